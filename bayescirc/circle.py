@@ -1,0 +1,43 @@
+"""Arithmetic on the circle. Everything here is in radians unless a period is given."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+TWO_PI = 2 * np.pi
+
+
+def signed(angle: ArrayLike, period: float = TWO_PI) -> Array:
+    """Wrap to [-period/2, period/2], keeping every digit of a small angle."""
+    angle = np.asarray(angle, float)
+    return angle - period * np.rint(angle / period)
+
+
+def positive(angle: ArrayLike, period: float = TWO_PI) -> Array:
+    """Wrap to [0, period). What falls short of a full turn by rounding error becomes 0."""
+    wrapped = np.mod(np.asarray(angle, float), period)
+    return np.where(wrapped > period * (1 - 1e-12), 0.0, wrapped)
+
+
+def resultant(angles: Array, weights: Array | None = None) -> tuple[float, float]:
+    """Return the mean direction and the mean resultant length."""
+    mean = np.average(np.exp(1j * angles), weights=weights)
+    return float(np.angle(mean)), float(np.abs(mean))
+
+
+def unwrap(angles: Array, weights: Array | None = None) -> Array:
+    """Move each angle to within half a turn of the mean, so that linear statistics apply."""
+    centre = positive(resultant(angles, weights)[0])
+    return centre + signed(angles - centre)
+
+
+def graded_offsets(scale: float, growth: float) -> Array:
+    """Make a symmetric grid on [-π, π], spaced ``growth * hypot(scale, offset)`` apart.
+
+    It resolves a peak of width `scale` and every wider one with few points.
+    """
+    scale = min(scale, 1.0)
+    reach = np.arcsinh(np.pi / scale)
+    half = scale * np.sinh(np.linspace(0, reach, int(np.ceil(reach / growth)) + 1))
+    half[-1] = np.pi
+    return np.concatenate([-half[:0:-1], half])

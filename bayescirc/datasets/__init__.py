@@ -1,0 +1,26 @@
+"""Classic samples, from the R package ``circular`` (GPL-2; see README.md in this folder)."""
+
+from dataclasses import replace
+from importlib.resources import files
+
+import numpy as np
+
+from bayescirc.angles import Angles
+from bayescirc.errors import InputError
+
+__all__ = ["load"]
+
+_SOURCES = {
+    "wind": ("radians", "Wind directions at Col de la Roa (Agostinelli 2007)."),
+    "sea_stars": ("degrees", "Headings of sea stars (Fisher 1993)."),
+    "frogs": ("degrees", "Headings of northern cricket frogs (Collett 1980)."),
+}
+
+
+def load(name: str) -> Angles:
+    """Load a shipped sample: ``"wind"``, ``"sea_stars"`` or ``"frogs"``."""
+    if name not in _SOURCES:
+        raise InputError(f"Unknown data set {name!r}. Choose from {', '.join(_SOURCES)}.")
+    unit, credit = _SOURCES[name]
+    values = np.array(files(__name__).joinpath(f"{name}.csv").read_text().split()[1:], float)
+    return replace(Angles(values, unit), name=name, notes=(credit,), orientation="compass")

@@ -1,0 +1,43 @@
+"""What bad input raises, and what a doubtful fit emits."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from numbers import Integral, Real
+from types import FrameType
+from typing import Any
+
+
+class InputError(ValueError):
+    """The data or an option cannot be used. The message names the cause and the remedy."""
+
+
+class FitWarning(UserWarning):
+    """A result was produced, but there is a reason to doubt it."""
+
+
+def emit(messages: Iterable[str]) -> None:
+    """Issue each message as a `FitWarning` that points at the caller's own code."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("bayescirc."):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, FitWarning, stacklevel=level)
+
+
+def require_count(name: str, value: Any, minimum: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def require_share(name: str, value: Any) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join the first few items for a message."""
+    texts = [f"{item:g}" if isinstance(item, float) else str(item) for item in items]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

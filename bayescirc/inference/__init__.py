@@ -1,0 +1,1 @@
+"""From a sample to estimates: EM, ML, MAP and the posterior."""

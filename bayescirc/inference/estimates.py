@@ -1,0 +1,32 @@
+"""What inference returns. In every `theta`, mu is in radians and no longer an offset."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayescirc.circle import Array
+from bayescirc.models import Model
+
+
+@dataclass(frozen=True, eq=False)
+class PointEstimate:
+    model: Model
+    theta: Array
+    loglik: float
+    errors: Array = field(default_factory=lambda: np.full(5, np.nan))
+    history: Array = field(default_factory=lambda: np.empty(0))
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    model: Model
+    theta: Array  # (chain, draw, parameter)
+    stats: dict[str, np.ndarray]  # the sampler's statistics, each (chain, draw)
+    diagnostics: Array  # (parameter, [r_hat, ess_bulk, ess_tail])
+    log_evidence: float
+    log_evidence_error: float
+    warnings: tuple[str, ...] = ()
+
+
+Estimate = PointEstimate | Posterior

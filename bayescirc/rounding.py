@@ -1,0 +1,64 @@
+"""Find the step to which a sample was rounded."""
+
+import numpy as np
+
+from bayescirc.circle import TWO_PI, Array
+
+# A grid survives being printed coarsely, as when 22.5° is logged as 22° or 23°.
+_LARGEST_SLIP = 0.06
+_FINEST_DIVISOR = 12
+_MOST_CELLS = 200_000
+
+
+def detect_step(values: Array, counts: Array) -> float:
+    """Return the step of the grid that sorted, distinct radians lie on, or 0 if there is none."""
+    if len(values) > _MOST_CELLS:
+        return 0.0
+    step = _common_step(values)
+    repeated = counts > 1
+    # A few rows from a finer instrument must not hide the grid that all the others are on.
+    if 6 <= repeated.sum() < len(values) and counts[repeated].sum() >= 0.9 * counts.sum():
+        coarse = _common_step(values[repeated])
+        if coarse > 1.5 * step:
+            return coarse
+    return step
+
+
+def _common_step(values: Array) -> float:
+    gaps = np.sort(np.diff(values, append=values[0] + TWO_PI))
+    if len(gaps) == 2:
+        # Two values say nothing of a grid unless their distance divides the circle.
+        cells = TWO_PI / gaps[0]
+        return float(gaps[0]) if cells > 3.5 and abs(cells - round(cells)) < 1e-6 else 0.0
+    # A step that does not divide the circle (0.1 rad) leaves up to three odd gaps at the seam.
+    odd = 3 if len(gaps) >= 20 else 1
+    for unit in dict.fromkeys((gaps[0], gaps[odd])):
+        candidates = unit / np.arange(1, _FINEST_DIVISOR + 1)
+        ratios = gaps[: 8 + odd, None] / candidates
+        slips = np.abs(ratios - np.rint(ratios)) > _LARGEST_SLIP * (1 + ratios / 2)
+        for candidate in candidates[slips.sum(axis=0) <= odd]:
+            if step := _confirm(gaps, candidate, odd):
+                return step
+    return 0.0
+
+
+def _confirm(gaps: Array, step: float, odd: int) -> float:
+    """Refine a candidate step, and return it if the gaps match it better than chance would."""
+    for reach in (4.5, 40.5, np.inf):
+        multiples = np.rint(gaps / step)
+        usable = (multiples > 0) & (multiples < reach) & (np.abs(gaps / step - multiples) < 0.1)
+        if usable.sum() < 0.5 * (multiples < reach).sum() - odd:
+            return 0.0
+        if usable.any():
+            # The median is exact on an exact grid, whatever the seam holds.
+            exact = float(np.median(gaps[usable] / multiples[usable]))
+            agree = np.abs(gaps[usable] / exact - multiples[usable]) < 1e-7
+            pooled = float(gaps[usable].sum() / multiples[usable].sum())
+            step = exact if agree.sum() >= max(2, usable.sum() - odd) else pooled
+    for candidate, spared in ((TWO_PI / max(round(TWO_PI / step), 1), 0), (step, odd)):
+        slips = np.sort(np.abs(gaps / candidate - np.rint(gaps / candidate)))
+        worst = max(slips[len(gaps) - 1 - spared], 1e-12)
+        evidence = len(gaps) - 1 - max(spared, 1)
+        if worst < _LARGEST_SLIP and evidence * np.log(2 * worst) < np.log(1e-6):
+            return candidate if candidate < 1.6 else 0.0
+    return 0.0
