@@ -13,7 +13,7 @@ from bayescirc.progress import announce
 
 
 @cache
-def _source_digest() -> str:
+def source_digest() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return f"{zlib.crc32(b''.join(text for text in sources if b'@kernel' in text)):08x}"
 
@@ -21,7 +21,7 @@ def _source_digest() -> str:
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and keep the machine code on disk."""
     # Numba checks only a kernel's own file for changes, not those of the kernels it calls.
-    function.__qualname__ += f"_{_source_digest()}"
+    function.__qualname__ += f"_{source_digest()}"
     return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 
 

@@ -33,7 +33,7 @@ class Sample:
     counts: Array  # the weight of each node
     step: float  # 0 for exact values
     spread: float  # a robust standard deviation of the densest part
-    pile: tuple[float, int, int]  # the most repeated offset, its count, and a typical top count
+    pile: tuple[float, int, int]  # the most repeated offset, its count, and the next highest count
 
     @property
     def n(self) -> int:
@@ -115,7 +115,7 @@ def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = Non
             step = 0.0
     spread = max(spread, step / 3, float(np.diff(nodes[:_SKETCH_SIZE]).min()) / 3)
     top = int(counts.argmax())
-    runner_up = np.partition(counts[counts > 1], -4)[-4] if (counts > 1).sum() >= 4 else 1
+    runner_up = np.sort(np.append(counts[counts > 1], [1, 1]))[-2]
     pile = (float(nodes[top]), int(counts[top]), int(runner_up))
     if len(nodes) > MAX_EXACT_NODES:
         nodes, counts = _compress(offsets, middle - centre)

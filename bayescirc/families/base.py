@@ -50,7 +50,7 @@ def _compiled_constants(tag: Any, kappa: Any) -> Any:
     return lambda tag, kappa: chosen(kappa)
 
 
-@overload(family_terms, strict=False, jit_options={"forceinline": True})
+@overload(family_terms, strict=False)
 def _compiled_terms(tag: Any, constants: Any, offset: Any) -> Any:
     chosen = _BY_TAG[tag.instance_class].terms
     return lambda tag, constants, offset: chosen(constants, offset)

@@ -43,7 +43,8 @@ def _constants(kappa: float) -> tuple[float, float, float, float]:
 @kernel
 def _terms(constants: tuple[float, float, float, float], offset: float) -> Terms:
     kappa, normaliser, slope, curvature = constants
-    sine, cosine = math.sin(offset / 2), math.cos(offset / 2)
+    sine = math.sin(offset / 2)
+    cosine = math.sqrt(1 - sine * sine)
     drop = -2 * kappa * sine * sine
     pull = 2 * kappa * sine * cosine
     return drop - normaliser, pull, drop - slope, -kappa - drop, pull, drop - curvature

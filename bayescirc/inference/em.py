@@ -10,7 +10,7 @@ from bayescirc.circle import Array
 from bayescirc.inference.likelihood import GROSS, MILD, Problem, evaluate
 from bayescirc.inference.ml import MaximumLikelihood
 from bayescirc.inference.newton import ascend
-from bayescirc.inference.surface import SAME_LOGLIK, Maximum, Surface, aic, as_limit, moment_start
+from bayescirc.inference.surface import SAME_LOGLIK, Maximum, Surface, aic, as_limit, moment_start, vanished
 from bayescirc.jit import kernel
 from bayescirc.models import Model
 from bayescirc.sample import Sample
@@ -65,17 +65,8 @@ class ExpectationMaximisation:
         for smaller in model.smaller():
             if abs(self(smaller).loglik - loglik) < SAME_LOGLIK:
                 return replace(as_limit(smaller, self(smaller), model), history=history)
-        return replace(summit, boundary=summit.boundary or _edge(summit, model), history=history)
-
-
-def _edge(summit: Maximum, model: Model) -> str:
-    """Name a boundary that EM reached away from the smaller models' own maxima."""
-    _, kappa, delta_u, delta_c, eta = summit.theta
-    if model.gross and delta_u < 1e-6:
-        return "delta_u = 0"
-    if model.mild and (delta_c < 1e-6 or eta < 1.002 or kappa / eta < 1e-5):
-        return "no distinct mild component"
-    return ""
+        boundary = summit.boundary or vanished(summit.theta, model)
+        return replace(summit, boundary=boundary, history=history)
 
 
 @kernel

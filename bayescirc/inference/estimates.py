@@ -1,11 +1,15 @@
 """What inference returns. In every `theta`, mu is in radians and no longer an offset."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayescirc.circle import Array
 from bayescirc.models import Model
+
+# A model with less weight than this hardly changes a label, so its faults are not reported.
+NEGLIGIBLE_WEIGHT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,3 +34,9 @@ class Posterior:
 
 
 Estimate = PointEstimate | Posterior
+
+
+def model_weights(log_scores: Sequence[float]) -> Array:
+    """Turn log marginal likelihoods into probabilities, each model being equally likely a priori."""
+    weights = np.exp(np.subtract(log_scores, max(log_scores)))
+    return weights / weights.sum()

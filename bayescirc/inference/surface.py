@@ -16,9 +16,10 @@ from bayescirc.sample import KAPPA_RANGE, Sample
 
 # Log-likelihoods this close are the same maximum.
 SAME_LOGLIK = 2e-6
-_FEWEST_REGULAR = 5.0
 # At eta = 1 exactly the gradient vanishes, and could not lead a search away again.
 _SMALLEST_LOG_ETA = 1e-3
+_ROUNDING_LIMIT = "kappa at the limit that the rounding sets"
+_UNIFORM_MILD = "eta without limit, which makes the mild component uniform"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class Surface:
         if model.mild or model.gross:
             regular = sample.n * (1 - theta[2] - theta[3])
             runaway = not sample.step and z[KAPPA] >= self.bounds[1, KAPPA]
-            if runaway or regular < min(_FEWEST_REGULAR, sample.n / 2):
+            if runaway or regular < fewest_regular(sample.n):
                 return None
         if theta[1] < 1e-6:
             boundary = "kappa = 0"
@@ -76,12 +77,14 @@ class Surface:
         value = ascend(self.tag, self.problem, limit, bounds, self.shares, False, 1e-9)
         if value < loglik - SAME_LOGLIK:
             return z, loglik, ""
-        return limit, value, "kappa at the limit that the rounding sets"
+        return limit, value, _ROUNDING_LIMIT
 
     def estimate(self, maximum: Maximum, *, with_errors: bool = True) -> PointEstimate:
         errors = np.full(5, np.nan)
         warnings = [maximum.note] if maximum.note else []
-        if maximum.boundary:
+        if maximum.boundary == _ROUNDING_LIMIT:
+            pass  # the fit reports this limit itself, in the data's unit
+        elif maximum.boundary:
             warnings.append(
                 f"The {self.model.name} estimate lies on a boundary ({maximum.boundary}), so it "
                 "has no standard errors. Use a smaller model, or the posterior."
@@ -107,6 +110,11 @@ class Surface:
         return np.where(self.free, np.sqrt((root**2).sum(axis=0)), np.nan)
 
 
+def fewest_regular(n: int) -> float:
+    """Return the least a reference may hold: any sample has chance clusters smaller than this."""
+    return min(max(5.0, 0.05 * n), 30.0, n / 2)
+
+
 def moment_start(sample: Sample) -> tuple[float, ...]:
     """Start the reference model from the sample's circular moments."""
     mu = 0.0 if sample.mu_is_fixed else resultant(sample.nodes, sample.counts)[0]
@@ -119,10 +127,32 @@ def as_limit(smaller: Model, maximum: Maximum, model: Model) -> Maximum:
     mu, kappa, delta_u, delta_c, eta = maximum.theta
     if smaller.gross and not model.gross:
         theta = np.array([mu, kappa, 0.0, delta_u, max(kappa / KAPPA_RANGE[0], 1.0)])
-        return Maximum(theta, maximum.loglik, "eta without limit: the mild component is uniform")
-    vanished = {"delta_u": model.gross and not delta_u, "delta_c": model.mild and not delta_c}
-    boundary = " and ".join(f"{name} = 0" for name, gone in vanished.items() if gone)
-    return Maximum(maximum.theta, maximum.loglik, boundary)
+        return Maximum(theta, maximum.loglik, _UNIFORM_MILD)
+    return Maximum(maximum.theta, maximum.loglik, vanished(maximum.theta, model))
+
+
+def vanished(theta: Array, model: Model) -> str:
+    """Name the boundaries at which a component of `model` has ceased to exist."""
+    _, kappa, delta_u, delta_c, eta = theta
+    mild = model.mild and delta_c >= 1e-6
+    edges = {
+        "delta_u = 0": model.gross and delta_u < 1e-6,
+        "delta_c = 0": model.mild and not mild,
+        "eta = 1": mild and eta < 1.002,
+        _UNIFORM_MILD: mild and kappa / eta < 1e-5,
+    }
+    return " and ".join(name for name, reached in edges.items() if reached)
+
+
+def inside(theta: Array, n: int) -> Array:
+    """Move an estimate off any boundary, to where a search or a chain can start."""
+    mu, kappa, delta_u, delta_c, eta = theta
+    floor = min(0.1, 3 / n)
+    if eta < 1.1 or kappa / eta < 0.01:
+        eta = max(min(10.0, 100 * kappa) if eta < 1.1 else 10 * kappa, 2.0)
+    delta_u = np.clip(delta_u, floor, 1 - 2 * floor)
+    delta_c = np.clip(delta_c, floor, 1 - delta_u - floor / 2)
+    return np.array([mu, max(kappa, 0.05), delta_u, delta_c, eta])
 
 
 def aic(loglik: float, model: Model, sample: Sample) -> float:

@@ -1,0 +1,1 @@
+"""Reasons to doubt a fit: the screen that always runs, the goodness-of-fit test, and LOO."""

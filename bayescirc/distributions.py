@@ -1,0 +1,198 @@
+"""The contaminated laws as PyMC distributions."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.continuous import CircularContinuous
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.pytensorf import normalize_rng_param
+from pytensor.gradient import disconnected_grad
+from pytensor.tensor.random.utils import normalize_size_param
+
+from bayescirc.circle import TWO_PI
+from bayescirc.errors import InputError
+from bayescirc.families import FAMILIES, VON_MISES, WRAPPED_NORMAL, Family
+
+
+def _wrap(angle: Any) -> Any:
+    return pt.arctan2(pt.sin(angle), pt.cos(angle))
+
+
+class _ContaminatedRV(SymbolicRandomVariable):
+    extended_signature = "[rng],[size],(),(),(),(),()->[rng],()"
+    family: ClassVar[Family]
+
+    @classmethod
+    def rv_op(cls, *params: Any, size: Any = None, rng: Any = None) -> Any:
+        mu, kappa, delta_u, delta_c, eta = params = tuple(map(pt.as_tensor, params))
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        if rv_size_is_none(size):
+            size = implicit_size_from_params(*params, ndims_params=cls.ndims_params)
+
+        # make_node gives the next generator in the same way under PyTensor 2 and 3.
+        next_rng, choice = pt.random.uniform.make_node(rng, size, 0.0, 1.0).outputs
+        next_rng, gross = pt.random.uniform.make_node(next_rng, size, -np.pi, np.pi).outputs
+        sampler, arguments = cls.family.symbolic_sampler(
+            pt.switch(choice < delta_c, kappa / eta, kappa)
+        )
+        next_rng, offset = sampler.make_node(next_rng, size, *arguments).outputs
+        draws = pt.switch(choice >= 1 - delta_u, gross, _wrap(mu + offset))
+        return cls(inputs=[rng, size, *params], outputs=[next_rng, draws])(rng, size, *params)
+
+
+class _Contaminated(CircularContinuous):
+    @classmethod
+    def dist(
+        cls,
+        mu: Any = 0.0,
+        kappa: Any = 1.0,
+        delta_u: Any = 0.0,
+        delta_c: Any = 0.0,
+        eta: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        if eta is None:
+            if isinstance(delta_c, pt.TensorVariable) or np.any(delta_c):
+                raise InputError("delta_c needs eta, the factor by which mild anomalies lose kappa.")
+            eta = 1.0
+        # PyTensor would store a round Python number in single precision or as a small integer.
+        params = [pt.as_tensor(p).astype("float64") for p in (mu, kappa, delta_u, delta_c, eta)]
+        return super().dist(params, **kwargs)
+
+
+def _distribution(family: Family, label: str) -> type:
+    """Make the base class of one family's distribution, with a random variable of its own."""
+    rv_class: Any = type(
+        f"{label}RV",
+        (_ContaminatedRV,),
+        {
+            "name": label,
+            "family": family,
+            "_print_name": (label, f"\\operatorname{{{label}}}"),
+            "__module__": __name__,
+        },
+    )
+    # Pickle, which PyMC's parallel samplers use, looks the class up by name.
+    globals()[rv_class.__name__] = rv_class
+
+    class Base(_Contaminated):
+        rv_type = rv_class
+        rv_op = rv_class.rv_op
+
+        def support_point(rv: Any, size: Any, *params: Any) -> Any:
+            mu = _wrap(pt.broadcast_arrays(*params)[0])
+            return mu if rv_size_is_none(size) else pt.full(size, mu)
+
+        def logp(value: Any, *params: Any) -> Any:
+            return _mixture_logp(family, value, *params)
+
+    return Base
+
+
+def _mixture_logp(
+    family: Family, value: Any, mu: Any, kappa: Any, delta_u: Any, delta_c: Any, eta: Any
+) -> Any:
+    weights = [1 - delta_u - delta_c, delta_c, delta_u]
+    logs = [
+        family.symbolic_logp(value - mu, kappa),
+        family.symbolic_logp(value - mu, kappa / eta),
+        -np.log(TWO_PI),
+    ]
+    # The weights stay outside the logarithms, so that a weight of 0 has a finite gradient.
+    present = [pt.switch(w > 0, log_f, -np.inf) for w, log_f in zip(weights, logs, strict=True)]
+    top = disconnected_grad(pt.maximum(pt.maximum(present[0], present[1]), present[2]))
+    total = sum(
+        w * pt.exp(pt.clip(log_f - top, -300.0, 300.0))
+        for w, log_f in zip(weights, logs, strict=True)
+    )
+    return check_parameters(
+        top + pt.log(total),
+        kappa > 0,
+        delta_u >= 0,
+        delta_c >= 0,
+        delta_u + delta_c <= 1,
+        eta >= 1,
+        msg="kappa > 0, delta_u >= 0, delta_c >= 0, delta_u + delta_c <= 1, eta >= 1",
+    )
+
+
+# The distribution of each family, by the family's name.
+CONTAMINATED: dict[str, Any] = {f.name: _distribution(f, f"cu{f.name}") for f in FAMILIES}
+
+
+class ContaminatedVonMises(CONTAMINATED[VON_MISES.name]):  # type: ignore[misc]
+    r"""Von Mises distribution with mild and gross anomalies.
+
+    .. math::
+
+        f(x) = (1 - \delta_u - \delta_c) g(x \mid \mu, \kappa)
+               + \delta_c g(x \mid \mu, \kappa / \eta) + \frac{\delta_u}{2\pi},
+        \qquad g(x \mid \mu, \kappa) = \frac{e^{\kappa \cos(x - \mu)}}{2\pi I_0(\kappa)}
+
+    ========  ==========================================================
+    Support   the circle: any real angle in radians; draws lie in [-π, π]
+    Mean      :math:`\mu`
+    ========  ==========================================================
+
+    Parameters
+    ----------
+    mu : tensor_like of float, default 0
+        Mean direction.
+    kappa : tensor_like of float, default 1
+        Concentration of the reference (kappa > 0).
+    delta_u, delta_c : tensor_like of float, default 0
+        Shares of gross and of mild anomalies (their sum is at most 1).
+    eta : tensor_like of float, optional
+        How many times less concentrated mild anomalies are (eta >= 1). Needed with `delta_c`.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            mu = pm.VonMises("mu", 0, 0.01)
+            delta_u = pm.Beta("delta_u", 1, 4)
+            bc.ContaminatedVonMises("y", mu=mu, kappa=20, delta_u=delta_u, observed=angles)
+    """
+
+
+class ContaminatedWrappedNormal(CONTAMINATED[WRAPPED_NORMAL.name]):  # type: ignore[misc]
+    """Wrapped normal distribution with mild and gross anomalies.
+
+    This is `ContaminatedVonMises`, with the same support and parameters, on the density of
+    `WrappedNormal`.
+    """
+
+
+class WrappedNormal(ContaminatedWrappedNormal):
+    r"""Wrapped normal distribution.
+
+    .. math::
+
+        f(x \mid \mu, \kappa) = \sqrt{\frac{\kappa}{2\pi}}
+            \sum_{k=-\infty}^{\infty} e^{-\kappa (x - \mu + 2\pi k)^2 / 2}
+
+    ========  ==========================================================
+    Support   the circle: any real angle in radians; draws lie in [-π, π]
+    Mean      :math:`\mu`
+    ========  ==========================================================
+
+    Parameters
+    ----------
+    mu : tensor_like of float, default 0
+        Mean direction.
+    kappa : tensor_like of float, default 1
+        One over the variance of the normal before wrapping (kappa > 0).
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            heading = bc.WrappedNormal("heading", mu=1.0, kappa=4.0)
+    """

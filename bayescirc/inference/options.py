@@ -1,0 +1,47 @@
+"""The checked settings of a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayescirc.errors import InputError, require_count, require_share
+from bayescirc.inference.priors import FLAT, Priors
+
+METHODS = ("em", "ml", "map", "posterior")
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str
+    priors: Priors
+    entropy: int
+    draws: int | None = None
+    tune: int | None = None
+    chains: int = 4
+    target_accept: float | None = None
+    progressbar: bool = True
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"Unknown method {self.method!r}. Choose from {', '.join(METHODS)}.")
+        if self.method == "posterior" and self.priors == FLAT:
+            raise InputError('Flat priors give no proper posterior. Use them with method="map".')
+        if self.method in ("em", "ml") and self.priors not in (FLAT, Priors()):
+            raise InputError(f'method="{self.method}" uses no priors. Use "map" or "posterior".')
+        require_count("chains", self.chains, 1)
+        for name in ("draws", "tune"):
+            if getattr(self, name) is not None:
+                require_count(name, getattr(self, name), 10)
+        if self.target_accept is not None:
+            require_share("target_accept", self.target_accept)
+
+
+def entropy_of(seed: Any) -> int:
+    """Reduce a seed, a Generator or None to the integer that all of a fit's randomness uses."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    require_count("seed", seed, 0)
+    return int(seed)

@@ -1,0 +1,7 @@
+"""What `fit` returns."""
+
+from bayescirc.results.base import Fit
+from bayescirc.results.point import PointFit
+from bayescirc.results.posterior import PosteriorFit
+
+__all__ = ["Fit", "PointFit", "PosteriorFit"]

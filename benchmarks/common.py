@@ -1,0 +1,55 @@
+"""What the studies share: where results go, and how they reach the docs."""
+
+import os
+import platform
+import re
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayescirc.executors import local_cores, local_processes, run_tasks
+from bayescirc.progress import progress_bar
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def in_parallel(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
+    os.environ["BAYESCIRC_QUIET"] = "0"
+    with progress_bar(len(tasks), function.__name__, show=True) as bar:
+        os.environ["BAYESCIRC_QUIET"] = "1"
+        results = {}
+        for position, result in run_tasks(function, tasks, local_processes()):
+            results[position] = result
+            bar.update()
+    return [results[position] for position in range(len(tasks))]
+
+
+def markdown(table: pd.DataFrame) -> str:
+    rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
+
+
+def publish(page: str, name: str, text: str) -> None:
+    """Print a result, and put it between the markers of that name in a page of the docs."""
+    print(f"\n{name}\n{text}", flush=True)
+    path = ROOT / "docs" / page
+    start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+    page_text, found = re.subn(
+        f"{start}.*?{end}", lambda _: f"{start}\n{text}\n{end}", path.read_text(), flags=re.S
+    )
+    if not found:
+        raise SystemExit(f"docs/{page} has no place marked {start}")
+    path.write_text(page_text)
+
+
+def hardware() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    libraries = ", ".join(f"{n} {version(n)}" for n in ("pymc", "nutpie", "numba", "numpy", "scipy"))
+    return (
+        f"{local_cores()} cores of {model[1] if model else platform.machine()}, "
+        f"{platform.system()}, Python {platform.python_version()}, {libraries}"
+    )
