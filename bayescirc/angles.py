@@ -99,6 +99,10 @@ class Angles:
         """The number of rows without an angle."""
         return int(np.isnan(self.values).sum())
 
+    def take(self, rows: np.ndarray) -> Angles:
+        """Select rows by position. What is known only of the whole column is left behind."""
+        return Angles(self.values[rows], self.unit, self.index[rows], self.name, orientation=self.orientation)
+
     def to_radians(self, values: Any) -> Any:
         return values * (TWO_PI / self.period)
 
@@ -130,7 +134,13 @@ class Angles:
 
 
 def as_angles(data: Any, unit: Any = None, missing: Any = None) -> Angles:
-    """Check any accepted input, and mark its missing codes."""
+    """Convert any accepted input, and check that its values suit its unit."""
+    unit_given = unit is not None or isinstance(data, Angles)
+    return _check_range(convert(data, unit, missing), unit_given=unit_given)
+
+
+def convert(data: Any, unit: Any, missing: Any) -> Angles:
+    """Wrap any accepted input, and mark its missing codes."""
     if isinstance(data, Angles):
         if unit is not None and parse_unit(unit) != data.unit:
             raise InputError(
@@ -140,10 +150,8 @@ def as_angles(data: Any, unit: Any = None, missing: Any = None) -> Angles:
         angles = data
     else:
         name = getattr(data, "name", None)
-        angles = Angles(data, "radians" if unit is None else unit, name=name and str(name))
-    if missing is not None:
-        angles = _mark_missing(angles, missing)
-    return _check_range(angles, unit_given=unit is not None or isinstance(data, Angles))
+        angles = Angles(data, "radians" if unit is None else unit, name=None if name is None else str(name))
+    return angles if missing is None else _mark_missing(angles, missing)
 
 
 def _numbers(data: Any) -> tuple[Array, pd.Index]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import concurrent.futures
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
 from bayescirc.errors import InputError
@@ -33,7 +33,7 @@ def check_executor(executor: Any) -> None:
 
 def run_tasks(
     function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], executor: Any
-) -> Iterator[tuple[int, T]]:
+) -> Generator[tuple[int, T], None, None]:
     """Yield each task's position and result as it finishes. Stopping early cancels the rest."""
     if hasattr(executor, "get_executor"):  # a dask Client
         executor = executor.get_executor(pure=False)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from bayescirc.circle import TWO_PI, Array, signed
 from bayescirc.errors import InputError, require_count
@@ -143,3 +144,12 @@ def _summarise(results: Array, kappas: list[float], sizes: list[int], seed: int)
         },
         attrs={"replications": replications, "seed": seed, "bayescirc_version": __version__},
     )
+
+
+def overview(results: xr.Dataset) -> pd.DataFrame:
+    """Reduce each scenario to one row."""
+    cells = ["theta1", "theta2"]
+    columns = {name: (results["detected"] == i).mean(cells) for i, name in enumerate(OUTCOMES)}
+    for error, model in itertools.product(("mse_mu", "mse_kappa"), ("WN", "cuWN")):
+        columns[f"{error} {model}"] = results[error].sel(model=model).mean(cells)
+    return pd.DataFrame({name: values.to_series() for name, values in columns.items()})

@@ -178,12 +178,12 @@ class Fit(Viewable, Generic[E]):
 
         write(path, self.data, [self._record()])
 
-    def _record(self, rows: np.ndarray | None = None) -> Any:
+    def _record(self) -> Any:
         from bayescirc.io.storage import FitRecord
 
         sample = self._sample
         known_mu = sample.centre if sample.mu_is_fixed else None
-        return FitRecord(self.method, self.priors, sample.step, known_mu, self._estimates, self.warnings, rows)
+        return FitRecord(self.method, self.priors, sample.step, known_mu, self._estimates, self.warnings)
 
     @cached_property
     def _classifier(self) -> Classifier:

@@ -1,0 +1,5 @@
+import sys
+
+from bayescirc.cli import main
+
+sys.exit(main())

@@ -1,0 +1,124 @@
+"""The command line. Parsing imports nothing heavy, so that ``--help`` is instant."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from bayescirc.cli.messages import as_flags
+from bayescirc.errors import FitWarning, InputError
+from bayescirc.version import __version__
+
+_EXAMPLES = {
+    "demo": ["demo"],
+    "label": [
+        "label mast.csv --column WDIR --out labels.csv --report report.html",
+        "label lidar.csv --column Dir_40m --minus Dir_50m --model cuVM --method ml",
+        "label trials.xlsx --column error --unit 180 --by subject --missing 999",
+    ],
+    "compare": ["compare mast.csv --column WDIR --method ml"],
+    "simulate": ["simulate --out study.nc", "simulate --kappa 100 --n 100 --replications 10"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _help(examples: Sequence[str]) -> dict[str, Any]:
+    return {
+        "epilog": "examples:\n" + "\n".join(f"  bayescirc {example}" for example in examples),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+
+
+def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> None:
+    command.add_argument("file", help="a text, xlsx or Parquet table")
+    add = command.add_argument_group("what to read").add_argument
+    add("--column", metavar="C", help="the column of angles: its name, or its position from 1")
+    add("--minus", metavar="C2", help="a column to subtract from it")
+    add("--unit", type=_number_or_word, help="degrees, radians, hours, or a period such as 180")
+    add("--missing", action="append", metavar="CODE", help="a code for no data; may be repeated")
+    add = command.add_argument_group("if the file is ambiguous").add_argument
+    add("--sheet", help="the sheet of a workbook")
+    add("--delimiter", help="one character, tab or whitespace")
+    add("--decimal", help="the decimal mark: . or ,")
+    add("--encoding", help="such as cp1252 or gbk")
+    add("--header-line", type=int, metavar="N", help="the header's line from 1, or 0 for none")
+    add = command.add_argument_group("how to fit").add_argument
+    add("--model", help=f"VM, uVM, cVM, cuVM, the same with WN, or a comma list (default: {default_model})")
+    add("--method", default="posterior", help="posterior (default), ml, em or map")
+    add("--resolution", type=_number_or_word, default="auto", help="the rounding step; 0 for exact values (default: auto)")
+    add("--mu", type=float, help="a known mean direction")
+    add("--seed", type=int, metavar="N", help="makes the posterior repeatable")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bayescirc",
+        description="Find mild and gross anomalies in angles, and know how sure the labels are.",
+        **_help([examples[0] for examples in _EXAMPLES.values()]),
+    )
+    parser.add_argument("--version", action="version", version=f"bayescirc {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, **_help(_EXAMPLES[name]))
+
+    demo = command("demo", "fit and label the Col de la Roa wind directions")
+    demo.add_argument("--report", default="bayescirc-demo.html", metavar="HTML", help="default: %(default)s")
+
+    label = command("label", "label each row of a file as regular, mild or gross")
+    _add_input_and_fit(label, "the four VM models")
+    label.add_argument("--by", action="append", metavar="C", help="fit each group on its own; may be repeated")
+    label.add_argument("--fdr", type=float, metavar="Q", help="flag by false discovery rate")
+    label.add_argument("--out", metavar="CSV", help="write the input's rows with their labels")
+    label.add_argument("--report", metavar="HTML", help="write a one-file report")
+
+    _add_input_and_fit(command("compare", "tabulate the models on one column of a file"), "all eight")
+
+    add = command("simulate", "run the paper's simulation study; it resumes if interrupted").add_argument
+    add("--out", default="simulation.nc", metavar="NC", help="default: %(default)s")
+    add("--kappa", type=float, nargs="+", default=[100, 10], help="default: 100 10")
+    add("--n", type=int, nargs="+", default=[100, 500], help="default: 100 500")
+    add("--replications", type=int, default=100, help="default: %(default)s")
+    add("--grid", type=int, default=32, help="positions round the circle (default: %(default)s)")
+    add("--seed", type=int, default=0, help="default: %(default)s")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status: 0, or 2 for bad input."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a console may lack a character that a file has
+    arguments = _parser().parse_args(argv)
+    try:
+        from bayescirc.cli import commands
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # the summary prints them
+            getattr(commands, arguments.command)(arguments)
+    except BrokenPipeError:
+        # The reader has gone; without this, Python complains again as it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        print(f"bayescirc: error: {as_flags(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("bayescirc: interrupted", file=sys.stderr)
+        return 130
+    return 0

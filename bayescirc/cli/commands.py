@@ -1,0 +1,144 @@
+"""What each command does. Results go to stdout, and progress to stderr."""
+
+from __future__ import annotations
+
+import shutil
+from argparse import Namespace
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayescirc import comparison, datasets, simulation
+from bayescirc.angles import Angles
+from bayescirc.cli.messages import as_flags
+from bayescirc.display import View
+from bayescirc.errors import InputError, require_share
+from bayescirc.fitting import Plan, fit
+from bayescirc.groups import fit_groups
+from bayescirc.io.files import replacing, writable
+from bayescirc.io.output import write_labelled
+from bayescirc.io.reader import read_table
+from bayescirc.io.tables import Table, open_table
+from bayescirc.models import MODELS
+from bayescirc.progress import announce
+from bayescirc.sample import prepare_sample
+
+
+def demo(arguments: Namespace) -> None:
+    writable(arguments.report)
+    wind = datasets.load("wind")
+    print(f"{wind!r}\n", flush=True)
+    table = comparison.compare(wind, method="ml")
+    _show(table._view())
+    announce("sampling the posterior")
+    ml, posterior = table.fits["cuVM"], fit(wind, "cuVM", seed=1)
+    _show(comparison.compare_fits(ml, posterior)._view())
+    for each in (ml, posterior):
+        print(f"Labels by {each.method}: {_counts(each.classify())}")
+    posterior.report(arguments.report)
+    print(f"\nReport: {Path(arguments.report).resolve()}")
+
+
+def label(arguments: Namespace) -> None:
+    _check_outputs(arguments)
+    if arguments.fdr is not None:
+        require_share("--fdr", arguments.fdr)
+    table, angles, keys = _read(arguments, arguments.by or ())
+    options = _options(arguments, angles, "auto")
+    if arguments.by:
+        announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
+        result = fit_groups(keys.apply(_in_natural_order), angles, list(keys), **options)
+        if not result.fits:
+            raise InputError(result.warnings[-1])
+    else:
+        _announce_fit(angles, arguments)
+        result = fit(angles, **options)
+    labels, view = result.classify(fdr=arguments.fdr), result._view()
+    if arguments.out:
+        write_labelled(table, labels, arguments.out)
+    if arguments.report:
+        from bayescirc.report import write_report
+
+        write_report(result, arguments.report, arguments.fdr)
+    print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
+    _show(view)
+    print(f"Labels: {_counts(labels)}")
+    for path in filter(None, (arguments.out, arguments.report)):
+        print(f"Wrote {path}")
+
+
+def compare(arguments: Namespace) -> None:
+    _, angles, _ = _read(arguments, ())
+    options = _options(arguments, angles, list(MODELS))
+    _announce_fit(angles, arguments)
+    table = comparison.compare(angles, **options)
+    print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
+    _show(table._view())
+
+
+def simulate(arguments: Namespace) -> None:
+    checkpoint = Path(f"{writable(arguments.out)}.checkpoint")
+    settings = {name: getattr(arguments, name) for name in ("replications", "grid", "seed")}
+    results = simulation.simulate(arguments.kappa, arguments.n, checkpoint=checkpoint, **settings)
+    with replacing(arguments.out) as partial:
+        results.to_netcdf(partial, engine="h5netcdf", encoding={name: {"zlib": True} for name in results})
+    shutil.rmtree(checkpoint)
+    _show(View("The share of cells with each outcome, and mean squared errors", tables={"": simulation.overview(results)}))
+    print(f"Wrote {arguments.out}")
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    targets = [writable(path) for path in (arguments.out, arguments.report) if path]
+    source = Path(arguments.file).expanduser()
+    for target in targets:
+        if target.exists() and source.exists() and target.samefile(source):
+            raise InputError(f"{target.name} is the input, and would be overwritten. Choose another name.")
+    if len(set(targets)) < len(targets):
+        raise InputError("--out and --report name the same file. Give each its own.")
+    if arguments.out and targets[0].suffix.lower() in (".xlsx", ".xls", ".parquet"):
+        raise InputError("--out writes CSV. Give a name that ends in .csv.")
+
+
+def _read(arguments: Namespace, keys: Any) -> tuple[Table, Angles, pd.DataFrame]:
+    layout = {name: getattr(arguments, name) for name in ("sheet", "delimiter", "encoding", "header_line")}
+    table = open_table(arguments.file, arguments.column, **layout)
+    cells = {name: getattr(arguments, name) for name in ("unit", "missing", "decimal")}
+    return table, *read_table(table, arguments.column, arguments.minus, keys, **cells)
+
+
+def _options(arguments: Namespace, angles: Angles, default_model: Any) -> dict[str, Any]:
+    """Collect the options of the fit, and check them before any progress is shown."""
+    model = default_model if arguments.model is None else arguments.model
+    if isinstance(model, str) and "," in model:
+        model = [name.strip() for name in model.split(",")]
+    options = {name: getattr(arguments, name) for name in ("method", "resolution", "mu", "seed")}
+    Plan.from_keywords(angles.period, model, **options)
+    return {"model": model, **options}
+
+
+def _announce_fit(angles: Angles, arguments: Namespace) -> None:
+    n = prepare_sample(angles, resolution=0).n  # a sample that cannot be fitted is refused first
+    announce(f"fitting {n:,} angles by {arguments.method}")
+
+
+def _in_natural_order(keys: pd.Series) -> pd.Series:
+    """Keep keys as they are written, but let 2 come before 10."""
+    distinct = sorted(keys.dropna().unique())
+    with suppress(ValueError):
+        distinct = sorted(distinct, key=float)
+    return keys.astype(pd.CategoricalDtype(distinct))
+
+
+def _counts(labels: pd.DataFrame) -> str:
+    counts = labels["label"].value_counts(sort=False).to_dict()
+    if unlabelled := labels["label"].isna().sum():
+        counts["without a label"] = unlabelled
+    text = ", ".join(f"{count} {name}" for name, count in counts.items())
+    return text + (f" ({labels['uncertain'].sum()} uncertain)" if "uncertain" in labels else "")
+
+
+def _show(view: View) -> None:
+    print(replace(view, warnings=[as_flags(text) for text in view.warnings]).text(), end="\n\n", flush=True)

@@ -1,0 +1,26 @@
+"""Reword the library's messages for the command line."""
+
+import re
+
+_OPTION = re.compile(
+    r"\b(unit|missing|resolution|model|method|column|sheet|delimiter|decimal|encoding|header_line)"
+    r'=("[^"]*"|\[\.\.\.\]|[-\w]+(?:\.\d+)?)'
+)
+_PYTHON_ONLY = {
+    r"See \.check\(\) and \.plot\(\)": "See the --report",
+    r"Fit again with draws=.*, or use": "Try another --seed, or use",
+    "give the step as resolution": "give the step as --resolution",
+}
+
+
+def as_flags(message: str) -> str:
+    """Put a message on one line, with ``unit="degrees"`` as ``--unit degrees``."""
+
+    def flag(match: re.Match[str]) -> str:
+        value = "CODE" if match[2] == "[...]" else re.sub(r'^"([\w-]+)"$', r"\1", match[2])
+        return f"--{match[1].replace('_', '-')} {value}"
+
+    for pattern, replacement in _PYTHON_ONLY.items():
+        message = re.sub(pattern, replacement, message)
+    # Cells from a file may hold line breaks or terminal control codes.
+    return re.sub(r"[\x00-\x1f\x7f]+", " ", _OPTION.sub(flag, message))

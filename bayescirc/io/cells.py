@@ -1,0 +1,98 @@
+"""What one cell of a table holds."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from enum import IntEnum
+
+
+class Kind(IntEnum):
+    MISSING = 0
+    UNREADABLE = 1
+    NUMBER = 2
+    COMMA = 3  # a number with a decimal comma
+    COMMA_OR_THOUSANDS = 4  # such as 9,999
+    DEGREES = 5  # a number with a degree sign
+    COMPASS = 6
+    CLOCK = 7
+
+
+MISSING_TOKENS = frozenset(
+    {"", "NA", "N/A", "N.A.", "#N/A", "<NA>", "NAN", "NAT", "NULL", "NONE", "MISSING", "M", "MM"}
+    | {"VRB", "VAR", "VARIABLE", "CALM", "-", "--", "---", "—", "–", ".", "?", "/", "//", "///"}
+)
+_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+_BY_POINTS = "NBE NEBN NEBE EBN EBS SEBE SEBS SBE SBW SWBS SWBW WBS WBN NWBW NWBN NBW"
+_COMPASS = {name: 22.5 * i for i, name in enumerate(_POINTS.split())}
+_COMPASS |= {name: 22.5 * (i + 0.5) for i, name in enumerate(_BY_POINTS.split())}
+_COMPASS_WORDS = re.compile(r"(N)ORTH|(S)OUTH|(E)AST|(W)EST|(B)Y|[ -]")
+
+_UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
+_NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?:E[+-]?\d+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([ ',.])\d{3})+(?!\1)(?:[.,]\d+)?")
+_DEGREES = re.compile(
+    rf"([+-]?)({_UNSIGNED}) ?(?:°|DEG(?:REES?|\.)?) ?"
+    rf"(?:({_UNSIGNED}) ?['′] ?(?:({_UNSIGNED}) ?(?:\"|''|′′))?|[TM])?"
+)
+_DATE = r"(?:\d{1,4}[-/. ](?:\d{1,2}|[A-Z]{3})[-/. ]\d{1,4})"
+_CLOCK = re.compile(
+    rf"(?:{_DATE}[T ,]+)?(\d{{1,2}}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
+    r" ?(?:([AP])\.?M\.?)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
+)
+_DATE_ONLY = re.compile(_DATE)
+_LOOKALIKES = str.maketrans({"−": "-", "º": "°", "˚": "°", "’": "'"})
+
+
+def normalise(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell.translate(_LOOKALIKES))
+        cell = "".join(char for char in cell if unicodedata.category(char) != "Cf")
+    # A leading apostrophe is how spreadsheets mark text.
+    return cell.strip().removeprefix("'").upper()
+
+
+def parse_cell(cell: str) -> tuple[float, Kind]:
+    """Return a cell's value and kind. Compass points give degrees, and clock times hours."""
+    try:
+        if math.isfinite(value := float(cell)) and "_" not in cell:
+            return value, Kind.NUMBER
+    except ValueError:
+        pass
+    text = normalise(cell)
+    if text in MISSING_TOKENS:
+        return math.nan, Kind.MISSING
+    if _NUMBER.fullmatch(text) and math.isfinite(value := _number(text)):
+        if _THOUSANDS.fullmatch(text):
+            return value, Kind.COMMA_OR_THOUSANDS
+        return value, Kind.COMMA if "," in text else Kind.NUMBER
+    if _GROUPED.fullmatch(text):
+        # Only a code is this large, so its decimals do not matter.
+        return float(re.sub(r"[ ',.]", "", re.sub(r"[.,]\d{1,2}$", "", text))), Kind.NUMBER
+    if match := _DEGREES.fullmatch(text):
+        value = sum(_number(part) / 60**i for i, part in enumerate(match.groups("0")[1:]))
+        return -value if match[1] == "-" else value, Kind.DEGREES
+    if match := _CLOCK.fullmatch(text):
+        hour, rest = int(match[1]), int(match[2]) / 60 + _number(match[3] or "0") / 3600
+        if match[4] and hour <= 12:
+            hour = hour % 12 + 12 * (match[4] == "P")
+        if hour + rest <= 24:
+            return hour + rest, Kind.CLOCK
+    point = _COMPASS_WORDS.sub(lambda word: "".join(word.groups("")), text)
+    if point in _COMPASS:
+        return _COMPASS[point], Kind.COMPASS
+    return math.nan, Kind.UNREADABLE
+
+
+def shape_of(cell: str) -> str:
+    """Sort a cell coarsely, to tell data from headers: "number", "compass", "text" or ""."""
+    kind = parse_cell(cell)[1]
+    if kind == Kind.UNREADABLE:
+        return "number" if _DATE_ONLY.fullmatch(normalise(cell)) else "text"
+    return {Kind.MISSING: "", Kind.COMPASS: "compass"}.get(kind, "number")
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))

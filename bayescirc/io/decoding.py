@@ -1,0 +1,70 @@
+"""From the bytes of a text file to its lines."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+
+from bayescirc.errors import InputError
+
+MAX_LINE = 1_000_000
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def detect_encoding(path: Path) -> tuple[str, bool]:
+    """Return the encoding, and whether it is only a guess at a legacy code page."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding, False
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be", False
+    if even + odd or start.startswith((b"\x1f\x8b", b"%PDF", b"BZh9", b"\x89")):
+        raise InputError(
+            f"{path.name} is a binary or compressed file. Unpack it, or export it as CSV, xlsx or "
+            "Parquet."
+        )
+    if _decodes(path, "utf-8"):
+        return "utf-8-sig", False
+    return "cp1252" if _decodes(path, "cp1252") else "latin-1", True
+
+
+def _decodes(path: Path, encoding: str) -> bool:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    with path.open("rb") as file:
+        try:
+            while block := file.read(1 << 20):
+                decoder.decode(block)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            return False
+    return True
+
+
+def lines(path: Path, encoding: str) -> Iterator[str]:
+    """Yield the lines with their endings, refusing an overlong one before it is in memory."""
+    number = 0
+    try:
+        with path.open(encoding=encoding, newline="") as file:
+            while line := file.readline(MAX_LINE + 1):
+                number += 1
+                if len(line) > MAX_LINE:
+                    raise InputError(
+                        f"Line {number} of {path.name} is longer than the limit of {MAX_LINE:,} "
+                        "characters. The file must be a table with one row on each line."
+                    )
+                # Joined files have byte-order marks inside, and DOS ends a file with Ctrl-Z.
+                yield line.lstrip("\ufeff\x1a")
+    except (LookupError, UnicodeError) as error:
+        raise InputError(
+            f"{path.name} cannot be read as {encoding} ({error}). Give the right one, such as "
+            'encoding="cp1252".'
+        ) from error

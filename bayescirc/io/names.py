@@ -1,0 +1,70 @@
+"""Column names: matching them loosely, and reading a unit from them."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Sequence
+
+from bayescirc.errors import InputError, listing
+from bayescirc.io.cells import normalise
+
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_DEGREES = re.compile(r"°(?! ?[CFK]\b)|(?<![A-Z])DEG(?:REES?|S|[TNM])?(?![A-Z]|[ _][CFK]\b)")
+_RADIANS = re.compile(r"(?<![A-Z])RAD(?:IANS?|S)?(?![A-Z/])")
+# Alone, in brackets or as the last word, but not as the averaging time in "dir_24_hour".
+_HOURS = re.compile(r"(?:^|[(\[]|(?<=[A-Z])[ _])(?:HOURS?|HRS?)[)\]]?$|[(\[]H[)\]]$")
+_OTHER_UNITS = re.compile(r"[(\[].*[)\]]|[A-Z°%µ]{1,3}(/[A-Z0-9²]{1,3})?|-+|=+|UNITS?|[YMDHS:/ .-]+")
+
+
+def matching_columns(columns: Sequence[str], wanted: str) -> list[int]:
+    """Return the positions of the closest matches: exact; but for case and padding; but for units."""
+    for form in (str.strip, normalise, _letters, lambda name: _letters(_BRACKETS.sub("", name))):
+        if form(wanted) and (found := [i for i, name in enumerate(columns) if form(name) == form(wanted)]):
+            return found
+    return []
+
+
+def find_column(columns: Sequence[str], wanted: str) -> int:
+    """Resolve a name, or a position such as ``"#5"`` that counts from 1."""
+    by_position = wanted.startswith("#") and wanted[1:].isdigit() and wanted not in columns
+    found = [] if by_position else matching_columns(columns, wanted)
+    if not found and re.fullmatch(r"#?[1-9]\d*", wanted) and int(wanted.lstrip("#")) <= len(columns):
+        found = [int(wanted.lstrip("#")) - 1]
+    if len(found) > 1:
+        choices = " or ".join(f'column="#{i + 1}" for {columns[i]!r}' for i in found[:4])
+        raise InputError(f"Several columns match {wanted!r}. Choose by position: {choices}.")
+    if not found:
+        guess = difflib.get_close_matches(wanted, columns, 1)
+        hint = f" Did you mean {guess[0]!r}?" if guess else ""
+        raise InputError(f"No column {wanted!r}.{hint} The columns are: {column_list(columns)}.")
+    return found[0]
+
+
+def column_list(columns: Sequence[str]) -> str:
+    return listing((" ".join(name.split())[:60] for name in columns), 100)
+
+
+def unit_in_name(name: str) -> str | None:
+    text = normalise(re.sub(r"(?<=[a-z])(?=Deg|Rad)", " ", name))
+    patterns = {"degrees": _DEGREES, "radians": _RADIANS, "hours": _HOURS}
+    return next((unit for unit, pattern in patterns.items() if pattern.search(text)), None)
+
+
+def unit_in_cell(cell: str) -> str | None:
+    """Read a cell of a unit row."""
+    return unit_in_name(f"({cell.strip().strip('()[]')})")
+
+
+def looks_like_unit(cell: str, *, surely: bool) -> bool:
+    """Tell whether a cell could be a unit or a rule; if `surely`, whether it can be nothing else."""
+    text = normalise(cell)
+    if len(text.split()) <= 2 and unit_in_cell(cell) and unit_in_cell(text.split()[0].split("_")[0]):
+        return True
+    if surely and not re.search(r"^[(\[]|/|%|^[-=]{4}|^HH:MM", text):
+        return False
+    return bool(_OTHER_UNITS.fullmatch(text))
+
+
+def _letters(name: str) -> str:
+    return "".join(char for char in normalise(name) if char.isalnum())

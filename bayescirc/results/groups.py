@@ -1,0 +1,125 @@
+"""What `fit_groups` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.angles import Angles
+from bayescirc.display import View, Viewable
+from bayescirc.errors import listing
+from bayescirc.models import LABELS, PARAMETERS
+from bayescirc.results.base import Fit
+
+
+class GroupFits(Viewable, Mapping[Any, Any]):
+    """One fit per group. It maps each fitted group's key to its fit.
+
+    Attributes
+    ----------
+    data : Angles
+        The whole column.
+    fits : dict
+        The fits, by key.
+    failures : dict
+        The reason, by key, for each group that could not be fitted.
+    warnings : list of str
+        An overview. Each fit keeps its own warnings, and `summary` lists them.
+    """
+
+    def __init__(
+        self, data: Angles, keys: pd.Index, rows: Sequence[np.ndarray], outcomes: Sequence[Fit | str]
+    ) -> None:
+        self.data, self._keys, self._rows, self._outcomes = data, keys, rows, outcomes
+        by_key = dict(zip(keys, outcomes, strict=True))
+        self.fits: dict[Any, Any] = {k: fit for k, fit in by_key.items() if isinstance(fit, Fit)}
+        self.failures = {key: reason for key, reason in by_key.items() if isinstance(reason, str)}
+        self.warnings = self._overview()
+
+    def __getitem__(self, key: Any) -> Any:
+        if key in self.failures:
+            raise KeyError(f"Group {key!r} could not be fitted: {self.failures[key]}")
+        return self.fits[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.fits)
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate every group: ``n``, ``model``, the estimates, ``warnings`` and ``error``.
+
+        A share is 0 where the group's model lacks that component.
+        """
+        shares = {name for fit in self.fits.values() for name in fit.params if "delta" in name}
+        records = []
+        for rows, outcome in zip(self._rows, self._outcomes, strict=True):
+            record: dict[str, Any] = {"n": int((~np.isnan(self.data.values[rows])).sum())}
+            if isinstance(outcome, str):
+                record["error"] = outcome
+            else:
+                record |= dict.fromkeys(shares, 0.0) | outcome.params
+                record |= {"model": outcome.model, "warnings": " ".join(outcome.warnings) or None}
+            records.append(record)
+        table = pd.DataFrame(records, index=self._keys)
+        estimates = [name for name in PARAMETERS if name in table]
+        return table.reindex(columns=["n", "model", *estimates, "warnings", "error"])
+
+    def classify(self, fdr: float | None = None) -> pd.DataFrame:
+        """Label every input row by its own group's fit; `fdr` applies within each group.
+
+        The rows of a group that could not be fitted keep their angle and get no label.
+        """
+        parts = [
+            outcome.classify(fdr=fdr).set_axis(rows)
+            for rows, outcome in zip(self._rows, self._outcomes, strict=True)
+            if isinstance(outcome, Fit)
+        ]
+        if not parts:
+            columns = ["angle", "p_regular", "p_mild", "p_gross", "p_anomaly"]
+            parts = [pd.DataFrame(columns=columns, dtype=float).assign(label=pd.Categorical([], LABELS))]
+        fitted = pd.concat(parts)
+        table = fitted.reindex(range(len(self.data))).assign(angle=self.data.values)
+        for flag in fitted.select_dtypes(bool):
+            table[flag] = table[flag].eq(True)
+        return table.set_axis(self.data.index)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write a self-contained HTML page about these fits."""
+        from bayescirc.report import write_groups_report
+
+        write_groups_report(self, path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fits and their data to a netCDF file that `bayescirc.load` reads."""
+        from bayescirc.io.storage import Groups, write
+
+        records = [o._record() if isinstance(o, Fit) else o for o in self._outcomes]
+        write(path, self.data, records, Groups(self._keys, self._rows))
+
+    def _overview(self) -> list[str]:
+        total, warnings = len(self._keys), list(self.data.warnings)
+        if ungrouped := len(self.data) - sum(map(len, self._rows)):
+            warnings.append(f"{ungrouped} rows have no group key, and so get no label.")
+        doubtful = {key: fit.warnings[0] for key, fit in self.fits.items() if fit.warnings}
+        for found, verb in ((self.failures, "could not be fitted"), (doubtful, "have warnings")):
+            if found:
+                key, text = next(iter(found.items()))
+                warnings.append(
+                    f"{len(found)} of {total} groups {verb} ({listing(found, 5)}); the summary "
+                    f"has each. For {key}: {text}"
+                )
+        return warnings
+
+    def _view(self) -> View:
+        table = self.summary()
+        notes = np.select([table["error"].notna(), table["warnings"].notna()], ["failed", "warning"], "")
+        table = table.drop(columns=["warnings", "error"]).assign(note=notes)
+        by = ", ".join(map(str, self._keys.names))
+        title = f"{len(self)} of {len(self._keys)} groups fitted, by {by}"
+        return View(title, self.warnings, [repr(self.data).splitlines()[0]], {"": table})
