@@ -101,7 +101,9 @@ class Angles:
 
     def take(self, rows: np.ndarray) -> Angles:
         """Select rows by position. What is known only of the whole column is left behind."""
-        return Angles(self.values[rows], self.unit, self.index[rows], self.name, orientation=self.orientation)
+        return Angles(
+            self.values[rows], self.unit, self.index[rows], self.name, orientation=self.orientation
+        )
 
     def to_radians(self, values: Any) -> Any:
         return values * (TWO_PI / self.period)
@@ -150,7 +152,9 @@ def convert(data: Any, unit: Any, missing: Any) -> Angles:
         angles = data
     else:
         name = getattr(data, "name", None)
-        angles = Angles(data, "radians" if unit is None else unit, name=None if name is None else str(name))
+        angles = Angles(
+            data, "radians" if unit is None else unit, name=None if name is None else str(name)
+        )
     return angles if missing is None else _mark_missing(angles, missing)
 
 
@@ -206,7 +210,9 @@ def _mark_missing(angles: Angles, missing: Any) -> Angles:
     try:
         codes = np.array(list(missing) if isinstance(missing, set) else missing, float).ravel()
     except (TypeError, ValueError) as error:
-        raise InputError(f"missing must be a number or a list of numbers, not {missing!r}.") from error
+        raise InputError(
+            f"missing must be a number or a list of numbers, not {missing!r}."
+        ) from error
     values, counts = angles.values.copy(), dict(angles.missing)
     for code in codes:
         # A code such as 999.9 may have been stored in single precision.

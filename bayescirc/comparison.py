@@ -50,7 +50,9 @@ def compare(
         ``elpd_se``, ``p_loo``, ``loo_rank``) and the largest ``pareto_k``.
     """
     angles = as_angles(data, unit, missing)
-    plan = Plan.from_keywords(angles.period, list(MODELS) if model is None else model, method, **options)
+    plan = Plan.from_keywords(
+        angles.period, list(MODELS) if model is None else model, method, **options
+    )
     table = tabulate(plan.run(angles))
     emit(table.warnings)
     return table
@@ -87,7 +89,16 @@ def _evidence(fit: PosteriorFit, warnings: list[str]) -> pd.DataFrame:
     rows = []
     for posterior in fit._estimates:
         score = loo(posterior, fit.data, fit._sample)
-        rows.append((posterior.log_evidence, posterior.log_evidence_error, score.elpd, score.se, score.p, score.max_k))
+        rows.append(
+            (
+                posterior.log_evidence,
+                posterior.log_evidence_error,
+                score.elpd,
+                score.se,
+                score.p,
+                score.max_k,
+            )
+        )
         if not any(posterior.model.name in text.split() for text in warnings):
             warnings += posterior.warnings
         if score.n_high_k:
@@ -150,7 +161,9 @@ def compare_fits(first: Fit, second: Fit) -> FitComparison:
         or not np.array_equal(np.isnan(a.values), np.isnan(b.values))
         or np.nanmax(np.abs(signed(a.radians - b.radians))) > 1e-9
     ):
-        raise InputError("The two fits are of different data. Fit both to the same rows, in one unit.")
+        raise InputError(
+            "The two fits are of different data. Fit both to the same rows, in one unit."
+        )
     choices = ((first.method, second.method), (first.model, second.model), ("first", "second"))
     names = next(pair for pair in choices if pair[0] != pair[1])
     fits = dict(zip(names, (first, second), strict=True))
@@ -162,7 +175,9 @@ def compare_fits(first: Fit, second: Fit) -> FitComparison:
     counts = np.bincount((3 * rows + columns)[rows >= 0], minlength=9).reshape(3, 3)
     differing = {"angle": a.values[rows != columns]}
     for column in ("label", "p_anomaly"):
-        differing |= {f"{column}_{name}": t[column].array[rows != columns] for name, t in labels.items()}
+        differing |= {
+            f"{column}_{name}": t[column].array[rows != columns] for name, t in labels.items()
+        }
     return FitComparison(
         fits,
         estimates.loc[[name for name in PARAMETERS if name in estimates.index]],

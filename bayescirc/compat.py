@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,25 +53,35 @@ def pointwise_loo(idata: Any) -> tuple[Array, Array, float]:
     return np.asarray(elpd), np.asarray(loo.pareto_k), float(loo.good_k)
 
 
-def plot_trace_and_rank(idata: Any, name: str, trace_ax: Any, rank_ax: Any) -> None:
-    """Have ArviZ draw one variable's trace and rank plot on the given axes."""
+def plot_trace_and_rank(idata: Any, name: str, axes: Any, colours: list[str]) -> None:
+    """Have ArviZ draw one variable's trace and rank plot on a pair of axes, a colour a chain."""
     import arviz as az
     import xarray as xr
 
+    trace_ax, rank_ax = axes
     if not _is_arviz_1():
         # This ArviZ draws a density beside each trace, which is not wanted here.
         spare = trace_ax.figure.add_axes((0, 0, 0.01, 0.01))
-        az.plot_trace(idata, var_names=[name], axes=np.array([[spare, trace_ax]]), compact=False)
+        pair, by_chain = np.array([[spare, trace_ax]]), {"color": colours}
+        az.plot_trace(idata, var_names=[name], axes=pair, compact=False, chain_prop=by_chain)
         spare.remove()
-        az.plot_rank(idata, var_names=[name], ax=rank_ax)
+        az.plot_rank(idata, var_names=[name], ax=rank_ax, colors=colours)
         return
-    for plot, ax in ((az.plot_trace, trace_ax), (az.plot_rank, rank_ax)):
-        targets = xr.DataTree.from_dict(
-            {
-                "/": xr.Dataset({"figure": np.array(ax.figure, dtype=object)}),
-                "plot": xr.Dataset({name: np.array(ax, dtype=object)}),
-            }
+    data = idata.posterior.to_dataset()[[name]]
+    # The rank plot's envelope holds for independent draws, hence the thinning.
+    ranks = partial(az.plot_rank, method="envelope", thin=True)
+    for plot, ax in ((az.plot_trace, trace_ax), (ranks, rank_ax)):
+        targets = {
+            "/": xr.Dataset({"figure": np.array(ax.figure, dtype=object)}),
+            "plot": xr.Dataset({name: np.array(ax, dtype=object)}),
+        }
+        collection = az.PlotCollection(
+            data,
+            xr.DataTree.from_dict(targets),
+            aes={"color": ["chain"]},
+            color=colours,
+            backend="matplotlib",
         )
-        data = idata.posterior.to_dataset()[[name]]
-        collection = az.PlotCollection(data, targets, aes={"color": ["chain"]}, backend="matplotlib")
-        plot(idata, var_names=[name], plot_collection=collection, backend="matplotlib")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=FutureWarning, module="arviz_")
+            plot(idata, var_names=[name], plot_collection=collection, backend="matplotlib")

@@ -30,7 +30,10 @@ def format_table(table: pd.DataFrame) -> pd.DataFrame:
             return f"{value:.0f}"
         return f"{value:.5g}" if math.isfinite(value) else str(value)
 
-    cells = [[text(*pair) for pair in zip(table.columns, row, strict=True)] for row in table.itertuples(index=False)]
+    cells = [
+        [text(*pair) for pair in zip(table.columns, row, strict=True)]
+        for row in table.itertuples(index=False)
+    ]
     return pd.DataFrame(cells, index=table.index, columns=table.columns, dtype=object)
 
 
@@ -42,7 +45,8 @@ def table_html(table: pd.DataFrame, most_rows: int | None = _MOST_ROWS) -> str:
 def warnings_html(warnings: Sequence[str]) -> str:
     style = "border-left:4px solid #e69f00;background:#e69f0022;padding:.3em .6em;margin:.3em 0"
     return "".join(
-        f'<div class="warning" style="{style}"><b>Warning.</b> {escape(text)}</div>' for text in warnings
+        f'<div class="warning" style="{style}"><b>Warning.</b> {escape(text)}</div>'
+        for text in warnings
     )
 
 

@@ -58,7 +58,9 @@ class _Contaminated(CircularContinuous):
     ) -> Any:
         if eta is None:
             if isinstance(delta_c, pt.TensorVariable) or np.any(delta_c):
-                raise InputError("delta_c needs eta, the factor by which mild anomalies lose kappa.")
+                raise InputError(
+                    "delta_c needs eta, the factor by which mild anomalies lose kappa."
+                )
             eta = 1.0
         # PyTensor would store a round Python number in single precision or as a small integer.
         params = [pt.as_tensor(p).astype("float64") for p in (mu, kappa, delta_u, delta_c, eta)]

@@ -86,7 +86,14 @@ def fit(
     """
     angles = as_angles(data, unit, missing)
     options = Options(
-        method, get_priors(priors), entropy_of(seed), draws, tune, chains, target_accept, progressbar
+        method,
+        get_priors(priors),
+        entropy_of(seed),
+        draws,
+        tune,
+        chains,
+        target_accept,
+        progressbar,
     )
     result = Plan(get_models(model), options, resolution, mu).run(angles)
     emit(result.warnings)
@@ -112,7 +119,10 @@ class Plan:
             raise InputError(f"Unknown option {name!r}. {hint}")
         resolution, mu = keywords.pop("resolution", "auto"), check_mu(keywords.pop("mu", None))
         check_resolution(resolution, period)
-        priors, entropy = get_priors(keywords.pop("priors", None)), entropy_of(keywords.pop("seed", None))
+        priors, entropy = (
+            get_priors(keywords.pop("priors", None)),
+            entropy_of(keywords.pop("seed", None)),
+        )
         return cls(get_models(model), Options(method, priors, entropy, **keywords), resolution, mu)
 
     def run(self, angles: Angles) -> Fit:

@@ -108,7 +108,9 @@ def _run(plan: Plan, tasks: list[tuple[Angles, int]], executor: Any) -> list[Fit
             executor = stack.enter_context(ThreadPoolExecutor(local_cores()))
         bar = stack.enter_context(progress_bar(len(tasks), "Groups", show=plan.options.progressbar))
         done = {}
-        for position, outcomes in stack.enter_context(closing(run_tasks(_fit_batch, batches, executor))):
+        for position, outcomes in stack.enter_context(
+            closing(run_tasks(_fit_batch, batches, executor))
+        ):
             done[position] = outcomes
             bar.update(len(outcomes))
     return [outcome for position in range(len(batches)) for outcome in done[position]]

@@ -16,7 +16,9 @@ def load(path: str | PathLike[str]) -> Any:
     angles, records, groups = read(path)
     if groups is None:
         return _rebuild(angles, records[0])
-    outcomes = [_rebuild(angles.take(rows), r) for rows, r in zip(groups.rows, records, strict=True)]
+    outcomes = [
+        _rebuild(angles.take(rows), r) for rows, r in zip(groups.rows, records, strict=True)
+    ]
     return GroupFits(angles, groups.keys, groups.rows, outcomes)
 
 

@@ -19,4 +19,6 @@ def progress_bar(total: int, description: str, *, show: bool) -> Any:
     from tqdm import tqdm
 
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(total=total, desc=description, leave=False, disable=quiet() or not (show and watched))
+    return tqdm(
+        total=total, desc=description, leave=False, disable=quiet() or not (show and watched)
+    )

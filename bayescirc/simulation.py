@@ -69,7 +69,11 @@ def simulate(
         raise InputError(f"kappa must be one or more positive numbers, not {kappa!r}.")
     for size in sizes or [None]:
         require_count("n", size, 3)
-    for name, value, minimum in (("replications", replications, 1), ("grid", grid, 2), ("seed", seed, 0)):
+    for name, value, minimum in (
+        ("replications", replications, 1),
+        ("grid", grid, 2),
+        ("seed", seed, 0),
+    ):
         require_count(name, value, minimum)
     check_executor(executor)
     kappas, sizes = list(dict.fromkeys(map(float, kappas))), list(dict.fromkeys(sizes))
@@ -105,15 +109,22 @@ def _run(tasks: list[Any], executor: Any, folder: Path | None, progressbar: bool
     done: dict[int, Array] = {}
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
-        done = {i: np.load(folder / name) for i, name in enumerate(names) if (folder / name).exists()}
+        done = {
+            i: np.load(folder / name) for i, name in enumerate(names) if (folder / name).exists()
+        }
     pending = [i for i in range(len(tasks)) if i not in done]
     if pending:
         executor = local_processes() if executor is None else executor
         with progress_bar(len(pending), "Replications", show=progressbar) as bar:
-            for position, result in run_tasks(replicate_grid, [tasks[i] for i in pending], executor):
+            for position, result in run_tasks(
+                replicate_grid, [tasks[i] for i in pending], executor
+            ):
                 done[pending[position]] = result
                 if folder:
-                    with replacing(folder / names[pending[position]]) as path, path.open("wb") as file:
+                    with (
+                        replacing(folder / names[pending[position]]) as path,
+                        path.open("wb") as file,
+                    ):
                         np.save(file, result)
                 bar.update()
     return [done[i] for i in range(len(tasks))]

@@ -45,7 +45,9 @@ def one_draw(model: str, seed: int) -> dict:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=500, help="prior draws per model")
-    tasks = [(model, seed) for model in ("cuVM", "cuWN") for seed in range(parser.parse_args().draws)]
+    tasks = [
+        (model, seed) for model in ("cuVM", "cuWN") for seed in range(parser.parse_args().draws)
+    ]
     table = []
     for model, runs in pd.DataFrame(in_parallel(one_draw, tasks)).groupby("model"):
         row = {"Model": model}

@@ -48,7 +48,9 @@ def publish(page: str, name: str, text: str) -> None:
 def hardware() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    libraries = ", ".join(f"{n} {version(n)}" for n in ("pymc", "nutpie", "numba", "numpy", "scipy"))
+    libraries = ", ".join(
+        f"{n} {version(n)}" for n in ("pymc", "nutpie", "numba", "numpy", "scipy")
+    )
     return (
         f"{local_cores()} cores of {model[1] if model else platform.machine()}, "
         f"{platform.system()}, Python {platform.python_version()}, {libraries}"

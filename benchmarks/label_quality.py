@@ -24,7 +24,11 @@ class Scenario(NamedTuple):
 
     def laws(self) -> list:
         """Return the regular, mild and gross laws, from SciPy."""
-        laws = [stats.vonmises(self.kappa), stats.vonmises(self.kappa / self.eta), stats.vonmises(1e-12)]
+        laws = [
+            stats.vonmises(self.kappa),
+            stats.vonmises(self.kappa / self.eta),
+            stats.vonmises(1e-12),
+        ]
         if self.truth == "clean wrapped Cauchy":
             laws[0] = stats.wrapcauchy(np.exp(-(self.kappa**-0.5)))
         if self.truth == "wrapped Cauchy anomalies":
@@ -99,7 +103,9 @@ def by_scenario(points: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def calibration_error(points: pd.DataFrame) -> float:
     bins = points.groupby(np.minimum(points["p"] * 10, 9).astype(int))
-    return np.average((bins["p"].mean() - bins["anomaly"].mean()).abs(), weights=bins["weight"].sum())
+    return np.average(
+        (bins["p"].mean() - bins["anomaly"].mean()).abs(), weights=bins["weight"].sum()
+    )
 
 
 def report(points: pd.DataFrame) -> None:
@@ -110,22 +116,39 @@ def report(points: pd.DataFrame) -> None:
     recall = by_scenario(points[points["anomaly"]], "flag")
     clean = [scenario.truth == "clean" for scenario in SCENARIOS]
     overall = {
-        "Brier score above the true-parameter rule": brier.sub(brier[RULES[0]], axis=0).mean().map("{:.3f}".format),
+        "Brier score above the true-parameter rule": brier.sub(brier[RULES[0]], axis=0)
+        .mean()
+        .map("{:.3f}".format),
         "Points flagged in clean samples": alarms[clean].mean().map("{:.2%}".format),
         "False alarms, all scenarios": alarms.mean().map("{:.1%}".format),
         "Recall": recall.mean().map("{:.1%}".format),
-        "Calibration error": pd.Series({r: f"{calibration_error(points[points['rule'] == r]):.3f}" for r in RULES}),
+        "Calibration error": pd.Series(
+            {r: f"{calibration_error(points[points['rule'] == r]):.3f}" for r in RULES}
+        ),
     }
-    publish("label-quality.md", "overall", markdown(pd.DataFrame(overall).T[RULES].reset_index(names="")))
-    publish("label-quality.md", "brier", markdown(pd.concat([names, brier.map("{:.3f}".format)], axis=1)))
+    publish(
+        "label-quality.md",
+        "overall",
+        markdown(pd.DataFrame(overall).T[RULES].reset_index(names="")),
+    )
+    publish(
+        "label-quality.md",
+        "brier",
+        markdown(pd.concat([names, brier.map("{:.3f}".format)], axis=1)),
+    )
     rates = alarms.map("{:.1%}".format) + recall.map(lambda r: "" if np.isnan(r) else f" / {r:.0%}")
     publish("label-quality.md", "rates", markdown(pd.concat([names, rates], axis=1)))
 
-    default = points[points["rule"] == "Default"].assign(false=lambda d: d["fdr_flag"] & ~d["anomaly"])
-    samples = default.groupby(["scenario", "seed"])[["false", "fdr_flag", "misfit", "unconverged"]].sum()
+    default = points[points["rule"] == "Default"].assign(
+        false=lambda d: d["fdr_flag"] & ~d["anomaly"]
+    )
+    samples = default.groupby(["scenario", "seed"])[
+        ["false", "fdr_flag", "misfit", "unconverged"]
+    ].sum()
     shares = pd.DataFrame(
         {
-            "False discovery rate at `fdr=0.1`": samples["false"] / samples["fdr_flag"].clip(lower=1),
+            "False discovery rate at `fdr=0.1`": samples["false"]
+            / samples["fdr_flag"].clip(lower=1),
             "Samples with a misfit warning": samples["misfit"] > 0,
             "Samples with a sampling warning": samples["unconverged"] > 0,
         }

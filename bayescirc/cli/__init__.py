@@ -59,9 +59,17 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
     add("--encoding", help="such as cp1252 or gbk")
     add("--header-line", type=int, metavar="N", help="the header's line from 1, or 0 for none")
     add = command.add_argument_group("how to fit").add_argument
-    add("--model", help=f"VM, uVM, cVM, cuVM, the same with WN, or a comma list (default: {default_model})")
+    add(
+        "--model",
+        help=f"VM, uVM, cVM, cuVM, the same with WN, or a comma list (default: {default_model})",
+    )
     add("--method", default="posterior", help="posterior (default), ml, em or map")
-    add("--resolution", type=_number_or_word, default="auto", help="the rounding step; 0 for exact values (default: auto)")
+    add(
+        "--resolution",
+        type=_number_or_word,
+        default="auto",
+        help="the rounding step; 0 for exact values (default: auto)",
+    )
     add("--mu", type=float, help="a known mean direction")
     add("--seed", type=int, metavar="N", help="makes the posterior repeatable")
 
@@ -76,21 +84,31 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=purpose, description=purpose, **_help(_EXAMPLES[name]))
+        return commands.add_parser(
+            name, help=purpose, description=purpose, **_help(_EXAMPLES[name])
+        )
 
     demo = command("demo", "fit and label the Col de la Roa wind directions")
-    demo.add_argument("--report", default="bayescirc-demo.html", metavar="HTML", help="default: %(default)s")
+    demo.add_argument(
+        "--report", default="bayescirc-demo.html", metavar="HTML", help="default: %(default)s"
+    )
 
     label = command("label", "label each row of a file as regular, mild or gross")
     _add_input_and_fit(label, "the four VM models")
-    label.add_argument("--by", action="append", metavar="C", help="fit each group on its own; may be repeated")
+    label.add_argument(
+        "--by", action="append", metavar="C", help="fit each group on its own; may be repeated"
+    )
     label.add_argument("--fdr", type=float, metavar="Q", help="flag by false discovery rate")
     label.add_argument("--out", metavar="CSV", help="write the input's rows with their labels")
     label.add_argument("--report", metavar="HTML", help="write a one-file report")
 
-    _add_input_and_fit(command("compare", "tabulate the models on one column of a file"), "all eight")
+    _add_input_and_fit(
+        command("compare", "tabulate the models on one column of a file"), "all eight"
+    )
 
-    add = command("simulate", "run the paper's simulation study; it resumes if interrupted").add_argument
+    add = command(
+        "simulate", "run the paper's simulation study; it resumes if interrupted"
+    ).add_argument
     add("--out", default="simulation.nc", metavar="NC", help="default: %(default)s")
     add("--kappa", type=float, nargs="+", default=[100, 10], help="default: 100 10")
     add("--n", type=int, nargs="+", default=[100, 500], help="default: 100 500")

@@ -84,9 +84,16 @@ def simulate(arguments: Namespace) -> None:
     settings = {name: getattr(arguments, name) for name in ("replications", "grid", "seed")}
     results = simulation.simulate(arguments.kappa, arguments.n, checkpoint=checkpoint, **settings)
     with replacing(arguments.out) as partial:
-        results.to_netcdf(partial, engine="h5netcdf", encoding={name: {"zlib": True} for name in results})
+        results.to_netcdf(
+            partial, engine="h5netcdf", encoding={name: {"zlib": True} for name in results}
+        )
     shutil.rmtree(checkpoint)
-    _show(View("The share of cells with each outcome, and mean squared errors", tables={"": simulation.overview(results)}))
+    _show(
+        View(
+            "The share of cells with each outcome, and mean squared errors",
+            tables={"": simulation.overview(results)},
+        )
+    )
     print(f"Wrote {arguments.out}")
 
 
@@ -95,7 +102,9 @@ def _check_outputs(arguments: Namespace) -> None:
     source = Path(arguments.file).expanduser()
     for target in targets:
         if target.exists() and source.exists() and target.samefile(source):
-            raise InputError(f"{target.name} is the input, and would be overwritten. Choose another name.")
+            raise InputError(
+                f"{target.name} is the input, and would be overwritten. Choose another name."
+            )
     if len(set(targets)) < len(targets):
         raise InputError("--out and --report name the same file. Give each its own.")
     if arguments.out and targets[0].suffix.lower() in (".xlsx", ".xls", ".parquet"):
@@ -103,7 +112,9 @@ def _check_outputs(arguments: Namespace) -> None:
 
 
 def _read(arguments: Namespace, keys: Any) -> tuple[Table, Angles, pd.DataFrame]:
-    layout = {name: getattr(arguments, name) for name in ("sheet", "delimiter", "encoding", "header_line")}
+    layout = {
+        name: getattr(arguments, name) for name in ("sheet", "delimiter", "encoding", "header_line")
+    }
     table = open_table(arguments.file, arguments.column, **layout)
     cells = {name: getattr(arguments, name) for name in ("unit", "missing", "decimal")}
     return table, *read_table(table, arguments.column, arguments.minus, keys, **cells)
@@ -141,4 +152,8 @@ def _counts(labels: pd.DataFrame) -> str:
 
 
 def _show(view: View) -> None:
-    print(replace(view, warnings=[as_flags(text) for text in view.warnings]).text(), end="\n\n", flush=True)
+    print(
+        replace(view, warnings=[as_flags(text) for text in view.warnings]).text(),
+        end="\n\n",
+        flush=True,
+    )

@@ -77,7 +77,9 @@ def measure(sample: Sample, family: Family, theta: Array, growth: float = 0.03) 
     return Misfit(float(u2), float(np.ptp(gap)), (start, end))
 
 
-def replicate(sample: Sample, family: Family, theta: Array, n: int, rng: np.random.Generator) -> Array:
+def replicate(
+    sample: Sample, family: Family, theta: Array, n: int, rng: np.random.Generator
+) -> Array:
     """Draw `n` radians for each row of `theta`, rounded as the sample is."""
     radians = draw(family, theta[..., None, :], (*theta.shape[:-1], n), rng)
     if not sample.step:

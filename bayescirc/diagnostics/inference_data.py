@@ -27,7 +27,9 @@ class Loo(NamedTuple):
     max_k: float
 
 
-def to_idata(posterior: Posterior, angles: Angles, sample: Sample, *, pointwise: bool = True) -> Any:
+def to_idata(
+    posterior: Posterior, angles: Angles, sample: Sample, *, pointwise: bool = True
+) -> Any:
     import xarray as xr
 
     observed = ~np.isnan(angles.values)

@@ -12,6 +12,7 @@ import numpy as np
 from bayescirc.angles import Angles
 from bayescirc.circle import TWO_PI, Array, positive, resultant, signed
 from bayescirc.diagnostics.goodness import measure
+from bayescirc.mixture import components
 from bayescirc.models import Model
 from bayescirc.sample import Sample
 
@@ -19,7 +20,9 @@ _SECOND_MODE_SIGMAS, _SECOND_MODE_SHARE = 3.3, 0.03
 _MISFIT_SIZE, _MISFIT_KUIPER = 0.15, 1.9
 
 
-def screen(angles: Angles, sample: Sample, model: Model, theta: Array) -> list[str]:
+def screen(
+    angles: Angles, sample: Sample, model: Model, theta: Array, *, is_point: bool
+) -> list[str]:
     """Return the warnings for `sample`, given a typical parameter set of its fit."""
 
     def name(offset: float) -> str:
@@ -47,7 +50,18 @@ def screen(angles: Angles, sample: Sample, model: Model, theta: Array) -> list[s
             f"{name(mode[0])}. These models have one mode, so they call the other anomalous. "
             "Split the data by regime, or read the labels as distance from the fitted direction."
         )
-    if not warnings:
+    nearest = (
+        sample.centre
+        + sample.nodes[
+            np.abs(signed(sample.nodes + sample.centre - theta[0])).argmin(keepdims=True)
+        ]
+    )
+    if is_point and components(model.family, theta[None], nearest, sample.step)[1].argmax():
+        warnings.append(
+            f"Under this {model.name} fit no angle is regular, not even at the mean direction, so "
+            "the labels say little. Use a smaller model, or the default posterior."
+        )
+    elif not warnings:
         misfit = measure(sample, model.family, theta, growth=0.15)
         if misfit.size > max(_MISFIT_SIZE, _MISFIT_KUIPER / math.sqrt(sample.n)):
             start, end = (name(edge - sample.centre) for edge in misfit.arc)
@@ -116,7 +130,9 @@ def _zeros_beside_full_turn(angles: Angles, sample: Sample, mu: float) -> int:
     zeros, turns = (int((angles.values == value).sum()) for value in (0, angles.period))
     if min(zeros, turns) < 5:
         return 0
-    far_left, left, _, right, far_right = _cell_counts(sample, np.array([-sample.centre]), 2)[0] + 0.5
+    far_left, left, _, right, far_right = (
+        _cell_counts(sample, np.array([-sample.centre]), 2)[0] + 0.5
+    )
     near, far = math.sqrt(left * right), math.sqrt(far_left * far_right)
     expected = max((left + right) / 2, near * (near / far) ** (1 / 3))
     excess = zeros + turns - expected
@@ -141,7 +157,9 @@ def _second_mode(sample: Sample) -> tuple[float, float, float] | None:
         counts = below[span:] - below[:-span]
         peak = int(counts.argmax())
         counts = np.concatenate([counts[peak:], counts[: peak + 1]])
-        valleys = np.maximum(np.minimum.accumulate(counts), np.minimum.accumulate(counts[::-1])[::-1])
+        valleys = np.maximum(
+            np.minimum.accumulate(counts), np.minimum.accumulate(counts[::-1])[::-1]
+        )
         # Anscombe's transform gives a count unit variance, so a difference has a variance of 2.
         sigmas = math.sqrt(2) * (np.sqrt(counts + 3 / 8) - np.sqrt(valleys + 3 / 8))
         sigmas *= counts - valleys >= _SECOND_MODE_SHARE * sample.n

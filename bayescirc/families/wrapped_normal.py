@@ -95,9 +95,7 @@ def _symbolic_logp(offset: Any, kappa: Any) -> Any:
     images = sum(
         pt.exp(pt.maximum(-high * turn * (near + turn / 2), -50.0)) for turn in (-TWO_PI, TWO_PI)
     )
-    leading = pt.switch(
-        small, -np.log(TWO_PI), pt.log(high / TWO_PI) / 2 - high * pt.sqr(near) / 2
-    )
+    leading = pt.switch(small, -np.log(TWO_PI), pt.log(high / TWO_PI) / 2 - high * pt.sqr(near) / 2)
     return leading + pt.log1p(pt.switch(small, series, images))
 
 

@@ -42,7 +42,9 @@ def compile_sampler(family: Family) -> Any:
         return _logp_callback(family), _copy_callback()
 
 
-def sampler_for(family: Family, settings: Array, table: Array, start: Callable[[int], Array]) -> Any:
+def sampler_for(
+    family: Family, settings: Array, table: Array, start: Callable[[int], Array]
+) -> Any:
     """Return a model for `nutpie.sample`, whose one variable ``y`` is the unconstrained point.
 
     `nutpie.compile_pymc_model` does the same, but the C callbacks that it generates cannot be

@@ -10,7 +10,15 @@ from bayescirc.circle import Array
 from bayescirc.inference.likelihood import GROSS, MILD, Problem, evaluate
 from bayescirc.inference.ml import MaximumLikelihood
 from bayescirc.inference.newton import ascend
-from bayescirc.inference.surface import SAME_LOGLIK, Maximum, Surface, aic, as_limit, moment_start, vanished
+from bayescirc.inference.surface import (
+    SAME_LOGLIK,
+    Maximum,
+    Surface,
+    aic,
+    as_limit,
+    moment_start,
+    vanished,
+)
 from bayescirc.jit import kernel
 from bayescirc.models import Model
 from bayescirc.sample import Sample

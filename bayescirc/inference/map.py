@@ -9,7 +9,14 @@ from bayescirc.inference.estimates import PointEstimate
 from bayescirc.inference.ml import MaximumLikelihood
 from bayescirc.inference.priors import FLAT, Priors, constrain, unconstrain
 from bayescirc.inference.pymc_model import template_data
-from bayescirc.inference.surface import SAME_LOGLIK, Maximum, Surface, fewest_regular, inside, vanished
+from bayescirc.inference.surface import (
+    SAME_LOGLIK,
+    Maximum,
+    Surface,
+    fewest_regular,
+    inside,
+    vanished,
+)
 from bayescirc.mixture import log_density
 from bayescirc.models import Model
 
@@ -51,7 +58,9 @@ def posterior_mode(ml: MaximumLikelihood, model: Model, priors: Priors) -> Point
             'estimate is reported. Use method="posterior".'
         )
         return surface.estimate(Maximum(pilot.theta, pilot.loglik, pilot.boundary, note))
-    loglik = float(log_density(model.family, best[None], sample.nodes, sample.step)[0] @ sample.counts)
+    loglik = float(
+        log_density(model.family, best[None], sample.nodes, sample.step)[0] @ sample.counts
+    )
     if priors == FLAT:
         return surface.estimate(Maximum(best, loglik, pilot.boundary, pilot.note))
     # Away from the likelihood's maximum its curvature is not a standard error.

@@ -34,7 +34,9 @@ class MaximumLikelihood:
         for smaller in model.smaller():
             if best is None or self(smaller).loglik > best.loglik + SAME_LOGLIK:
                 best = as_limit(smaller, self(smaller), model)
-        ends = [(surface.ascend(z := surface.start(s), _ROUGH_GAIN), z) for s in self._starts(model)]
+        ends = [
+            (surface.ascend(z := surface.start(s), _ROUGH_GAIN), z) for s in self._starts(model)
+        ]
         for rough, z in sorted(ends, key=lambda end: -end[0]):
             if best is not None and rough < best.loglik - (0.02 if best.boundary else -SAME_LOGLIK):
                 break

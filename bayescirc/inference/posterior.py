@@ -63,7 +63,9 @@ def _sample(
     # Seeding by name gives a model the same draws alone as in any list.
     rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode()), attempt])
     chosen = (options.draws, options.tune, options.target_accept)
-    draws, tune, target = (d if c is None else c for c, d in zip(chosen, _ATTEMPTS[attempt], strict=True))
+    draws, tune, target = (
+        d if c is None else c for c, d in zip(chosen, _ATTEMPTS[attempt], strict=True)
+    )
 
     # PyMC's own starts would miss a narrow peak, and wander on the uniform component's plain.
     start = unconstrain(inside(pilot, sample.n), pilot[0])
@@ -85,9 +87,10 @@ def _sample(
         # Quicker as a rule; the second attempt takes the plainer adaptation.
         **({} if attempt else compat.low_rank_adaptation()),
     )
-    if np.shape(trace.sample_stats["energy"]) != (options.chains, draws) or np.isnan(
-        trace.sample_stats["energy"].values
-    ).any():
+    if (
+        np.shape(trace.sample_stats["energy"]) != (options.chains, draws)
+        or np.isnan(trace.sample_stats["energy"].values).any()
+    ):
         # nutpie swallows Ctrl-C and returns the draws it has.
         raise KeyboardInterrupt
     y = trace.posterior["y"].values
@@ -103,7 +106,9 @@ def _sample(
     return Posterior(model, theta, stats, diagnostics, evidence, error, warnings)
 
 
-def _faults(model: Model, diagnostics: Array, diverging: np.ndarray, draws: float) -> tuple[str, ...]:
+def _faults(
+    model: Model, diagnostics: Array, diverging: np.ndarray, draws: float
+) -> tuple[str, ...]:
     r_hat, ess = np.fmax.reduce(diagnostics[:, 0]), np.fmin.reduce(diagnostics[:, 1])
     faults = {
         f"R-hat is {r_hat:.3f}": not r_hat <= _MAX_R_HAT,

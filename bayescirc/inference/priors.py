@@ -85,7 +85,9 @@ def constrain(y: Array, anchor: float, model: Model, mu_is_fixed: bool) -> Array
     mu = anchor + (not mu_is_fixed) * np.pi * np.tanh(place / 2)
     delta_u = model.gross / (1 + np.exp(-gross))
     delta_c = model.mild * (1 - delta_u) / (1 + np.exp(-mild))
-    return np.stack([mu, np.exp(log_kappa), delta_u, delta_c, 1 + model.mild * np.exp(log_excess)], -1)
+    return np.stack(
+        [mu, np.exp(log_kappa), delta_u, delta_c, 1 + model.mild * np.exp(log_excess)], -1
+    )
 
 
 def log_prior(y: Array, priors: Priors) -> Array:

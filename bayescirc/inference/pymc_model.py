@@ -76,7 +76,10 @@ def build_model(
 def template(family: Family) -> pm.Model:
     """Build the model that serves every fit of `family`, given `template_data`."""
     with pm.Model(check_bounds=False) as built:
-        settings, table = pm.Data("settings", np.ones(N_SETTINGS)), pm.Data("table", np.ones((2, 2)))
+        settings, table = (
+            pm.Data("settings", np.ones(N_SETTINGS)),
+            pm.Data("table", np.ones((2, 2))),
+        )
         anchor, free_mu, limit = settings[3], settings[4], settings[5]
         params = _parameters(anchor, settings[6:], free_mu, gross=True, mild=True)
         mu, kappa, delta_u, delta_c, eta = params.values()
@@ -89,7 +92,9 @@ def template(family: Family) -> pm.Model:
     return built
 
 
-def template_data(sample: Sample, model: Model, priors: Priors, anchor: float) -> tuple[Array, Array]:
+def template_data(
+    sample: Sample, model: Model, priors: Priors, anchor: float
+) -> tuple[Array, Array]:
     """Return the template's settings and table. `anchor` is a first estimate of mu, as an offset from the centre."""
     limit = math.log(sample.kappa_limit) if sample.step else 100.0
     settings = [sample.step, model.mild, model.gross, anchor, not sample.mu_is_fixed, limit]

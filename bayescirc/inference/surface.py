@@ -49,7 +49,9 @@ class Surface:
     def evaluate(self, z: Array) -> tuple[float, Array]:
         """Return the log-likelihood and its Hessian."""
         hessian = np.empty((5, 5))
-        return evaluate(self.tag, self.problem, z, self.shares, False, np.empty(5), hessian), hessian
+        return evaluate(
+            self.tag, self.problem, z, self.shares, False, np.empty(5), hessian
+        ), hessian
 
     def ascend(self, z: Array, gain: float = 1e-9) -> float:
         return ascend(self.tag, self.problem, z, self.bounds, self.shares, False, gain)

@@ -41,7 +41,9 @@ class Column:
         parsed = [parse_cell(cell) for cell in distinct]
         if self.tokens:
             hits = [normalise(cell) in self.tokens for cell in distinct]
-            parsed = [(np.nan, Kind.MISSING) if hit else p for hit, p in zip(hits, parsed, strict=True)]
+            parsed = [
+                (np.nan, Kind.MISSING) if hit else p for hit, p in zip(hits, parsed, strict=True)
+            ]
         values, kinds = np.array(parsed, float).T
         counts = np.bincount(codes)
         for i in np.flatnonzero(kinds == Kind.MISSING):
@@ -82,7 +84,11 @@ class Column:
         turn = period * LARGEST_RADIAN / TWO_PI if unit == "radians" else period
         beyond = np.abs(values) > turn
         distinct = np.unique(values[beyond])
-        usual = [v for v in distinct[:: len(distinct) // 10_000 + 1] if _USUAL_CODE.fullmatch(f"{abs(v):.10g}")]
+        usual = [
+            v
+            for v in distinct[:: len(distinct) // 10_000 + 1]
+            if _USUAL_CODE.fullmatch(f"{abs(v):.10g}")
+        ]
         # Many different values in the second turn are angles, as from a 540° vane.
         second_turn = np.setdiff1d(distinct[np.abs(distinct) <= 2 * period], usual)
         strays = beyond & ~np.isin(values, usual)
@@ -104,7 +110,9 @@ class Column:
                 strays |= values == negative[0]
         self._drop_codes(np.isin(values, usual))
         if strays.any():
-            self._warn(strays, f"are out of range ({listing(np.unique(values[strays]).tolist(), 4)})")
+            self._warn(
+                strays, f"are out of range ({listing(np.unique(values[strays]).tolist(), 4)})"
+            )
             self._drop_codes(strays)
 
     def drop(self, rows: np.ndarray, reason: str, token: str) -> None:
@@ -130,7 +138,11 @@ class Column:
         if decimal == ".":
             self.values[doubtful] = np.rint(self.values[doubtful] * 1000)
             self.kinds[self.kinds == Kind.COMMA] = Kind.UNREADABLE
-        elif decimal is None and 0 < doubtful.sum() <= self.count(Kind.NUMBER) and not self.count(Kind.COMMA):
+        elif (
+            decimal is None
+            and 0 < doubtful.sum() <= self.count(Kind.NUMBER)
+            and not self.count(Kind.COMMA)
+        ):
             raise InputError(
                 f"{self._examples[Kind.COMMA_OR_THOUSANDS][0]!r} on line "
                 f"{self.lines[doubtful.argmax()]} could have a decimal comma or a thousands "
@@ -138,7 +150,10 @@ class Column:
             )
 
     def _drop_unreadable(self) -> None:
-        kinds, examples = self.kinds, [cell.strip()[:30] for cell in self._examples[Kind.UNREADABLE]]
+        kinds, examples = (
+            self.kinds,
+            [cell.strip()[:30] for cell in self._examples[Kind.UNREADABLE]],
+        )
         numeric = (kinds >= Kind.NUMBER) & (kinds <= Kind.DEGREES) & ~np.isnan(self.values)
         clock, compass = kinds == Kind.CLOCK, kinds == Kind.COMPASS
         bad = kinds == Kind.UNREADABLE
@@ -147,7 +162,10 @@ class Column:
         if compass.sum() < numeric.sum() / 4:
             bad |= compass
         shown = f" (such as {listing(map(repr, dict.fromkeys(examples)), 3)})" if examples else ""
-        if compass.sum() > numeric.sum() and any(_FOREIGN_COMPASS.fullmatch(normalise(e)) and set(normalise(e)) & set("OZ") for e in examples):
+        if compass.sum() > numeric.sum() and any(
+            _FOREIGN_COMPASS.fullmatch(normalise(e)) and set(normalise(e)) & set("OZ")
+            for e in examples
+        ):
             raise InputError(
                 f"{self.name!r} has compass points that are not English{shown}, and O is east in "
                 "some languages and west in others. Convert them to N, E, S and W."
@@ -163,7 +181,9 @@ class Column:
 def unit_from_values(values: Array, name: str) -> tuple[Unit, list[str]]:
     """Return the unit that the values leave no doubt of, with any warning."""
     if not len(values):
-        raise InputError(f"{name!r} holds no angles: every cell is missing or out of range. Check the column.")
+        raise InputError(
+            f"{name!r} holds no angles: every cell is missing or out of range. Check the column."
+        )
     low, high, sizes = float(values.min()), float(values.max()), np.abs(values)
     large = np.unique(values[sizes > 24])
     if len(large) >= 3 or (sizes > 24).mean() > 0.5:

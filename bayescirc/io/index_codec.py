@@ -41,11 +41,19 @@ def encode(index: pd.Index, arrays: dict[str, np.ndarray]) -> Spec:
     if isinstance(index, pd.PeriodIndex):
         return spec | {"kind": "period", "freq": index.freqstr, "array": store(index.asi8)}
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        spec |= {"dtype": f"{index.dtype.kind}8[{index.unit}]", "zone": _zone(index), "freq": index.freqstr}
+        spec |= {
+            "dtype": f"{index.dtype.kind}8[{index.unit}]",
+            "zone": _zone(index),
+            "freq": index.freqstr,
+        }
         return spec | {"kind": "time", "array": store(index.asi8)}
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iuf":
         return spec | {"kind": "number", "array": store(index.to_numpy())}
-    return spec | {"kind": "list", "dtype": str(index.dtype), "labels": [*map(_encode_label, index)]}
+    return spec | {
+        "kind": "list",
+        "dtype": str(index.dtype),
+        "labels": [*map(_encode_label, index)],
+    }
 
 
 def decode(spec: Spec, arrays: Any) -> pd.Index:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from bayescirc.io.names import looks_like_unit, matching_columns
 # How many rows are searched for the header.
 HEAD_ROWS = 1000
 _MOST_UNIT_ROWS = 5
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,12}")
 
 
 class Row(NamedTuple):
@@ -32,7 +34,10 @@ class Layout:
 
 
 def is_comment(cells: Sequence[str]) -> bool:
-    return cells[0].lstrip().startswith(("#", "%", "!", "// ")) and cells[0] != "#N/A"
+    first = cells[0].strip()
+    return first.startswith(("#", "%", "!", "// ", "```")) and not _SPREADSHEET_ERROR.fullmatch(
+        first
+    )
 
 
 def filled_length(cells: Sequence[str]) -> int:
@@ -64,8 +69,9 @@ class _Body:
 
     def is_unit_row(self, cells: Sequence[str]) -> bool:
         alike, unlike = self.tally(cells)
-        marked = is_comment(cells) or any(looks_like_unit(cell, surely=True) for cell in cells)
-        return alike <= unlike / 4 and (marked or unlike >= 3)
+        marked = is_comment(cells) or any(looks_like_unit(cell) for cell in cells)
+        dashes = len(cells) > 1 and {cell.strip() for cell in cells} <= {"", "-"}
+        return dashes or (alike <= unlike / 4 and (marked or unlike >= 3))
 
 
 def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None) -> Layout:
@@ -79,7 +85,9 @@ def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None
         return Layout(columns, [], 0, rows[first].line - 1, (False, False, bool(body.shapes)))
 
     header, end = rows[position], position + 1
-    while end < min(len(rows), position + 1 + _MOST_UNIT_ROWS) and body.is_unit_row(rows[end].cells):
+    while end < min(len(rows), position + 1 + _MOST_UNIT_ROWS) and body.is_unit_row(
+        rows[end].cells
+    ):
         end += 1
     names = _names(header.cells)
     if len(names) == body.width - 1 and _counts_up(body.tail):
@@ -128,8 +136,12 @@ def _find_header(
         if data or short_by > _counts_up(body.tail) or not (named or unlike or not body.shapes):
             continue
         leads_to_data = any(is_data[i + 1 : i + 2 + _MOST_UNIT_ROWS])
-        if named or not any(is_data) or (leads_to_data and sum(is_data[:i]) < 3 and alike <= unlike):
-            words = {name for name in names if name and not looks_like_unit(name, surely=True)}
+        if (
+            named
+            or not any(is_data)
+            or (leads_to_data and sum(is_data[:i]) < 3 and alike <= unlike)
+        ):
+            words = {name for name in names if name and not looks_like_unit(name)}
             repeat = any(row.cells == rows[i].cells for row in rows[:i])
             # Of equals, the row nearest the data; without any data, the first.
             ranks[i] = (named, not repeat, leads_to_data, len(words), i if any(is_data) else -i)
@@ -149,4 +161,6 @@ def _names(cells: Sequence[str]) -> list[str]:
 
 def _counts_up(tail: Sequence[Sequence[str]]) -> bool:
     numbers = [int(cells[0]) for cells in tail if cells[0].isdecimal() and len(cells[0]) < 12]
-    return len(numbers) == len(tail) > 2 and numbers == list(range(numbers[0], numbers[0] + len(tail)))
+    return len(numbers) == len(tail) > 2 and numbers == list(
+        range(numbers[0], numbers[0] + len(tail))
+    )

@@ -7,20 +7,22 @@ import re
 from collections.abc import Sequence
 
 from bayescirc.errors import InputError, listing
-from bayescirc.io.cells import normalise
+from bayescirc.io.cells import MISSING_TOKENS, normalise
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _DEGREES = re.compile(r"°(?! ?[CFK]\b)|(?<![A-Z])DEG(?:REES?|S|[TNM])?(?![A-Z]|[ _][CFK]\b)")
 _RADIANS = re.compile(r"(?<![A-Z])RAD(?:IANS?|S)?(?![A-Z/])")
 # Alone, in brackets or as the last word, but not as the averaging time in "dir_24_hour".
 _HOURS = re.compile(r"(?:^|[(\[]|(?<=[A-Z])[ _])(?:HOURS?|HRS?)[)\]]?$|[(\[]H[)\]]$")
-_OTHER_UNITS = re.compile(r"[(\[].*[)\]]|[A-Z°%µ]{1,3}(/[A-Z0-9²]{1,3})?|-+|=+|UNITS?|[YMDHS:/ .-]+")
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[A-Z°Μ]{1,3}/[A-Z0-9]{1,3}|%|H|HRS?|HOURS|[-=]{4,}|HH:MM.*")
 
 
 def matching_columns(columns: Sequence[str], wanted: str) -> list[int]:
     """Return the positions of the closest matches: exact; but for case and padding; but for units."""
     for form in (str.strip, normalise, _letters, lambda name: _letters(_BRACKETS.sub("", name))):
-        if form(wanted) and (found := [i for i, name in enumerate(columns) if form(name) == form(wanted)]):
+        if form(wanted) and (
+            found := [i for i, name in enumerate(columns) if form(name) == form(wanted)]
+        ):
             return found
     return []
 
@@ -29,7 +31,11 @@ def find_column(columns: Sequence[str], wanted: str) -> int:
     """Resolve a name, or a position such as ``"#5"`` that counts from 1."""
     by_position = wanted.startswith("#") and wanted[1:].isdigit() and wanted not in columns
     found = [] if by_position else matching_columns(columns, wanted)
-    if not found and re.fullmatch(r"#?[1-9]\d*", wanted) and int(wanted.lstrip("#")) <= len(columns):
+    if (
+        not found
+        and re.fullmatch(r"#?[1-9]\d*", wanted)
+        and int(wanted.lstrip("#")) <= len(columns)
+    ):
         found = [int(wanted.lstrip("#")) - 1]
     if len(found) > 1:
         choices = " or ".join(f'column="#{i + 1}" for {columns[i]!r}' for i in found[:4])
@@ -56,14 +62,12 @@ def unit_in_cell(cell: str) -> str | None:
     return unit_in_name(f"({cell.strip().strip('()[]')})")
 
 
-def looks_like_unit(cell: str, *, surely: bool) -> bool:
-    """Tell whether a cell could be a unit or a rule; if `surely`, whether it can be nothing else."""
+def looks_like_unit(cell: str) -> bool:
+    """Tell whether a cell is a unit or a rule, and hardly a name or a value."""
     text = normalise(cell)
-    if len(text.split()) <= 2 and unit_in_cell(cell) and unit_in_cell(text.split()[0].split("_")[0]):
-        return True
-    if surely and not re.search(r"^[(\[]|/|%|^[-=]{4}|^HH:MM", text):
+    if text in MISSING_TOKENS:
         return False
-    return bool(_OTHER_UNITS.fullmatch(text))
+    return bool(_UNIT_CELL.fullmatch(text) or _DEGREES.match(text) or _RADIANS.fullmatch(text))
 
 
 def _letters(name: str) -> str:

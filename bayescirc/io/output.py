@@ -39,4 +39,6 @@ def write_labelled(table: Table, labels: pd.DataFrame, path: str | PathLike[str]
             rows = zip(chunk, added.to_numpy().tolist(), strict=False)
             writer.writerows([*map(as_text, row.cells), *extra] for row, extra in rows)
         if start != len(labels):
-            raise InputError(f"{table.path.name} changed while it was labelled. Run on a copy of it.")
+            raise InputError(
+                f"{table.path.name} changed while it was labelled. Run on a copy of it."
+            )

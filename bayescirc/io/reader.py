@@ -86,7 +86,9 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
     if column is None and len(table.columns) > 1:
-        raise InputError(f'Name the column of angles with column="NAME". The columns are: {column_list(table.columns)}.')
+        raise InputError(
+            f'Name the column of angles with column="NAME". The columns are: {column_list(table.columns)}.'
+        )
     given = None if unit is None else parse_unit(unit)
     positions = [find_column(table.columns, name) for name in (column or "#1", minus) if name]
     key_positions = [find_column(table.columns, name) for name in keys]
@@ -101,7 +103,9 @@ def read_table(
         for position, gathered in zip(positions, columns, strict=True):
             gathered.add([row.cells[position] for row in chunk])
         for position, parts in key_cells.items():
-            parts.append(pd.Series([row.cells[position].strip() or None for row in chunk], dtype="string"))
+            parts.append(
+                pd.Series([row.cells[position].strip() or None for row in chunk], dtype="string")
+            )
     if not lines:
         raise InputError(f"{table.path.name} has a header but no data rows. Check the file.")
     all_lines = np.concatenate(lines)
@@ -123,12 +127,18 @@ def read_table(
         values,
         chosen,
         name=name,
-        missing=dict(sum((gathered.missing for gathered in columns), Counter())),
+        missing={
+            f"{token or 'empty'} in {gathered.name}" if minus else token: count
+            for gathered in columns
+            for token, count in gathered.missing.items()
+        },
         notes=(_describe(table), f"Unit: {unit_label(chosen)}, from {source}."),
         warnings=(*_table_warnings(table), *warnings, *(w for c in columns for w in c.warnings)),
         orientation="math" if minus else None,
     )
-    groups = {table.columns[i]: pd.concat(parts, ignore_index=True) for i, parts in key_cells.items()}
+    groups = {
+        table.columns[i]: pd.concat(parts, ignore_index=True) for i, parts in key_cells.items()
+    }
     return as_angles(angles), pd.DataFrame(groups, index=angles.index)
 
 
@@ -159,12 +169,16 @@ def _choose_unit(
     if given is None and stated_units:
         return (*next(iter(stated_units.items())), [])
     if given is None:
-        unit, warnings = unit_from_values(np.concatenate([c.plausible_values() for c in columns]), name)
+        unit, warnings = unit_from_values(
+            np.concatenate([c.plausible_values() for c in columns]), name
+        )
         return unit, "the values", warnings
     # A number as the unit is a period in the same measure, such as 180 for axial degrees.
     conflict = next((u for u in stated_units if isinstance(given, str) and u != given), None)
     if conflict and in_cells:
-        raise InputError(f"{name!r} holds {in_cells[conflict]}, which are not {given}. Leave the unit out.")
+        raise InputError(
+            f"{name!r} holds {in_cells[conflict]}, which are not {given}. Leave the unit out."
+        )
     warning = f"The header of {name!r} says {conflict}, but it was read as {given}, as asked."
     return given, "the caller", [warning] * bool(conflict)
 

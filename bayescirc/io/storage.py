@@ -102,7 +102,9 @@ def read(path: str | PathLike[str]) -> Contents:
     if not is_hdf5:
         raise foreign
     try:
-        with xr.open_dataset(source, engine="h5netcdf", phony_dims="sort", decode_times=False) as file:
+        with xr.open_dataset(
+            source, engine="h5netcdf", phony_dims="sort", decode_times=False
+        ) as file:
             if file.attrs.get("format") != FORMAT:
                 raise foreign
             if (found := int(file.attrs["format_version"])) > FORMAT_VERSION:
@@ -110,7 +112,9 @@ def read(path: str | PathLike[str]) -> Contents:
                     f"{path} has format version {found}, from a newer bayescirc; this one reads up "
                     f"to version {FORMAT_VERSION}. Upgrade bayescirc."
                 )
-            arrays = defaultdict(lambda: np.empty(0), {str(name): file[name].values for name in file})
+            arrays = defaultdict(
+                lambda: np.empty(0), {str(name): file[name].values for name in file}
+            )
         return _decode(arrays)
     except InputError:
         raise
@@ -133,7 +137,11 @@ def _encode_estimate(estimate: Estimate, columns: _Columns) -> dict[str, Any]:
     }
     if isinstance(estimate, PointEstimate):
         history = columns.add("history", estimate.history)
-        return entry | {"loglik": estimate.loglik, "errors": estimate.errors.tolist(), "history": history}
+        return entry | {
+            "loglik": estimate.loglik,
+            "errors": estimate.errors.tolist(),
+            "history": history,
+        }
     return entry | {
         "chains": len(estimate.theta),
         "stats": {name: columns.add(name, stat.ravel()) for name, stat in estimate.stats.items()},
@@ -163,8 +171,12 @@ def _decode_estimate(entry: dict[str, Any], arrays: dict[str, np.ndarray]) -> Es
     theta = arrays["theta"][slice(*entry["theta"])]
     if "loglik" in entry:
         history = arrays["history"][slice(*entry["history"])]
-        return PointEstimate(model, theta[0], entry["loglik"], np.array(entry["errors"]), history, warnings)
+        return PointEstimate(
+            model, theta[0], entry["loglik"], np.array(entry["errors"]), history, warnings
+        )
     shape, (evidence, error) = (entry["chains"], -1), entry["log_evidence"]
-    stats = {name: arrays[name][slice(*span)].reshape(shape) for name, span in entry["stats"].items()}
+    stats = {
+        name: arrays[name][slice(*span)].reshape(shape) for name, span in entry["stats"].items()
+    }
     draws = theta.reshape(*shape, len(PARAMETERS))
     return Posterior(model, draws, stats, np.array(entry["diagnostics"]), evidence, error, warnings)

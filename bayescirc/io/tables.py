@@ -47,13 +47,17 @@ class Table:
         self.skipped, self.short_lines = Counter(), []
         width, total = len(self.columns), 0
         rows = (
-            row if self.tidy or (len(row.cells) == width and row.cells[0][:1].isalnum()) else self._mend(row)
+            row
+            if self.tidy or (len(row.cells) == width and row.cells[0][:1].isalnum())
+            else self._mend(row)
             for row in self.body()
         )
         kept = (row for row in rows if row is not None)
         while chunk := list(islice(kept, _CHUNK_CELLS // width + 1)):
             if (total := total + len(chunk)) > MAX_ANGLES:
-                raise InputError(f"{self.path.name} has more than the limit of {MAX_ANGLES:,} rows. Split it.")
+                raise InputError(
+                    f"{self.path.name} has more than the limit of {MAX_ANGLES:,} rows. Split it."
+                )
             yield chunk
 
     def _mend(self, row: Row) -> Row | None:
@@ -64,8 +68,7 @@ class Table:
             return None
         is_prose = self.aligned and len(cells) != width and "number" not in map(shape_of, cells)
         is_id = width > 1 and len(cells) == width and filled > 1 and cells[0][1:2].isalnum()
-        is_error_value = cells[0].endswith(("!", "?"))
-        if is_prose or (filled and is_comment(cells) and not is_id and not is_error_value):
+        if is_prose or (filled and is_comment(cells) and not is_id):
             self.skipped["comment"] += 1
             return None
         if filled > width or (self.aligned and len(cells) < width):
@@ -96,7 +99,9 @@ def open_table(
     with source.open("rb") as file:
         magic = file.read(4)
     if magic == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{source.name} is an old or encrypted Excel file. Save it as xlsx or CSV.")
+        raise InputError(
+            f"{source.name} is an old or encrypted Excel file. Save it as xlsx or CSV."
+        )
     if magic == b"PAR1":
         return _parquet(source)
     if magic == b"PK\x03\x04":
@@ -113,7 +118,11 @@ def _check_size(source: Path, size: int) -> None:
 
 
 def _text(
-    source: Path, wanted: str | None, delimiter: str | None, encoding: str | None, header_line: int | None
+    source: Path,
+    wanted: str | None,
+    delimiter: str | None,
+    encoding: str | None,
+    header_line: int | None,
 ) -> Table:
     chosen, guessed = (encoding, False) if encoding else decoding.detect_encoding(source)
     head = list(islice(decoding.lines(source, chosen), HEAD_ROWS + (header_line or 0)))
@@ -126,7 +135,9 @@ def _text(
 
     word = _DELIMITER_WORDS.get(splitter.delimiter, splitter.delimiter)
     shape = "one column of" if len(layout.columns) == 1 else f"{word}-separated"
-    table = Table(source, layout, body, f"{shape} text", aligned=splitter.delimiter == text.WHITESPACE)
+    table = Table(
+        source, layout, body, f"{shape} text", aligned=splitter.delimiter == text.WHITESPACE
+    )
     if guessed:
         table.warnings.append(
             f"{source.name} is not UTF-8, and was read as {chosen}. That does not affect numbers; "
@@ -163,7 +174,9 @@ def _as_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _workbook(source: Path, wanted: str | None, sheet: str | None, header_line: int | None) -> Table:
+def _workbook(
+    source: Path, wanted: str | None, sheet: str | None, header_line: int | None
+) -> Table:
     openpyxl = _optional("openpyxl", "excel")
 
     def sheets() -> Iterator[Any]:
@@ -217,11 +230,23 @@ def _parquet(source: Path) -> Table:
     def rows() -> Iterator[Row]:
         with parquet.ParquetFile(source) as file:
             if file.metadata.num_rows > MAX_ANGLES:
-                raise InputError(f"{source.name} has more than the limit of {MAX_ANGLES:,} rows. Split it.")
+                raise InputError(
+                    f"{source.name} has more than the limit of {MAX_ANGLES:,} rows. Split it."
+                )
             yield Row(0, file.schema_arrow.names)
-            cells = (row for batch in file.iter_batches() for row in zip(*map(column, batch.columns), strict=True))
+            cells = (
+                row
+                for batch in file.iter_batches()
+                for row in zip(*map(column, batch.columns), strict=True)
+            )
             yield from (Row(number, list(row)) for number, row in enumerate(cells, 1))
 
     names = next(_guarded(source, "Parquet", rows())).cells
     layout = Layout(names, [], header_line=0, data_after=0, fit=())
-    return Table(source, layout, lambda: islice(_guarded(source, "Parquet", rows()), 1, None), "Parquet", tidy=True)
+    return Table(
+        source,
+        layout,
+        lambda: islice(_guarded(source, "Parquet", rows()), 1, None),
+        "Parquet",
+        tidy=True,
+    )

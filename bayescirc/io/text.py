@@ -59,7 +59,9 @@ def sniff(
     if delimiter is not None:
         delimiter = _DELIMITER_NAMES.get(delimiter, delimiter)
         if len(delimiter) != 1 or delimiter in '"\r\n':
-            raise InputError(f'delimiter must be one character, "tab" or "whitespace", not {delimiter!r}.')
+            raise InputError(
+                f'delimiter must be one character, "tab" or "whitespace", not {delimiter!r}.'
+            )
     splitters = [Splitter(d) for d in _DELIMITERS if any(d in line for line in head)]
     splitters += [Splitter(WHITESPACE)]
     if delimiter is not None:
@@ -74,12 +76,20 @@ def sniff(
         rows = list(splitter.rows(head))
         if any(filled_length(row.cells) for row in rows):
             layout = find_layout(rows, wanted, header_line)
-            if len(layout.columns) > 1 or splitter.delimiter in (delimiter, ONE_COLUMN) or _has_empty_cells(rows):
+            if (
+                len(layout.columns) > 1
+                or splitter.delimiter in (delimiter, ONE_COLUMN)
+                or _has_empty_cells(rows)
+            ):
                 readings.append((splitter, layout))
     if not readings:
         raise InputError("The file holds no values. Check that it is the right one.")
     splitter, layout = max(readings, key=lambda reading: reading[1].fit)
-    if splitter.delimiter == WHITESPACE and not splitter.spans and len(spans) == len(layout.columns):
+    if (
+        splitter.delimiter == WHITESPACE
+        and not splitter.spans
+        and len(spans) == len(layout.columns)
+    ):
         splitter = Splitter(WHITESPACE, spans, len(spans))
     return splitter, layout
 
@@ -93,7 +103,8 @@ def _spans(head: Sequence[str]) -> list[Span]:
     """Find the character columns that the data and their header occupy."""
     lines = [line.rstrip().expandtabs() for line in head if line.strip()]
     is_data = [
-        not is_comment(words := line.split()) and any(shape_of(word) == "number" for word in words[:8])
+        not is_comment(words := line.split())
+        and any(shape_of(word) == "number" for word in words[:8])
         for line in lines
     ]
     last = max((i for i, data in enumerate(is_data) if data), default=0)
@@ -137,7 +148,9 @@ def _align(line: str, spans: Sequence[Span]) -> list[str] | None:
     """Put each word in the column that it overlaps, or return None if that is not just one."""
     cells = [""] * len(spans)
     for word in _TOKEN.finditer(re.sub(r"^#(?= )", " ", line.expandtabs())):
-        hits = [i for i, (start, end) in enumerate(spans) if word.start() < end and word.end() > start]
+        hits = [
+            i for i, (start, end) in enumerate(spans) if word.start() < end and word.end() > start
+        ]
         if len(hits) != 1:
             return None
         cells[hits[0]] = " ".join([cells[hits[0]], word[0].strip('"')]).lstrip()

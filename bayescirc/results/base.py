@@ -5,23 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
-from statistics import NormalDist
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bayescirc.angles import Angles, as_angles, unit_label
-from bayescirc.circle import Array, unwrap
-from bayescirc.classifier import Classifier, Draws, weighted_quantiles
+from bayescirc.circle import Array
+from bayescirc.classifier import Classifier, Draws
 from bayescirc.diagnostics import goodness
-from bayescirc.diagnostics.inference_data import to_idata
 from bayescirc.diagnostics.screen import screen
-from bayescirc.display import View, Viewable
+from bayescirc.display import Viewable
 from bayescirc.errors import InputError, emit, require_count, require_share
-from bayescirc.inference.estimates import NEGLIGIBLE_WEIGHT, PointEstimate, Posterior, model_weights
-from bayescirc.inference.priors import Priors, draw_prior
-from bayescirc.inference.surface import aic
+from bayescirc.inference.estimates import PointEstimate, Posterior, model_weights
+from bayescirc.inference.priors import Priors
 from bayescirc.models import PARAMETERS
 from bayescirc.sample import Sample
 
@@ -92,7 +89,9 @@ class Fit(Viewable, Generic[E]):
         if len(self._estimates) == 1:
             return {self.model: self}
         shared = (self.data, self._sample, self.method, self.priors)
-        return {estimate.model.name: type(self)(*shared, [estimate]) for estimate in self._estimates}
+        return {
+            estimate.model.name: type(self)(*shared, [estimate]) for estimate in self._estimates
+        }
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Tabulate the parameters, with intervals of probability `prob`.
@@ -168,9 +167,9 @@ class Fit(Viewable, Generic[E]):
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write a self-contained HTML page about this fit."""
-        from bayescirc.report import write_fit_report
+        from bayescirc.report import write_report
 
-        write_fit_report(self, path)
+        write_report(self, path)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit and its data to a netCDF file that `bayescirc.load` reads."""
@@ -183,14 +182,22 @@ class Fit(Viewable, Generic[E]):
 
         sample = self._sample
         known_mu = sample.centre if sample.mu_is_fixed else None
-        return FitRecord(self.method, self.priors, sample.step, known_mu, self._estimates, self.warnings)
+        return FitRecord(
+            self.method, self.priors, sample.step, known_mu, self._estimates, self.warnings
+        )
 
     @cached_property
     def _classifier(self) -> Classifier:
         return Classifier(self._draws(), self._sample)
 
     def _find_warnings(self) -> list[str]:
-        found = screen(self.data, self._sample, self._best.model, self._typical_theta())
+        found = screen(
+            self.data,
+            self._sample,
+            self._best.model,
+            self._typical_theta(),
+            is_point=self.method != "posterior",
+        )
         step = self._sample.step
         if step and self._high_kappa() > (3 / step) ** 2:
             found.append(

@@ -32,7 +32,11 @@ class GroupFits(Viewable, Mapping[Any, Any]):
     """
 
     def __init__(
-        self, data: Angles, keys: pd.Index, rows: Sequence[np.ndarray], outcomes: Sequence[Fit | str]
+        self,
+        data: Angles,
+        keys: pd.Index,
+        rows: Sequence[np.ndarray],
+        outcomes: Sequence[Fit | str],
     ) -> None:
         self.data, self._keys, self._rows, self._outcomes = data, keys, rows, outcomes
         by_key = dict(zip(keys, outcomes, strict=True))
@@ -82,7 +86,9 @@ class GroupFits(Viewable, Mapping[Any, Any]):
         ]
         if not parts:
             columns = ["angle", "p_regular", "p_mild", "p_gross", "p_anomaly"]
-            parts = [pd.DataFrame(columns=columns, dtype=float).assign(label=pd.Categorical([], LABELS))]
+            parts = [
+                pd.DataFrame(columns=columns, dtype=float).assign(label=pd.Categorical([], LABELS))
+            ]
         fitted = pd.concat(parts)
         table = fitted.reindex(range(len(self.data))).assign(angle=self.data.values)
         for flag in fitted.select_dtypes(bool):
@@ -91,9 +97,9 @@ class GroupFits(Viewable, Mapping[Any, Any]):
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write a self-contained HTML page about these fits."""
-        from bayescirc.report import write_groups_report
+        from bayescirc.report import write_report
 
-        write_groups_report(self, path)
+        write_report(self, path)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fits and their data to a netCDF file that `bayescirc.load` reads."""
@@ -118,7 +124,9 @@ class GroupFits(Viewable, Mapping[Any, Any]):
 
     def _view(self) -> View:
         table = self.summary()
-        notes = np.select([table["error"].notna(), table["warnings"].notna()], ["failed", "warning"], "")
+        notes = np.select(
+            [table["error"].notna(), table["warnings"].notna()], ["failed", "warning"], ""
+        )
         table = table.drop(columns=["warnings", "error"]).assign(note=notes)
         by = ", ".join(map(str, self._keys.names))
         title = f"{len(self)} of {len(self._keys)} groups fitted, by {by}"

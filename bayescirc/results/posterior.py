@@ -108,7 +108,9 @@ class PosteriorFit(Fit[Posterior]):
                 size = min(max(round(weight * _SHARED_DRAWS), _FEWEST_DRAWS), len(theta))
                 theta = theta[np.linspace(0, len(theta) - 1, size).astype(int)]
             if weight > 1e-12:
-                parts.append(Draws(estimate.model.family, theta, np.full(len(theta), weight / len(theta))))
+                parts.append(
+                    Draws(estimate.model.family, theta, np.full(len(theta), weight / len(theta)))
+                )
         return parts
 
     def _marginal(self, name: str) -> tuple[Array, Array]:
@@ -142,7 +144,9 @@ class PosteriorFit(Fit[Posterior]):
         return float(weighted_quantiles(*self._marginal("kappa"), [0.9])[0])
 
     def _influential(self) -> list[Posterior]:
-        return [e for e, w in zip(self._estimates, self._weights, strict=True) if w >= NEGLIGIBLE_WEIGHT]
+        return [
+            e for e, w in zip(self._estimates, self._weights, strict=True) if w >= NEGLIGIBLE_WEIGHT
+        ]
 
     def _estimate_warnings(self) -> list[str]:
         doubtful = [e for e in self._influential() if e.warnings]
@@ -168,8 +172,12 @@ class PosteriorFit(Fit[Posterior]):
         title, lines = f"Posterior of {self.model}", [self._describe_data()]
         if len(self._estimates) > 1:
             title = "Posterior, averaged over models"
-            lines.append("Model probabilities: " + ", ".join(f"{m} {w:.2f}" for m, w in self.weights.items()))
+            lines.append(
+                "Model probabilities: " + ", ".join(f"{m} {w:.2f}" for m, w in self.weights.items())
+            )
         lines.append(
-            "Probability of any mild anomaly {mild:.2f}, of any gross anomaly {gross:.2f}".format(**self.p_any)
+            "Probability of any mild anomaly {mild:.2f}, of any gross anomaly {gross:.2f}".format(
+                **self.p_any
+            )
         )
         return View(title, self.warnings, lines, {"": self.summary()})

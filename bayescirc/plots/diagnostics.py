@@ -1,0 +1,66 @@
+"""Which model, and whether the sampler converged."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bayescirc import compat
+from bayescirc.diagnostics.inference_data import to_idata
+from bayescirc.errors import InputError
+from bayescirc.plots import style
+
+_CHAINS = (style.INK, "#009E73", "#56B4E9", "#AAAAAA")
+
+
+def models(table: Any, *, ax: Any = None) -> Any:
+    """Draw the table of `compare`: model probabilities, or AIC and BIC above the best."""
+    ax, rows = style.axes(ax, (6.0, 1.2 + 0.38 * len(table))), np.arange(len(table))
+    if "weight" in table:
+        bars = ax.barh(rows, table["weight"], height=0.6, color=style.GREY)
+        ax.bar_label(bars, fmt="%.2f", padding=3, fontsize=9)
+        ax.set_xlabel("posterior probability of the model")
+    else:
+        for name, shift, colour in (("aic", -0.2, style.INK), ("bic", 0.2, "#AAAAAA")):
+            excess = table[name] - table[name].min()
+            bars = ax.barh(rows + shift, excess, height=0.38, color=colour, label=name.upper())
+            ax.bar_label(bars, fmt="%.1f", padding=3, fontsize=8)
+        ax.set_xlabel("above the best model (lower is better)")
+        style.legend(ax)
+    ax.margins(x=0.14)
+    ax.set_yticks(rows, table.index)
+    ax.yaxis.set_inverted(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def trace(fit: Any, *, ax: Any = None) -> Any:
+    """Draw ArviZ's trace and rank plots, with ``mu`` unwrapped around its mean.
+
+    `ax` is an array of axes with a row per parameter and two columns. Of an average, the most
+    probable model is drawn.
+    """
+    if fit.method != "posterior":
+        raise InputError('Only a posterior has traces. Fit with method="posterior".')
+    idata = to_idata(fit._best, fit.data, fit._sample, pointwise=False)
+    names = list(idata.posterior.data_vars)
+    colours = [_CHAINS[chain % len(_CHAINS)] for chain in range(len(fit._best.theta))]
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(
+            len(names), 2, figsize=(8, 0.6 + 1.5 * len(names)), layout="constrained", squeeze=False
+        )[1]
+    if np.size(ax) != 2 * len(names):
+        raise InputError(f"ax must be an array of {len(names)} × 2 axes: a row for each parameter.")
+    for row, (name, pair) in enumerate(zip(names, np.reshape(ax, (-1, 2)), strict=True)):
+        compat.plot_trace_and_rank(idata, name, pair, colours)
+        for panel, title in zip(
+            pair, (f"{fit._best.model.name}: trace", "ranks by chain"), strict=True
+        ):
+            panel.set_title(title if row == 0 else "", fontsize=11)
+            panel.set_xlabel(panel.get_xlabel() if row == len(names) - 1 else "", fontsize=10)
+            panel.set_ylabel(name if panel is pair[0] else "", fontsize=10)
+            panel.tick_params(labelsize=8)
+    return ax

@@ -1,0 +1,185 @@
+"""The data on their circle."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from bayescirc.circle import TWO_PI, Array, graded_offsets, signed
+from bayescirc.errors import InputError
+from bayescirc.models import LABELS
+from bayescirc.plots import style
+
+# Where 0 points on the page, and whether angles grow anticlockwise (1) or clockwise (-1).
+_ORIENTATIONS = {"compass": (np.pi / 2, -1), "clock": (np.pi / 2, -1), "math": (0.0, 1)}
+_MOST_STACKED = 400
+_EDGE, _LIMIT = 1.0, 1.27
+
+
+class _Dial:
+    """Draws by angle and radius, on polar axes or on ordinary ones."""
+
+    def __init__(self, ax: Any, orientation: str) -> None:
+        self.ax, (self.zero, self.sense) = ax, _ORIENTATIONS[orientation]
+        if ax.name == "polar":
+            ax.set_theta_offset(self.zero)
+            ax.set_theta_direction(self.sense)
+            ax.set_ylim(0, _LIMIT)
+        else:
+            ax.set(xlim=(-_LIMIT, _LIMIT), ylim=(-_LIMIT, _LIMIT), aspect="equal")
+        ax.set_axis_off()
+
+    def at(self, radians: Any, radius: Any) -> tuple[Array, Array]:
+        radians, radius = np.broadcast_arrays(radians, radius)
+        if self.ax.name == "polar":
+            return radians, radius
+        turned = self.zero + self.sense * radians
+        return radius * np.cos(turned), radius * np.sin(turned)
+
+    def sector(self, start: float, width: float, inner: float, outer: float, **look: Any) -> None:
+        arc = start + np.linspace(0, width, int(width * 40) + 2)
+        radii = np.repeat([outer, inner], len(arc))
+        self.ax.fill(*self.at(np.concatenate([arc, arc[::-1]]), radii), **look)
+
+
+def circle(
+    fit: Any, *, ax: Any = None, orientation: str | None = None, rose: bool | None = None
+) -> Any:
+    """Draw the labelled angles, the fitted density and the arc of each label.
+
+    Parameters
+    ----------
+    orientation : {"compass", "clock", "math"}, optional
+        0 at the top and clockwise, for the first two; 0 to the right and anticlockwise for
+        ``"math"``. By default compass for degrees, clock for hours, and math for the rest.
+    rose : bool, optional
+        Petals whose areas are the counts, in place of stacked points. By default, above 400 angles.
+    """
+    data = fit.data
+    by_unit = {"degrees": "compass", "hours": "clock"}.get(data.unit, "math")
+    orientation = orientation or data.orientation or by_unit
+    if orientation not in _ORIENTATIONS:
+        raise InputError(
+            f"Unknown orientation {orientation!r}. Choose from {', '.join(_ORIENTATIONS)}."
+        )
+    rose = fit.n > _MOST_STACKED if rose is None else rose
+    dial, labels = (
+        _Dial(style.axes(ax, (5.2, 5.6), projection="polar"), orientation),
+        fit.classify(),
+    )
+    labels = labels[labels["label"].notna()]
+    radians, codes = (
+        data.to_radians(labels["angle"].to_numpy()),
+        labels["label"].cat.codes.to_numpy(),
+    )
+    handles = style.label_handles(labels)
+    if rose:
+        ring = _EDGE
+        _rose(dial, fit, radians, codes)
+    else:
+        uncertain = style.uncertain_rows(labels)
+        ring = _stacks(dial, fit, radians, codes, uncertain)
+        handles += [style.uncertain_handle()] * bool(uncertain.any())
+    for label, start, width in fit._classifier.regions():
+        dial.sector(
+            start, width, ring - 0.035, ring, color=style.COLOURS[label], lw=0, zorder=3, gid="arc"
+        )
+    _ticks(dial, fit, orientation, 0 if rose else ring)
+    handles.append(Line2D([], [], color=style.INK, lw=1.2, label="fitted density"))
+    style.legend(dial.ax, handles, columns=3 if len(handles) > 4 else 2)
+    return dial.ax
+
+
+def _bins(
+    fit: Any, radians: Array, target: int, fewest: int, most: int
+) -> tuple[np.ndarray, Array]:
+    """Return each angle's bin and the bins' middles. A bin is centred on 0, or on the rounding grid.
+
+    On rounded data a bin is an odd number of whole cells, or some would hold more cells than others.
+    """
+    step, count, origin = fit._sample.step, target, 0.0
+    if step and abs(TWO_PI / step - (cells := round(TWO_PI / step))) < 1e-6:
+        choices = [cells // k for k in range(1, cells // fewest + 2, 2) if cells % k == 0]
+        choices = [c for c in choices if c == cells <= most or fewest <= c <= most]
+        if choices:
+            count = min(choices, key=lambda c: abs(np.log(c / target)))
+            origin = float(signed(fit._sample.centre + fit._sample.pile[0], step))
+    width = TWO_PI / count
+    return np.floor((radians - origin) / width + 0.5 + 1e-9).astype(
+        int
+    ) % count, origin + width * np.arange(count)
+
+
+def _stacks(
+    dial: _Dial, fit: Any, radians: Array, codes: np.ndarray, uncertain: np.ndarray
+) -> float:
+    """Stack the points outside a ring that is as large as they allow, and return its radius."""
+    bins, middles = _bins(fit, radians, 72, 36, 120)
+    order = np.lexsort((uncertain, codes, bins))
+    height = np.empty(len(bins))
+    height[order] = np.arange(len(bins)) - np.searchsorted(bins[order], bins[order])
+    ring = max(_EDGE - 0.05 - 0.06 * (height.max() + 1), 0.5)
+    pitch = min(0.06, (_EDGE - ring - 0.05) / (height.max() + 1))
+    points_per_unit = min(dial.ax.bbox.size) / dial.ax.figure.dpi * 72 / (2 * _LIMIT)
+    size = float(np.clip(1.2 * pitch, 0.028, 0.044) * points_per_unit)
+    for code, label in enumerate(LABELS):
+        for hollow in (False, True):
+            rows, colour = (codes == code) & (uncertain == hollow), style.COLOURS[label]
+            place = dial.at(middles[bins[rows]], ring + 0.045 + pitch * height[rows])
+            look = {"marker": style.MARKERS[label], "ms": size, "mew": 0.8 if hollow else 0}
+            dial.ax.plot(
+                *place, ls="", color=colour, mfc="white" if hollow else colour, gid=label, **look
+            )
+    grid = fit._classifier.centre + graded_offsets(fit._sample.spread / 3, 0.02)
+    radius = np.sqrt(style.mean_density(fit, grid).sum(axis=0))
+    outline = dial.at(grid, radius / radius.max() * (ring - 0.07))
+    dial.ax.fill(*outline, fc=style.PALE, ec=style.INK, lw=1.2, gid="density")
+    return ring
+
+
+def _rose(dial: _Dial, fit: Any, radians: Array, codes: np.ndarray) -> None:
+    bins, middles = _bins(fit, radians, 24, 8, 32)
+    width = TWO_PI / len(middles)
+    counts = np.bincount(3 * bins + codes, minlength=3 * len(middles)).reshape(-1, 3)
+    # The curve is the count that the fit expects in a petal centred on each angle.
+    offsets = graded_offsets(fit._sample.spread / 3, 0.02)
+    density = style.mean_density(fit, fit._classifier.centre + offsets).sum(axis=0)
+    mass = np.append(0, np.cumsum(np.diff(offsets) * (density[1:] + density[:-1]) / 2))
+    grid = np.linspace(-np.pi, np.pi, 721)
+    ends = grid + np.array([[-width], [width]]) / 2
+    below = np.interp(signed(ends), offsets, mass) + mass[-1] * np.rint(ends / TWO_PI)
+    expected = fit.n * np.maximum(below[1] - below[0], 0)
+    scale = (_EDGE - 0.08) / np.sqrt(max(counts.sum(axis=1).max(), expected.max()))
+    radii = scale * np.sqrt(np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))))
+    for petal, code in zip(*np.nonzero(counts), strict=True):
+        look = {
+            "fc": style.COLOURS[LABELS[code]],
+            "ec": "white",
+            "lw": 0.3,
+            "gid": "petal",
+            "zorder": 2,
+        }
+        dial.sector(middles[petal] - width / 2, width, *radii[petal, code : code + 2], **look)
+    outline = dial.at(fit._classifier.centre + grid, scale * np.sqrt(expected))
+    dial.ax.plot(*outline, color=style.INK, lw=1.2, gid="density")
+
+
+def _ticks(dial: _Dial, fit: Any, orientation: str, inner: float) -> None:
+    data = fit.data
+    around_zero = orientation == "math" and np.nanmin(data.values) < 0
+    for eighth in range(8):
+        angle = eighth * TWO_PI / 8
+        text = style.tick_text(data, eighth * data.period / 8, around_zero=around_zero)
+        if orientation == "compass" and data.unit in ("degrees", "radians") and eighth % 2 == 0:
+            text = "NESW"[eighth // 2] + "\n" + text
+        dial.ax.plot(*dial.at(angle, [inner, _EDGE + 0.02]), color=style.PALE, lw=0.8, zorder=0)
+        dial.ax.text(
+            *map(float, dial.at(angle, _EDGE + 0.16)),
+            text,
+            ha="center",
+            va="center",
+            fontsize=9,
+            gid="tick",
+        )

@@ -1,0 +1,187 @@
+"""The colours, markers and axis wording that all plots share."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator, FuncFormatter
+
+from bayescirc.angles import Angles, unit_label
+from bayescirc.circle import Array, positive, signed
+from bayescirc.mixture import components
+from bayescirc.models import LABELS
+
+# They differ in lightness as well as hue, and the markers differ too.
+COLOURS = {"regular": "#0072B2", "mild": "#E69F00", "gross": "#882255"}
+MARKERS = {"regular": "o", "mild": "s", "gross": "^"}
+INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
+
+
+def axes(ax: Any, size: tuple[float, float], **keywords: Any) -> Any:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=size, layout="constrained").add_subplot(**keywords)
+
+
+def plain(text: object) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def legend(ax: Any, handles: list[Any] | None = None, columns: int = 4) -> None:
+    """Put the legend above the axes, where it covers no data."""
+    ax.legend(
+        handles=ax.get_legend_handles_labels()[0] if handles is None else handles,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1.0),
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        columnspacing=1.0,
+        handletextpad=0.4,
+        handlelength=1.4,
+    )
+
+
+def label_handles(labels: Any) -> list[Any]:
+    counts = labels["label"].value_counts()
+    return [
+        Line2D(
+            [],
+            [],
+            ls="",
+            marker=MARKERS[name],
+            color=COLOURS[name],
+            label=f"{name} ({counts[name]:,})",
+        )
+        for name in LABELS
+    ]
+
+
+def uncertain_handle() -> Any:
+    return Line2D([], [], ls="", marker="o", color=GREY, mfc="none", label="uncertain")
+
+
+def uncertain_rows(labels: Any) -> np.ndarray:
+    return labels["uncertain"].to_numpy() if "uncertain" in labels else np.zeros(len(labels), bool)
+
+
+def tick_text(angles: Angles, value: float, *, around_zero: bool = False) -> str:
+    period = angles.period
+    value = float(
+        signed(value, period) if around_zero else positive(value + 1e-13 * period, period)
+    )
+    value = round(value, 9) + 0.0
+    if angles.unit == "hours":
+        minutes, seconds = divmod(round(abs(value) * 3600), 60)
+        text = f"{'−' * (value < 0)}{minutes // 60 % 24:02d}:{minutes % 60:02d}"
+        return text + (f":{seconds:02d}" if seconds else "")
+    turn = Fraction(value / np.pi).limit_denominator(8)
+    if angles.unit == "radians" and value and abs(turn * np.pi - value) < 1e-8:
+        text = f"{turn.numerator}π/{turn.denominator}".removesuffix("/1")
+        return (
+            text.replace("-", "−").replace("1π", "π")
+            if abs(turn.numerator) == 1
+            else text.replace("-", "−")
+        )
+    return f"{value:.7g}{'°' * (angles.unit == 'degrees')}".replace("-", "−")
+
+
+class AngleAxis:
+    """The circle cut opposite the mean and laid along an axis, in the data's unit."""
+
+    def __init__(self, fit: Any) -> None:
+        self.angles: Angles = fit.data
+        self.around_zero = bool(np.nanmin(self.angles.values) < 0)
+        self.centre = float(signed(fit.params["mu"], self.angles.period))
+        self.half_turn = self.angles.period / 2
+        self.spread = self.angles.from_radians(
+            min(fit._sample.spread, fit.params["kappa"] ** -0.5 * 3)
+        )
+        # On a linear axis, so narrow a peak would be one line.
+        self.is_narrow = self.spread < self.half_turn / 40
+
+    def place(self, values: Any) -> Array:
+        return self.centre + signed(np.asarray(values) - self.centre, self.angles.period)
+
+    def whole(self, ax: Any, which: str) -> None:
+        """Show the full circle. Around a narrow peak the scale is stretched, and says so."""
+        ticks, note = None, ""
+        if self.is_narrow:
+            centre, scale = self.centre, 2 * self.spread
+            functions = (
+                lambda x: np.arcsinh((x - centre) / scale),
+                lambda u: centre + scale * np.sinh(u),
+            )
+            getattr(ax, f"set_{which}scale")("function", functions=functions)
+            ticks, note = self._stretched_ticks(scale), "; stretched at the mean"
+        margin = 1.25 if self.is_narrow else 1.03
+        self.window(ax, which, self.half_turn * (margin if which == "y" else 1), ticks, note)
+
+    def window(
+        self, ax: Any, which: str, reach: float, ticks: Array | None = None, note: str = ""
+    ) -> None:
+        axis = getattr(ax, f"{which}axis")
+        if ticks is None:
+            step = next(s for s in self._steps() if s >= reach / 3.2)
+            ticks = self._multiples(step, reach)
+        axis.set_major_locator(FixedLocator(ticks.tolist()))
+        axis.set_major_formatter(
+            FuncFormatter(lambda v, _: tick_text(self.angles, v, around_zero=self.around_zero))
+        )
+        getattr(ax, f"set_{which}lim")(self.centre - reach, self.centre + reach)
+        name = plain((self.angles.name or "angle")[:32])
+        separator = "\n" if which == "y" and len(name + note) > 20 else " "
+        axis.set_label_text(f"{name}{separator}({unit_label(self.angles.unit)}{note})")
+        ax.spines[["top", "right"]].set_visible(False)
+
+    def _multiples(self, step: float, reach: float) -> Array:
+        """Return round values within reach, counted from 0 on whichever side of it they are shown."""
+        period = self.angles.period
+        middle = self.centre if self.around_zero else self.centre % period
+        ticks = step * np.arange(
+            np.ceil((middle - reach) / step), np.floor((middle + reach) / step) + 1
+        )
+        if (
+            abs(period / step - round(period / step)) > 1e-6
+            and not middle - reach >= 0 <= period - middle - reach
+        ):
+            self.around_zero = self.around_zero or abs(self.centre) < reach
+            return step * np.arange(
+                np.ceil((self.centre - reach) / step), (self.centre + reach) / step
+            )
+        return ticks + self.centre - middle
+
+    def _steps(self) -> list[float]:
+        period = self.angles.period
+        if self.angles.unit == "hours":
+            return [s / 3600 for s in (1, 5, 15, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600)]
+        decimal = [m * 10.0**p for p in range(-9, 9) for m in (1, 2, 5)]
+        return [s for s in decimal if s < period / 15] + [period / 12, period / 8, period / 4]
+
+    def _stretched_ticks(self, scale: float) -> Array:
+        ticks = []
+        for u in np.linspace(-0.93, 0.93, 7) * np.arcsinh(self.half_turn / scale):
+            offset = scale * np.sinh(u)
+            step = max(
+                (s for s in self._steps() if s <= np.hypot(offset, scale) / 2), default=scale
+            )
+            ticks.append(step * np.rint((self.centre + offset) / step))
+        # Decimal steps do not divide 2π, so below 0 they would wrap to ragged numbers.
+        self.around_zero |= self.angles.unit == "radians"
+        return np.unique(ticks)
+
+
+def mean_density(fit: Any, radians: Array) -> Array:
+    """Return each component's share of the density per radian, (3, angle), averaged over draws."""
+    classifier, result = fit._classifier, np.zeros((3, len(radians)))
+    for part in classifier.draws:
+        thin = slice(None, None, len(part.weights) // 400 + 1)
+        log_f, shares = components(part.family, part.theta[thin], radians, fit._sample.step)
+        result += part.weights.sum() * (shares * np.exp(log_f)).mean(axis=1)
+    return result

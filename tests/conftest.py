@@ -1,0 +1,44 @@
+import matplotlib
+import numpy as np
+import pytest
+
+import bayescirc as bc
+from tests.support import outside_file
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(scope="session")
+def wind():
+    return np.array(bc.datasets.load("wind"))
+
+
+@pytest.fixture(scope="session", params=["wind", "larva"])
+def published(request, wind):
+    """The name and the radians of each of the paper's data sets."""
+    if request.param == "wind":
+        return "wind", wind
+    return "larva", np.loadtxt(outside_file("larva.csv"), skiprows=1)
+
+
+@pytest.fixture(scope="session")
+def average(wind):
+    return bc.fit(wind, seed=1)
+
+
+@pytest.fixture(scope="session")
+def posterior(average):
+    return average.fits["cuVM"]
+
+
+@pytest.fixture(scope="session")
+def ml(wind):
+    return bc.fit(wind, "cuVM", "ml")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

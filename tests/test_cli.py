@@ -1,0 +1,192 @@
+import csv
+import os
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayescirc as bc
+from bayescirc.cli import main
+from bayescirc.io import output
+from tests.support import MODELS, contaminated, counts, outside_file
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def rows(tmp_path):
+    notes = ["=1+1", "@SUM(A1)", "-2+cmd", "-3.5", "+4", "007", 'a,"b"\nc', "-", "\t=1"] + [
+        "ok"
+    ] * 31
+    angles = ["MM", *np.degrees(contaminated(39, 0)).round(2).astype(str)]
+    table = [
+        ["=site", "dir", "label"],
+        *map(list, zip(["10", "2"] * 20, angles, notes, strict=True)),
+    ]
+    with (tmp_path / "in.csv").open("w", newline="") as file:
+        csv.writer(file).writerows(table)
+    return table
+
+
+def test_the_demo_prints_the_table_and_both_fits(run, tmp_path):
+    status, out, _ = run("demo")
+    assert status == 0
+    assert re.findall(r"^(\w+) +\d +-\d{3}\.\d{3}", out, re.M) == MODELS
+    assert "Labels by ml: 105 regular, 140 mild, 65 gross" in out
+    assert "Labels by posterior" in out
+    assert str(tmp_path / "bayescirc-demo.html") in out
+
+
+def test_out_keeps_every_row_and_disarms_formulas(run, rows):
+    status, out, err = run("label", "in.csv", "--column", "dir", "--seed", 1, "--out", "out.csv")
+    with open("out.csv", newline="", encoding="utf-8") as file:
+        written = list(csv.reader(file))
+    for row in (1, 2, 3, 9):
+        rows[row][2] = "'" + rows[row][2]
+    assert status == 0
+    assert [row[:3] for row in written] == [["'=site", "dir", "label"], *rows[1:]]
+    assert set(written[1][3:]) == {""}
+    expected = bc.fit(bc.read_angles("in.csv", "dir"), seed=1).classify()
+    assert (
+        pd.read_csv("out.csv")["bayescirc_label"].dropna().tolist()
+        == expected["label"].dropna().tolist()
+    )
+    assert "40 rows, 1 missing (MM: 1), degrees" in out
+    assert "fitting 39 angles" in err
+
+
+def test_a_failed_write_leaves_the_old_file(run, rows, tmp_path, monkeypatch):
+    def fail(cell):
+        raise OSError("No space left on device")
+
+    (tmp_path / "out.csv").write_text("old")
+    monkeypatch.setattr(output, "as_text", fail)
+    assert run("label", "in.csv", "--column", "dir", "--method", "ml", "--out", "out.csv")[0] == 2
+    assert (tmp_path / "out.csv").read_text() == "old"
+    assert sorted(os.listdir()) == ["in.csv", "out.csv"]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("label in.csv --column wind", "The columns are: =site, dir, label"),
+        ("label in.csv", "--column NAME"),
+        ("label absent.csv --column dir", "does not exist"),
+        ("label in.csv --column label", "Most cells"),
+        ("label in.csv --column dir --unit radians", "--unit degrees"),
+        ("label in.csv --column dir --model X", "Unknown model"),
+        ("label in.csv --column dir --by nope", "No column 'nope'"),
+        ("label in.csv --column dir --fdr 5", "between 0 and 1"),
+        ("label in.csv --column dir --seed x", "invalid int"),
+        ("label in.csv --column dir --out ./in.csv", "is the input"),
+        ("label in.csv --column dir --report link.csv", "is the input"),
+        ("label in.csv --column dir --out none/out.csv", "folder does not exist"),
+        ("compare in.csv --column dir --encoding nope", "--encoding"),
+        ("simulate --grid 0", "grid"),
+        ("", "required"),
+    ],
+)
+def test_bad_input_gives_one_line_and_status_2(run, rows, words, cause):
+    os.link("in.csv", "link.csv")
+    status, out, err = run(*words.split())
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+def test_help_and_version(run):
+    assert run("--version")[:2] == (0, f"bayescirc {bc.__version__}\n")
+    for command in ("demo", "label", "compare", "simulate"):
+        assert f"examples:\n  bayescirc {command}" in run(command, "--help")[1]
+
+
+def test_by_compare_and_simulate(run, rows, tmp_path):
+    out = run(
+        "label", "in.csv", "--column", "2", "--by", "=site", "--method", "ml", "--report", "r.html"
+    )[1]
+    assert re.findall(r"^(\d+) +(\d+) ", out, re.M) == [("2", "20"), ("10", "19")]
+    assert "<h2>Groups</h2>" in (tmp_path / "r.html").read_text()
+    assert "aic_rank" in run("compare", "in.csv", "--column", "dir", "--method", "ml")[1]
+    assert run("simulate", "--kappa", 50, "--n", 30, "--replications", 2, "--grid", 4)[0] == 0
+    assert xr.load_dataset("simulation.nc", engine="h5netcdf")["detected"].shape == (1, 1, 4, 4)
+    assert not (tmp_path / "simulation.nc.checkpoint").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "n_rows", "n_missing", "says"),
+    [
+        ("ndbc_46097_realtime.txt", "WDIR", 6490, 20, "rounded to 10°"),
+        ("knmi_uurgeg_260.txt", "DD", 4368, 250, "calm"),
+        (
+            "toa5_promice_kpc_u.dat",
+            "WindDirection --model VM --method ml",
+            1151,
+            0,
+            r"mu +284\.2 [\s\S]*kappa +2\.731",
+        ),
+        ("beijing_aotizhongxin.csv", "wd", 7000, 1, "second mode"),
+        ("turbine_scada_T1.csv", "5 --method ml", 5000, 0, "Wind Direction.*degrees"),
+        (
+            "floating_lidar.csv",
+            "Dir_40m --minus Dir_50m --method ml",
+            1634,
+            60,
+            "1338 regular, 230 mild, 6 gross",
+        ),
+        ("vwm_zhang_luck2008.csv", "response_error", 4000, 0, "radians"),
+        (
+            "vwm_berry2019_axial.csv",
+            "response_ori --minus target_ori --unit 180 --method ml",
+            3600,
+            0,
+            "period 180",
+        ),
+        ("camera_trap_times.csv", "Time", 39, 0, "hours"),
+    ],
+)
+def test_field_files_need_no_editing(run, name, options, n_rows, n_missing, says):
+    status, out, _ = run(
+        "label",
+        outside_file(f"field/{name}"),
+        "--column",
+        *options.split(),
+        "--seed",
+        1,
+        "--out",
+        "o.csv",
+    )
+    labels = pd.read_csv("o.csv")["label"]
+    assert (status, len(labels), labels.isna().sum()) == (0, n_rows, n_missing)
+    assert re.search(says, out)
+
+
+def test_the_lidar_fit():
+    angles = bc.read_angles(outside_file("field/floating_lidar.csv"), "Dir_40m", minus="Dir_50m")
+    fit = bc.fit(angles, "cuVM", "ml", resolution=0)
+    assert (round(fit.loglik, 2), round(fit.params["kappa"]), counts(fit)) == (
+        3518.33,
+        4657,
+        [1338, 230, 6],
+    )
+
+
+def test_the_zhang_and_luck_group_means():
+    frame = pd.read_csv(outside_file("field/vwm_zhang_luck2008.csv"))
+    groups = bc.fit_groups(
+        frame, "response_error", ["subID", "setsize"], model="uVM", method="ml", mu=0
+    )
+    remembered = 1 - groups.summary()["delta_u"].groupby("setsize").mean()
+    assert remembered.tolist() == pytest.approx([0.993, 0.946, 0.836, 0.373], abs=0.01)

@@ -1,0 +1,105 @@
+"""The manual's examples, and the rules of the package's layout."""
+
+import ast
+import doctest
+import json
+import re
+import shlex
+import subprocess
+import sys
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayescirc as bc
+from bayescirc.cli import main
+from tests.support import ROOT, contaminated
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if re.search("```python|^bayescirc ", p.read_text(), re.M)],
+    ids=lambda p: p.name,
+)
+def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    vane = np.degrees(contaminated(120, 0)).round()
+    reference = (vane - np.degrees(contaminated(120, 1, mu=0, kappa=900))).round() % 360
+    pd.DataFrame({"station": ["A", "B"] * 60, "WDIR": vane, "REF": reference}).to_csv(
+        "mast.csv", index=False
+    )
+    namespace, ran = {}, 0
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.S):
+        if language == "python":
+            exec(code, namespace)
+            ran += 1
+        for command in re.findall(r"^bayescirc (.*)", code * (language == "sh"), re.M):
+            # The full study takes minutes; later flags win.
+            small = [
+                "--grid",
+                "2",
+                "--replications",
+                "1",
+                "--out",
+                "study.nc",
+            ] * command.startswith("simulate")
+            assert main([*shlex.split(command, comments=True), *small]) == 0
+            ran += 1
+    assert ran
+
+
+@pytest.mark.parametrize("module", ["fitting", "mixture", "inference.priors"])
+def test_the_examples_in_docstrings_run(module):
+    failed, attempted = doctest.testmod(import_module(f"bayescirc.{module}"))
+    assert attempted and not failed
+
+
+def test_links_lead_somewhere_and_the_api_page_is_complete():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    api = (ROOT / "docs/api.md").read_text()
+    for name in bc.__all__:
+        assert getattr(bc, name) and f"bc.{name}" in api
+
+
+def test_imports_run_one_way_in_the_order_of_the_architecture_page():
+    block = re.search(r"```text\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)[1]
+    layers = [name.removesuffix(".py").rstrip("/") for name in re.findall(r"^(\S+)", block, re.M)]
+    package = ROOT / "bayescirc"
+    for path in set(package.rglob("*.py")) - {package / "__init__.py", package / "__main__.py"}:
+        own = layers.index(path.relative_to(package).with_suffix("").parts[0])
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("bayescirc"):
+                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert layers.index(name) <= own, f"{path.name} imports {name}"
+
+
+def test_point_fits_and_help_import_nothing_heavy():
+    script = """
+import contextlib, sys, bayescirc as bc, bayescirc.cli
+with contextlib.suppress(SystemExit):
+    bayescirc.cli.main(["--help"])
+assert not {"numba", "pandas"} & set(sys.modules)
+for method in ("em", "ml"):
+    fit = bc.fit(bc.datasets.load("wind"), method=method)
+    fit.classify(), repr(fit)
+assert not {"pymc", "pytensor", "arviz", "matplotlib"} & set(sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_notebooks_have_clean_outputs():
+    notebooks = sorted((ROOT / "notebooks").glob("*.ipynb"))
+    assert len(notebooks) == 6
+    for path in notebooks:
+        cells = [c for c in json.loads(path.read_text())["cells"] if c["cell_type"] == "code"]
+        assert all(cell["execution_count"] for cell in cells)
+        for out in (out for cell in cells for out in cell["outputs"]):
+            assert out["output_type"] != "error" and out.get("name") != "stderr"
+            text = json.dumps([out.get("text"), out.get("data", {}).get("text/plain")])
+            assert not re.search(r"site-packages|/(home|tmp|root|Users)/", text)
