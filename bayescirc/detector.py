@@ -88,6 +88,7 @@ class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
         X = validate_data(self, X, reset=reset, dtype=float)
         if X.shape[1] != 1:
             raise InputError(
-                f"Expected one column of angles, not {X.shape[1]}. Select it with a ColumnTransformer."
+                f"Expected one column of angles, not {X.shape[1]}. "
+                "Select it with a ColumnTransformer."
             )
         return X[:, 0]

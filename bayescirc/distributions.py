@@ -8,8 +8,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.continuous import CircularContinuous
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor.random.utils import normalize_size_param
@@ -67,38 +68,17 @@ class _Contaminated(CircularContinuous):
         return super().dist(params, **kwargs)
 
 
-def _distribution(family: Family, label: str) -> type:
-    """Make the base class of one family's distribution, with a random variable of its own."""
-    rv_class: Any = type(
-        f"{label}RV",
-        (_ContaminatedRV,),
-        {
-            "name": label,
-            "family": family,
-            "_print_name": (label, f"\\operatorname{{{label}}}"),
-            "__module__": __name__,
-        },
-    )
-    # Pickle, which PyMC's parallel samplers use, looks the class up by name.
-    globals()[rv_class.__name__] = rv_class
-
-    class Base(_Contaminated):
-        rv_type = rv_class
-        rv_op = rv_class.rv_op
-
-        def support_point(rv: Any, size: Any, *params: Any) -> Any:
-            mu = _wrap(pt.broadcast_arrays(*params)[0])
-            return mu if rv_size_is_none(size) else pt.full(size, mu)
-
-        def logp(value: Any, *params: Any) -> Any:
-            return _mixture_logp(family, value, *params)
-
-    return Base
+@_support_point.register(_ContaminatedRV)
+def _mean_direction(op: _ContaminatedRV, rv: Any, rng: Any, size: Any, *params: Any) -> Any:
+    mu = _wrap(pt.broadcast_arrays(*params)[0])
+    return mu if rv_size_is_none(size) else pt.full(size, mu)
 
 
-def _mixture_logp(
-    family: Family, value: Any, mu: Any, kappa: Any, delta_u: Any, delta_c: Any, eta: Any
+@_logprob.register(_ContaminatedRV)
+def _logp(
+    op: _ContaminatedRV, values: Any, rng: Any, size: Any, *params: Any, **kwargs: Any
 ) -> Any:
+    (value,), (mu, kappa, delta_u, delta_c, eta), family = values, params, op.family
     weights = [1 - delta_u - delta_c, delta_c, delta_u]
     logs = [
         family.symbolic_logp(value - mu, kappa),
@@ -123,11 +103,28 @@ def _mixture_logp(
     )
 
 
-# The distribution of each family, by the family's name.
-CONTAMINATED: dict[str, Any] = {f.name: _distribution(f, f"cu{f.name}") for f in FAMILIES}
+def _distribution(family: Family) -> Any:
+    """Make one family's distribution, with a type of random variable of its own."""
+    name = f"cu{family.name}"
+    attributes = {
+        "name": name,
+        "family": family,
+        "_print_name": (name, f"\\operatorname{{{name}}}"),
+    }
+    rv_class: Any = type(f"{name}RV", (_ContaminatedRV,), attributes | {"__module__": __name__})
+    # Pickle, which PyMC's parallel samplers use, looks the class up by name.
+    globals()[rv_class.__name__] = rv_class
+
+    class Contaminated(_Contaminated):
+        rv_type, rv_op = rv_class, rv_class.rv_op
+
+    return Contaminated
 
 
-class ContaminatedVonMises(CONTAMINATED[VON_MISES.name]):  # type: ignore[misc]
+CONTAMINATED = {family.name: _distribution(family) for family in FAMILIES}
+
+
+class ContaminatedVonMises(_Contaminated):
     r"""Von Mises distribution with mild and gross anomalies.
 
     .. math::
@@ -162,16 +159,22 @@ class ContaminatedVonMises(CONTAMINATED[VON_MISES.name]):  # type: ignore[misc]
             bc.ContaminatedVonMises("y", mu=mu, kappa=20, delta_u=delta_u, observed=angles)
     """
 
+    rv_type = CONTAMINATED[VON_MISES.name].rv_type
+    rv_op = rv_type.rv_op
 
-class ContaminatedWrappedNormal(CONTAMINATED[WRAPPED_NORMAL.name]):  # type: ignore[misc]
+
+class ContaminatedWrappedNormal(_Contaminated):
     """Wrapped normal distribution with mild and gross anomalies.
 
     This is `ContaminatedVonMises`, with the same support and parameters, on the density of
     `WrappedNormal`.
     """
 
+    rv_type = CONTAMINATED[WRAPPED_NORMAL.name].rv_type
+    rv_op = rv_type.rv_op
 
-class WrappedNormal(ContaminatedWrappedNormal):
+
+class WrappedNormal(_Contaminated):
     r"""Wrapped normal distribution.
 
     .. math::
@@ -198,3 +201,6 @@ class WrappedNormal(ContaminatedWrappedNormal):
         with pm.Model():
             heading = bc.WrappedNormal("heading", mu=1.0, kappa=4.0)
     """
+
+    rv_type = ContaminatedWrappedNormal.rv_type
+    rv_op = rv_type.rv_op

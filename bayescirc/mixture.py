@@ -178,5 +178,5 @@ class CircularMixture:
         return density.reshape(shape), shares.reshape(3, *shape)
 
     def __repr__(self) -> str:
-        params = ", ".join(f"{name}={value}" for name, value in self.params.items())
+        params = ", ".join(f"{name}={value!s}" for name, value in self.params.items())
         return f"CircularMixture({self.model!r}, {params})"

@@ -44,10 +44,6 @@ class Model:
         count = self.gross + 2 * self.mild
         return [self.variant(mild=index == 2, gross=index == 1) for index in range(count)]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Workers must use their own cached kernels, not copies of ours.
-        return get_model, (self.name,)
-
 
 MODELS = {
     model.name: model

@@ -29,8 +29,10 @@ h1 { font-size: 1.6rem; } h2 { font-size: 1.2rem; margin-top: 2rem; border-botto
 .plots { display: grid; gap: 1rem; align-items: end;
          grid-template-columns: repeat(auto-fill, minmax(min(100%, 24rem), 1fr)); }
 figure { margin: 0; } img { width: 100%; } figcaption, footer { font-size: .85rem; color: #555; }
-table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; margin: .5rem 0; }
-th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #eee; }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums;
+        margin: .5rem 0; }
+th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap;
+         border-bottom: 1px solid #eee; }
 footer { margin-top: 2rem; }
 """
 _MEANING = (
@@ -115,7 +117,8 @@ def _figure(fit: Any, kind: str, caption: str) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in another script
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
     source, text = base64.b64encode(image.getvalue()).decode(), escape(caption)
-    return f'<figure><img alt="{text}" src="data:image/png;base64,{source}"><figcaption>{text}</figcaption></figure>'
+    tag = f'<img alt="{text}" src="data:image/png;base64,{source}">'
+    return f"<figure>{tag}<figcaption>{text}</figcaption></figure>"
 
 
 def _fit_sections(fit: Any) -> dict[str, str]:
@@ -126,7 +129,7 @@ def _fit_sections(fit: Any) -> dict[str, str]:
         summary = fit.summary()
         diagnostics.append(
             f"Sampling: R-hat is at most {summary['r_hat'].max():.3f} (1.01 or less is good), the "
-            f"effective sample size at least {summary['ess_bulk'].min():.0f} (400 or more is good), "
+            f"effective sample size at least {summary['ess_bulk'].min():.0f} (400 is enough), "
             f"and {divergent} draws diverged."
         )
     figures = "".join(_figure(fit, kind, caption) for kind, caption in _PLOTS.items())

@@ -31,8 +31,9 @@ def _common_step(values: Array) -> float:
         cells = TWO_PI / gaps[0]
         return float(gaps[0]) if cells > 3.5 and abs(cells - round(cells)) < 1e-6 else 0.0
     # A step that does not divide the circle (0.1 rad) leaves up to three odd gaps at the seam.
-    odd = 3 if len(gaps) >= 20 else 1
-    for unit in dict.fromkeys((gaps[0], gaps[odd])):
+    odd = 3 if len(gaps) >= 12 else 1
+    # Among many gaps the smallest may be an odd one; among few, none can be spared lightly.
+    for unit in (gaps[odd], gaps[0]) if odd > 1 else (gaps[0], gaps[odd]):
         candidates = unit / np.arange(1, _FINEST_DIVISOR + 1)
         ratios = gaps[: 8 + odd, None] / candidates
         slips = np.abs(ratios - np.rint(ratios)) > _LARGEST_SLIP * (1 + ratios / 2)
@@ -54,11 +55,11 @@ def _confirm(gaps: Array, step: float, odd: int) -> float:
             exact = float(np.median(gaps[usable] / multiples[usable]))
             agree = np.abs(gaps[usable] / exact - multiples[usable]) < 1e-7
             pooled = float(gaps[usable].sum() / multiples[usable].sum())
-            step = exact if agree.sum() >= max(2, usable.sum() - odd) else pooled
+            step = exact if agree.sum() >= max(2, int(usable.sum()) - odd) else pooled
     for candidate, spared in ((TWO_PI / max(round(TWO_PI / step), 1), 0), (step, odd)):
         slips = np.sort(np.abs(gaps / candidate - np.rint(gaps / candidate)))
         worst = max(slips[len(gaps) - 1 - spared], 1e-12)
         evidence = len(gaps) - 1 - max(spared, 1)
-        if worst < _LARGEST_SLIP and evidence * np.log(2 * worst) < np.log(1e-6):
+        if worst < _LARGEST_SLIP and evidence * np.log(2 * worst) < np.log(1e-9):
             return candidate if candidate < 1.6 else 0.0
     return 0.0

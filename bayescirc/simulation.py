@@ -1,4 +1,4 @@
-"""The paper's simulation study (section 5): two added points on a grid, and what cuWN makes of them."""
+"""The paper's simulation study (section 5): what cuWN makes of two added points."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Simulation-based calibration: a truth drawn from the prior must rank uniformly among the draws."""
+"""Simulation-based calibration: a truth from the prior must rank uniformly among the draws."""
 
 import argparse
 import warnings

@@ -62,7 +62,7 @@ SCENARIOS = [
 
 
 def median_distance(x: np.ndarray) -> np.ndarray:
-    """Call a point mild beyond 3, and gross beyond 6, robust standard deviations from the median."""
+    """Call a point mild beyond 3, and gross beyond 6, robust sd from the median."""
     distances = np.abs(np.angle(np.exp(1j * (x[:, None] - x))))
     from_median = distances[distances.sum(axis=1).argmin()]
     return np.eye(3)[np.digitize(from_median / (1.4826 * np.median(from_median)), [3, 6])]

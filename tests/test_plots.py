@@ -20,6 +20,7 @@ def drawn(ax, gid):
 def on_page(ax, xy):
     """Points as complex numbers, measured on the page from the middle of the circle."""
     ax.figure.canvas.draw()
+    ax.figure.set_layout_engine("none")
     return (ax.transData.transform(xy) - ax.transData.transform((0, 0))) @ [1, 1j]
 
 

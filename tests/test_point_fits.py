@@ -107,7 +107,9 @@ def test_a_collapsed_reference_is_never_returned(wind, method):
     for x in (compass, piled):
         for fit in bc.fit(x, MODELS, method, resolution=0).fits.values():
             assert fit.params["kappa"] < 500
-    assert warns_of(bc.fit(piled, "uVM", method, resolution=0), "collaps")
+    assert warns_of(
+        bc.fit(piled, "uVM", method, resolution=0), "pile" if method == "map" else "collaps"
+    )
 
 
 @pytest.mark.parametrize("method", ["em", "ml"])
@@ -130,6 +132,7 @@ def test_several_models_give_the_best_by_aic(wind):
     assert fit.fits["VM"].aic == pytest.approx(838.138, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:`find_MAP` will return")
 def test_map_is_the_mode_of_the_model_that_users_get(wind):
     params = bc.fit(wind, "cuVM", "map").params
     with bc.build_model(wind, "cuVM"):

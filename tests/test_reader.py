@@ -92,9 +92,10 @@ def test_any_mix_of_habits_gives_the_same_angles(read, seed):
         ("time,10,40\n00:10,1,12.5\n00:20,2,99\n00:30,3,271.25", "40"),
         ('a,"Wind\ndirection (°)"\n"x,\ny",12.5\nb,99\nc,271.25', "wind direction"),
         ("id,dir\n#1,12.5\n#2,99\n#3,271.25", "dir"),
-        ("#a b dir\n#h m deg\n1 2 12.5\n1 2 99\n1 2 271.25\nEnd of file", "dir"),
+        ("#a b dir\n#h m deg\n1 2 12.5\n1 2 99\n1 2 271.25\nEnd of the file", "dir"),
         (
-            "Time              Wind dir  Gust\n2024-01-01 00:00      12.5     3\n2024-01-01 00:10      99\n2024-01-01 00:20    271.25     4",
+            "Time              Wind dir  Gust\n2024-01-01 00:00      12.5     3\n"
+            "2024-01-01 00:10      99\n2024-01-01 00:20    271.25     4",
             "wind dir",
         ),
         ("a,dir\n1,12°30'\n2,99 deg\n3,271° 15′ 0″", "dir"),

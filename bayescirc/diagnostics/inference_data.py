@@ -72,7 +72,7 @@ def loo(posterior: Posterior, angles: Angles, sample: Sample) -> Loo:
         elpd=total,
         se=float(np.sqrt(counts @ (pointwise - total / sample.n) ** 2)),
         p=float(counts @ np.concatenate(fitted)) - total,
-        n_high_k=round(counts @ (k > good_k)),
+        n_high_k=round(counts[k > good_k].sum()),
         max_k=float(np.fmax.reduce(k)),
     )
 

@@ -33,15 +33,23 @@ class Family:
     def __post_init__(self) -> None:
         _BY_TAG[type(self.tag)] = self
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker must use its own cached kernels, not copies of ours.
+        return _family_of, (self.tag,)
+
+
+def _family_of(tag: tuple[int]) -> Family:
+    return _BY_TAG[type(tag)]
+
 
 def family_constants(tag: tuple[int], kappa: float) -> Any:
     """Call the `constants` kernel of the family that `tag` stands for."""
-    return _BY_TAG[type(tag)].constants(kappa)
+    return _family_of(tag).constants(kappa)
 
 
 def family_terms(tag: tuple[int], constants: Any, offset: float) -> Terms:
     """Call the `terms` kernel of the family that `tag` stands for."""
-    return _BY_TAG[type(tag)].terms(constants, offset)
+    return _family_of(tag).terms(constants, offset)
 
 
 @overload(family_constants, strict=False)

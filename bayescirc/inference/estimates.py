@@ -37,6 +37,6 @@ Estimate = PointEstimate | Posterior
 
 
 def model_weights(log_scores: Sequence[float]) -> Array:
-    """Turn log marginal likelihoods into probabilities, each model being equally likely a priori."""
+    """Turn log marginal likelihoods into probabilities, with equal prior odds."""
     weights = np.exp(np.subtract(log_scores, max(log_scores)))
     return weights / weights.sum()

@@ -13,7 +13,6 @@ from bayescirc.inference.surface import (
     SAME_LOGLIK,
     Maximum,
     Surface,
-    fewest_regular,
     inside,
     vanished,
 )
@@ -48,9 +47,7 @@ def posterior_mode(ml: MaximumLikelihood, model: Model, priors: Priors) -> Point
         options = {"ftol": 1e-15, "gtol": 1e-7, "maxiter": 1000}
         found = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=limits, options=options)
         theta = constrain(point(found.x), anchor, model, sample.mu_is_fixed)
-        regular = sample.n * (1 - theta[2] - theta[3])
-        sound = regular >= fewest_regular(sample.n) and theta[1] < 1.001 * sample.kappa_limit
-        if sound and found.fun < lowest - SAME_LOGLIK:
+        if not surface.is_collapsed(theta) and found.fun < lowest - SAME_LOGLIK:
             best, lowest = theta, found.fun
     if best is None:
         note = (

@@ -95,7 +95,7 @@ def template(family: Family) -> pm.Model:
 def template_data(
     sample: Sample, model: Model, priors: Priors, anchor: float
 ) -> tuple[Array, Array]:
-    """Return the template's settings and table. `anchor` is a first estimate of mu, as an offset from the centre."""
+    """Return the template's settings and table. `anchor` is a first estimate of mu's offset."""
     limit = math.log(sample.kappa_limit) if sample.step else 100.0
     settings = [sample.step, model.mild, model.gross, anchor, not sample.mu_is_fixed, limit]
     return np.append(settings, astuple(priors)), np.array([sample.nodes, sample.counts])
@@ -106,7 +106,8 @@ def _parameters(anchor: Any, priors: Any, free_mu: Any, gross: bool, mild: bool)
     params: dict[str, Any] = {"mu": anchor, "kappa": None, **ABSENT}
     if free_mu is not False:
         # Cutting the circle opposite the data keeps the posterior in one piece.
-        params["mu"] = anchor + free_mu * pm.Uniform("mu_offset", -np.pi, np.pi)
+        offset = pm.Uniform("mu_offset", -np.pi, np.pi)
+        params["mu"] = anchor + offset * (1.0 * free_mu)
     params["kappa"] = pt.exp(pm.Normal("log_kappa", priors[0], priors[1]))
     if gross:
         params["delta_u"] = pm.Beta("delta_u", priors[2], priors[3])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayescirc.circle import Array, resultant
+from bayescirc.circle import Array, resultant, signed
 from bayescirc.inference.estimates import PointEstimate
 from bayescirc.inference.likelihood import KAPPA, MU, evaluate, to_theta, to_z
 from bayescirc.inference.newton import ascend
@@ -63,14 +63,20 @@ class Surface:
             # The likelihood levels off towards the limit, so an ascent stops anywhere before it.
             z, loglik, boundary = self._try_limit(z, loglik)
         theta = to_theta(z, model.mild, model.gross)
-        if model.mild or model.gross:
-            regular = sample.n * (1 - theta[2] - theta[3])
-            runaway = not sample.step and z[KAPPA] >= self.bounds[1, KAPPA]
-            if runaway or regular < fewest_regular(sample.n):
-                return None
+        if self.is_collapsed(theta):
+            return None
         if theta[1] < 1e-6:
             boundary = "kappa = 0"
         return Maximum(theta, loglik, boundary)
+
+    def is_collapsed(self, theta: Array) -> bool:
+        """Tell whether the reference sits on one exact value, or on a chance cluster."""
+        sample, (mu, kappa, delta_u, delta_c, _) = self.sample, theta
+        if not (self.model.mild or self.model.gross):
+            return False
+        if sample.n * (1 - delta_u - delta_c) < min(max(5, 0.05 * sample.n), 30, sample.n / 2):
+            return True
+        return not sample.step and bool((signed(sample.nodes - mu) ** 2 * kappa < 16).sum() < 2)
 
     def _try_limit(self, z: Array, loglik: float) -> tuple[Array, float, str]:
         limit, bounds = z.copy(), self.bounds.copy()
@@ -112,11 +118,6 @@ class Surface:
         return np.where(self.free, np.sqrt((root**2).sum(axis=0)), np.nan)
 
 
-def fewest_regular(n: int) -> float:
-    """Return the least a reference may hold: any sample has chance clusters smaller than this."""
-    return min(max(5.0, 0.05 * n), 30.0, n / 2)
-
-
 def moment_start(sample: Sample) -> tuple[float, ...]:
     """Start the reference model from the sample's circular moments."""
     mu = 0.0 if sample.mu_is_fixed else resultant(sample.nodes, sample.counts)[0]
@@ -126,7 +127,7 @@ def moment_start(sample: Sample) -> tuple[float, ...]:
 
 def as_limit(smaller: Model, maximum: Maximum, model: Model) -> Maximum:
     """Write a smaller model's maximum as a point on the boundary of `model`."""
-    mu, kappa, delta_u, delta_c, eta = maximum.theta
+    mu, kappa, delta_u = maximum.theta[:3]
     if smaller.gross and not model.gross:
         theta = np.array([mu, kappa, 0.0, delta_u, max(kappa / KAPPA_RANGE[0], 1.0)])
         return Maximum(theta, maximum.loglik, _UNIFORM_MILD)

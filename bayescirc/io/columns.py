@@ -173,7 +173,7 @@ class Column:
         if bad.sum() > (kinds != Kind.MISSING).sum() / 2:
             raise InputError(
                 f"Most cells of {self.name!r} cannot be read as angles{shown}, first on line "
-                f"{self.lines[bad.argmax()]}. Check the column, or list such words in missing=[...]."
+                f"{self.lines[bad.argmax()]}. Check the column, or list them in missing=[...]."
             )
         self.drop(bad, f"cannot be read{shown}", "unreadable")
 
@@ -189,8 +189,8 @@ def unit_from_values(values: Array, name: str) -> tuple[Unit, list[str]]:
     if len(large) >= 3 or (sizes > 24).mean() > 0.5:
         axial = (abs(low) < 5 and 175 < high <= 180) or (-90 <= low < -85 and 85 < high <= 90)
         warning = (
-            f"The values of {name!r} fill half a turn and stop there. They were read as degrees; if "
-            "they are axes rather than directions, give unit=180."
+            f"The values of {name!r} fill half a turn and stop there. They were read as degrees; "
+            "if they are axes rather than directions, give unit=180."
         )
         return "degrees", [warning] * axial
     if sizes.max() <= LARGEST_RADIAN and (values % 1).any():

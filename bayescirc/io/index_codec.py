@@ -30,7 +30,8 @@ def encode(index: pd.Index, arrays: dict[str, np.ndarray]) -> Spec:
     if isinstance(index, pd.RangeIndex):
         return spec | {"kind": "range", "range": [index.start, index.stop, index.step]}
     if isinstance(index, pd.MultiIndex):
-        levels = [encode(index.get_level_values(i), arrays) for i in range(index.nlevels)]
+        unnamed = index.set_names([None] * index.nlevels)  # a name may itself be a number
+        levels = [encode(unnamed.get_level_values(i), arrays) for i in range(index.nlevels)]
         return spec | {"kind": "multi", "levels": levels}
     if isinstance(index, pd.CategoricalIndex):
         spec |= {"categories": encode(index.categories, arrays), "ordered": bool(index.ordered)}

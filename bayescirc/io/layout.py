@@ -15,7 +15,8 @@ from bayescirc.io.names import looks_like_unit, matching_columns
 # How many rows are searched for the header.
 HEAD_ROWS = 1000
 _MOST_UNIT_ROWS = 5
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,12}")
+# Spreadsheet errors, and numbers such as #12.
+_NOT_A_COMMENT = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,12}|#\d+")
 
 
 class Row(NamedTuple):
@@ -35,9 +36,7 @@ class Layout:
 
 def is_comment(cells: Sequence[str]) -> bool:
     first = cells[0].strip()
-    return first.startswith(("#", "%", "!", "// ", "```")) and not _SPREADSHEET_ERROR.fullmatch(
-        first
-    )
+    return first.startswith(("#", "%", "!", "// ", "```")) and not _NOT_A_COMMENT.fullmatch(first)
 
 
 def filled_length(cells: Sequence[str]) -> int:
@@ -78,9 +77,15 @@ def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None
     """Read the structure of `rows`, of which at least one is not empty."""
     rows = [row for row in rows if filled_length(row.cells)]
     body = _Body(rows)
-    position, is_data = _find_header(rows, body, wanted, header_line)
+    is_data = _leading_data(rows, body) if header_line is None else []
+    if header_line is None:
+        position = _find_header(rows, is_data, body, wanted)
+    elif header_line > rows[-1].line:
+        raise InputError(f"header_line={header_line} is beyond the last row. Check it.")
+    else:
+        position = sum(row.line < header_line for row in rows) if header_line else None
     if position is None:
-        first = is_data.index(True) if header_line is None and any(is_data) else 0
+        first = is_data.index(True) if any(is_data) else 0
         columns = [f"column_{i + 1}" for i in range(max(map(filled_length, body.tail)))]
         return Layout(columns, [], 0, rows[first].line - 1, (False, False, bool(body.shapes)))
 
@@ -90,11 +95,11 @@ def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None
     ):
         end += 1
     names = _names(header.cells)
-    if len(names) == body.width - 1 and _counts_up(body.tail):
-        names.insert(0, "")  # R leaves its row names without a header
+    if len(names) == body.width - 1 and _are_numbered(rows[end:]):
+        names.insert(0, "")
     used = max(map(filled_length, body.tail))
     fit = (
-        wanted is not None and bool(matching_columns(names, wanted)),
+        _has_name(names, wanted),
         True,
         bool(body.shapes),
         len(names) == body.width or filled_length(names) == used,
@@ -107,40 +112,35 @@ def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None
         header_line=header.line,
         data_after=rows[end - 1].line,
         fit=fit,
-        data_above_header=header_line is None and sum(is_data[:position]) >= 3,
+        data_above_header=sum(is_data[:position]) >= 3,
     )
 
 
-def _find_header(
-    rows: Sequence[Row], body: _Body, wanted: str | None, header_line: int | None
-) -> tuple[int | None, list[bool]]:
-    """Return the header's position in `rows`, and which of the leading rows are data."""
-    if header_line is not None:
-        found = next((i for i, row in enumerate(rows) if row.line >= header_line), None)
-        if found is None:
-            raise InputError(f"header_line={header_line} is beyond the rows searched. Check it.")
-        return found if header_line else None, []
+def _leading_data(rows: Sequence[Row], body: _Body) -> list[bool]:
+    """Tell which rows are data, until enough follow each other that no header can come."""
     is_data: list[bool] = []
     for row in rows:
         is_data.append(body.is_data(row.cells) and not is_comment(row.cells))
         if len(is_data) >= 20 and all(is_data[-20:]):
             break
+    return is_data
+
+
+def _find_header(
+    rows: Sequence[Row], is_data: list[bool], body: _Body, wanted: str | None
+) -> int | None:
+    """Return the position of the likeliest header in `rows`, if there is one."""
     ranks = {}
     for i, data in enumerate(is_data):
         names = _names(rows[i].cells)
-        named = wanted is not None and bool(matching_columns(names, wanted))
-        if named and data:  # names that are numbers, such as heights
-            data = shape_of(wanted or "") == "number" and i > 0
         alike, unlike = body.tally(names)
-        short_by = max(body.shapes, default=0) + 1 - len(names)
-        if data or short_by > _counts_up(body.tail) or not (named or unlike or not body.shapes):
+        if max(body.shapes, default=0) + 1 - len(names) > _are_numbered(rows[i + 1 :]):
             continue
+        # Names may be numbers, such as heights, but then a word stands among them.
+        named = _has_name(names, wanted) and (not data or unlike > 0)
         leads_to_data = any(is_data[i + 1 : i + 2 + _MOST_UNIT_ROWS])
-        if (
-            named
-            or not any(is_data)
-            or (leads_to_data and sum(is_data[:i]) < 3 and alike <= unlike)
-        ):
+        wordy = 0 < unlike >= alike and leads_to_data and sum(is_data[:i]) < 3
+        if named or (wordy and any(map(str.isalpha, "".join(names)))) or not any(is_data):
             words = {name for name in names if name and not looks_like_unit(name)}
             repeat = any(row.cells == rows[i].cells for row in rows[:i])
             # Of equals, the row nearest the data; without any data, the first.
@@ -148,8 +148,12 @@ def _find_header(
     best = max(ranks, key=ranks.__getitem__, default=None)
     # A stray word among the first values of a file without a header is not one.
     if best is not None and is_data[0] and not ranks[best][0] and ranks[best][3] < 2:
-        best = None
-    return best, is_data
+        return None
+    return best
+
+
+def _has_name(names: Sequence[str], wanted: str | None) -> bool:
+    return wanted is not None and bool(matching_columns(names, wanted))
 
 
 def _names(cells: Sequence[str]) -> list[str]:
@@ -159,8 +163,6 @@ def _names(cells: Sequence[str]) -> list[str]:
     return names
 
 
-def _counts_up(tail: Sequence[Sequence[str]]) -> bool:
-    numbers = [int(cells[0]) for cells in tail if cells[0].isdecimal() and len(cells[0]) < 12]
-    return len(numbers) == len(tail) > 2 and numbers == list(
-        range(numbers[0], numbers[0] + len(tail))
-    )
+def _are_numbered(rows: Sequence[Row]) -> bool:
+    """Tell whether the rows begin 1, 2, 3, as R writes them under a header one cell short."""
+    return [row.cells[0] for row in rows[:3]] == ["1", "2", "3"]

@@ -18,7 +18,9 @@ _UNIT_CELL = re.compile(r"[(\[].*[)\]]|[A-Z°Μ]{1,3}/[A-Z0-9]{1,3}|%|H|HRS?|HOU
 
 
 def matching_columns(columns: Sequence[str], wanted: str) -> list[int]:
-    """Return the positions of the closest matches: exact; but for case and padding; but for units."""
+    """Return the positions that match exactly, or else but for case, punctuation or a unit."""
+    if re.fullmatch(r"#\d+", wanted) and wanted not in columns:
+        return []
     for form in (str.strip, normalise, _letters, lambda name: _letters(_BRACKETS.sub("", name))):
         if form(wanted) and (
             found := [i for i, name in enumerate(columns) if form(name) == form(wanted)]
@@ -29,8 +31,7 @@ def matching_columns(columns: Sequence[str], wanted: str) -> list[int]:
 
 def find_column(columns: Sequence[str], wanted: str) -> int:
     """Resolve a name, or a position such as ``"#5"`` that counts from 1."""
-    by_position = wanted.startswith("#") and wanted[1:].isdigit() and wanted not in columns
-    found = [] if by_position else matching_columns(columns, wanted)
+    found = matching_columns(columns, wanted)
     if (
         not found
         and re.fullmatch(r"#?[1-9]\d*", wanted)

@@ -16,6 +16,7 @@ from bayescirc.circle import signed
 from bayescirc.errors import InputError, emit, listing
 from bayescirc.io.cells import Kind, normalise, parse_cell
 from bayescirc.io.columns import Column, unit_from_values
+from bayescirc.io.layout import Row
 from bayescirc.io.names import column_list, find_column, unit_in_cell, unit_in_name
 from bayescirc.io.tables import Table, open_table
 
@@ -87,7 +88,8 @@ def read_table(
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
     if column is None and len(table.columns) > 1:
         raise InputError(
-            f'Name the column of angles with column="NAME". The columns are: {column_list(table.columns)}.'
+            f'Name the column of angles with column="NAME". '
+            f"The columns are: {column_list(table.columns)}."
         )
     given = None if unit is None else parse_unit(unit)
     positions = [find_column(table.columns, name) for name in (column or "#1", minus) if name]
@@ -95,7 +97,8 @@ def read_table(
     codes, tokens = _split_missing(missing)
     columns = [Column(table.columns[position], tokens) for position in positions]
 
-    lines, last_rows = [], []
+    lines: list[np.ndarray] = []
+    last_rows: list[Row] = []
     key_cells: dict[int, list[pd.Series]] = {position: [] for position in key_positions}
     for chunk in table.chunks():
         lines.append(np.array([row.line for row in chunk]))
@@ -155,7 +158,7 @@ def _choose_unit(
 ) -> tuple[Unit, str, list[str]]:
     """Return the unit, where it came from, and any warning."""
     in_cells = dict(filter(None, (gathered.stated_unit() for gathered in columns)))
-    in_header = {}
+    in_header: dict[str, str] = {}
     for position in positions:
         cells = [row[position] for row in table.layout.unit_rows if position < len(row)]
         stated = [*map(unit_in_cell, cells), unit_in_name(table.columns[position])]

@@ -152,7 +152,7 @@ def _encode_estimate(estimate: Estimate, columns: _Columns) -> dict[str, Any]:
 
 def _decode(arrays: dict[str, np.ndarray]) -> Contents:
     manifest = json.loads(arrays["manifest"].tobytes())
-    fields = {k: tuple(v) if isinstance(v, list) else v for k, v in manifest["angles"].items()}
+    fields: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in manifest["angles"].items()}
     angles = Angles(arrays["angle"], index=index_codec.decode(manifest["index"], arrays), **fields)
     records = [e if isinstance(e, str) else _decode_fit(e, arrays) for e in manifest["fits"]]
     if not (groups := manifest.get("groups")):
@@ -163,7 +163,7 @@ def _decode(arrays: dict[str, np.ndarray]) -> Contents:
 
 def _decode_fit(entry: dict[str, Any], arrays: dict[str, np.ndarray]) -> FitRecord:
     estimates = [_decode_estimate(estimate, arrays) for estimate in entry["estimates"]]
-    return FitRecord(**entry | {"priors": Priors(**entry["priors"]), "estimates": estimates})
+    return FitRecord(**entry)._replace(priors=Priors(**entry["priors"]), estimates=estimates)
 
 
 def _decode_estimate(entry: dict[str, Any], arrays: dict[str, np.ndarray]) -> Estimate:

@@ -39,16 +39,19 @@ class Splitter:
                 yield Row(skip + (end := reader.line_num), cells)
         except csv.Error as error:
             raise InputError(
-                f"Line {skip + end + 1} has a quotation mark that is stray or not closed, or a cell "
-                f"of over {csv.field_size_limit():,} characters ({error}). Correct that line."
+                f"Line {skip + end + 1} has a quotation mark that is stray or not closed, or a "
+                f"cell of over {csv.field_size_limit():,} characters ({error}). Correct that line."
             ) from error
 
     def _words(self, line: str) -> list[str]:
         words = [word.strip('"') for word in _TOKEN.findall(line)] if '"' in line else line.split()
         if words and words[0] in ("#", "%") and len(words) > 1:
-            words[:2] = [words[0] + words[1]]
+            words[:2] = [" ".join(words[:2])]
         if self.spans and len(words) != self.width:
-            return _align(line, self.spans) or words
+            cells = _align(line, self.spans) or words
+            if line.startswith("# ") and cells is not words:
+                cells[0] = f"# {cells[0]}"
+            return cells
         return words
 
 

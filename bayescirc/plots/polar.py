@@ -95,9 +95,9 @@ def circle(
 def _bins(
     fit: Any, radians: Array, target: int, fewest: int, most: int
 ) -> tuple[np.ndarray, Array]:
-    """Return each angle's bin and the bins' middles. A bin is centred on 0, or on the rounding grid.
+    """Return each angle's bin and the bins' middles. One bin is centred on 0 or on the grid.
 
-    On rounded data a bin is an odd number of whole cells, or some would hold more cells than others.
+    On rounded data a bin is an odd number of whole cells, or bins would differ in their cells.
     """
     step, count, origin = fit._sample.step, target, 0.0
     if step and abs(TWO_PI / step - (cells := round(TWO_PI / step))) < 1e-6:
@@ -154,7 +154,7 @@ def _rose(dial: _Dial, fit: Any, radians: Array, codes: np.ndarray) -> None:
     scale = (_EDGE - 0.08) / np.sqrt(max(counts.sum(axis=1).max(), expected.max()))
     radii = scale * np.sqrt(np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))))
     for petal, code in zip(*np.nonzero(counts), strict=True):
-        look = {
+        look: dict[str, Any] = {
             "fc": style.COLOURS[LABELS[code]],
             "ec": "white",
             "lw": 0.3,

@@ -141,7 +141,7 @@ class AngleAxis:
         ax.spines[["top", "right"]].set_visible(False)
 
     def _multiples(self, step: float, reach: float) -> Array:
-        """Return round values within reach, counted from 0 on whichever side of it they are shown."""
+        """Return round values within reach, counted from the 0 that the labels use."""
         period = self.angles.period
         middle = self.centre if self.around_zero else self.centre % period
         ticks = step * np.arange(

@@ -55,7 +55,7 @@ class Fit(Viewable, Generic[E]):
         self._weights = model_weights([self._log_score(estimate) for estimate in estimates])
         # The first of equals, so that a tie goes to the simpler model.
         self._best: E = self._estimates[int(np.argmax(self._weights > self._weights.max() - 1e-9))]
-        self.warnings = self._find_warnings() if warnings is None else list(warnings)
+        self.warnings: list[str] = self._find_warnings() if warnings is None else list(warnings)
 
     @property
     def model(self) -> str:
@@ -96,7 +96,7 @@ class Fit(Viewable, Generic[E]):
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Tabulate the parameters, with intervals of probability `prob`.
 
-        The interval of ``mu`` runs up from ``lower`` to ``upper``, through 0 if ``lower`` is larger.
+        The interval of ``mu`` runs up from ``lower`` to ``upper``, through 0 if need be.
         """
         require_share("prob", prob)
         table = self._summary(prob).rename_axis("parameter")
@@ -135,7 +135,7 @@ class Fit(Viewable, Generic[E]):
         return pd.DataFrame(columns, index=angles.index, copy=False)
 
     def regions(self) -> pd.DataFrame:
-        """List the arcs that get each label. An arc runs up from ``start``, through 0 if need be."""
+        """List the arcs that get each label. Each runs up from ``start``, maybe through 0."""
         labels, starts, widths = map(np.array, zip(*self._classifier.regions(), strict=True))
         ends = self.data.direction(starts + widths) if len(labels) > 1 else [self.data.period]
         return pd.DataFrame(
@@ -191,7 +191,7 @@ class Fit(Viewable, Generic[E]):
         return Classifier(self._draws(), self._sample)
 
     def _find_warnings(self) -> list[str]:
-        found = screen(
+        found: list[str] = screen(
             self.data,
             self._sample,
             self._best.model,

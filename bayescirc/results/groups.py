@@ -72,7 +72,8 @@ class GroupFits(Viewable, Mapping[Any, Any]):
             records.append(record)
         table = pd.DataFrame(records, index=self._keys)
         estimates = [name for name in PARAMETERS if name in table]
-        return table.reindex(columns=["n", "model", *estimates, "warnings", "error"])
+        table = table.reindex(columns=["n", "model", *estimates, "warnings", "error"])
+        return table.astype(dict.fromkeys(["model", "warnings", "error"], "string"))
 
     def classify(self, fdr: float | None = None) -> pd.DataFrame:
         """Label every input row by its own group's fit; `fdr` applies within each group.

@@ -70,11 +70,11 @@ class PosteriorFit(Fit[Posterior]):
         return dict(zip(("mild", "gross"), self._classifier.p_any().tolist(), strict=True))
 
     def posterior_predictive(self, draws: int = 200, seed: Any = None) -> Array:
-        """Simulate samples like the fitted one from the posterior: (draws, n), in the data's unit."""
+        """Simulate samples from the posterior: (draws, n), in the data's unit."""
         return self._predict(draws, np.random.default_rng(seed), from_prior=False)
 
     def prior_predictive(self, draws: int = 200, seed: Any = None) -> Array:
-        """Simulate samples like the fitted one from the prior: (draws, n), in the data's unit."""
+        """Simulate samples from the prior: (draws, n), in the data's unit."""
         return self._predict(draws, np.random.default_rng(seed), from_prior=True)
 
     def _predict(self, draws: int, rng: np.random.Generator, *, from_prior: bool) -> Array:
