@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -22,9 +23,13 @@ class ModelComparison(Viewable, pd.DataFrame):
     """A DataFrame with a row per model, which also has their ``fits`` and its ``warnings``."""
 
     _metadata: ClassVar[list[str]] = ["fits", "warnings", "_title"]
-    fits: dict[str, Any]
-    warnings: list[str]
-    _title: str
+    fits: Any = None
+    warnings: Sequence[str] = ()
+    _title = "Models compared"
+
+    @property
+    def _constructor(self) -> type[ModelComparison]:
+        return ModelComparison
 
     def _view(self) -> View:
         return View(self._title, self.warnings, tables={"": pd.DataFrame(self)})
@@ -61,7 +66,7 @@ def compare(
 def tabulate(fit: Fit) -> ModelComparison:
     """Tabulate the models of one fit."""
     warnings = list(fit.warnings)
-    scores = _evidence(fit, warnings) if isinstance(fit, PosteriorFit) else _criteria(fit)
+    scores = _evidence(fit, warnings) if isinstance(fit, PosteriorFit) else _criteria(fit, warnings)
     params = pd.DataFrame([each.params for each in fit.fits.values()], index=scores.index)
     table = ModelComparison(scores.join(params[[name for name in PARAMETERS if name in params]]))
     table.fits, table.warnings = fit.fits, warnings
@@ -73,8 +78,13 @@ def _rank(scores: pd.Series) -> pd.Series:
     return scores.round(5).rank(method="min").astype(int)
 
 
-def _criteria(fit: Any) -> pd.DataFrame:
+def _criteria(fit: Any, warnings: list[str]) -> pd.DataFrame:
     fits: dict[str, PointFit] = fit.fits
+    if doubtful := [e.model.name for e in fit._estimates if e.warnings and e is not fit._best]:
+        warnings.append(
+            f"The estimates of {', '.join(doubtful)} are doubtful: on a boundary, collapsed, or "
+            "beaten by a smaller model. Prefer the best by AIC, or fit one alone for the details."
+        )
     fixed = fit._sample.mu_is_fixed
     table = pd.DataFrame(
         [(MODELS[name].n_free(fixed), f.loglik, f.aic, f.bic) for name, f in fits.items()],
@@ -99,7 +109,7 @@ def _evidence(fit: PosteriorFit, warnings: list[str]) -> pd.DataFrame:
                 score.max_k,
             )
         )
-        if not any(posterior.model.name in text.split() for text in warnings):
+        if posterior not in fit._influential():  # the fit has warned of those
             warnings += posterior.warnings
         if score.n_high_k:
             warnings.append(

@@ -37,6 +37,8 @@ def convergence(draws: Array) -> tuple[float, float, float]:
     """Return R-hat, bulk ESS and tail ESS of a (chain, draw) array."""
     import arviz as az
 
+    if len(draws) == 1:  # ArviZ gives no R-hat for one chain, so compare its halves
+        draws = draws[0, draws.size % 2 :].reshape(2, -1)
     tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
     return float(az.rhat(draws)), float(az.ess(draws, method="bulk")), float(tail)
 

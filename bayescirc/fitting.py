@@ -117,7 +117,10 @@ class Plan:
             guess = difflib.get_close_matches(name, known, 1)
             hint = f"Did you mean {guess[0]!r}?" if guess else "The options are those of bc.fit."
             raise InputError(f"Unknown option {name!r}. {hint}")
-        resolution, mu = keywords.pop("resolution", "auto"), check_mu(keywords.pop("mu", None))
+        resolution, mu = (
+            keywords.pop("resolution", "auto"),
+            check_mu(keywords.pop("mu", None), period),
+        )
         check_resolution(resolution, period)
         priors, entropy = (
             get_priors(keywords.pop("priors", None)),

@@ -43,8 +43,8 @@ def fit_groups(
         The table.
     column : label or Angles
         The column of angles, or an `Angles` with one value per row of `frame`.
-    by : label or list of labels
-        The columns, or index levels, that define the groups.
+    by : label, array or list of these
+        The columns, index levels or keys for each row that define the groups.
     executor : optional
         A ``concurrent.futures`` executor or a ``dask.distributed`` Client; by default all local
         cores. The results depend on ``seed``, and not on the executor or on the other groups.
@@ -58,17 +58,14 @@ def fit_groups(
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"fit_groups takes a pandas DataFrame, not {type(frame).__name__}.")
-    names = list(by) if isinstance(by, list | tuple) else [by]
-    wanted = names if isinstance(column, Angles) else [column, *names]
-    for name in wanted or [None]:
-        is_level = name is not None and name in names and name in frame.index.names
-        if not (pd.api.types.is_hashable(name) and (name in frame.columns or is_level)):
-            raise InputError(f"No column {name!r}. The columns are {listing(frame.columns, 30)}.")
+    groupers = [
+        _grouper(frame, key) for key in (by if isinstance(by, list | tuple) else [by]) or [None]
+    ]
     check_executor(executor)
     angles = _whole_column(frame, column, unit, missing)
     plan = Plan.from_keywords(angles.period, model, method, **options)
 
-    grouped = frame.groupby(names, observed=True, sort=True)
+    grouped = frame.groupby(groupers, observed=True, sort=True)
     keys, codes = grouped.size().index, grouped.ngroup().fillna(-1).to_numpy(int)
     if not len(keys):
         raise InputError("There are no groups: the table is empty, or every key is missing.")
@@ -80,9 +77,27 @@ def fit_groups(
     return result
 
 
+def _column(frame: pd.DataFrame, name: Any) -> Any:
+    if not (pd.api.types.is_hashable(name) and name in frame.columns):
+        raise InputError(f"No column {name!r}. The columns are {listing(frame.columns, 30)}.")
+    return frame[name]
+
+
+def _grouper(frame: pd.DataFrame, key: Any) -> Any:
+    if isinstance(key, pd.Series | pd.Index | np.ndarray):
+        if np.shape(key) != (len(frame),):
+            raise InputError(f"by has {len(key)} keys for the table's {len(frame)} rows.")
+        return key
+    if key is not None and key in frame.index.names and key not in frame.columns:
+        return frame.index.get_level_values(key)
+    return _column(frame, key)
+
+
 def _whole_column(frame: pd.DataFrame, column: Any, unit: Any, missing: Any) -> Angles:
     """Convert the column. Only a fault that concerns every group is raised here."""
-    angles = convert(column if isinstance(column, Angles) else frame[column], unit, missing)
+    angles = convert(
+        column if isinstance(column, Angles) else _column(frame, column), unit, missing
+    )
     if len(angles) != len(frame):
         raise InputError(f"There are {len(angles)} angles for the table's {len(frame)} rows.")
     if unit is None and not isinstance(column, Angles):

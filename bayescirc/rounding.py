@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescirc.circle import TWO_PI, Array
+from bayescirc.circle import TWO_PI, Array, signed
 
 # A grid survives being printed coarsely, as when 22.5° is logged as 22° or 23°.
 _LARGEST_SLIP = 0.06
@@ -56,7 +56,11 @@ def _confirm(gaps: Array, step: float, odd: int) -> float:
             agree = np.abs(gaps[usable] / exact - multiples[usable]) < 1e-7
             pooled = float(gaps[usable].sum() / multiples[usable].sum())
             step = exact if agree.sum() >= max(2, int(usable.sum()) - odd) else pooled
-    for candidate, spared in ((TWO_PI / max(round(TWO_PI / step), 1), 0), (step, odd)):
+    # A step that nearly divides the circle was printed coarsely, unless it fits exactly as it is.
+    choices = [(TWO_PI / max(round(TWO_PI / step), 1), 0), (step, odd)]
+    if (np.abs(signed(gaps, step)) < 1e-9 * step).sum() >= max(len(gaps) - odd, 4):
+        choices = choices if abs(choices[0][0] / step - 1) < 1e-6 else choices[1:]
+    for candidate, spared in choices:
         slips = np.sort(np.abs(gaps / candidate - np.rint(gaps / candidate)))
         worst = max(slips[len(gaps) - 1 - spared], 1e-12)
         evidence = len(gaps) - 1 - max(spared, 1)

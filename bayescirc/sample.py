@@ -62,7 +62,7 @@ def prepare_sample(angles: Angles, resolution: Any = "auto", mu: Any = None) -> 
         if not len(radians):
             cause = "All the angles are missing" if len(angles) else "The sample is empty"
         raise InputError(f"{cause}. A fit needs at least {MIN_ANGLES} values.")
-    step, known_mu = check_resolution(resolution, angles.period), check_mu(mu)
+    step, known_mu = check_resolution(resolution, angles.period), check_mu(mu, angles.period)
     return make_sample(
         radians,
         None if step is None else angles.to_radians(step),
@@ -81,9 +81,11 @@ def check_resolution(resolution: Any, period: float) -> float | None:
     return float(resolution)
 
 
-def check_mu(mu: Any) -> float | None:
-    if mu is not None and not (isinstance(mu, Real) and np.isfinite(float(mu))):
-        raise InputError(f"mu must be a finite number in the data's unit, not {mu!r}.")
+def check_mu(mu: Any, period: float) -> float | None:
+    if mu is not None and not (isinstance(mu, Real) and abs(float(mu)) <= 2 * period):
+        raise InputError(
+            f"mu must be an angle in the data's unit (a turn is {period:g}), not {mu!r}."
+        )
     return None if mu is None else float(mu)
 
 
@@ -91,7 +93,8 @@ def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = Non
     """Reduce finite radians to a `Sample`. A `step` of None is detected."""
     ordered = signed(radians)
     ordered.sort()
-    middle, half_width = densest_arc(ordered, 0.5)
+    middles, half_width = densest_arcs(ordered, 0.5)
+    middle = float(middles[len(middles) // 2])
     centre = middle if mu is None else mu
     ordered -= centre
     offsets = signed(ordered)
@@ -122,15 +125,16 @@ def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = Non
     return Sample(float(centre), mu is not None, offsets, nodes, counts, step, spread, pile)
 
 
-def densest_arc(ordered: Array, share: float) -> tuple[float, float]:
-    """Return the middle and half-width of the shortest arc that holds `share` of sorted angles."""
+def densest_arcs(ordered: Array, share: float) -> tuple[Array, float]:
+    """Return the middles and half-width of the shortest arcs that hold `share` of sorted angles.
+
+    On a grid, several arcs can tie.
+    """
     sketch = ordered[:: -(-len(ordered) // _SKETCH_SIZE)]
     span = min(max(int(share * len(sketch)), 2), len(sketch) - 1)
     widths = np.concatenate([sketch[span:], sketch[:span] + TWO_PI]) - sketch
-    # On a grid many arcs tie; the middle one of them keeps off the flanks of the peak.
-    ties = np.flatnonzero(widths <= widths.min() + _SAME_ANGLE)
-    first = ties[len(ties) // 2]
-    return float(sketch[first] + widths[first] / 2), float(widths[first] / 2)
+    shortest = float(widths.min())
+    return np.unique(sketch[widths <= shortest + _SAME_ANGLE]) + shortest / 2, shortest / 2
 
 
 def _compress(offsets: Array, peak: float) -> tuple[Array, Array]:
@@ -139,7 +143,7 @@ def _compress(offsets: Array, peak: float) -> tuple[Array, Array]:
     The error of a sum over the bin is then of fourth order in its width. Bins narrow towards the
     peak, and at quantiles, which catch any other cluster.
     """
-    core = max(densest_arc(offsets, 0.1)[1] * 4, 1e-9)
+    core = max(densest_arcs(offsets, 0.1)[1] * 4, 1e-9)
     graded = np.searchsorted(offsets, signed(peak + graded_offsets(core, 0.05)))
     quantiles = np.linspace(0, len(offsets), 65).astype(int)
     bounds = np.unique(np.concatenate([graded, quantiles]))

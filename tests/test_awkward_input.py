@@ -97,6 +97,7 @@ def test_very_concentrated_data_are_fitted(method, kappa):
         ([1, 2, 3], {"unit": "grads"}, "Unknown unit"),
         ([1, 2, 3], {"unit": -1}, "Unknown unit"),
         ([1, 2, 3], {"resolution": -1}, "resolution"),
+        ([1, 2, 3], {"mu": 57}, "mu must"),
         ([1, 2, 3], {"mu": np.nan}, "mu must"),
         ([1, 2, 3], {"missing": "NA"}, "missing must"),
         ([1, 2, 3], {"priors": "flat"}, "no proper posterior"),
@@ -137,3 +138,22 @@ def test_masks_and_nullable_values_are_missing_and_the_input_is_copied():
 def test_too_large_a_sample_is_refused():
     with pytest.raises(bc.InputError, match="limit of 50,000,000"):
         bc.fit(np.broadcast_to(1.0, 50_000_001))
+
+
+@pytest.mark.parametrize("value", [360.0, -20.0, 100 / 3])
+def test_the_remedy_for_a_pile_removes_it(value):
+    x = np.r_[np.random.default_rng(0).normal(225, 15, 80), np.full(20, value)]
+    code = float(bc.fit(x, method="ml", unit="degrees").warnings[0].split("missing=")[1][:-1])
+    assert bc.fit(x, method="ml", unit="degrees", missing=code).n == 80
+
+
+def test_a_collapsed_posterior_says_so():
+    assert warns_of(bc.fit([10] * 6 + [47, 133], unit="degrees", seed=1), "collapsed")
+
+
+def test_one_chain_can_pass_the_convergence_checks():
+    assert bc.fit(contaminated(50, 0), "uVM", chains=1, seed=1).warnings == []
+
+
+def test_no_direction_at_all_is_a_boundary():
+    assert warns_of(bc.fit([0] * 20 + [180] * 20, "VM", "ml", unit="degrees"), "kappa = 0")

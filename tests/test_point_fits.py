@@ -132,10 +132,24 @@ def test_several_models_give_the_best_by_aic(wind):
     assert fit.fits["VM"].aic == pytest.approx(838.138, abs=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:`find_MAP` will return")
+@pytest.mark.filterwarnings("ignore:`find_MAP` will")
 def test_map_is_the_mode_of_the_model_that_users_get(wind):
     params = bc.fit(wind, "cuVM", "map").params
     with bc.build_model(wind, "cuVM"):
         mode = pm.find_MAP(progressbar=False)
     assert turn(params.pop("mu") - mode["mu"]) == pytest.approx(0, abs=1e-3)
     assert params == pytest.approx({name: float(mode[name]) for name in params}, rel=5e-3)
+
+
+def test_tied_arcs_do_not_break_mirror_symmetry():
+    x = np.array([70, 180, 280, 10, 280, 30, 60, 60, 310, 40, 290, 30, 80, 240, 310])
+    logliks = [bc.fit(y % 360, "cuVM", "ml", unit="degrees").loglik for y in (x, -x, x + 130)]
+    assert np.ptp(logliks) < 1e-6
+
+
+def test_a_comparison_names_doubtful_rows_and_survives_sorting():
+    table = bc.compare(stats.norm.ppf(np.linspace(0.01, 0.99, 60), 2, 0.2), method="ml")
+    ordered = table.sort_values("aic").head(3)
+    assert warns_of(ordered, "uWN, cWN, cuWN, uVM, cVM, cuVM are doubtful")
+    assert ordered.fits is table.fits
+    assert repr(ordered).startswith("Warning")

@@ -91,6 +91,27 @@ def test_any_mix_of_habits_gives_the_same_angles(read, seed):
         ("1,12.5\n2,99\n3,271.25", "#2"),
         ("time,10,40\n00:10,1,12.5\n00:20,2,99\n00:30,3,271.25", "40"),
         ('a,"Wind\ndirection (°)"\n"x,\ny",12.5\nb,99\nc,271.25', "wind direction"),
+        (
+            "Station   Dir     Spd  Note\nTower     12.5    5    ok\nMast 100  99      6\n"
+            "Tower     271.25  7    ok",
+            "dir",
+        ),
+        ("colour,dir\n#ff0000,12.5\n#ff0001,99\n#ff0002,271.25", "dir"),
+        ("2024-01-01,12.5\n2024-01-02,99\n2024-01-03,271.25", "#2"),
+        ("0\t12.5\t4.1\n1\t99\t4.1\n2\t271.25\t4.1", "2"),
+        ("2024   12.5  4\n2024     99   \n2024 271.25  5", "#2"),
+        *(
+            (
+                '"TOA5","st","CR1000","1"\n"TIME","REC","WD"\n"TS","RN","Deg"\n"","","WVc"\n'
+                '"2024-01-01 00:00",1,12.5\n"2024-01-01 01:00",2,99\n"2024-01-01 02:00",3,271.25',
+                column,
+            )
+            for column in ("WD", "#3")
+        ),
+        ("t,v,dir\nHeight,80,78\nUnits,m/s,deg\n1,4,12.5\n2,4,99\n3,4,271.25", "dir"),
+        ("\tWind\tWind\nDay\tSpeed\tDir\n1\t4\t12.5\n2\t4\t99\n3\t4\t271.25", "Wind Dir"),
+        ('#,"Wind Direction, ø (S/N: 1)"\n1,12.5\n2,99\n3,271.25', "wind direction"),
+        ("t,dir\n1,12.5\nt,dir\n2,99\n3,271.25\n\0\0\0", "dir"),
         ("id,dir\n#1,12.5\n#2,99\n#3,271.25", "dir"),
         ("#a b dir\n#h m deg\n1 2 12.5\n1 2 99\n1 2 271.25\nEnd of the file", "dir"),
         (
@@ -125,6 +146,7 @@ def test_compass_points_and_clock_times(read):
         ("onset [h]", [1, 2, 3], {}, "hours", "header"),
         ("dir_24_hour", ANGLES, {}, "degrees", "values"),
         ("radar", [-3.1, 0.2, 2.9, 999], {}, "radians", "values"),
+        ("Wind Dir (10s deg)", [1, 20, 36], {}, 36, "header"),
         ("axis (deg)", [1, 2, 170], {"unit": 180}, 180, "caller"),
     ],
 )
@@ -159,7 +181,21 @@ def test_the_first_row_of_a_lone_column_is_never_dropped(read, cell):
     )
 
 
+@pytest.mark.parametrize("index", [False, True])
+def test_a_printed_dataframe(read, index):
+    times = pd.date_range("2024-01-01", periods=6, freq="h")
+    frame = pd.DataFrame({"time": times, "speed": range(50, 56), "dir": ANGLES, "air temp": 3})
+    for table in (frame, frame.assign(site="North Mast")):
+        assert read(table.to_string(index=index), "dir").values.tolist() == ANGLES
+
+
+def test_a_file_without_a_header_keeps_a_missing_first_row(read):
+    np.testing.assert_array_equal(read("NaN\n100\n200\n300").values, [np.nan, 100, 200, 300])
+
+
 def test_doubts_are_warned_of(read):
+    assert warns_of(read('site,dir\nA,100\n",150\n",200\nB,250\nC,300', "dir"), "ditto mark")
+    assert read(column_of(ANGLES) + "\nMean;161.2\nSD;44", "dir").n_missing == 2
     assert warns_of(read(column_of(ANGLES) + "\nMean;161.2", "dir"), "totals")
     assert warns_of(read(column_of(ANGLES * 3) + "\nr9", "dir"), "fewer cells")
     assert warns_of(read(column_of([0, 40, 90, 130, 179]), "dir"), "unit=180")
@@ -185,6 +221,8 @@ def test_doubts_are_warned_of(read):
         (column_of([*ANGLES, "9,999"]), "dir", "decimal="),
         (column_of(["N", "NO", "S", "W", "SW"]), "dir", "not English"),
         (column_of(np.arange(30, 3000, 37)), "dir", "out of range"),
+        (column_of(ANGLES, "doy"), "doy", "Give its period"),
+        (column_of(["0030", "0130", "0245"], "Time"), "time", "HH:MM"),
         (column_of(["NA", "NA"]), "dir", "holds no angles"),
         ("a,dir\n" + "1,120\n" * 9 + "2,12,5\n" + "1,120\n" * 90, "dir", "Line 11 .* 3 cells"),
         ("a dir b\n" + "1 120 33\n22 5 1\n" * 9 + "2 7\n" + "1 120 4\n" * 9, "dir", "Line 20"),

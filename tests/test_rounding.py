@@ -27,6 +27,11 @@ def test_the_step_is_detected(period, step, origin, decimals, n):
     assert bc.fit(rounded, "VM", "ml", unit=period).resolution == pytest.approx(step)
 
 
+def test_an_exact_step_need_not_divide_the_circle():
+    x = np.round(np.random.default_rng(0).normal(1, 0.3, 200), 1)
+    assert bc.fit(x, "VM", "ml").resolution == 0.1
+
+
 def test_a_few_finer_values_do_not_hide_the_grid():
     x = np.degrees(contaminated(1000, 0))
     assert bc.fit(np.r_[np.round(x[5:], -1), x[:5]], "VM", "ml", unit="degrees").resolution == 10

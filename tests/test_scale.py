@@ -94,6 +94,18 @@ def test_results_depend_on_the_seed_and_not_on_the_executor(frame):
     assert run(None, seed=2).loc["s1", "kappa"] != expected.loc["s1", "kappa"]
 
 
+def test_groups_by_an_index_level_or_an_array(frame):
+    expected = bc.fit_groups(frame, "x", "site", method="ml").summary()["kappa"].tolist()
+    for table, by in (
+        (frame.set_index("site"), "site"),
+        (frame.set_index("site", drop=False), "site"),
+        (frame, frame["site"].to_numpy()),
+    ):
+        np.testing.assert_array_equal(
+            bc.fit_groups(table, "x", by, method="ml").summary()["kappa"], expected
+        )
+
+
 def test_many_groups_go_to_worker_processes():
     many = pd.DataFrame(
         {"a": np.arange(5000) % 25, "b": np.arange(5000) // 500, "x": contaminated(5000, 0)}

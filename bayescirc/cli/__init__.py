@@ -51,7 +51,13 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
     add("--column", metavar="C", help="the column of angles: its name, or its position from 1")
     add("--minus", metavar="C2", help="a column to subtract from it")
     add("--unit", type=_number_or_word, help="degrees, radians, hours, or a period such as 180")
-    add("--missing", action="append", metavar="CODE", help="a code for no data; may be repeated")
+    add(
+        "--missing",
+        action="extend",
+        type=lambda codes: codes.split(","),
+        metavar="CODE",
+        help="a code for no data, or a comma list; may be repeated",
+    )
     add = command.add_argument_group("if the file is ambiguous").add_argument
     add("--sheet", help="the sheet of a workbook")
     add("--delimiter", help="one character, tab or whitespace")

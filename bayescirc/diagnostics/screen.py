@@ -109,16 +109,20 @@ def _pile(sample: Sample, mu: float) -> tuple[float, int] | None:
 
 
 def _pile_warning(angles: Angles, sample: Sample, offset: float, count: int) -> str:
-    value = float(angles.direction(sample.centre + offset))
-    meaning = "It may be a stuck sensor or a code for no data"
-    if abs(signed(value, angles.period)) < 1e-9 * angles.period:
-        value, meaning = 0.0, "0 may mean calm or no reading"
-    else:
-        # The remedy needs the value as it was written, which may be negative.
-        value = angles.values[np.nanargmin(np.abs(signed(angles.values - value, angles.period)))]
+    # The remedy needs the value as it was written most often: 360 is not 0 to `missing`.
+    distances = np.abs(signed(angles.radians - sample.centre - offset))
+    spellings, uses = np.unique(
+        angles.values[distances <= np.nanmin(distances) + 1e-9], return_counts=True
+    )
+    value = float(spellings[uses.argmax()]) + 0.0
+    meaning = (
+        "It may be a stuck sensor or a code for no data"
+        if value
+        else "0 may mean calm or no reading"
+    )
     return (
         f"A pile of {count} values sits at exactly {angles.quantity(value)}, far more than nearby. "
-        f"{meaning}; if so, pass missing={value:.15g}."
+        f"{meaning}; if so, pass missing={repr(value).removesuffix('.0')}."
     )
 
 

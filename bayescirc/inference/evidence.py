@@ -57,6 +57,7 @@ def log_evidence(
     # Frühwirth-Schnatter (2004): the relative variances of the two means add.
     forward, backward = expit(at_proposals - estimate), expit(estimate - at_draws)
     effective = compat.convergence(backward.reshape(kept.shape[:2]))[1]
-    variance = forward.var() / forward.mean() ** 2 / size
-    variance += backward.var() / backward.mean() ** 2 / effective
+    with np.errstate(all="ignore"):  # chains that have failed give no error estimate
+        variance = forward.var() / forward.mean() ** 2 / size
+        variance += backward.var() / backward.mean() ** 2 / effective
     return float(estimate), float(np.sqrt(variance))

@@ -10,11 +10,14 @@ import numpy as np
 from bayescirc.circle import signed
 from bayescirc.inference.surface import SAME_LOGLIK, Maximum, Surface, as_limit, moment_start
 from bayescirc.models import Model
-from bayescirc.sample import Sample, densest_arc
+from bayescirc.sample import Sample, densest_arcs
 
 Start = tuple[float, ...]
 # Starts are compared at this accuracy; only one that could win is finished.
 _ROUGH_GAIN = 1e-3
+_ARC_COVERAGE = 0.7
+_ARC_DEVIATES = NormalDist().inv_cdf((1 + _ARC_COVERAGE) / 2)
+_MOST_TIES = 8
 
 
 class MaximumLikelihood:
@@ -88,26 +91,22 @@ class MaximumLikelihood:
     def _cores(self) -> list[tuple[float, float, float]]:
         """Guess a reference for each of several shares, from the arc that holds its middle."""
         sample, cores = self.sample, []
-        coverage = 0.7
-        deviates = NormalDist().inv_cdf((1 + coverage) / 2)
-
-        def add(offsets: np.ndarray, share: float) -> None:
-            held = min(coverage * share * sample.n / len(offsets), 0.9)
-            centre, half_width = densest_arc(offsets, held)
-            if sample.mu_is_fixed:
-                centre, half_width = 0.0, float(np.quantile(np.abs(offsets), held))
-            sigma = max(half_width / deviates, sample.step / 2, sample.spread / 50)
-            cores.append((share, centre, sigma**-2))
-
         for share in (0.15, 0.4, 0.8):
-            add(sample.offsets, share)
-        if not sample.mu_is_fixed:
-            # A second cluster can hold a better maximum than the densest one.
-            _, centre, kappa = cores[0]
-            sketch = sample.offsets[:: sample.n // 4096 + 1]
-            rest = sketch[np.abs(signed(sketch - centre)) > max(5 * kappa**-0.5, sample.spread)]
-            if len(rest) >= max(5, 0.2 * len(sketch)):
-                middle, half_width = densest_arc(rest, 0.15 * len(sketch) / len(rest))
-                if half_width < 2.5 * kappa**-0.5:
-                    cores.append((0.25, middle, max(half_width, kappa**-0.5) ** -2))
+            middles, half_width = densest_arcs(sample.offsets, _ARC_COVERAGE * share)
+            if sample.mu_is_fixed:
+                middles = np.zeros(1)
+                half_width = float(np.quantile(np.abs(sample.offsets), _ARC_COVERAGE * share))
+            sigma = max(half_width / _ARC_DEVIATES, sample.step / 2, sample.spread / 50)
+            # Choosing among tied arcs would make the fit depend on the direction of counting.
+            cores += [(share, middle, sigma**-2) for middle in middles[:_MOST_TIES]]
+        if sample.mu_is_fixed:
+            return cores
+        # A second cluster can hold a better maximum than the densest one.
+        sigma, sketch = cores[0][2] ** -0.5, sample.offsets[:: sample.n // 4096 + 1]
+        densest = np.array([[middle] for share, middle, _ in cores if share == cores[0][0]])
+        rest = sketch[np.abs(signed(sketch - densest)).min(axis=0) > max(5 * sigma, sample.spread)]
+        if len(rest) >= max(5, 0.2 * len(sketch)):
+            middles, half_width = densest_arcs(rest, 0.15 * len(sketch) / len(rest))
+            if half_width < 2.5 * sigma:
+                cores += [(0.25, m, max(half_width, sigma) ** -2) for m in middles[:_MOST_TIES]]
         return cores

@@ -96,7 +96,7 @@ def template_data(
     sample: Sample, model: Model, priors: Priors, anchor: float
 ) -> tuple[Array, Array]:
     """Return the template's settings and table. `anchor` is a first estimate of mu's offset."""
-    limit = math.log(sample.kappa_limit) if sample.step else 100.0
+    limit = math.log(sample.kappa_limit)
     settings = [sample.step, model.mild, model.gross, anchor, not sample.mu_is_fixed, limit]
     return np.append(settings, astuple(priors)), np.array([sample.nodes, sample.counts])
 

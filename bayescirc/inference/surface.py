@@ -65,7 +65,7 @@ class Surface:
         theta = to_theta(z, model.mild, model.gross)
         if self.is_collapsed(theta):
             return None
-        if theta[1] < 1e-6:
+        if theta[1] < 0.1 and model.family.mean_resultant_length(theta[1]) < 1e-4:
             boundary = "kappa = 0"
         return Maximum(theta, loglik, boundary)
 
@@ -76,7 +76,7 @@ class Surface:
             return False
         if sample.n * (1 - delta_u - delta_c) < min(max(5, 0.05 * sample.n), 30, sample.n / 2):
             return True
-        return not sample.step and bool((signed(sample.nodes - mu) ** 2 * kappa < 16).sum() < 2)
+        return sits_on_one_value(sample, mu, kappa)
 
     def _try_limit(self, z: Array, loglik: float) -> tuple[Array, float, str]:
         limit, bounds = z.copy(), self.bounds.copy()
@@ -116,6 +116,11 @@ class Surface:
         except np.linalg.LinAlgError:
             return np.full(5, np.nan)
         return np.where(self.free, np.sqrt((root**2).sum(axis=0)), np.nan)
+
+
+def sits_on_one_value(sample: Sample, mu: float, kappa: float) -> bool:
+    """Tell whether a reference at the offset `mu` covers no more than one of the exact values."""
+    return not sample.step and bool((signed(sample.nodes - mu) ** 2 * kappa < 16).sum() < 2)
 
 
 def moment_start(sample: Sample) -> tuple[float, ...]:

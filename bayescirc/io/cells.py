@@ -40,7 +40,7 @@ _DEGREES = re.compile(
 _DATE = r"(?:\d{1,4}[-/. ](?:\d{1,2}|[A-Z]{3})[-/. ]\d{1,4})"
 _CLOCK = re.compile(
     rf"(?:{_DATE}[T ,]+)?(\d{{1,2}}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
-    r" ?(?:([AP])\.?M\.?)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
+    r" ?(?:([AP])(?:\.?M\.?)?)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
 )
 _DATE_ONLY = re.compile(_DATE)
 _LOOKALIKES = str.maketrans({"−": "-", "º": "°", "˚": "°", "’": "'"})

@@ -99,8 +99,8 @@ class Column:
         if len(found) > max(_MOST_STRAY_VALUES, present / 1000) or strays.sum() > present / 2:
             raise InputError(
                 f"{strays.sum()} values of {self.name!r} are out of range for {unit_label(unit)}, "
-                f"from {found[0]:g} to {found[-1]:g}. Check the column, or give the right unit, "
-                'such as unit="degrees".'
+                f"from {found[0]:g} to {found[-1]:g}. Check the column, or give the right unit or "
+                + ('period, such as unit="degrees".' if period < 360 else "period.")
             )
         negative = np.unique(values[(values < 0) & ~beyond])
         # One lone negative value is a code where all the others run from 0 to a full turn.

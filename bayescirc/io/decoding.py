@@ -27,7 +27,10 @@ def detect_encoding(path: Path) -> tuple[str, bool]:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-le" if odd > even else "utf-16-be", False
-    if even + odd or start.startswith((b"\x1f\x8b", b"%PDF", b"BZh9", b"\x89")):
+    # A logger that loses power can leave NULs, though not in the first line.
+    if b"\0" in start.partition(b"\n")[0] or start.startswith(
+        (b"\x1f\x8b", b"%PDF", b"BZh9", b"\x89")
+    ):
         raise InputError(
             f"{path.name} is a binary or compressed file. Unpack it, or export it as CSV, xlsx or "
             "Parquet."
@@ -61,8 +64,8 @@ def lines(path: Path, encoding: str) -> Iterator[str]:
                         f"Line {number} of {path.name} is longer than the limit of {MAX_LINE:,} "
                         "characters. The file must be a table with one row on each line."
                     )
-                # Joined files have byte-order marks inside, and DOS ends a file with Ctrl-Z.
-                yield line.lstrip("\ufeff\x1a")
+                # Joined files have byte-order marks inside, and a file may end in Ctrl-Z or NULs.
+                yield line.lstrip("\ufeff\x1a\0")
     except (LookupError, UnicodeError) as error:
         raise InputError(
             f"{path.name} cannot be read as {encoding} ({error}). Give the right one, such as "

@@ -6,17 +6,18 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from bayescirc.errors import InputError
 from bayescirc.io.cells import shape_of
-from bayescirc.io.names import looks_like_unit, matching_columns
+from bayescirc.io.names import has_position, looks_like_unit, matching_columns
 
 # How many rows are searched for the header.
 HEAD_ROWS = 1000
 _MOST_UNIT_ROWS = 5
-# Spreadsheet errors, and numbers such as #12.
-_NOT_A_COMMENT = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,12}|#\d+")
+_COMMENT_MARKS = ("#", "%", "!", "// ", "```")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,12}")
 
 
 class Row(NamedTuple):
@@ -36,7 +37,10 @@ class Layout:
 
 def is_comment(cells: Sequence[str]) -> bool:
     first = cells[0].strip()
-    return first.startswith(("#", "%", "!", "// ", "```")) and not _NOT_A_COMMENT.fullmatch(first)
+    if not first.startswith(_COMMENT_MARKS) or _SPREADSHEET_ERROR.fullmatch(first):
+        return False
+    is_code = first[1:].isalnum() and "number" in map(shape_of, cells[1:])  # such as #12 or #ff0000
+    return not is_code
 
 
 def filled_length(cells: Sequence[str]) -> int:
@@ -66,16 +70,25 @@ class _Body:
         alike, unlike = self.tally(cells)
         return bool(self.shapes) and alike > unlike and 2 * len(cells) > self.width
 
-    def is_unit_row(self, cells: Sequence[str]) -> bool:
-        alike, unlike = self.tally(cells)
-        marked = is_comment(cells) or any(looks_like_unit(cell) for cell in cells)
-        dashes = len(cells) > 1 and {cell.strip() for cell in cells} <= {"", "-"}
-        return dashes or (alike <= unlike / 4 and (marked or unlike >= 3))
+    def count_unit_rows(self, below_header: Sequence[Row]) -> int:
+        """Count the rows of units, rules and other settings between the header and the data."""
+        count = 0
+        for i, (_, cells) in enumerate(below_header[:_MOST_UNIT_ROWS]):
+            alike, unlike = self.tally(cells)
+            has_units = alike <= unlike / 4 and any(map(looks_like_unit, cells))
+            is_rule = len(cells) > 1 and not "".join(cells).strip("-: ")
+            # One bad cell is not enough to go on, unless the row continues a block of units.
+            wordy = not alike and (unlike >= 2 or (0 < unlike < len(self.shapes) and count > 0))
+            if (has_units and i <= count + 1) or (
+                i == count and (is_rule or wordy or is_comment(cells))
+            ):
+                count = i + 1
+        return count
 
 
 def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None) -> Layout:
     """Read the structure of `rows`, of which at least one is not empty."""
-    rows = [row for row in rows if filled_length(row.cells)]
+    rows = _join_two_line_header([row for row in rows if filled_length(row.cells)], wanted)
     body = _Body(rows)
     is_data = _leading_data(rows, body) if header_line is None else []
     if header_line is None:
@@ -86,22 +99,25 @@ def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None
         position = sum(row.line < header_line for row in rows) if header_line else None
     if position is None:
         first = is_data.index(True) if any(is_data) else 0
+        while (
+            first
+            and len(rows[first - 1].cells) == body.width
+            and body.tally(rows[first - 1].cells) == (0, 0)
+        ):
+            first -= 1  # a row of missing values
         columns = [f"column_{i + 1}" for i in range(max(map(filled_length, body.tail)))]
-        return Layout(columns, [], 0, rows[first].line - 1, (False, False, bool(body.shapes)))
+        fit = (has_position(columns, wanted), bool(body.shapes), False)
+        return Layout(columns, [], 0, rows[first].line - 1, fit)
 
-    header, end = rows[position], position + 1
-    while end < min(len(rows), position + 1 + _MOST_UNIT_ROWS) and body.is_unit_row(
-        rows[end].cells
-    ):
-        end += 1
+    header, end = rows[position], position + 1 + body.count_unit_rows(rows[position + 1 :])
     names = _names(header.cells)
     if len(names) == body.width - 1 and _are_numbered(rows[end:]):
         names.insert(0, "")
     used = max(map(filled_length, body.tail))
-    fit = (
-        _has_name(names, wanted),
-        True,
+    quality = (
+        _has_name(names, wanted) or has_position(names, wanted),
         bool(body.shapes),
+        True,
         len(names) == body.width or filled_length(names) == used,
         sum(len(cells) == body.width for cells in body.tail) >= 0.9 * len(body.tail),
     )
@@ -111,9 +127,25 @@ def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None
         unit_rows=[row.cells for row in rows[position + 1 : end]],
         header_line=header.line,
         data_after=rows[end - 1].line,
-        fit=fit,
-        data_above_header=sum(is_data[:position]) >= 3,
+        fit=quality,
+        data_above_header=sum(is_data[:position])
+        >= (3 if body.width < 3 else 1),  # fewer may be settings
     )
+
+
+def _join_two_line_header(rows: list[Row], wanted: str | None) -> list[Row]:
+    """Join two rows if the wanted name is found only across them, as "Wind" over "Dir"."""
+    if (
+        not wanted
+        or len(wanted.split()) < 2
+        or any(_has_name(row.cells, wanted) for row in rows[:50])
+    ):
+        return rows
+    for i, (upper, lower) in enumerate(pairwise(rows[:50])):
+        names = [f"{a} {b}".strip() for a, b in zip_longest(upper.cells, lower.cells, fillvalue="")]
+        if _has_name(names, wanted):
+            return [*rows[:i], Row(lower.line, names), *rows[i + 2 :]]
+    return rows
 
 
 def _leading_data(rows: Sequence[Row], body: _Body) -> list[bool]:
@@ -158,7 +190,7 @@ def _has_name(names: Sequence[str], wanted: str | None) -> bool:
 
 def _names(cells: Sequence[str]) -> list[str]:
     names = [cell.strip() for cell in cells]
-    if is_comment(names):
+    if names[0].startswith(_COMMENT_MARKS):
         names[0] = names[0].lstrip("#%!/ ") or names[0]
     return names
 

@@ -17,10 +17,18 @@ from bayescirc.errors import InputError, emit, listing
 from bayescirc.io.cells import Kind, normalise, parse_cell
 from bayescirc.io.columns import Column, unit_from_values
 from bayescirc.io.layout import Row
-from bayescirc.io.names import column_list, find_column, unit_in_cell, unit_in_name
+from bayescirc.io.names import (
+    column_list,
+    find_column,
+    names_another_measure,
+    unit_in_cell,
+    unit_in_name,
+)
 from bayescirc.io.tables import Table, open_table
 
-_TOTALS = re.compile(r"(GRAND |SUB)?(TOTALS?|SUM|MEAN|AVERAGE|AVG|MEDIAN|MIN|MAX|COUNT):?")
+_TOTALS = re.compile(
+    r"(GRAND |SUB)?(TOTALS?|SUM|MEAN|AVERAGE|AVG|MEDIAN|MIN|MAX|COUNT|SD|STD(EV)?):?"
+)
 
 
 def read_angles(
@@ -102,7 +110,7 @@ def read_table(
     key_cells: dict[int, list[pd.Series]] = {position: [] for position in key_positions}
     for chunk in table.chunks():
         lines.append(np.array([row.line for row in chunk]))
-        last_rows = [*last_rows, *chunk[-5:]][-5:]
+        last_rows = [*last_rows, *chunk[-8:]][-8:]
         for position, gathered in zip(positions, columns, strict=True):
             gathered.add([row.cells[position] for row in chunk])
         for position, parts in key_cells.items():
@@ -158,11 +166,21 @@ def _choose_unit(
 ) -> tuple[Unit, str, list[str]]:
     """Return the unit, where it came from, and any warning."""
     in_cells = dict(filter(None, (gathered.stated_unit() for gathered in columns)))
-    in_header: dict[str, str] = {}
+    in_header: dict[Unit, str] = {}
     for position in positions:
         cells = [row[position] for row in table.layout.unit_rows if position < len(row)]
-        stated = [*map(unit_in_cell, cells), unit_in_name(table.columns[position])]
-        in_header |= dict.fromkeys([unit for unit in stated if unit][:1], "the header")
+        found = [*map(unit_in_cell, cells), unit_in_name(table.columns[position])]
+        if (
+            given is None
+            and not in_cells
+            and any(map(names_another_measure, [table.columns[position], *cells]))
+        ):
+            raise InputError(
+                f"The header of {table.columns[position]!r} suggests a measure other than "
+                "degrees or radians. Give its period as the unit, such as unit=365.25 for days of "
+                'the year, or unit="hours". Write HHMM times as HH:MM.'
+            )
+        in_header |= dict.fromkeys([unit for unit in found if unit][:1], "the header")
     stated_units: dict[Any, str] = in_cells or in_header
     if len(stated_units) > 1:
         raise InputError(
@@ -182,7 +200,8 @@ def _choose_unit(
         raise InputError(
             f"{name!r} holds {in_cells[conflict]}, which are not {given}. Leave the unit out."
         )
-    warning = f"The header of {name!r} says {conflict}, but it was read as {given}, as asked."
+    stated = unit_label(conflict or given)
+    warning = f"The header of {name!r} says {stated}, but it was read as {given}, as asked."
     return given, "the caller", [warning] * bool(conflict)
 
 
@@ -199,6 +218,11 @@ def _describe(table: Table) -> str:
 
 def _table_warnings(table: Table) -> list[str]:
     warnings = list(table.warnings)
+    if table.swallowing_lines:
+        warnings.append(
+            f"Quoted cells that end on lines {listing(table.swallowing_lines)} hold what look like "
+            "rows of their own. If a quotation mark is stray, such as a ditto mark, remove it."
+        )
     if table.short_lines:
         warnings.append(
             f"{len(table.short_lines)} rows have fewer cells than the header, and were taken to "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -22,6 +23,7 @@ from bayescirc.io.layout import HEAD_ROWS, Layout, Row, filled_length, find_layo
 
 MAX_BYTES = 8 * 2**30
 _CHUNK_CELLS = 200_000
+_SWALLOWED_ROW = re.compile(r"(?:^|[,;\t|])-?[\d.]+(?:[,;\t|][^\r\n]{0,200})?[\r\n]")
 _DELIMITER_WORDS = {",": "comma", ";": "semicolon", "\t": "tab", text.WHITESPACE: "whitespace"}
 
 
@@ -37,6 +39,7 @@ class Table:
     # What the latest pass over the rows met.
     skipped: Counter[str] = field(default_factory=Counter)
     short_lines: list[int] = field(default_factory=list)
+    swallowing_lines: list[int] = field(default_factory=list)
 
     @property
     def columns(self) -> list[str]:
@@ -44,21 +47,28 @@ class Table:
 
     def chunks(self) -> Iterator[list[Row]]:
         """Yield the data rows, each with one cell per column."""
-        self.skipped, self.short_lines = Counter(), []
-        width, total = len(self.columns), 0
-        rows = (
-            row
-            if self.tidy or (len(row.cells) == width and row.cells[0][:1].isalnum())
-            else self._mend(row)
-            for row in self.body()
-        )
-        kept = (row for row in rows if row is not None)
-        while chunk := list(islice(kept, _CHUNK_CELLS // width + 1)):
+        self.skipped, self.short_lines, self.swallowing_lines = Counter(), [], []
+        rows, total = self.body() if self.tidy else self._data_rows(), 0
+        while chunk := list(islice(rows, _CHUNK_CELLS // len(self.columns) + 1)):
             if (total := total + len(chunk)) > MAX_ANGLES:
                 raise InputError(
                     f"{self.path.name} has more than the limit of {MAX_ANGLES:,} rows. Split it."
                 )
             yield chunk
+
+    def _data_rows(self) -> Iterator[Row]:
+        columns, previous = self.columns, self.layout.data_after
+        for row in self.body():
+            line, cells = row
+            if line > previous + 1 and any(map(_SWALLOWED_ROW.search, cells)):
+                self.swallowing_lines.append(line)
+            previous = line
+            if cells == columns:
+                self.skipped["repeated header"] += 1
+            elif len(cells) == len(columns) and cells[0][:1].isalnum():
+                yield row
+            elif mended := self._mend(row):
+                yield mended
 
     def _mend(self, row: Row) -> Row | None:
         cells, width, filled = row.cells, len(self.columns), filled_length(row.cells)
@@ -67,8 +77,7 @@ class Table:
             self.skipped["empty"] += 1
             return None
         is_prose = self.aligned and len(cells) != width and "number" not in map(shape_of, cells)
-        is_id = width > 1 and len(cells) == width and filled > 1 and cells[0][1:2].isalnum()
-        if is_prose or (filled and is_comment(cells) and not is_id):
+        if is_prose or (filled and is_comment(cells)):
             self.skipped["comment"] += 1
             return None
         if filled > width or (self.aligned and len(cells) < width):
@@ -170,7 +179,7 @@ def _guarded(source: Path, kind: str, rows: Iterator[Any]) -> Iterator[Any]:
 
 def _as_text(value: Any) -> str:
     if isinstance(value, datetime.timedelta) and 0 <= value.total_seconds() <= 86400:
-        return "24:00:00" if value.days else str(value)
+        return "24:00:00" if value.days else str(datetime.timedelta(seconds=value.total_seconds()))
     return "" if value is None else str(value)
 
 

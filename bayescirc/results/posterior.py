@@ -16,6 +16,7 @@ from bayescirc.display import View
 from bayescirc.errors import InputError, require_count
 from bayescirc.inference.estimates import NEGLIGIBLE_WEIGHT, Posterior, model_weights
 from bayescirc.inference.priors import draw_prior
+from bayescirc.inference.surface import sits_on_one_value
 from bayescirc.models import PARAMETERS
 from bayescirc.results.base import Fit
 
@@ -149,6 +150,13 @@ class PosteriorFit(Fit[Posterior]):
         ]
 
     def _estimate_warnings(self) -> list[str]:
+        mu, kappa = self._typical_theta()[:2]
+        if sits_on_one_value(self._sample, mu - self._sample.centre, kappa):
+            return [
+                "The reference has collapsed on one repeated value, so kappa and the labels mean "
+                "little. If the data are rounded, give the step as resolution; if that value is "
+                "a code, list it in missing=[...]."
+            ]
         doubtful = [e for e in self._influential() if e.warnings]
         if not doubtful:
             return []
@@ -164,7 +172,8 @@ class PosteriorFit(Fit[Posterior]):
             ends = weighted_quantiles(draws, weights, [(1 - prob) / 2, (1 + prob) / 2])
             r_hat, bulk, tail = diagnostics[:, PARAMETERS.index(name)].T
             worst = np.fmax.reduce(r_hat), np.fmin.reduce(bulk), np.fmin.reduce(tail)
-            rows[name] = [np.nan, sd, *ends, *worst]
+            is_held = name == "mu" and self._sample.mu_is_fixed
+            rows[name] = [np.nan] * 7 if is_held else [np.nan, sd, *ends, *worst]
         columns = ["estimate", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
