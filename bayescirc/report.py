@@ -52,6 +52,7 @@ def write_report(result: Any, path: str | PathLike[str], fdr: float | None = Non
     writable(path)
     labels, data = result.classify(fdr=fdr), result.data
     is_grouped = hasattr(result, "failures")
+    check = None if is_grouped else result.check()
     verdict = [_counts(labels), _MEANING]
     if fdr is not None:
         verdict.append(
@@ -60,12 +61,12 @@ def write_report(result: Any, path: str | PathLike[str], fdr: float | None = Non
         )
     sections = {
         "Verdict": warnings_html(result.warnings)
-        + _paragraphs(verdict + ([] if is_grouped else _model(result))),
+        + _paragraphs(verdict + ([] if is_grouped else [*_model(result), _misfit(check)])),
         "What was read": _paragraphs(
             repr(data).splitlines()
             + ([] if is_grouped else [f"Fitted: {result._describe_data()}."])
         ),
-        **(_group_sections(result, labels) if is_grouped else _fit_sections(result)),
+        **(_group_sections(result, labels) if is_grouped else _fit_sections(result, check)),
         "Most anomalous rows": _most_anomalous(result, labels, is_grouped),
     }
     title = escape(f"Anomalies in {data.name or 'the angles'}")
@@ -109,6 +110,15 @@ def _model(fit: Any) -> list[str]:
     ]
 
 
+def _misfit(check: Any) -> str:
+    if check.p_value >= 0.05:
+        return "The data look like samples from the fitted model."
+    return (
+        f"The data depart from the model, by at most {check.misfit:.0%} of the sample on any arc, "
+        "so read the probabilities as approximate."
+    )
+
+
 def _figure(fit: Any, kind: str, caption: str) -> str:
     figure = Figure(figsize=(4.8, 5.0) if kind == "circle" else (5.2, 3.9), layout="constrained")
     plots.plot_fit(fit, kind, ax=figure.add_subplot())
@@ -121,9 +131,9 @@ def _figure(fit: Any, kind: str, caption: str) -> str:
     return f"<figure>{tag}<figcaption>{text}</figcaption></figure>"
 
 
-def _fit_sections(fit: Any) -> dict[str, str]:
+def _fit_sections(fit: Any, check: Any) -> dict[str, str]:
     view = fit._view()
-    diagnostics = repr(fit.check()).splitlines()
+    diagnostics = repr(check).splitlines()
     if fit.method == "posterior":
         divergent = sum(int(e.stats["diverging"].sum()) for e in fit._influential())
         summary = fit.summary()

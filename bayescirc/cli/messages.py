@@ -9,6 +9,7 @@ _OPTION = re.compile(
 _PYTHON_ONLY = {
     r"See \.check\(\) and \.plot\(\)": "See the --report",
     r"Fit again with draws=.*, or use": "Try another --seed, or use",
+    "the summary has each": "a --report has each",
     "give the step as resolution": "give the step as --resolution",
 }
 
