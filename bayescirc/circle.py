@@ -10,7 +10,10 @@ TWO_PI = 2 * np.pi
 def signed(angle: ArrayLike, period: float = TWO_PI) -> Array:
     """Wrap to [-period/2, period/2], keeping every digit of a small angle."""
     angle = np.asarray(angle, float)
-    return angle - period * np.rint(angle / period)
+    turns = np.rint(angle / period)
+    turns *= -period  # in place, as there may be ten million
+    turns += angle
+    return turns
 
 
 def positive(angle: ArrayLike, period: float = TWO_PI) -> Array:

@@ -48,14 +48,16 @@ def _confirm(gaps: Array, step: float, odd: int) -> float:
     for reach in (4.5, 40.5, np.inf):
         multiples = np.rint(gaps / step)
         usable = (multiples > 0) & (multiples < reach) & (np.abs(gaps / step - multiples) < 0.1)
-        if usable.sum() < 0.5 * (multiples < reach).sum() - odd:
+        kept, multiple = gaps[usable], multiples[usable]
+        if len(kept) < 0.5 * np.count_nonzero(multiples < reach) - odd:
             return 0.0
-        if usable.any():
+        if len(kept):
             # The median is exact on an exact grid, whatever the seam holds.
-            exact = float(np.median(gaps[usable] / multiples[usable]))
-            agree = np.abs(gaps[usable] / exact - multiples[usable]) < 1e-7
-            pooled = float(gaps[usable].sum() / multiples[usable].sum())
-            step = exact if agree.sum() >= max(2, int(usable.sum()) - odd) else pooled
+            exact = float(np.sort(kept / multiple)[len(kept) // 2])
+            agreeing = np.count_nonzero(np.abs(kept / exact - multiple) < 1e-7)
+            step = (
+                exact if agreeing >= max(2, len(kept) - odd) else float(kept.sum() / multiple.sum())
+            )
     # A step that nearly divides the circle was printed coarsely, unless it fits exactly as it is.
     choices = [(TWO_PI / max(round(TWO_PI / step), 1), 0), (step, odd)]
     if (np.abs(signed(gaps, step)) < 1e-9 * step).sum() >= max(len(gaps) - odd, 4):

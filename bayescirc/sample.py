@@ -101,9 +101,9 @@ def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = Non
     del ordered
     # Both ends of the range are the same direction, and so one value.
     offsets[offsets > np.pi - _SAME_ANGLE] -= TWO_PI
-    offsets.sort()
+    offsets.sort(kind="stable")  # two sorted runs, which this merges in linear time
 
-    firsts = np.flatnonzero(np.diff(offsets, prepend=-np.inf) > _SAME_ANGLE)
+    firsts = np.flatnonzero(np.append(True, np.diff(offsets) > _SAME_ANGLE))
     if len(firsts) == 1:
         raise InputError(
             f"The sample is constant: all {len(offsets)} angles are equal, so there is no spread "
