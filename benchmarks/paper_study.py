@@ -24,13 +24,25 @@ def agreement(kappa: float, n: int, replication: int) -> np.ndarray:
     short, full = (
         replicate_grid(kappa, n, 8, 0, replication, *more) for more in ([], [MAX_ITERATIONS])
     )
-    return (short[..., 0] == full[..., 0])[np.triu_indices(8)]
+    same = (short[..., 0] == full[..., 0]) & np.isclose(short[..., 4], full[..., 4], rtol=0.01)
+    return same[np.triu_indices(8)]
+
+
+def typical_errors(kappa: float, n: int) -> dict[str, str]:
+    """Look at single estimates of kappa, in every fourth row and column of the grid."""
+    estimates = np.array([replicate_grid(kappa, n, 8, 0, r)[..., 3:5] for r in range(100)])
+    plain, full = np.moveaxis(np.median((estimates - kappa) ** 2, axis=0), -1, 0)
+    runaways = (estimates[..., 1] > 3 * kappa).mean()
+    return {
+        "Median squared error of `kappa`, WN / cuWN\\*": f"{plain.mean():.3g} / {full.mean():.3g}",
+        "cuWN fits with `kappa` over three times the truth\\*": f"{runaways:.1%}",
+    }
 
 
 def claims(results: xr.Dataset) -> pd.DataFrame:
     distance = np.degrees(np.abs(np.angle(np.exp(1j * results["theta1"].values))))
     nearer, columns = np.minimum.outer(distance, distance), {}
-    for kappa, n in SCENARIOS:
+    for (kappa, n), typical in zip(SCENARIOS, in_parallel(typical_errors, SCENARIOS), strict=True):
         cell = results.sel(kappa=kappa, n=n)
         detected = cell["detected"].values
         column = {
@@ -47,7 +59,10 @@ def claims(results: xr.Dataset) -> pd.DataFrame:
             column[f"Cells where cuWN has the lower MSE of `{name}`"] = (
                 f"{(full < plain).mean():.1%}"
             )
-        column["EM runs that collapsed"] = str(int(cell["collapsed"].sum()))
+        column |= typical
+        column["EM runs that collapsed, where ML stood in"] = (
+            f"{cell['collapsed'].mean() / 100:.1%}"
+        )
         columns[f"κ {kappa:g}, n {n}"] = column
     return pd.DataFrame(columns).reset_index(names="")
 
@@ -70,7 +85,8 @@ if __name__ == "__main__":
     publish(
         "validation.md",
         "agreement",
-        f"It gives the outcome of the full EM in {same.sum()} of {len(same)} data sets tried.",
+        f"It gives the outcome and the `kappa` of the full EM in "
+        f"{same.sum()} of {len(same)} data sets tried.",
     )
     figure, axes = plt.subplots(1, 4, figsize=(14, 4.2), layout="constrained")
     for ax, (kappa, n) in zip(axes, SCENARIOS, strict=True):
