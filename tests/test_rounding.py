@@ -50,7 +50,7 @@ def test_rounding_does_not_bias_kappa(method):
     )
     assert rounded.params["kappa"] == pytest.approx(120, rel=0.04)
     assert naive.params["kappa"] == pytest.approx(91, rel=0.04)
-    assert rounded.warnings == []
+    assert rounded.warnings == naive.warnings == []
     assert "rounded to 10°" in repr(rounded)
 
 

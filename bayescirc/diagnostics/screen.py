@@ -6,6 +6,7 @@ Each sign must be both unlikely by chance and large, so that big samples do not 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bayescirc.circle import TWO_PI, Array, positive, resultant, signed
 from bayescirc.diagnostics.goodness import measure
 from bayescirc.mixture import components
 from bayescirc.models import Model
+from bayescirc.rounding import detect_step
 from bayescirc.sample import Sample
 
 _SECOND_MODE_SIGMAS, _SECOND_MODE_SHARE = 3.3, 0.03
@@ -28,7 +30,10 @@ def screen(
     def name(offset: float) -> str:
         return angles.quantity(float(angles.direction(sample.centre + offset)))
 
-    warnings = []
+    warnings, fitted_step = [], sample.step
+    if not sample.step and sample.pile[2] > 2:
+        # Rounded values that were fitted as exact: the gaps between them are not valleys.
+        sample = replace(sample, step=detect_step(sample.nodes, sample.counts))
     pile = _pile(sample, theta[0] - sample.centre)
     if pile:
         warnings.append(_pile_warning(angles, sample, *pile))
@@ -50,13 +55,9 @@ def screen(
             f"{name(mode[0])}. These models have one mode, so they call the other anomalous. "
             "Split the data by regime, or read the labels as distance from the fitted direction."
         )
-    nearest = (
-        sample.centre
-        + sample.nodes[
-            np.abs(signed(sample.nodes + sample.centre - theta[0])).argmin(keepdims=True)
-        ]
-    )
-    if is_point and components(model.family, theta[None], nearest, sample.step)[1].argmax():
+    directions = sample.centre + sample.nodes
+    nearest = directions[[np.abs(signed(directions - theta[0])).argmin()]]
+    if is_point and components(model.family, theta[None], nearest, fitted_step)[1].argmax():
         warnings.append(
             f"Under this {model.name} fit no angle is regular, not even at the mean direction, so "
             "the labels say little. Use a smaller model, or the default posterior."
