@@ -70,8 +70,8 @@ def plot_trace_and_rank(idata: Any, name: str, axes: Any, colours: list[str]) ->
         az.plot_rank(idata, var_names=[name], ax=rank_ax, colors=colours)
         return
     data = idata.posterior.to_dataset()[[name]]
-    # The rank plot's envelope holds for independent draws, hence the thinning.
-    ranks = partial(az.plot_rank, method="envelope", thin=True)
+    # The rank plot's test holds for independent draws, hence the thinning.
+    ranks = partial(az.plot_rank, thin=True)
     for plot, ax in ((az.plot_trace, trace_ax), (ranks, rank_ax)):
         targets = {
             "/": xr.Dataset({"figure": np.array(ax.figure, dtype=object)}),
