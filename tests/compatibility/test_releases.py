@@ -1,0 +1,61 @@
+"""A program written against any release must keep working."""
+
+import json
+from importlib import import_module
+
+import pytest
+
+from tests.compatibility import record
+
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(scope="module", params=sorted(record.FOLDER.glob("*.json")), ids=lambda p: p.stem)
+def released(request):
+    return json.loads(request.param.read_text(encoding="utf-8"))
+
+
+@pytest.fixture(scope="module")
+def objects():
+    return record.results()
+
+
+def test_names_and_their_modules_remain(released, objects):
+    now = record.surface(objects)
+    assert set(released["names"]) <= set(now["names"])
+    for name, home in released["homes"].items():
+        assert hasattr(import_module(home), name.split(".")[-1])
+    for kind, members in released["members"].items():
+        assert set(members) <= set(now["members"][kind])
+
+
+def test_calls_remain_valid(released, objects):
+    now = record.surface(objects)["signatures"]
+    for name, old in released["signatures"].items():
+        new = {entry[0]: entry for entry in now[name]}
+        for position, (argument, kind, default) in enumerate(old):
+            assert new[argument][1] == kind, f"{name}: {argument}"
+            assert default in (None, new[argument][2]), f"{name}: {argument}"
+            assert kind not in POSITIONAL or now[name][position][0] == argument
+        added = [new[argument] for argument in new.keys() - {entry[0] for entry in old}]
+        assert all(default or kind.startswith("VAR") for _, kind, default in added), name
+
+
+def test_flags_remain(released):
+    now = record.flags()
+    assert {flag: now.get(flag) for flag in released["flags"]} == released["flags"]
+
+
+def test_containers_keep_their_names_in_order(released, objects):
+    for container, names in record.layouts(objects).items():
+        old = released["layouts"][container]
+        assert [name for name in names if name in old] == old
+
+
+@pytest.mark.parametrize(
+    ("kind", "tolerance"), [("exact", {"rel": 1e-4, "abs": 1e-6}), ("sampled", {"abs": 0.06})]
+)
+def test_answers_remain(released, objects, kind, tolerance):
+    now = getattr(record, f"{kind}_answers")(objects)
+    for name, table in released[kind].items():
+        assert now[name] == table | {"numbers": pytest.approx(table["numbers"], **tolerance)}, name
