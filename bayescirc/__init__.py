@@ -7,45 +7,46 @@ gross anomalies in circular data via double-contaminated models". Start with `fi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bayescirc.errors import FitWarning, InputError
-from bayescirc.version import __version__
+from bayescirc.core.errors import FitWarning, InputError
+from bayescirc.core.moved import MOVED
+from bayescirc.core.version import __version__
 
 if TYPE_CHECKING:
     from bayescirc import datasets, plots
-    from bayescirc.angles import Angles
-    from bayescirc.comparison import compare, compare_fits
-    from bayescirc.detector import CircularAnomalyDetector as CircularAnomalyDetector
+    from bayescirc.api.comparison import compare, compare_fits
+    from bayescirc.api.detector import CircularAnomalyDetector as CircularAnomalyDetector
+    from bayescirc.api.fitting import fit
+    from bayescirc.api.groups import fit_groups
+    from bayescirc.api.loading import load
+    from bayescirc.api.simulation import simulate
+    from bayescirc.data.angles import Angles
     from bayescirc.distributions import (
         ContaminatedVonMises,
         ContaminatedWrappedNormal,
         WrappedNormal,
     )
-    from bayescirc.fitting import fit
-    from bayescirc.groups import fit_groups
-    from bayescirc.inference.priors import Priors
     from bayescirc.inference.pymc_model import build_model
     from bayescirc.io.reader import read_angles
-    from bayescirc.loading import load
-    from bayescirc.mixture import CircularMixture
-    from bayescirc.simulation import simulate
+    from bayescirc.laws.mixture import CircularMixture
+    from bayescirc.models.priors import Priors
 
 # Names load on first use, so that nobody waits for PyMC or matplotlib without needing them.
 _HOMES = {
-    "Angles": "angles",
-    "CircularAnomalyDetector": "detector",
-    "CircularMixture": "mixture",
+    "Angles": "data.angles",
+    "CircularAnomalyDetector": "api.detector",
+    "CircularMixture": "laws.mixture",
     "ContaminatedVonMises": "distributions",
     "ContaminatedWrappedNormal": "distributions",
-    "Priors": "inference.priors",
+    "Priors": "models.priors",
     "WrappedNormal": "distributions",
     "build_model": "inference.pymc_model",
-    "compare": "comparison",
-    "compare_fits": "comparison",
-    "fit": "fitting",
-    "fit_groups": "groups",
-    "load": "loading",
+    "compare": "api.comparison",
+    "compare_fits": "api.comparison",
+    "fit": "api.fitting",
+    "fit_groups": "api.groups",
+    "load": "api.loading",
     "read_angles": "io.reader",
-    "simulate": "simulation",
+    "simulate": "api.simulation",
 }
 
 # CircularAnomalyDetector is left out, or a star import would need scikit-learn.
@@ -73,7 +74,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("datasets", "plots"):
+    if name in ("datasets", "plots") or f"{__name__}.{name}" in MOVED:
         return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

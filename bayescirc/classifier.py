@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescirc.circle import TWO_PI, Array, graded_offsets, resultant, signed
-from bayescirc.families import Family
-from bayescirc.mixture import blocks, components
-from bayescirc.models import LABELS
-from bayescirc.sample import Sample
+from bayescirc.core.circle import TWO_PI, Array, graded_offsets, resultant, signed
+from bayescirc.data.sample import Sample
+from bayescirc.laws import Family
+from bayescirc.laws.mixture import blocks, components
+from bayescirc.laws.structure import LABELS
 
 INTERVAL = (0.025, 0.975)
 CONFIDENT = 0.8

@@ -15,9 +15,9 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor.random.utils import normalize_size_param
 
-from bayescirc.circle import TWO_PI
-from bayescirc.errors import InputError
-from bayescirc.families import FAMILIES, VON_MISES, WRAPPED_NORMAL, Family
+from bayescirc.core.circle import TWO_PI
+from bayescirc.core.errors import InputError
+from bayescirc.laws import FAMILIES, VON_MISES, WRAPPED_NORMAL, Family
 
 
 def _wrap(angle: Any) -> Any:

@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayescirc.executors import local_cores, local_processes, run_tasks
-from bayescirc.progress import progress_bar
+from bayescirc.core.executors import local_cores, local_processes, run_tasks
+from bayescirc.core.progress import progress_bar
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -11,9 +11,9 @@ import xarray as xr
 from common import ROOT, hardware, in_parallel, markdown, publish
 
 import bayescirc as bc
+from bayescirc.api.simulation import OUTCOMES, replicate_grid
 from bayescirc.cli import main
-from bayescirc.inference.em import MAX_ITERATIONS
-from bayescirc.simulation import OUTCOMES, replicate_grid
+from bayescirc.models.paper.em import MAX_ITERATIONS
 
 RESULTS = ROOT / "benchmarks/results/simulation.nc"
 SCENARIOS = list(itertools.product((100.0, 10.0), (100, 500)))

@@ -20,7 +20,8 @@ from common import ROOT, hardware, markdown, publish
 from scipy import stats
 
 import bayescirc as bc
-from bayescirc import compat, sample
+from bayescirc.core import compat
+from bayescirc.data import sample
 
 Row = tuple[str, str, str, str]
 WIND = np.array(bc.datasets.load("wind"))

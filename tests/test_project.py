@@ -52,7 +52,7 @@ def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
     assert ran
 
 
-@pytest.mark.parametrize("module", ["fitting", "mixture", "inference.priors"])
+@pytest.mark.parametrize("module", ["api.fitting", "laws.mixture", "models.priors"])
 def test_the_examples_in_docstrings_run(module):
     failed, attempted = doctest.testmod(import_module(f"bayescirc.{module}"))
     assert attempted and not failed

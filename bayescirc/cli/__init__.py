@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from bayescirc.cli.messages import as_flags
-from bayescirc.errors import FitWarning, InputError
-from bayescirc.version import __version__
+from bayescirc.core.errors import FitWarning, InputError
+from bayescirc.core.version import __version__
 
 _EXAMPLES = {
     "demo": ["demo"],

@@ -11,20 +11,21 @@ from typing import Any
 
 import pandas as pd
 
-from bayescirc import comparison, datasets, simulation
-from bayescirc.angles import Angles
+from bayescirc import datasets
+from bayescirc.api import comparison, simulation
+from bayescirc.api.fitting import Plan, fit
+from bayescirc.api.groups import fit_groups
 from bayescirc.cli.messages import as_flags
-from bayescirc.display import View
-from bayescirc.errors import InputError, require_share
-from bayescirc.fitting import Plan, fit
-from bayescirc.groups import fit_groups
-from bayescirc.io.files import replacing, writable
+from bayescirc.core.errors import InputError, require_share
+from bayescirc.core.files import replacing, writable
+from bayescirc.core.progress import announce
+from bayescirc.data.angles import Angles
+from bayescirc.data.sample import prepare_sample
 from bayescirc.io.output import write_labelled
 from bayescirc.io.reader import read_table
 from bayescirc.io.tables import Table, open_table
-from bayescirc.models import MODELS
-from bayescirc.progress import announce
-from bayescirc.sample import prepare_sample
+from bayescirc.laws.structure import MODELS
+from bayescirc.output.display import View
 
 
 def demo(arguments: Namespace) -> None:
@@ -60,7 +61,7 @@ def label(arguments: Namespace) -> None:
     if arguments.out:
         write_labelled(table, labels, arguments.out)
     if arguments.report:
-        from bayescirc.report import write_report
+        from bayescirc.output.report import write_report
 
         write_report(result, arguments.report, arguments.fdr)
     print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")

@@ -5,8 +5,8 @@ from importlib.resources import files
 
 import numpy as np
 
-from bayescirc.angles import Angles
-from bayescirc.errors import InputError
+from bayescirc.core.errors import InputError
+from bayescirc.data.angles import Angles
 
 __all__ = ["load"]
 

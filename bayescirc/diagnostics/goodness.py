@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescirc.circle import TWO_PI, Array, graded_offsets, signed
 from bayescirc.classifier import Classifier
-from bayescirc.errors import InputError
-from bayescirc.families import Family
-from bayescirc.inference.likelihood import to_theta
-from bayescirc.inference.surface import Surface
-from bayescirc.mixture import draw, mass_from_mean
-from bayescirc.models import Model
-from bayescirc.sample import Sample, make_sample
+from bayescirc.core.circle import TWO_PI, Array, graded_offsets, signed
+from bayescirc.core.errors import InputError
+from bayescirc.data.sample import Sample, make_sample
+from bayescirc.laws import Family
+from bayescirc.laws.mixture import draw, mass_from_mean
+from bayescirc.laws.structure import Model
+from bayescirc.models.paper.likelihood import to_theta
+from bayescirc.models.paper.surface import Surface
 
 # Under the model U² hardly depends on n by this size, so replicates need be no larger.
 _LARGEST_REPLICATE = 1000

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescirc import compat
-from bayescirc.angles import Angles
-from bayescirc.circle import Array
-from bayescirc.errors import emit
-from bayescirc.inference.estimates import Posterior
-from bayescirc.mixture import log_density
-from bayescirc.models import PARAMETERS
-from bayescirc.sample import Sample
+from bayescirc.core import compat
+from bayescirc.core.circle import Array
+from bayescirc.core.errors import emit
+from bayescirc.data.angles import Angles
+from bayescirc.data.sample import Sample
+from bayescirc.laws.mixture import log_density
+from bayescirc.laws.structure import PARAMETERS
+from bayescirc.models.estimates import Posterior
 
 MAX_POINTWISE = 50_000_000
 _LOO_BLOCK = 500

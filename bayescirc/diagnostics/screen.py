@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayescirc.angles import Angles
-from bayescirc.circle import TWO_PI, Array, positive, resultant, signed
+from bayescirc.core.circle import TWO_PI, Array, positive, resultant, signed
+from bayescirc.data.angles import Angles
+from bayescirc.data.rounding import detect_step
+from bayescirc.data.sample import Sample
 from bayescirc.diagnostics.goodness import measure
-from bayescirc.mixture import components
-from bayescirc.models import Model
-from bayescirc.rounding import detect_step
-from bayescirc.sample import Sample
+from bayescirc.laws.mixture import components
+from bayescirc.laws.structure import Model
 
 _SECOND_MODE_SIGMAS, _SECOND_MODE_SHARE = 3.3, 0.03
 _MISFIT_SIZE, _MISFIT_KUIPER = 0.15, 1.9

@@ -15,10 +15,10 @@ from numba.types import CPointer, double, int64, uint64, voidptr
 from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.graph import clone_replace, rewrite_graph
 
-from bayescirc.circle import Array
-from bayescirc.families import Family
+from bayescirc.core.circle import Array
+from bayescirc.core.progress import announce
 from bayescirc.inference.pymc_model import N_SETTINGS, template
-from bayescirc.progress import announce
+from bayescirc.laws import Family
 
 # PyTensor's graph building is not thread-safe, and its functions keep state between calls.
 _LOCK = RLock()

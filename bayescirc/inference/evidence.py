@@ -4,12 +4,12 @@ import numpy as np
 from scipy.special import expit, logsumexp
 from scipy.stats import multivariate_t
 
-from bayescirc import compat
-from bayescirc.circle import Array, resultant
-from bayescirc.inference.priors import Priors, constrain, log_prior, unconstrain
-from bayescirc.mixture import log_density
-from bayescirc.models import Model
-from bayescirc.sample import Sample
+from bayescirc.core import compat
+from bayescirc.core.circle import Array, resultant
+from bayescirc.data.sample import Sample
+from bayescirc.laws.mixture import log_density
+from bayescirc.laws.structure import Model
+from bayescirc.models.priors import Priors, constrain, log_prior, unconstrain
 
 _MOST_DRAWS_PER_CHAIN = 1000
 

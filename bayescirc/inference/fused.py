@@ -13,10 +13,10 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from bayescirc.circle import Array
-from bayescirc.inference.likelihood import evaluate
-from bayescirc.jit import kernel, source_digest
-from bayescirc.models import get_model
+from bayescirc.core.circle import Array
+from bayescirc.core.jit import kernel, source_digest
+from bayescirc.laws.structure import get_model
+from bayescirc.models.paper.likelihood import evaluate
 
 
 @kernel

@@ -3,21 +3,21 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from bayescirc.circle import Array
+from bayescirc.core.circle import Array
 from bayescirc.inference.compiled import density_for
-from bayescirc.inference.estimates import PointEstimate
-from bayescirc.inference.ml import MaximumLikelihood
-from bayescirc.inference.priors import FLAT, Priors, constrain, unconstrain
 from bayescirc.inference.pymc_model import template_data
-from bayescirc.inference.surface import (
+from bayescirc.laws.mixture import log_density
+from bayescirc.laws.structure import Model
+from bayescirc.models.estimates import PointEstimate
+from bayescirc.models.paper.ml import MaximumLikelihood
+from bayescirc.models.paper.surface import (
     SAME_LOGLIK,
     Maximum,
     Surface,
     inside,
     vanished,
 )
-from bayescirc.mixture import log_density
-from bayescirc.models import Model
+from bayescirc.models.priors import FLAT, Priors, constrain, unconstrain
 
 
 def posterior_mode(ml: MaximumLikelihood, model: Model, priors: Priors) -> PointEstimate:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayescirc.errors import InputError, require_count, require_share
-from bayescirc.inference.priors import FLAT, Priors
+from bayescirc.core.errors import InputError, require_count, require_share
+from bayescirc.models.priors import FLAT, Priors
 
 METHODS = ("em", "ml", "map", "posterior")
 

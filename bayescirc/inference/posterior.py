@@ -8,18 +8,18 @@ from collections.abc import Sequence
 import numpy as np
 import nutpie
 
-from bayescirc import compat
-from bayescirc.circle import Array, unwrap
+from bayescirc.core import compat
+from bayescirc.core.circle import Array, unwrap
+from bayescirc.core.progress import progress_bar, quiet
 from bayescirc.inference.compiled import compile_sampler, sampler_for
-from bayescirc.inference.estimates import NEGLIGIBLE_WEIGHT, Posterior, model_weights
 from bayescirc.inference.evidence import log_evidence
-from bayescirc.inference.ml import MaximumLikelihood
 from bayescirc.inference.options import Options
-from bayescirc.inference.priors import constrain, unconstrain
 from bayescirc.inference.pymc_model import template_data
-from bayescirc.inference.surface import inside
-from bayescirc.models import Model
-from bayescirc.progress import progress_bar, quiet
+from bayescirc.laws.structure import Model
+from bayescirc.models.estimates import NEGLIGIBLE_WEIGHT, Posterior, model_weights
+from bayescirc.models.paper.ml import MaximumLikelihood
+from bayescirc.models.paper.surface import inside
+from bayescirc.models.priors import constrain, unconstrain
 
 # Draws, tuning steps and target acceptance of each attempt, while the user has set none of them.
 _ATTEMPTS = ((1000, 400, 0.85), (2000, 1000, 0.97))

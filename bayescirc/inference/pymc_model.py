@@ -15,16 +15,16 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
-from bayescirc.angles import as_angles
-from bayescirc.circle import Array
+from bayescirc.core.circle import Array
+from bayescirc.data.angles import as_angles
+from bayescirc.data.sample import SIGMAS_PER_CELL, Sample, prepare_sample
 from bayescirc.distributions import CONTAMINATED
-from bayescirc.families import Family
-from bayescirc.families.cells import gauss_rule
 from bayescirc.inference.fused import LogLikelihood
-from bayescirc.inference.ml import MaximumLikelihood
-from bayescirc.inference.priors import Priors, get_priors
-from bayescirc.models import ABSENT, PARAMETERS, Model, get_model
-from bayescirc.sample import SIGMAS_PER_CELL, Sample, prepare_sample
+from bayescirc.laws import Family
+from bayescirc.laws.cells import gauss_rule
+from bayescirc.laws.structure import ABSENT, PARAMETERS, Model, get_model
+from bayescirc.models.paper.ml import MaximumLikelihood
+from bayescirc.models.priors import Priors, get_priors
 
 N_SETTINGS = 14
 

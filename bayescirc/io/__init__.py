@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""Tables in, and labelled tables out."""

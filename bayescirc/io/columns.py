@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from bayescirc.angles import LARGEST_RADIAN, Unit, period_of, unit_label
-from bayescirc.circle import TWO_PI, Array
-from bayescirc.errors import InputError, listing
+from bayescirc.core.circle import TWO_PI, Array
+from bayescirc.core.errors import InputError, listing
+from bayescirc.data.angles import LARGEST_RADIAN, Unit, period_of, unit_label
 from bayescirc.io.cells import Kind, normalise, parse_cell
 
 # Runs of nines or eights, and the variants that agencies use. They count only beyond one turn.

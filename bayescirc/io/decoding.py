@@ -6,7 +6,7 @@ import codecs
 from collections.abc import Iterator
 from pathlib import Path
 
-from bayescirc.errors import InputError
+from bayescirc.core.errors import InputError
 
 MAX_LINE = 1_000_000
 _MARKS = {

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from bayescirc.errors import InputError
+from bayescirc.core.errors import InputError
 from bayescirc.io.cells import shape_of
 from bayescirc.io.names import has_position, looks_like_unit, matching_columns
 

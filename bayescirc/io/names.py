@@ -6,8 +6,8 @@ import difflib
 import re
 from collections.abc import Sequence
 
-from bayescirc.angles import Unit
-from bayescirc.errors import InputError, listing
+from bayescirc.core.errors import InputError, listing
+from bayescirc.data.angles import Unit
 from bayescirc.io.cells import MISSING_TOKENS, normalise
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")

@@ -8,8 +8,8 @@ from os import PathLike
 
 import pandas as pd
 
-from bayescirc.errors import InputError
-from bayescirc.io.files import replacing
+from bayescirc.core.errors import InputError
+from bayescirc.core.files import replacing
 from bayescirc.io.tables import Table
 
 _HARMLESS = re.compile(r"[+-]\s*(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?\s*[°%]?|-+")

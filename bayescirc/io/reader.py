@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescirc.angles import Angles, Unit, as_angles, parse_unit, period_of, unit_label
-from bayescirc.circle import signed
-from bayescirc.errors import InputError, emit, listing
+from bayescirc.core.circle import signed
+from bayescirc.core.errors import InputError, emit, listing
+from bayescirc.data.angles import Angles, Unit, as_angles, parse_unit, period_of, unit_label
 from bayescirc.io.cells import Kind, normalise, parse_cell
 from bayescirc.io.columns import Column, unit_from_values
 from bayescirc.io.layout import Row

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from bayescirc.errors import InputError
+from bayescirc.core.errors import InputError
 from bayescirc.io.alignment import WORD, Span, align, find_spans
 from bayescirc.io.layout import Layout, Row, filled_length, find_layout, is_comment
 from bayescirc.io.names import matching_columns

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayescirc.errors import InputError
+from bayescirc.core.errors import InputError
 from bayescirc.plots.diagnostics import models, trace
 from bayescirc.plots.linear import density, dots, probabilities, side_by_side
 from bayescirc.plots.maps import detection_map, mse_map

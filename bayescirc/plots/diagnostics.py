@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayescirc import compat
+from bayescirc.core import compat
+from bayescirc.core.errors import InputError
 from bayescirc.diagnostics.inference_data import to_idata
-from bayescirc.errors import InputError
 from bayescirc.plots import style
 
 _CHAINS = (style.INK, "#009E73", "#56B4E9", "#AAAAAA")

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from bayescirc.circle import Array, graded_offsets, signed
 from bayescirc.classifier import INTERVAL, weighted_quantiles
-from bayescirc.errors import require_share
-from bayescirc.mixture import blocks, mass_from_mean
-from bayescirc.models import LABELS
+from bayescirc.core.circle import Array, graded_offsets, signed
+from bayescirc.core.errors import require_share
+from bayescirc.laws.mixture import blocks, mass_from_mean
+from bayescirc.laws.structure import LABELS
 from bayescirc.plots import style
 
 _SIZE = (6.6, 3.7)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 
-from bayescirc.errors import InputError, listing
+from bayescirc.core.errors import InputError, listing
 from bayescirc.plots import style
 
 _OUTCOMES = {

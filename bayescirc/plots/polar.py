@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from bayescirc.circle import TWO_PI, Array, graded_offsets, signed
-from bayescirc.errors import InputError
-from bayescirc.models import LABELS
+from bayescirc.core.circle import TWO_PI, Array, graded_offsets, signed
+from bayescirc.core.errors import InputError
+from bayescirc.laws.structure import LABELS
 from bayescirc.plots import style
 
 # Where 0 points on the page, and whether angles grow anticlockwise (1) or clockwise (-1).

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter
 
-from bayescirc.angles import Angles, unit_label
-from bayescirc.circle import Array, positive, signed
-from bayescirc.mixture import components
-from bayescirc.models import LABELS
+from bayescirc.core.circle import Array, positive, signed
+from bayescirc.data.angles import Angles, unit_label
+from bayescirc.laws.mixture import components
+from bayescirc.laws.structure import LABELS
 
 # They differ in lightness as well as hue, and the markers differ too.
 COLOURS = {"regular": "#0072B2", "mild": "#E69F00", "gross": "#882255"}

@@ -10,17 +10,17 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from bayescirc.angles import Angles, as_angles, unit_label
-from bayescirc.circle import Array
 from bayescirc.classifier import Classifier, Draws
+from bayescirc.core.circle import Array
+from bayescirc.core.errors import InputError, emit, require_count, require_share
+from bayescirc.data.angles import Angles, as_angles, unit_label
+from bayescirc.data.sample import Sample
 from bayescirc.diagnostics import goodness
 from bayescirc.diagnostics.screen import screen
-from bayescirc.display import Viewable
-from bayescirc.errors import InputError, emit, require_count, require_share
-from bayescirc.inference.estimates import PointEstimate, Posterior, model_weights
-from bayescirc.inference.priors import Priors
-from bayescirc.models import PARAMETERS
-from bayescirc.sample import Sample
+from bayescirc.laws.structure import PARAMETERS
+from bayescirc.models.estimates import PointEstimate, Posterior, model_weights
+from bayescirc.models.priors import Priors
+from bayescirc.output.display import Viewable
 
 E = TypeVar("E", PointEstimate, Posterior)
 
@@ -167,18 +167,18 @@ class Fit(Viewable, Generic[E]):
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write a self-contained HTML page about this fit."""
-        from bayescirc.report import write_report
+        from bayescirc.output.report import write_report
 
         write_report(self, path)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit and its data to a netCDF file that `bayescirc.load` reads."""
-        from bayescirc.io.storage import write
+        from bayescirc.storage.netcdf import write
 
         write(path, self.data, [self._record()])
 
     def _record(self) -> Any:
-        from bayescirc.io.storage import FitRecord
+        from bayescirc.storage.netcdf import FitRecord
 
         sample = self._sample
         known_mu = sample.centre if sample.mu_is_fixed else None

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescirc.angles import Angles
-from bayescirc.display import View, Viewable
-from bayescirc.errors import listing
-from bayescirc.models import LABELS, PARAMETERS
+from bayescirc.core.errors import listing
+from bayescirc.data.angles import Angles
+from bayescirc.laws.structure import LABELS, PARAMETERS
+from bayescirc.output.display import View, Viewable
 from bayescirc.results.base import Fit
 
 
@@ -98,13 +98,13 @@ class GroupFits(Viewable, Mapping[Any, Any]):
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write a self-contained HTML page about these fits."""
-        from bayescirc.report import write_report
+        from bayescirc.output.report import write_report
 
         write_report(self, path)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fits and their data to a netCDF file that `bayescirc.load` reads."""
-        from bayescirc.io.storage import Groups, write
+        from bayescirc.storage.netcdf import Groups, write
 
         records = [o._record() if isinstance(o, Fit) else o for o in self._outcomes]
         write(path, self.data, records, Groups(self._keys, self._rows))

@@ -7,12 +7,12 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from bayescirc.circle import Array
 from bayescirc.classifier import Draws
-from bayescirc.display import View
-from bayescirc.inference.estimates import PointEstimate
-from bayescirc.inference.surface import aic
-from bayescirc.models import PARAMETERS
+from bayescirc.core.circle import Array
+from bayescirc.laws.structure import PARAMETERS
+from bayescirc.models.estimates import PointEstimate
+from bayescirc.models.paper.surface import aic
+from bayescirc.output.display import View
 from bayescirc.results.base import Fit
 
 _METHOD_NAMES = {"em": "EM", "ml": "maximum likelihood", "map": "its posterior mode"}

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescirc.circle import Array, resultant, unwrap
 from bayescirc.classifier import Draws, weighted_quantiles
+from bayescirc.core.circle import Array, resultant, unwrap
+from bayescirc.core.errors import InputError, require_count
 from bayescirc.diagnostics.goodness import replicate
 from bayescirc.diagnostics.inference_data import to_idata
-from bayescirc.display import View
-from bayescirc.errors import InputError, require_count
-from bayescirc.inference.estimates import NEGLIGIBLE_WEIGHT, Posterior, model_weights
-from bayescirc.inference.priors import draw_prior
-from bayescirc.inference.surface import sits_on_one_value
-from bayescirc.models import PARAMETERS
+from bayescirc.laws.structure import PARAMETERS
+from bayescirc.models.estimates import NEGLIGIBLE_WEIGHT, Posterior, model_weights
+from bayescirc.models.paper.surface import sits_on_one_value
+from bayescirc.models.priors import draw_prior
+from bayescirc.output.display import View
 from bayescirc.results.base import Fit
 
 # An average is classified from about this many draws, shared out by weight. Even an unlikely

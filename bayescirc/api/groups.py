@@ -1,0 +1,144 @@
+"""One fit per station, animal or subject, in parallel."""
+
+from __future__ import annotations
+
+import hashlib
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.api.fitting import Plan
+from bayescirc.core.errors import InputError, emit, listing
+from bayescirc.core.executors import check_executor, local_cores, local_processes, run_tasks
+from bayescirc.core.progress import progress_bar
+from bayescirc.data.angles import Angles, as_angles, convert
+from bayescirc.results import Fit, GroupFits
+
+# Fewer point fits than this finish before worker processes would have started.
+_WORTH_PROCESSES = 200
+
+
+def fit_groups(
+    frame: pd.DataFrame,
+    column: Any,
+    by: Any,
+    executor: Any = None,
+    *,
+    model: str | list[str] = "auto",
+    method: str = "posterior",
+    unit: str | float | None = None,
+    missing: Any = None,
+    **options: Any,
+) -> GroupFits:
+    """Fit each group of a table on its own.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table.
+    column : label or Angles
+        The column of angles, or an `Angles` with one value per row of `frame`.
+    by : label, array or list of these
+        The columns, index levels or keys for each row that define the groups.
+    executor : optional
+        A ``concurrent.futures`` executor or a ``dask.distributed`` Client; by default all local
+        cores. The results depend on ``seed``, and not on the executor or on the other groups.
+    model, method, unit, missing, **options
+        As for `fit`.
+
+    Returns
+    -------
+    GroupFits
+        A group that cannot be fitted is in its ``failures`` with the reason, and costs no other.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"fit_groups takes a pandas DataFrame, not {type(frame).__name__}.")
+    groupers = [
+        _grouper(frame, key) for key in (by if isinstance(by, list | tuple) else [by]) or [None]
+    ]
+    check_executor(executor)
+    angles = _whole_column(frame, column, unit, missing)
+    plan = Plan.from_keywords(angles.period, model, method, **options)
+
+    grouped = frame.groupby(groupers, observed=True, sort=True)
+    keys, codes = grouped.size().index, grouped.ngroup().fillna(-1).to_numpy(int)
+    if not len(keys):
+        raise InputError("There are no groups: the table is empty, or every key is missing.")
+    order = np.argsort(codes, kind="stable")
+    rows = np.split(order, np.searchsorted(codes[order], np.arange(len(keys))))[1:]
+    tasks = [(angles.take(r), _group_entropy(plan, key)) for key, r in zip(keys, rows, strict=True)]
+    result = GroupFits(angles, keys, rows, _run(plan, tasks, executor))
+    emit(result.warnings)
+    return result
+
+
+def _column(frame: pd.DataFrame, name: Any) -> Any:
+    if not (pd.api.types.is_hashable(name) and name in frame.columns):
+        raise InputError(f"No column {name!r}. The columns are {listing(frame.columns, 30)}.")
+    return frame[name]
+
+
+def _grouper(frame: pd.DataFrame, key: Any) -> Any:
+    if isinstance(key, pd.Series | pd.Index | np.ndarray):
+        if np.shape(key) != (len(frame),):
+            raise InputError(f"by has {len(key)} keys for the table's {len(frame)} rows.")
+        return key
+    if key is not None and key in frame.index.names and key not in frame.columns:
+        return frame.index.get_level_values(key)
+    return _column(frame, key)
+
+
+def _whole_column(frame: pd.DataFrame, column: Any, unit: Any, missing: Any) -> Angles:
+    """Convert the column. Only a fault that concerns every group is raised here."""
+    angles = convert(
+        column if isinstance(column, Angles) else _column(frame, column), unit, missing
+    )
+    if len(angles) != len(frame):
+        raise InputError(f"There are {len(angles)} angles for the table's {len(frame)} rows.")
+    if unit is None and not isinstance(column, Angles):
+        as_angles(angles.values[np.isfinite(angles.values)])  # refuses degrees given as radians
+    return replace(angles, index=frame.index)
+
+
+def _group_entropy(plan: Plan, key: Any) -> int:
+    text = "\0".join(map(str, (plan.options.entropy, *(key if isinstance(key, tuple) else [key]))))
+    return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8])
+
+
+def _run(plan: Plan, tasks: list[tuple[Angles, int]], executor: Any) -> list[Fit | str]:
+    method = plan.options.method
+    size = 1 if method == "posterior" else min(len(tasks) // 32 + 1, 50)
+    batches = [(plan, tasks[start : start + size]) for start in range(0, len(tasks), size)]
+    with ExitStack() as stack:
+        if executor is None and method in ("em", "ml") and len(tasks) >= _WORTH_PROCESSES:
+            executor = local_processes()
+        elif executor is None:
+            # Threads share one compiled model, and the sampler and the kernels release the GIL.
+            import_module("bayescirc.inference.posterior")
+            executor = stack.enter_context(ThreadPoolExecutor(local_cores()))
+        bar = stack.enter_context(progress_bar(len(tasks), "Groups", show=plan.options.progressbar))
+        done = {}
+        for position, outcomes in stack.enter_context(
+            closing(run_tasks(_fit_batch, batches, executor))
+        ):
+            done[position] = outcomes
+            bar.update(len(outcomes))
+    return [outcome for position in range(len(batches)) for outcome in done[position]]
+
+
+def _fit_batch(plan: Plan, tasks: list[tuple[Angles, int]]) -> list[Fit | str]:
+    outcomes: list[Fit | str] = []
+    for angles, entropy in tasks:
+        options = replace(plan.options, entropy=entropy, progressbar=False)
+        try:
+            outcomes.append(replace(plan, options=options).run(as_angles(angles)))
+        except InputError as error:
+            outcomes.append(str(error))
+        except Exception as error:  # whatever goes wrong in one group must not cost the others
+            outcomes.append(f"{type(error).__name__}: {error}")
+    return outcomes

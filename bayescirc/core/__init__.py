@@ -1,0 +1,1 @@
+"""What every layer uses: errors, notices, compilation, arithmetic on the circle, safe files."""

@@ -1,0 +1,89 @@
+"""Where ArviZ and nutpie differ between the PyMC 5 and PyMC 6 generations."""
+
+import inspect
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayescirc.core.circle import Array
+
+
+def _is_arviz_1() -> bool:
+    import arviz as az
+
+    return not az.__version__.startswith("0.")
+
+
+def make_idata(groups: dict[str, Any]) -> Any:
+    """Put xarray Datasets in ArviZ's own container."""
+    import arviz as az
+    import xarray as xr
+
+    return xr.DataTree.from_dict(groups) if _is_arviz_1() else az.InferenceData(**groups)
+
+
+def low_rank_adaptation() -> dict[str, Any]:
+    """Return the arguments that make nutpie adapt to correlations between parameters."""
+    import nutpie
+
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
+
+
+def convergence(draws: Array) -> tuple[float, float, float]:
+    """Return R-hat, bulk ESS and tail ESS of a (chain, draw) array."""
+    import arviz as az
+
+    if len(draws) == 1:  # ArviZ gives no R-hat for one chain, so compare its halves
+        draws = draws[0, draws.size % 2 :].reshape(2, -1)
+    tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
+    return float(az.rhat(draws)), float(az.ess(draws, method="bulk")), float(tail)
+
+
+def pointwise_loo(idata: Any) -> tuple[Array, Array, float]:
+    """Return PSIS-LOO and Pareto k for each observation, and the largest k that is reliable."""
+    import arviz as az
+
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        # The caller reports high Pareto k, by model.
+        warnings.simplefilter("ignore", UserWarning)
+        loo = az.loo(idata, pointwise=True)
+    elpd = loo.elpd_i if _is_arviz_1() else loo.loo_i
+    return np.asarray(elpd), np.asarray(loo.pareto_k), float(loo.good_k)
+
+
+def plot_trace_and_rank(idata: Any, name: str, axes: Any, colours: list[str]) -> None:
+    """Have ArviZ draw one variable's trace and rank plot on a pair of axes, a colour a chain."""
+    import arviz as az
+    import xarray as xr
+
+    trace_ax, rank_ax = axes
+    if not _is_arviz_1():
+        # This ArviZ draws a density beside each trace, which is not wanted here.
+        spare = trace_ax.figure.add_axes((0, 0, 0.01, 0.01))
+        pair, by_chain = np.array([[spare, trace_ax]]), {"color": colours}
+        az.plot_trace(idata, var_names=[name], axes=pair, compact=False, chain_prop=by_chain)
+        spare.remove()
+        az.plot_rank(idata, var_names=[name], ax=rank_ax, colors=colours)
+        return
+    data = idata.posterior.to_dataset()[[name]]
+    # The rank plot's test holds for independent draws, hence the thinning.
+    ranks = partial(az.plot_rank, thin=True)
+    for plot, ax in ((az.plot_trace, trace_ax), (ranks, rank_ax)):
+        targets = {
+            "/": xr.Dataset({"figure": np.array(ax.figure, dtype=object)}),
+            "plot": xr.Dataset({name: np.array(ax, dtype=object)}),
+        }
+        collection = az.PlotCollection(
+            data,
+            xr.DataTree.from_dict(targets),
+            aes={"color": ["chain"]},
+            color=colours,
+            backend="matplotlib",
+        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=FutureWarning, module="arviz_")
+            plot(idata, var_names=[name], plot_collection=collection, backend="matplotlib")

@@ -1,0 +1,44 @@
+"""Atomic writing, and the checks on a path before work is spent on it."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+from bayescirc.core.errors import InputError
+
+
+def readable(path: str | PathLike[str]) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
+    source = Path(path).expanduser()
+    if not source.is_file():
+        cause = "is not a regular file" if source.exists() else "does not exist"
+        raise InputError(f"{path} {cause}. Check the path.")
+    return source
+
+
+def writable(path: str | PathLike[str]) -> Path:
+    target = Path(path).expanduser().resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write {path}: it is a folder or a device. Give a file name.")
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    return target
+
+
+@contextmanager
+def replacing(path: str | PathLike[str]) -> Iterator[Path]:
+    """Give a temporary path that becomes `path` only if the block completes."""
+    target = writable(path)
+    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    try:
+        yield partial
+        if target.exists():
+            shutil.copymode(target, partial)
+        os.replace(partial, target)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,260 @@
+"""Units and missing values: the one place where input becomes radians."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import TWO_PI, Array, positive
+from bayescirc.core.errors import InputError, listing
+
+Unit = str | float
+
+MAX_ANGLES = 50_000_000
+PERIODS = {"radians": TWO_PI, "degrees": 360.0, "hours": 24.0}
+_ALIASES = {"rad": "radians", "deg": "degrees", "h": "hours"} | {u[:-1]: u for u in PERIODS}
+# 2π printed to one decimal is 6.3.
+LARGEST_RADIAN = 6.3
+
+
+def parse_unit(unit: Any) -> Unit:
+    """Return a unit's name, or its period where it has no name."""
+    if isinstance(unit, str):
+        name = unit.strip().lower()
+        if (name := _ALIASES.get(name, name)) in PERIODS:
+            return name
+    elif isinstance(unit, Real) and not isinstance(unit, bool) and 0 < float(unit) < np.inf:
+        return next((name for name in PERIODS if PERIODS[name] == unit), float(unit))
+    raise InputError(
+        f'Unknown unit {unit!r}. Use "radians", "degrees", "hours", or a positive number that '
+        "gives the period, such as 180 for axial degrees."
+    )
+
+
+def period_of(unit: Unit) -> float:
+    return PERIODS[unit] if isinstance(unit, str) else unit
+
+
+def unit_label(unit: Unit) -> str:
+    return unit if isinstance(unit, str) else f"period {unit:g}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Angles:
+    """A column of angles with its unit and row labels.
+
+    Attributes
+    ----------
+    values : ndarray
+        One number per input row, in `unit`; NaN where the angle is missing.
+    unit : str or float
+        ``"radians"``, ``"degrees"``, ``"hours"``, or the period.
+    index : pandas.Index
+        The row labels, which `classify` passes on.
+    name : str or None
+        The column the values came from.
+    missing : dict
+        How many rows each code or token made missing.
+    notes, warnings : tuple of str
+        How the values were read, and any reason to doubt them.
+    orientation : str or None
+        How plots lay them out: ``"compass"``, ``"clock"`` or ``"math"``. By default, by unit.
+    """
+
+    values: Array
+    unit: Unit = "radians"
+    index: pd.Index = None
+    name: str | None = None
+    missing: dict[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    orientation: str | None = None
+
+    def __post_init__(self) -> None:
+        values, index = _numbers(self.values)
+        if self.index is not None:
+            index = self.index if isinstance(self.index, pd.Index) else pd.Index(self.index)
+        if len(index) != len(values):
+            raise InputError(f"The index has {len(index)} labels for {len(values)} angles.")
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "index", index)
+        object.__setattr__(self, "unit", parse_unit(self.unit))
+
+    @property
+    def period(self) -> float:
+        """A full turn, in `unit`."""
+        return period_of(self.unit)
+
+    @property
+    def radians(self) -> Array:
+        """The values with one period scaled to 2π."""
+        return self.to_radians(self.values)
+
+    @property
+    def n_missing(self) -> int:
+        """The number of rows without an angle."""
+        return int(np.isnan(self.values).sum())
+
+    def take(self, rows: np.ndarray) -> Angles:
+        """Select rows by position. What is known only of the whole column is left behind."""
+        return Angles(
+            self.values[rows], self.unit, self.index[rows], self.name, orientation=self.orientation
+        )
+
+    def to_radians(self, values: Any) -> Any:
+        return values * (TWO_PI / self.period)
+
+    def from_radians(self, radians: Any) -> Any:
+        return radians * (self.period / TWO_PI)
+
+    def direction(self, radians: Any) -> Array:
+        """Express a direction in `unit`, within [0, period)."""
+        return positive(self.from_radians(radians), self.period)
+
+    def quantity(self, value: float) -> str:
+        """Write a value that is in `unit` for a message."""
+        suffixes: dict[Unit, str] = {"radians": " rad", "degrees": "°", "hours": " h"}
+        return f"{value:.4g}{suffixes.get(self.unit, '')}"
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        codes = listing(f"{code or 'empty'}: {count}" for code, count in self.missing.items())
+        head = (
+            f"{self.name or 'Angles'}: {len(self)} rows, {self.n_missing} missing"
+            f"{f' ({codes})' if codes else ''}, {unit_label(self.unit)}"
+        )
+        return "\n".join([head, *self.notes])
+
+
+def as_angles(data: Any, unit: Any = None, missing: Any = None) -> Angles:
+    """Convert any accepted input, and check that its values suit its unit."""
+    unit_given = unit is not None or isinstance(data, Angles)
+    return _check_range(convert(data, unit, missing), unit_given=unit_given)
+
+
+def convert(data: Any, unit: Any, missing: Any) -> Angles:
+    """Wrap any accepted input, and mark its missing codes."""
+    if isinstance(data, Angles):
+        if unit is not None and parse_unit(unit) != data.unit:
+            raise InputError(
+                f"These angles are in {unit_label(data.unit)}, but unit={unit!r} was given. "
+                "Leave unit out, or give it where the angles are read."
+            )
+        angles = data
+    else:
+        name = getattr(data, "name", None)
+        angles = Angles(
+            data, "radians" if unit is None else unit, name=None if name is None else str(name)
+        )
+    return angles if missing is None else _mark_missing(angles, missing)
+
+
+def _numbers(data: Any) -> tuple[Array, pd.Index]:
+    """Return a read-only float copy of `data`, and its row labels."""
+    if isinstance(data, np.ndarray) and _is_frozen(data):
+        return data, pd.RangeIndex(len(data))
+    if isinstance(data, pd.DataFrame):
+        raise InputError(f"Pass one column, not a DataFrame. It has {listing(data.columns)}.")
+    if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
+        raise InputError("Expected numeric angles, not text. To read a file, use bc.read_angles.")
+    if hasattr(data, "dims") and data.ndim == 1:
+        data = data.to_series()
+    try:
+        raw = np.atleast_1d(np.ma.getdata(data) if np.ma.isMaskedArray(data) else np.asarray(data))
+    except ValueError as error:
+        raise InputError("The angles must be one flat sequence of numbers.") from error
+    if raw.ndim != 1:
+        raise InputError(f"The angles must be one-dimensional, not of shape {raw.shape}.")
+    if len(raw) > MAX_ANGLES:
+        raise InputError(
+            f"{len(raw):,} angles are more than the limit of {MAX_ANGLES:,}. Split the sample."
+        )
+    values = raw.astype(float) if raw.dtype.kind in "fiu" else _from_objects(data, raw)
+    if np.ma.isMaskedArray(data):
+        values[np.ma.getmaskarray(data)] = np.nan
+    values.flags.writeable = False
+    return values, data.index if isinstance(data, pd.Series) else pd.RangeIndex(len(values))
+
+
+def _is_frozen(data: Any) -> bool:
+    """Tell whether an array is already one of ours, and so needs no second copy."""
+    plain = type(data) is np.ndarray and data.dtype == float and data.ndim == 1
+    return plain and data.flags.owndata and not data.flags.writeable
+
+
+def _from_objects(data: Any, raw: np.ndarray) -> Array:
+    # NumPy turns every item of a mixed list into text, which would hide the culprit.
+    items = np.array(data, object) if isinstance(data, list | tuple) else raw
+    absent = np.asarray(pd.isna(items))
+    for position in np.flatnonzero(~absent):
+        item = items[position]
+        not_angles = str | bytes | bool | np.bool_ | complex | np.datetime64 | np.timedelta64
+        if isinstance(item, not_angles) or not hasattr(item, "__float__"):
+            raise InputError(
+                f"The angles must be numeric, but position {position} holds {str(item)[:40]!r}. "
+                "Convert them first; bc.read_angles reads text, compass points and clock times."
+            )
+    return np.where(absent, np.nan, items.astype(object)).astype(float)
+
+
+def _mark_missing(angles: Angles, missing: Any) -> Angles:
+    try:
+        codes = np.array(list(missing) if isinstance(missing, set) else missing, float).ravel()
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"missing must be a number or a list of numbers, not {missing!r}."
+        ) from error
+    values, counts = angles.values.copy(), dict(angles.missing)
+    for code in codes:
+        # A code such as 999.9 may have been stored in single precision.
+        with np.errstate(over="ignore"):
+            hits = (values == code) | (values == float(np.float32(code)))
+        if hits.any():
+            counts[f"{code:g}"] = int(hits.sum())
+            values[hits] = np.nan
+    return replace(angles, values=values, missing=counts)
+
+
+def _check_range(angles: Angles, *, unit_given: bool) -> Angles:
+    values, period = angles.values, angles.period
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    if low > high:
+        return angles
+    largest = max(-low, high)
+    if np.isinf(largest):
+        raise InputError(
+            f"The angles hold infinite values, first at position {np.isinf(values).argmax()}. "
+            "Replace them with NaN to keep those rows as missing."
+        )
+    one_turn = period * LARGEST_RADIAN / TWO_PI
+    if largest <= one_turn:
+        return angles
+    if not unit_given:
+        raise InputError(
+            f"The values reach {largest:g}, beyond 2π, so they do not look like radians. Pass "
+            'unit="degrees" or unit="hours", and list any codes for no data in missing=[...].'
+        )
+    if high - low <= period and largest <= 2 * period:
+        return angles
+    if largest > 2 * period:
+        strays = np.unique(values[np.abs(values) > 2 * period])
+        degrees = ' If they are degrees, pass unit="degrees".' if period < 360 else ""
+        raise InputError(
+            f"Out of range for {unit_label(angles.unit)}: {listing(strays[:1000].tolist(), 4)}."
+            f"{degrees} If they mean no data, list them in missing=[...]. If they count several "
+            f"turns, wrap them first with values % {period:g}."
+        )
+    warning = (
+        f"{(np.abs(values) > one_turn).sum()} values lie beyond one turn (up to {largest:g}) and "
+        "were wrapped. If they mean no data, list them in missing=[...]."
+    )
+    return replace(angles, warnings=tuple(dict.fromkeys((*angles.warnings, warning))))

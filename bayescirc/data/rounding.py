@@ -1,0 +1,71 @@
+"""Find the step to which a sample was rounded."""
+
+import numpy as np
+
+from bayescirc.core.circle import TWO_PI, Array, signed
+
+# A grid survives being printed coarsely, as when 22.5° is logged as 22° or 23°.
+_LARGEST_SLIP = 0.06
+_FINEST_DIVISOR = 12
+_MOST_CELLS = 200_000
+
+
+def detect_step(values: Array, counts: Array) -> float:
+    """Return the step of the grid that sorted, distinct radians lie on, or 0 if there is none."""
+    if len(values) > _MOST_CELLS:
+        return 0.0
+    step = _common_step(values)
+    repeated = counts > 1
+    # A few rows from a finer instrument must not hide the grid that all the others are on.
+    if 6 <= repeated.sum() < len(values) and counts[repeated].sum() >= 0.9 * counts.sum():
+        coarse = _common_step(values[repeated])
+        if coarse > 1.5 * step:
+            return coarse
+    return step
+
+
+def _common_step(values: Array) -> float:
+    gaps = np.sort(np.diff(values, append=values[0] + TWO_PI))
+    if len(gaps) == 2:
+        # Two values say nothing of a grid unless their distance divides the circle.
+        cells = TWO_PI / gaps[0]
+        return float(gaps[0]) if cells > 3.5 and abs(cells - round(cells)) < 1e-6 else 0.0
+    # A step that does not divide the circle (0.1 rad) leaves up to three odd gaps at the seam.
+    odd = 3 if len(gaps) >= 12 else 1
+    # Among many gaps the smallest may be an odd one; among few, none can be spared lightly.
+    for unit in (gaps[odd], gaps[0]) if odd > 1 else (gaps[0], gaps[odd]):
+        candidates = unit / np.arange(1, _FINEST_DIVISOR + 1)
+        ratios = gaps[: 8 + odd, None] / candidates
+        slips = np.abs(ratios - np.rint(ratios)) > _LARGEST_SLIP * (1 + ratios / 2)
+        for candidate in candidates[slips.sum(axis=0) <= odd]:
+            if step := _confirm(gaps, candidate, odd):
+                return step
+    return 0.0
+
+
+def _confirm(gaps: Array, step: float, odd: int) -> float:
+    """Refine a candidate step, and return it if the gaps match it better than chance would."""
+    for reach in (4.5, 40.5, np.inf):
+        multiples = np.rint(gaps / step)
+        usable = (multiples > 0) & (multiples < reach) & (np.abs(gaps / step - multiples) < 0.1)
+        kept, multiple = gaps[usable], multiples[usable]
+        if len(kept) < 0.5 * np.count_nonzero(multiples < reach) - odd:
+            return 0.0
+        if len(kept):
+            # The median is exact on an exact grid, whatever the seam holds.
+            exact = float(np.sort(kept / multiple)[len(kept) // 2])
+            agreeing = np.count_nonzero(np.abs(kept / exact - multiple) < 1e-7)
+            step = (
+                exact if agreeing >= max(2, len(kept) - odd) else float(kept.sum() / multiple.sum())
+            )
+    # A step that nearly divides the circle was printed coarsely, unless it fits exactly as it is.
+    choices = [(TWO_PI / max(round(TWO_PI / step), 1), 0), (step, odd)]
+    if (np.abs(signed(gaps, step)) < 1e-9 * step).sum() >= max(len(gaps) - odd, 4):
+        choices = choices if abs(choices[0][0] / step - 1) < 1e-6 else choices[1:]
+    for candidate, spared in choices:
+        slips = np.sort(np.abs(gaps / candidate - np.rint(gaps / candidate)))
+        worst = max(slips[len(gaps) - 1 - spared], 1e-12)
+        evidence = len(gaps) - 1 - max(spared, 1)
+        if worst < _LARGEST_SLIP and evidence * np.log(2 * worst) < np.log(1e-9):
+            return candidate if candidate < 1.6 else 0.0
+    return 0.0

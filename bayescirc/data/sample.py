@@ -1,0 +1,164 @@
+"""A sample as inference sees it: centred radians, reduced to weighted nodes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bayescirc.core.circle import TWO_PI, Array, graded_offsets, signed
+from bayescirc.core.errors import InputError
+from bayescirc.data.angles import Angles
+from bayescirc.data.rounding import detect_step
+
+MIN_ANGLES = 3
+MAX_EXACT_NODES = 2000
+KAPPA_RANGE = (1e-8, 1e16)
+# A reference this many standard deviations to a cell fits inside it: larger kappa changes nothing.
+SIGMAS_PER_CELL = 12.0
+_SAME_ANGLE = 1e-12
+_SKETCH_SIZE = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Everything is in radians. Offsets and nodes are sorted and measured from `centre`."""
+
+    centre: float  # the known mean if there is one, else the middle of the densest half
+    mu_is_fixed: bool
+    offsets: Array  # one per observation
+    nodes: Array  # distinct offsets, or their compression
+    counts: Array  # the weight of each node
+    step: float  # 0 for exact values
+    spread: float  # a robust standard deviation of the densest part
+    pile: tuple[float, int, int]  # the most repeated offset, its count, and the next highest count
+
+    @property
+    def n(self) -> int:
+        return len(self.offsets)
+
+    @property
+    def kappa_limit(self) -> float:
+        """The concentration beyond which the data cannot follow the reference."""
+        if self.step:
+            return min((SIGMAS_PER_CELL / self.step) ** 2, KAPPA_RANGE[1])
+        gap = max(float(np.diff(self.nodes).min()), _SAME_ANGLE)
+        return min(100 * self.n / gap**2, KAPPA_RANGE[1])
+
+    def count_below(self, edges: Array) -> Array:
+        """Count the observations from -π up to each edge, going on round the circle."""
+        turns = np.rint(edges / TWO_PI)
+        return np.searchsorted(self.offsets, edges - TWO_PI * turns) + turns * self.n
+
+
+def prepare_sample(angles: Angles, resolution: Any = "auto", mu: Any = None) -> Sample:
+    """Check that `angles` can be fitted. `resolution` and `mu` are in their unit."""
+    radians = angles.radians
+    radians = radians[~np.isnan(radians)]
+    if len(radians) < MIN_ANGLES:
+        cause = f"Too few angles: {len(radians)}"
+        if not len(radians):
+            cause = "All the angles are missing" if len(angles) else "The sample is empty"
+        raise InputError(f"{cause}. A fit needs at least {MIN_ANGLES} values.")
+    step, known_mu = check_resolution(resolution, angles.period), check_mu(mu, angles.period)
+    return make_sample(
+        radians,
+        None if step is None else angles.to_radians(step),
+        None if known_mu is None else angles.to_radians(known_mu),
+    )
+
+
+def check_resolution(resolution: Any, period: float) -> float | None:
+    if isinstance(resolution, str) and resolution == "auto":
+        return None
+    if not isinstance(resolution, Real) or not 0 <= float(resolution) <= period / 4:
+        raise InputError(
+            f'resolution must be "auto", 0, or a step of at most a quarter turn ({period / 4:g}) '
+            f"in the data's unit, not {resolution!r}."
+        )
+    return float(resolution)
+
+
+def check_mu(mu: Any, period: float) -> float | None:
+    if mu is not None and not (isinstance(mu, Real) and abs(float(mu)) <= 2 * period):
+        raise InputError(
+            f"mu must be an angle in the data's unit (a turn is {period:g}), not {mu!r}."
+        )
+    return None if mu is None else float(mu)
+
+
+def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = None) -> Sample:
+    """Reduce finite radians to a `Sample`. A `step` of None is detected."""
+    ordered = signed(radians)
+    ordered.sort()
+    middles, half_width = densest_arcs(ordered, 0.5)
+    middle = float(middles[len(middles) // 2])
+    centre = middle if mu is None else mu
+    ordered -= centre
+    offsets = signed(ordered)
+    del ordered
+    # Both ends of the range are the same direction, and so one value.
+    offsets[offsets > np.pi - _SAME_ANGLE] -= TWO_PI
+    offsets.sort(kind="stable")  # two sorted runs, which this merges in linear time
+
+    firsts = np.flatnonzero(np.append(True, np.diff(offsets) > _SAME_ANGLE))
+    if len(firsts) == 1:
+        raise InputError(
+            f"The sample is constant: all {len(offsets)} angles are equal, so there is no spread "
+            "to fit. Check the column, and whether this value is a code for no data."
+        )
+    nodes, counts = offsets[firsts], np.diff(firsts, append=len(offsets)).astype(float)
+    spread = half_width / 0.6745
+    if step is None:
+        step = detect_step(nodes, counts)
+        # So fine a grid changes no estimate, and is just the number of digits printed.
+        if step < spread / 2000:
+            step = 0.0
+    spread = max(spread, step / 3, float(np.diff(nodes[:_SKETCH_SIZE]).min()) / 3)
+    top = int(counts.argmax())
+    runner_up = np.sort(np.append(counts[counts > 1], [1, 1]))[-2]
+    pile = (float(nodes[top]), int(counts[top]), int(runner_up))
+    if len(nodes) > MAX_EXACT_NODES:
+        nodes, counts = _compress(offsets, middle - centre)
+    return Sample(float(centre), mu is not None, offsets, nodes, counts, step, spread, pile)
+
+
+def densest_arcs(ordered: Array, share: float) -> tuple[Array, float]:
+    """Return the middles and half-width of the shortest arcs that hold `share` of sorted angles.
+
+    On a grid, several arcs can tie.
+    """
+    sketch = ordered[:: -(-len(ordered) // _SKETCH_SIZE)]
+    span = min(max(int(share * len(sketch)), 2), len(sketch) - 1)
+    widths = np.concatenate([sketch[span:], sketch[:span] + TWO_PI]) - sketch
+    shortest = float(widths.min())
+    return np.unique(sketch[widths <= shortest + _SAME_ANGLE]) + shortest / 2, shortest / 2
+
+
+def _compress(offsets: Array, peak: float) -> tuple[Array, Array]:
+    """Replace each narrow bin by the two-point rule that keeps its first three moments.
+
+    The error of a sum over the bin is then of fourth order in its width. Bins narrow towards the
+    peak, and at quantiles, which catch any other cluster.
+    """
+    core = max(densest_arcs(offsets, 0.1)[1] * 4, 1e-9)
+    graded = np.searchsorted(offsets, signed(peak + graded_offsets(core, 0.05)))
+    quantiles = np.linspace(0, len(offsets), 65).astype(int)
+    bounds = np.unique(np.concatenate([graded, quantiles]))
+    nodes, counts = [], []
+    for members in np.split(offsets, bounds[1:-1]):
+        mean = members.mean()
+        deviations = members - mean
+        squares = deviations**2
+        sd = np.sqrt(squares.mean())
+        if sd < _SAME_ANGLE:
+            nodes.append([mean])
+            counts.append([float(len(members))])
+            continue
+        half_skew = (squares * deviations).mean() / sd**3 / 2
+        low, high = half_skew - np.hypot(1, half_skew), half_skew + np.hypot(1, half_skew)
+        nodes.append([mean + sd * low, mean + sd * high])
+        counts.append([len(members) * high / (high - low), -len(members) * low / (high - low)])
+    return np.concatenate(nodes), np.concatenate(counts)

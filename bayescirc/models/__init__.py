@@ -1,0 +1,1 @@
+"""What "regular" can mean: each model is named parameters and a likelihood of its data."""

@@ -1,0 +1,167 @@
+"""One model's likelihood surface on one sample, and what counts as a regular maximum of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayescirc.core.circle import Array, resultant, signed
+from bayescirc.data.sample import KAPPA_RANGE, Sample
+from bayescirc.laws.structure import Model
+from bayescirc.models.estimates import PointEstimate
+from bayescirc.models.paper.likelihood import KAPPA, MU, evaluate, to_theta, to_z
+from bayescirc.models.paper.newton import ascend
+
+# Log-likelihoods this close are the same maximum.
+SAME_LOGLIK = 2e-6
+# At eta = 1 exactly the gradient vanishes, and could not lead a search away again.
+_SMALLEST_LOG_ETA = 1e-3
+_ROUNDING_LIMIT = "kappa at the limit that the rounding sets"
+_UNIFORM_MILD = "eta without limit, which makes the mild component uniform"
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """A summit of the surface. Here mu is still an offset from the sample's centre."""
+
+    theta: Array
+    loglik: float
+    boundary: str = ""  # which parameter sits at the edge of its range, if any
+    note: str = ""
+    history: Array = field(default_factory=lambda: np.empty(0))
+
+
+class Surface:
+    def __init__(self, sample: Sample, model: Model) -> None:
+        self.sample, self.model, self.tag = sample, model, model.family.tag
+        self.problem = (sample.nodes, sample.counts, float(sample.step), model.mild, model.gross)
+        self.shares = np.empty((len(sample.nodes), 3))
+        self.free = np.array([not sample.mu_is_fixed, *model.has[1:]])
+        lower = [-np.inf, math.log(KAPPA_RANGE[0]), -40.0, -40.0, _SMALLEST_LOG_ETA]
+        upper = [np.inf, math.log(sample.kappa_limit), 40.0, 40.0, 60.0]
+        self.bounds = np.where(self.free, [lower, upper], 0.0)
+
+    def start(self, theta: Array | tuple[float, ...]) -> Array:
+        return np.minimum(np.maximum(to_z(*theta), self.bounds[0]), self.bounds[1])
+
+    def evaluate(self, z: Array) -> tuple[float, Array]:
+        """Return the log-likelihood and its Hessian."""
+        hessian = np.empty((5, 5))
+        return evaluate(
+            self.tag, self.problem, z, self.shares, False, np.empty(5), hessian
+        ), hessian
+
+    def ascend(self, z: Array, gain: float = 1e-9) -> float:
+        return ascend(self.tag, self.problem, z, self.bounds, self.shares, False, gain)
+
+    def summit(self, z: Array, loglik: float) -> Maximum | None:
+        """Describe where an ascent ended, or return None if the reference has collapsed."""
+        sample, model, boundary = self.sample, self.model, ""
+        if sample.step and z[KAPPA] > self.bounds[1, KAPPA] - 3:
+            # The likelihood levels off towards the limit, so an ascent stops anywhere before it.
+            z, loglik, boundary = self._try_limit(z, loglik)
+        theta = to_theta(z, model.mild, model.gross)
+        if self.is_collapsed(theta):
+            return None
+        if theta[1] < 0.1 and model.family.mean_resultant_length(theta[1]) < 1e-4:
+            boundary = "kappa = 0"
+        return Maximum(theta, loglik, boundary)
+
+    def is_collapsed(self, theta: Array) -> bool:
+        """Tell whether the reference sits on one exact value, or on a chance cluster."""
+        sample, (mu, kappa, delta_u, delta_c, _) = self.sample, theta
+        if not (self.model.mild or self.model.gross):
+            return False
+        if sample.n * (1 - delta_u - delta_c) < min(max(5, 0.05 * sample.n), 30, sample.n / 2):
+            return True
+        return sits_on_one_value(sample, mu, kappa)
+
+    def _try_limit(self, z: Array, loglik: float) -> tuple[Array, float, str]:
+        limit, bounds = z.copy(), self.bounds.copy()
+        limit[-1] += self.model.mild * (bounds[1, KAPPA] - z[KAPPA])
+        limit[KAPPA] = bounds[0, KAPPA] = bounds[1, KAPPA]
+        value = ascend(self.tag, self.problem, limit, bounds, self.shares, False, 1e-9)
+        if value < loglik - SAME_LOGLIK:
+            return z, loglik, ""
+        return limit, value, _ROUNDING_LIMIT
+
+    def estimate(self, maximum: Maximum, *, with_errors: bool = True) -> PointEstimate:
+        errors = np.full(5, np.nan)
+        warnings = [maximum.note] if maximum.note else []
+        if maximum.boundary == _ROUNDING_LIMIT:
+            pass  # the fit reports this limit itself, in the data's unit
+        elif maximum.boundary:
+            warnings.append(
+                f"The {self.model.name} estimate lies on a boundary ({maximum.boundary}), so it "
+                "has no standard errors. Use a smaller model, or the posterior."
+            )
+        elif with_errors:
+            errors = self._standard_errors(maximum.theta)
+        theta = maximum.theta.copy()
+        theta[MU] += self.sample.centre
+        return PointEstimate(
+            self.model, theta, maximum.loglik, errors, maximum.history, tuple(warnings)
+        )
+
+    def _standard_errors(self, theta: Array) -> Array:
+        """Invert the observed information, and carry it to `theta` by the delta method."""
+        _, kappa, delta_u, delta_c, eta = theta
+        information = -self.evaluate(self.start(theta))[1][np.ix_(self.free, self.free)]
+        jacobian = np.diag([1, kappa, delta_u * (1 - delta_u), delta_c * (1 - delta_c), eta])
+        jacobian[2, 3] = jacobian[3, 2] = -delta_u * delta_c
+        try:
+            root = np.linalg.solve(np.linalg.cholesky(information), jacobian[:, self.free].T)
+        except np.linalg.LinAlgError:
+            return np.full(5, np.nan)
+        return np.where(self.free, np.sqrt((root**2).sum(axis=0)), np.nan)
+
+
+def sits_on_one_value(sample: Sample, mu: float, kappa: float) -> bool:
+    """Tell whether a reference at the offset `mu` covers no more than one of the exact values."""
+    return not sample.step and bool((signed(sample.nodes - mu) ** 2 * kappa < 16).sum() < 2)
+
+
+def moment_start(sample: Sample) -> tuple[float, ...]:
+    """Start the reference model from the sample's circular moments."""
+    mu = 0.0 if sample.mu_is_fixed else resultant(sample.nodes, sample.counts)[0]
+    shortfall = float(sample.counts @ (2 * np.sin((sample.nodes - mu) / 2) ** 2)) / sample.n
+    return mu, -0.5 / math.log1p(-min(max(shortfall, 1e-18), 0.95)), 0.0, 0.0, 1.0
+
+
+def as_limit(smaller: Model, maximum: Maximum, model: Model) -> Maximum:
+    """Write a smaller model's maximum as a point on the boundary of `model`."""
+    mu, kappa, delta_u = maximum.theta[:3]
+    if smaller.gross and not model.gross:
+        theta = np.array([mu, kappa, 0.0, delta_u, max(kappa / KAPPA_RANGE[0], 1.0)])
+        return Maximum(theta, maximum.loglik, _UNIFORM_MILD)
+    return Maximum(maximum.theta, maximum.loglik, vanished(maximum.theta, model))
+
+
+def vanished(theta: Array, model: Model) -> str:
+    """Name the boundaries at which a component of `model` has ceased to exist."""
+    _, kappa, delta_u, delta_c, eta = theta
+    mild = model.mild and delta_c >= 1e-6
+    edges = {
+        "delta_u = 0": model.gross and delta_u < 1e-6,
+        "delta_c = 0": model.mild and not mild,
+        "eta = 1": mild and eta < 1.002,
+        _UNIFORM_MILD: mild and kappa / eta < 1e-5,
+    }
+    return " and ".join(name for name, reached in edges.items() if reached)
+
+
+def inside(theta: Array, n: int) -> Array:
+    """Move an estimate off any boundary, to where a search or a chain can start."""
+    mu, kappa, delta_u, delta_c, eta = theta
+    floor = min(0.1, 3 / n)
+    if eta < 1.1 or kappa / eta < 0.01:
+        eta = max(min(10.0, 100 * kappa) if eta < 1.1 else 10 * kappa, 2.0)
+    delta_u = np.clip(delta_u, floor, 1 - 2 * floor)
+    delta_c = np.clip(delta_c, floor, 1 - delta_u - floor / 2)
+    return np.array([mu, max(kappa, 0.05), delta_u, delta_c, eta])
+
+
+def aic(loglik: float, model: Model, sample: Sample) -> float:
+    return 2 * model.n_free(sample.mu_is_fixed) - 2 * loglik
