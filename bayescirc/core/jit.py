@@ -1,28 +1,98 @@
-"""The decorator behind every Numba kernel."""
+"""The decorators behind every Numba kernel, and their cache on disk."""
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 from bayescirc.core.progress import announce
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+INLINE = _OPTIONS | {"forceinline": True}
+
+
+def digest_of(*files: str | Path) -> str:
+    return f"{zlib.crc32(b''.join((_PACKAGE / file).read_bytes() for file in files)):08x}"
 
 
 @cache
 def source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return f"{zlib.crc32(b''.join(text for text in sources if b'@kernel' in text)):08x}"
+    """Summarise every file with compiled code. Numba checks a kernel's file, not its callees'."""
+    files = sorted(_PACKAGE.rglob("*.py"))
+    return digest_of(*(file for file in files if b"core.jit import" in file.read_bytes()))
+
+
+class _CacheBySignature(caching.FunctionCache):
+    """Gives each signature files of its own.
+
+    Numba numbers a function's compiled forms in the order in which they are saved, and takes no
+    lock. Two cold processes could so leave one family's code under the other's number.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        self._turn_to(signature, context.codegen())
+        return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._turn_to(signature, compiled.codegen)
+        with suppress(OSError):  # a full disk costs the next process time, and nothing else
+            super().save_overload(signature, compiled)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # The name tells closures apart. Numba would pickle them, differently in each process.
+        return signature, codegen.magic_tuple()
+
+    def _turn_to(self, signature: Any, codegen: Any) -> None:
+        key = zlib.crc32(f"{signature} {codegen.magic_tuple()}".encode())
+        self._cache_file = caching.IndexDataCacheFile(
+            self.cache_path,
+            f"{self._impl.filename_base}-{key:08x}",
+            self._impl.locator.get_source_stamp(),
+        )
+
+
+def _cached(compiled: Any, function: Callable[..., Any], variant: str = "") -> Any:
+    function.__qualname__ += f"_{zlib.crc32((source_digest() + variant).encode()):08x}"
+    with suppress(RuntimeError):  # there is nowhere to write
+        compiled._cache = _CacheBySignature(function)
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and keep the machine code on disk."""
-    # Numba checks only a kernel's own file for changes, not those of the kernels it calls.
-    function.__qualname__ += f"_{source_digest()}"
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return _cached(numba.njit(nogil=True, **_OPTIONS)(function), function)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile for kernels alone, which is quicker than compiling for Python too."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Make a helper that is copied into its callers, so that their loops can be vectorised."""
+    return numba.njit(no_cpython_wrapper=True, **INLINE)(function)
+
+
+def summing(function: Callable[..., Any]) -> Any:
+    """Make a helper that may add in any order, so that its sums can be vectorised."""
+    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
+    return numba.njit(no_cpython_wrapper=True, **options)(function)
+
+
+def c_function(function: Callable[..., Any], signature: Any, variant: str) -> Any:
+    """Compile now, as a C function. `variant` names whatever else its code depends on."""
+    from numba.core.ccallback import CFunc
+
+    parts = (signature.args, signature.return_type)
+    compiled = _cached(CFunc(function, parts, {}, {"error_model": "numpy"}), function, variant)
+    compiled.compile()
+    return compiled
 
 
 class _CompileNotice(event.Listener):
