@@ -1,4 +1,4 @@
-"""From parameter draws to component probabilities, labels and arcs.
+"""From any model's draws to component probabilities and labels; for a sample, also to arcs.
 
 The classifier does not know how the draws were made: a point estimate is a single draw, and a
 model average is draws from several models with weights.
@@ -8,16 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, graded_offsets, resultant, signed
-from bayescirc.data.sample import Sample
-from bayescirc.laws import Family
-from bayescirc.laws.mixture import blocks, components
-from bayescirc.laws.structure import LABELS
+from bayescirc.laws.law import blocks
+from bayescirc.models.base import Model
+from bayescirc.models.parameters import Values, take
+from bayescirc.models.sample import SampleProblem
 
 INTERVAL = (0.025, 0.975)
 CONFIDENT = 0.8
@@ -26,150 +26,207 @@ _MOST_DIRECT = 1000
 
 
 class Draws(NamedTuple):
-    family: Family
-    theta: Array  # (draw, parameter)
+    model: Model
+    values: Values
     weights: Array  # these sum to 1 over all the `Draws` of a fit
 
 
 class Classifier:
-    """Works in radians, on the draws of a fit and the sample that it was fitted to."""
+    """Works in radians, on rows in the form that the models take.
 
-    def __init__(self, draws: Sequence[Draws], sample: Sample) -> None:
-        self.draws, self.sample = draws, sample
-        self.theta = np.concatenate([part.theta for part in draws])
+    A *table* has a column for each row. It holds each label's probability and then, for a
+    posterior, the ends of the interval of p_anomaly and each label's share of the draws.
+    """
+
+    def __init__(self, draws: Sequence[Draws]) -> None:
+        self.draws, self.model = draws, draws[0].model
+        self.labels, self.problem = self.model.labels, self.model.problem
         self.weights = np.concatenate([part.weights for part in draws])
         self.is_point = len(self.weights) == 1
-        self.centre = resultant(self.theta[:, 0], self.weights)[0]
 
-    def classify(self, radians: Array, fdr: float | None = None) -> dict[str, object]:
-        """Return the label columns. NaN stays missing."""
-        table = self.table(radians)
-        p_regular, p_mild, p_gross = table[:3]
-        missing = np.isnan(radians)
-        anomalous = np.where(p_gross > p_mild, np.int8(2), np.int8(1))
-        p_anomaly = np.minimum(p_mild + p_gross, 1.0)
-        if fdr is None:
-            flagged = (p_mild > p_regular) | (p_gross > p_regular)
-        else:
-            flagged = _discoveries(p_regular, fdr)
-        codes = anomalous * flagged
-        columns: dict[str, object] = {
-            "p_regular": p_regular,
-            "p_mild": p_mild,
-            "p_gross": p_gross,
-            "p_anomaly": p_anomaly,
-            "label": pd.Categorical.from_codes(np.where(missing, np.int8(-1), codes), LABELS),
-        }
+    def columns(self, table: Array, fdr: float | None = None) -> dict[str, Any]:
+        """Return the label columns. A row whose probabilities are NaN gets no label."""
+        count = len(self.labels)
+        p_regular, *others = table[:count]
+        codes, highest = np.ones(len(p_regular), np.int8), others[0]
+        for code, probability in enumerate(others[1:], 2):
+            codes[probability > highest] = code
+            highest = np.maximum(highest, probability)
+        flagged = highest > p_regular if fdr is None else _discoveries(p_regular, fdr)
+        codes *= flagged
+        columns = {f"p_{label}": row for label, row in zip(self.labels, table, strict=False)}
+        columns["p_anomaly"] = np.minimum(sum(others), 1.0)
+        columns["label"] = pd.Categorical.from_codes(
+            np.where(np.isnan(p_regular), np.int8(-1), codes), self.labels
+        )
         if not self.is_point:
-            confidence = np.choose(codes, table[5:])
-            columns |= {
-                "p_anomaly_low": table[3],
-                "p_anomaly_high": table[4],
-                "confidence": confidence,
-                "uncertain": confidence < CONFIDENT,
-            }
+            low, high, *votes = table[count:]
+            confidence = np.choose(codes, votes)
+            columns |= {"p_anomaly_low": low, "p_anomaly_high": high, "confidence": confidence}
+            columns["uncertain"] = confidence < CONFIDENT
         return columns if fdr is None else columns | {"flagged": flagged}
 
-    def table(self, radians: Array) -> list[Array]:
-        """Return the three probabilities at each angle.
+    def table(self, rows: Any, *, are_fitted: bool = False) -> Array:
+        count = len(self.labels)
+        table = np.empty((count if self.is_point else 2 * count + 2, len(rows)))
+        whole = None if self.model.rows_are_independent else self.per_draw(rows)[1]
+        for block in blocks(len(rows), len(self.weights)):
+            if whole is not None:
+                table[:, block] = self._summarise(whole[..., block])
+                continue
+            log_f, shares = self.per_draw(rows[block])
+            table[:, block] = self._summarise(shares)
+            if not (self.is_point or are_fitted):
+                beyond, weights = self.reweigh(log_f)
+                table[:, block][:, beyond] = self._summarise(shares[..., beyond], weights)
+        return np.clip(table, 0, 1, out=table)
 
-        For a posterior, the interval of p_anomaly and each label's share of the draws follow.
+    def per_draw(self, rows: Any) -> tuple[Array, Array]:
+        """Return log-densities (draw, row) and probabilities (label, draw, row)."""
+        parts = [part.model.components(part.values, rows) for part in self.draws]
+        if len(parts) == 1:
+            return parts[0]
+        return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts], axis=1)
+
+    def reweigh(self, log_f: Array) -> tuple[np.ndarray, Array]:
+        """Find the rows that lie beyond the fitted ones, and each draw's weight for those.
+
+        Draws fitted to clean data mostly rule anomalies out, and would call any new row regular.
+        So such a row is judged as if it had been observed in place of the least likely one, which
+        favours the draws that can explain it.
         """
+        beyond = (log_f < self._floor[:, None] - 1e-9).any(axis=0)
+        logs = (
+            np.minimum(log_f[:, beyond] - self._floor[:, None], 0) + np.log(self.weights)[:, None]
+        )
+        weights = np.exp(logs - logs.max(axis=0))
+        return beyond, weights / weights.sum(axis=0)
+
+    def p_any(self) -> Array:
+        """Return the probability that the fitted rows hold an anomaly, for each kind."""
+        rows, counts = self._merged_rows()
+        log_none = np.zeros((len(self.labels) - 1, len(self.weights)))
+        for block in blocks(len(rows), len(self.weights)):
+            shares = self.per_draw(rows[block])[1][1:]
+            log_none += np.log(np.maximum(1 - shares, 1e-300)) @ counts[block]
+        return np.clip(-np.expm1(log_none) @ self.weights, 0, 1) + 0.0
+
+    def pick(self, count: int, rng: np.random.Generator) -> list[tuple[int, Model, Values]]:
+        """Choose single draws by their weights. Each comes with its position."""
+        owners = [(part, i) for part in self.draws for i in range(len(part.weights))]
+        chosen = ((at, *owners[at]) for at in rng.choice(len(owners), count, p=self.weights))
+        return [(at, part.model, take(part.values, [i])) for at, part, i in chosen]
+
+    def _summarise(self, shares: Array, weights: Array | None = None) -> Array:
+        """Make a table. `weights` is (draw, row), if the draws' own do not apply."""
+        if self.is_point:
+            return shares[:, 0]
+        anomalous, votes = shares[1:].sum(axis=0), np.equal(shares, shares.max(axis=0))
+        if weights is not None:
+            ends = weighted_quantiles(anomalous, weights, INTERVAL)
+            return np.vstack([(shares * weights).sum(axis=1), ends, (votes * weights).sum(axis=1)])
+        ordered = anomalous[self._equally_likely].T.copy()
+        ordered.sort()
+        ends = ordered[:, np.ceil(np.multiply(INTERVAL, len(self.weights)) - 1 - 1e-9).astype(int)]
+        return np.vstack([self.weights @ shares, ends.T, self.weights @ votes.astype(float)])
+
+    @cached_property
+    def _equally_likely(self) -> np.ndarray:
+        """Resample the draws, since quantiles without weights are many times quicker."""
+        count = len(self.weights)
+        return np.searchsorted(self.weights.cumsum(), (np.arange(count) + 0.5) / count)
+
+    @cached_property
+    def _floor(self) -> Array:
+        """Each draw's log-density of its least likely fitted row."""
+        rows = self._outermost_rows()
+        parts = (self.per_draw(rows[block])[0] for block in blocks(len(rows), len(self.weights)))
+        return np.min([log_f.min(axis=1) for log_f in parts], axis=0)
+
+    def _merged_rows(self) -> tuple[Any, Array]:
+        return self.problem.rows, np.ones(self.problem.n)
+
+    def _outermost_rows(self) -> Any:
+        return self.problem.rows
+
+
+class ArcClassifier(Classifier):
+    """For a sample, where a label depends on nothing but the angle."""
+
+    problem: SampleProblem
+
+    def __init__(self, draws: Sequence[Draws]) -> None:
+        super().__init__(draws)
+        self.sample = self.problem.sample
+        mu = [part.values["mu"].reshape(len(part.weights), -1)[:, 0] for part in draws]
+        self.centre = resultant(np.concatenate(mu), self.weights)[0]
+
+    def at(self, radians: Array, *, are_fitted: bool = False) -> Array:
+        """Return the table for any number of angles, with NaN where they are missing."""
         if self.is_point and not self.sample.step:
-            return list(self._direct(radians))
+            table = self.table(radians)
+            table[:, np.isnan(radians)] = np.nan
+            return table
         # Hashing a whole large sample just to learn that it has no ties would be slow.
         if self.is_point or len(pd.unique(radians[: 20 * _MOST_DIRECT])) <= _MOST_DIRECT:
             codes, distinct = pd.factorize(radians)
             if self.is_point or len(distinct) <= _MOST_DIRECT:
-                return [np.append(row, np.nan)[codes] for row in self._direct(distinct)]
-        offsets = signed(radians - self.centre)
-        return [np.interp(offsets, self.grid, row) for row in self._on_grid]
+                table = self.table(distinct, are_fitted=are_fitted)
+                return np.pad(table, ((0, 0), (0, 1)), constant_values=np.nan)[:, codes]
+        offsets, table = signed(radians - self.centre), np.empty((len(self._on_grid), len(radians)))
+        for row, on_grid in zip(table, self._on_grid, strict=True):
+            row[:] = np.interp(offsets, self.grid, on_grid)
+        return table
 
     def regions(self) -> list[tuple[str, float, float]]:
         """Return each arc as (label, start, width), going round from the one that holds mu."""
 
         def codes(offsets: Array) -> np.ndarray:
-            return self._direct(self.centre + offsets)[:3].argmax(axis=0)
+            return self.table(self.centre + offsets)[: len(self.labels)].argmax(axis=0)
 
-        on_grid = self._on_grid[:3].argmax(axis=0)
+        on_grid = self._on_grid[: len(self.labels)].argmax(axis=0)
         on_grid[-1] = on_grid[0]
         changes = np.flatnonzero(np.diff(on_grid))
         if not len(changes):
-            return [(LABELS[on_grid[0]], 0.0, TWO_PI)]
+            return [(self.labels[on_grid[0]], 0.0, TWO_PI)]
         low, high = self.grid[changes], self.grid[changes + 1]
         for _ in range(24):
             before = codes(middle := (low + high) / 2) == on_grid[changes]
             low, high = np.where(before, middle, low), np.where(before, high, middle)
         widths = np.diff(high, append=high[0] + TWO_PI)
         arcs = [
-            (LABELS[code], self.centre + start, width)
+            (self.labels[code], self.centre + start, width)
             for code, start, width in zip(on_grid[changes + 1], high, widths, strict=True)
         ]
         first = int(np.searchsorted(high, 0.0)) - 1
         return arcs[first:] + arcs[:first]
 
-    def p_any(self) -> Array:
-        """Return the probabilities that the sample holds a mild, and a gross, anomaly."""
-        log_none = np.zeros((2, len(self.weights)))
-        for block in blocks(len(self.sample.nodes), len(self.weights)):
-            shares = self.per_draw(self.sample.centre + self.sample.nodes[block])[1][1:]
-            log_none += np.log(np.maximum(1 - shares, 1e-300)) @ self.sample.counts[block]
-        return np.clip(-np.expm1(log_none) @ self.weights, 0, 1) + 0.0
-
-    def per_draw(self, radians: Array) -> tuple[Array, Array]:
-        """Return log-densities (draw, angle) and component probabilities (3, draw, angle)."""
-        parts = [components(d.family, d.theta, radians, self.sample.step) for d in self.draws]
-        if len(parts) == 1:
-            return parts[0]
-        return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts], axis=1)
-
     @cached_property
     def grid(self) -> Array:
         """Offsets from `centre` that resolve the narrowest reference among the draws."""
-        kappa = min(float(np.quantile(self.theta[:, 1], 0.9)), self.sample.kappa_limit)
-        return graded_offsets(kappa**-0.5, 0.01)
+        return self.offsets(0.01)
+
+    def offsets(self, growth: float) -> Array:
+        """Make a grid on [-π, π] about `centre`, which is finest at each peak."""
+        kappas = np.concatenate([part.values["kappa"].ravel() for part in self.draws])
+        kappa = min(float(np.quantile(kappas, 0.9)), self.sample.kappa_limit)
+        return graded_offsets(kappa**-0.5, growth)
 
     @cached_property
     def _on_grid(self) -> Array:
-        return self._direct(self.centre + self.grid)
+        return self.table(self.centre + self.grid)
 
-    def _direct(self, radians: Array) -> Array:
-        table = np.empty((3 if self.is_point else 8, len(radians)))
-        for block in blocks(len(radians), len(self.weights)):
-            log_f, shares = self.per_draw(radians[block])
-            if self.is_point:
-                table[:, block] = shares[:, 0]
-                continue
-            weights = self.weights_at(radians[block], log_f)
-            votes = shares.argmax(axis=0)
-            table[:3, block] = (shares * weights).sum(axis=1)
-            table[3:5, block] = weighted_quantiles(shares[1] + shares[2], weights, INTERVAL)
-            table[5:, block] = [((votes == code) * weights).sum(axis=0) for code in range(3)]
-        return np.clip(table, 0, 1, out=table)
+    def _merged_rows(self) -> tuple[Array, Array]:
+        return self.sample.centre + self.sample.nodes, self.sample.counts
 
-    def weights_at(self, radians: Array, log_f: Array) -> Array:
-        """Return the weight of each draw at each angle.
-
-        Draws fitted to clean data mostly rule anomalies out, and would call any new angle regular.
-        So an angle beyond all the data is judged as if it had been observed in place of the
-        farthest one, which favours the draws that can explain it.
-        """
-        weights = np.repeat(self.weights[:, None], len(radians), axis=1)
-        offsets = signed(radians - self.centre)
-        beyond = np.abs(offsets) > self._reach + 1e-9
-        if beyond.any():
-            at_edges = self.per_draw(self.centre + np.array([-self._reach, self._reach]))[0]
-            gain = log_f[:, beyond] - at_edges[:, (offsets[beyond] > 0).astype(int)]
-            gain += np.log(self.weights)[:, None]
-            moved = np.exp(gain - gain.max(axis=0))
-            weights[:, beyond] = moved / moved.sum(axis=0)
-        return weights
-
-    @cached_property
-    def _reach(self) -> float:
-        offsets, shift = self.sample.offsets, self.sample.centre - self.centre
-        cut = int(np.searchsorted(offsets, signed(np.pi - shift)))
-        return float(np.abs(signed(offsets[[cut - 1, cut % len(offsets)]] + shift)).max())
+    def _outermost_rows(self) -> Array:
+        """Of many angles, take those beside each point of a grid, and so beside each wide gap."""
+        sample = self.sample
+        if sample.is_exact:
+            return sample.centre + sample.nodes
+        marks = signed(self.centre + self.offsets(0.15) - sample.centre)
+        after = np.searchsorted(sample.offsets, marks)
+        return sample.centre + np.unique(sample.offsets[np.append(after, after - 1) % sample.n])
 
 
 def weighted_quantiles(values: Array, weights: Array, levels: Sequence[float]) -> Array:

@@ -37,6 +37,11 @@ def ml(wind):
 
 
 @pytest.fixture(autouse=True)
+def usual_settings(monkeypatch):
+    monkeypatch.delenv("BAYESCIRC_QUIET", raising=False)
+
+
+@pytest.fixture(autouse=True)
 def close_figures():
     yield
     import matplotlib.pyplot as plt

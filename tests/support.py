@@ -1,5 +1,6 @@
 """Shared facts, and reference implementations that use nothing from the library."""
 
+import os
 from pathlib import Path
 
 import mpmath as mp
@@ -8,14 +9,14 @@ import pytest
 from scipy import stats
 
 ROOT = Path(__file__).resolve().parent.parent
-DATA = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("BAYESCIRC_DATA", ROOT.parent / "shared" / "data"))
 MODELS = ["WN", "uWN", "cWN", "cuWN", "VM", "uVM", "cVM", "cuVM"]
 PROBABILITIES = ["p_regular", "p_mild", "p_gross"]
 
 
 def outside_file(name):
     if not (DATA / name).exists():
-        pytest.skip(f"{name} is other people's data, expected in ../shared/data")
+        pytest.skip(f"{name} is other people's data: see tests/README.md")
     return DATA / name
 
 

@@ -22,7 +22,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 @pytest.mark.parametrize(
     "page",
-    [p for p in PAGES if re.search("```python|^bayescirc ", p.read_text(), re.M)],
+    [p for p in PAGES if re.search("```python|^bayescirc ", p.read_text(encoding="utf-8"), re.M)],
     ids=lambda p: p.name,
 )
 def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
@@ -33,7 +33,7 @@ def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
         "mast.csv", index=False
     )
     namespace, ran = {}, 0
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.S):
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.S):
         if language == "python":
             exec(code, namespace)
             ran += 1
@@ -54,29 +54,43 @@ def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("module", ["api.fitting", "laws.mixture", "models.priors"])
 def test_the_examples_in_docstrings_run(module):
-    failed, attempted = doctest.testmod(import_module(f"bayescirc.{module}"))
+    failed, attempted = doctest.testmod(import_module(f"bayescirc.{module}"), extraglobs={"bc": bc})
     assert attempted and not failed
 
 
 def test_links_lead_somewhere_and_the_api_page_is_complete():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
-    api = (ROOT / "docs/api.md").read_text()
+    api = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     for name in bc.__all__:
         assert getattr(bc, name) and f"bc.{name}" in api
 
 
 def test_imports_run_one_way_in_the_order_of_the_architecture_page():
-    block = re.search(r"```text\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)[1]
+    block = re.search(
+        r"```text\n(.*?)```", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.S
+    )[1]
     layers = [name.removesuffix(".py").rstrip("/") for name in re.findall(r"^(\S+)", block, re.M)]
     package = ROOT / "bayescirc"
     for path in set(package.rglob("*.py")) - {package / "__init__.py", package / "__main__.py"}:
         own = layers.index(path.relative_to(package).with_suffix("").parts[0])
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("bayescirc") for alias in node.names)
             if isinstance(node, ast.ImportFrom) and node.module.startswith("bayescirc"):
                 for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert layers.index(name) <= own, f"{path.name} imports {name}"
+
+
+def test_plots_and_reports_read_nothing_private():
+    for path in [
+        *(ROOT / "bayescirc/plots").glob("*.py"),
+        *(ROOT / "bayescirc/output").glob("*.py"),
+    ]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                assert ast.unparse(node.value) == "self", f"{path.name} reads {node.attr}"
 
 
 def test_point_fits_and_help_import_nothing_heavy():
@@ -97,7 +111,11 @@ def test_notebooks_have_clean_outputs():
     notebooks = sorted((ROOT / "notebooks").glob("*.ipynb"))
     assert len(notebooks) == 6
     for path in notebooks:
-        cells = [c for c in json.loads(path.read_text())["cells"] if c["cell_type"] == "code"]
+        cells = [
+            c
+            for c in json.loads(path.read_text(encoding="utf-8"))["cells"]
+            if c["cell_type"] == "code"
+        ]
         assert all(cell["execution_count"] for cell in cells)
         for out in (out for cell in cells for out in cell["outputs"]):
             assert out["output_type"] != "error" and out.get("name") != "stderr"

@@ -9,17 +9,18 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayescirc.api.fitting import Plan
+from bayescirc.api.fitting import plan_sample
 from bayescirc.core.circle import signed
 from bayescirc.core.errors import InputError, emit
 from bayescirc.data.angles import as_angles
 from bayescirc.diagnostics.inference_data import loo
-from bayescirc.laws.structure import LABELS, MODELS, PARAMETERS
-from bayescirc.output.display import View, Viewable
+from bayescirc.laws.structure import PAPER_MODELS
+from bayescirc.output.display import Digest, Displayed
 from bayescirc.results import Fit, PointFit, PosteriorFit
+from bayescirc.results.base import in_summary_order
 
 
-class ModelComparison(Viewable, pd.DataFrame):
+class ModelComparison(Displayed, pd.DataFrame):
     """A DataFrame with a row per model, which also has their ``fits`` and its ``warnings``."""
 
     _metadata: ClassVar[list[str]] = ["fits", "warnings", "_title"]
@@ -31,8 +32,8 @@ class ModelComparison(Viewable, pd.DataFrame):
     def _constructor(self) -> type[ModelComparison]:
         return ModelComparison
 
-    def _view(self) -> View:
-        return View(self._title, self.warnings, tables={"": pd.DataFrame(self)})
+    def digest(self) -> Digest:
+        return Digest(self._title, self.warnings, tables={"": pd.DataFrame(self)})
 
 
 def compare(
@@ -55,10 +56,8 @@ def compare(
         ``elpd_se``, ``p_loo``, ``loo_rank``) and the largest ``pareto_k``.
     """
     angles = as_angles(data, unit, missing)
-    plan = Plan.from_keywords(
-        angles.period, list(MODELS) if model is None else model, method, **options
-    )
-    table = tabulate(plan.run(angles))
+    plan = plan_sample(angles.period, PAPER_MODELS if model is None else model, method, **options)
+    table = tabulate(plan.run(plan.prepare(angles)))
     emit(table.warnings)
     return table
 
@@ -68,7 +67,7 @@ def tabulate(fit: Fit) -> ModelComparison:
     warnings = list(fit.warnings)
     scores = _evidence(fit, warnings) if isinstance(fit, PosteriorFit) else _criteria(fit, warnings)
     params = pd.DataFrame([each.params for each in fit.fits.values()], index=scores.index)
-    table = ModelComparison(scores.join(params[[name for name in PARAMETERS if name in params]]))
+    table = ModelComparison(scores.join(params[in_summary_order([params])]))
     table.fits, table.warnings = fit.fits, warnings
     table._title = f"Models compared by {fit.method}: {fit._describe_data()}"
     return table
@@ -85,9 +84,8 @@ def _criteria(fit: Any, warnings: list[str]) -> pd.DataFrame:
             f"The estimates of {', '.join(doubtful)} are doubtful: on a boundary, collapsed, or "
             "beaten by a smaller model. Prefer the best by AIC, or fit one alone for the details."
         )
-    fixed = fit._sample.mu_is_fixed
     table = pd.DataFrame(
-        [(MODELS[name].n_free(fixed), f.loglik, f.aic, f.bic) for name, f in fits.items()],
+        [(f._best.model.n_free, f.loglik, f.aic, f.bic) for f in fits.values()],
         index=fit.weights.index,
         columns=["n_params", "loglik", "aic", "bic"],
     )
@@ -96,9 +94,9 @@ def _criteria(fit: Any, warnings: list[str]) -> pd.DataFrame:
 
 
 def _evidence(fit: PosteriorFit, warnings: list[str]) -> pd.DataFrame:
-    rows = []
+    rows, sample = [], fit._estimates[0].model.sample
     for posterior in fit._estimates:
-        score = loo(posterior, fit.data, fit._sample)
+        score = loo(posterior, sample.centre + sample.nodes, sample.counts)
         rows.append(
             (
                 posterior.log_evidence,
@@ -125,7 +123,7 @@ def _evidence(fit: PosteriorFit, warnings: list[str]) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitComparison(Viewable):
+class FitComparison(Displayed):
     """Two fits of the same data.
 
     Attributes
@@ -151,9 +149,9 @@ class FitComparison(Viewable):
 
         return side_by_side(self, ax=ax)
 
-    def _view(self) -> View:
+    def digest(self) -> Digest:
         total = int(self.crosstab.to_numpy().sum())
-        return View(
+        return Digest(
             " beside ".join(f"{name} ({fit.model})" for name, fit in self.fits.items()),
             [f"{name}: {text}" for name, fit in self.fits.items() for text in fit.warnings],
             [f"The labels agree on {total - len(self.disagreements)} of {total} angles."],
@@ -164,7 +162,7 @@ class FitComparison(Viewable):
 def compare_fits(first: Fit, second: Fit) -> FitComparison:
     """Set two fits of the same data side by side, such as ML and the posterior."""
     if not (isinstance(first, Fit) and isinstance(second, Fit)):
-        raise InputError("compare_fits takes two results of bc.fit.")
+        raise InputError("compare_fits takes two fits, such as those of bc.fit.")
     a, b = first.data, second.data
     if (
         a.unit != b.unit
@@ -182,15 +180,16 @@ def compare_fits(first: Fit, second: Fit) -> FitComparison:
     estimates = pd.concat(summaries, axis=1)
     labels = {name: fit.classify() for name, fit in fits.items()}
     rows, columns = (table["label"].cat.codes.to_numpy() for table in labels.values())
-    counts = np.bincount((3 * rows + columns)[rows >= 0], minlength=9).reshape(3, 3)
-    differing = {"angle": a.values[rows != columns]}
+    kinds = [pd.Index(list(t["label"].cat.categories), name=name) for name, t in labels.items()]
+    both, counts = np.minimum(rows, columns) >= 0, np.zeros([len(kind) for kind in kinds], int)
+    np.add.at(counts, (rows[both], columns[both]), 1)
+    apart = both & (rows != columns)
+    differing = {"angle": a.values[apart]}
     for column in ("label", "p_anomaly"):
-        differing |= {
-            f"{column}_{name}": t[column].array[rows != columns] for name, t in labels.items()
-        }
+        differing |= {f"{column}_{name}": t[column].array[apart] for name, t in labels.items()}
     return FitComparison(
         fits,
-        estimates.loc[[name for name in PARAMETERS if name in estimates.index]],
-        pd.DataFrame(counts, pd.Index(LABELS, name=names[0]), pd.Index(LABELS, name=names[1])),
-        pd.DataFrame(differing, index=a.index[rows != columns]),
+        estimates.loc[in_summary_order([estimates.index])],
+        pd.DataFrame(counts, *kinds),
+        pd.DataFrame(differing, index=a.index[apart]),
     )

@@ -1,28 +1,40 @@
-"""One entry point for every model and method."""
+"""Fit a sample of independent angles."""
 
 from __future__ import annotations
 
-import difflib
-import inspect
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
-from bayescirc.core.errors import InputError, emit
-from bayescirc.data.angles import Angles, as_angles
-from bayescirc.data.sample import check_mu, check_resolution, prepare_sample
-from bayescirc.inference.options import Options, entropy_of
-from bayescirc.laws.structure import Model, get_models
-from bayescirc.models.estimates import PointEstimate
-from bayescirc.models.paper.em import ExpectationMaximisation
-from bayescirc.models.paper.ml import MaximumLikelihood
-from bayescirc.models.paper.surface import Surface, aic
-from bayescirc.models.priors import Priors, get_priors
-from bayescirc.results import Fit, PointFit, PosteriorFit
+from bayescirc.api.plan import Keywords, Models, Plan, check_keywords
+from bayescirc.data.angles import as_angles
+from bayescirc.data.sample import check_mu, check_resolution
+from bayescirc.inference.options import Options, PointMethod
+from bayescirc.laws.structure import model_names
+from bayescirc.models.priors import Priors
+from bayescirc.models.sample import SampleProblem
+from bayescirc.results import SamplePointFit, SamplePosteriorFit
 
 
+class _Keywords(Keywords, total=False):
+    mu: float | None
+
+
+@overload
+def fit(
+    data: Any, model: Models = ..., method: Literal["posterior"] = ..., **options: Unpack[_Keywords]
+) -> SamplePosteriorFit: ...
+@overload
+def fit(
+    data: Any, model: Models, method: PointMethod, **options: Unpack[_Keywords]
+) -> SamplePointFit: ...
+@overload
+def fit(data: Any, *, method: PointMethod, **options: Unpack[_Keywords]) -> SamplePointFit: ...
+@overload
+def fit(
+    data: Any, model: Models = ..., method: str = ..., **options: Unpack[_Keywords]
+) -> SamplePointFit | SamplePosteriorFit: ...
 def fit(
     data: Any,
-    model: str | list[str] = "auto",
+    model: Models = "auto",
     method: str = "posterior",
     *,
     unit: str | float | None = None,
@@ -36,7 +48,7 @@ def fit(
     chains: int = 4,
     target_accept: float | None = None,
     progressbar: bool = True,
-) -> Any:
+) -> SamplePointFit | SamplePosteriorFit:
     """Fit contaminated circular models to a sample of angles.
 
     Parameters
@@ -81,82 +93,37 @@ def fit(
 
     Examples
     --------
-    >>> round(fit([358, 359, 1, 2], "VM", "ml", unit="degrees").params["mu"], 6)
+    >>> round(bc.fit([358, 359, 1, 2], "VM", "ml", unit="degrees").params["mu"], 6)
     0.0
     """
     angles = as_angles(data, unit, missing)
-    options = Options(
+    plan = plan_sample(
+        angles.period,
+        model,
         method,
-        get_priors(priors),
-        entropy_of(seed),
-        draws,
-        tune,
-        chains,
-        target_accept,
-        progressbar,
+        resolution=resolution,
+        mu=mu,
+        priors=priors,
+        seed=seed,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        target_accept=target_accept,
+        progressbar=progressbar,
     )
-    result = Plan(get_models(model), options, resolution, mu).run(angles)
-    emit(result.warnings)
-    return result
+    return plan.run_aloud(angles)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """A checked request for a fit. Running it emits no warnings, so it is safe in threads."""
-
-    models: tuple[Model, ...]
-    options: Options
-    resolution: str | float = "auto"
-    mu: float | None = None
-
-    @classmethod
-    def from_keywords(cls, period: float, model: Any, method: str, **keywords: Any) -> Plan:
-        """Check the keywords that `compare` and `fit_groups` take from `fit`."""
-        known = list(inspect.signature(fit).parameters)
-        for name in keywords.keys() - set(known):
-            guess = difflib.get_close_matches(name, known, 1)
-            hint = f"Did you mean {guess[0]!r}?" if guess else "The options are those of bc.fit."
-            raise InputError(f"Unknown option {name!r}. {hint}")
-        resolution, mu = (
-            keywords.pop("resolution", "auto"),
-            check_mu(keywords.pop("mu", None), period),
-        )
-        check_resolution(resolution, period)
-        priors, entropy = (
-            get_priors(keywords.pop("priors", None)),
-            entropy_of(keywords.pop("seed", None)),
-        )
-        return cls(get_models(model), Options(method, priors, entropy, **keywords), resolution, mu)
-
-    def run(self, angles: Angles) -> Fit:
-        sample, options = prepare_sample(angles, self.resolution, self.mu), self.options
-        ml, shared = MaximumLikelihood(sample), (angles, sample, options.method, options.priors)
-        if options.method == "posterior":
-            from bayescirc.inference.posterior import sample_posteriors
-
-            return PosteriorFit(*shared, sample_posteriors(ml, self.models, options))
-        maxima = ExpectationMaximisation(sample) if options.method == "em" else ml
-        if options.method == "map":
-            from bayescirc.inference.map import posterior_mode
-
-            estimates = [posterior_mode(ml, model, options.priors) for model in self.models]
-        else:
-            estimates = [Surface(sample, model).estimate(maxima(model)) for model in self.models]
-        return PointFit(*shared, [_against_smaller(estimate, maxima) for estimate in estimates])
-
-
-def _against_smaller(
-    estimate: PointEstimate, maxima: MaximumLikelihood | ExpectationMaximisation
-) -> PointEstimate:
-    """Add a warning if the maximum of a smaller model has a lower AIC than this model's."""
-    model = estimate.model
-    scores = {m: aic(maxima(m).loglik, m, maxima.sample) for m in (model, *model.smaller())}
-    best = min(scores, key=scores.__getitem__)
-    if best == model:
-        return estimate
-    warning = (
-        f"The smaller model {best.name} beats {model.name} by AIC ({scores[best]:.1f} against "
-        f"{scores[model]:.1f}), so {model.name} may call regular points anomalous. Use "
-        f'model="{best.name}", or the default posterior.'
-    )
-    return replace(estimate, warnings=(*estimate.warnings, warning))
+def plan_sample(
+    period: float,
+    model: Any,
+    method: str,
+    *,
+    resolution: Any = "auto",
+    mu: Any = None,
+    **options: Any,
+) -> Plan:
+    """Check the options of `fit`, for data whose full turn is `period`."""
+    check_keywords(fit, options)
+    settings = {"step": check_resolution(resolution, period), "mu": check_mu(mu, period)}
+    return Plan(SampleProblem, settings, model_names(model), Options.of(method, **options))

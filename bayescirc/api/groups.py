@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescirc.api.fitting import Plan
+from bayescirc.api.fitting import plan_sample
+from bayescirc.api.plan import Plan
 from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.core.executors import check_executor, local_cores, local_processes, run_tasks
 from bayescirc.core.progress import progress_bar
@@ -63,7 +64,7 @@ def fit_groups(
     ]
     check_executor(executor)
     angles = _whole_column(frame, column, unit, missing)
-    plan = Plan.from_keywords(angles.period, model, method, **options)
+    plan = plan_sample(angles.period, model, method, **options)
 
     grouped = frame.groupby(groupers, observed=True, sort=True)
     keys, codes = grouped.size().index, grouped.ngroup().fillna(-1).to_numpy(int)
@@ -72,7 +73,7 @@ def fit_groups(
     order = np.argsort(codes, kind="stable")
     rows = np.split(order, np.searchsorted(codes[order], np.arange(len(keys))))[1:]
     tasks = [(angles.take(r), _group_entropy(plan, key)) for key, r in zip(keys, rows, strict=True)]
-    result = GroupFits(angles, keys, rows, _run(plan, tasks, executor))
+    result = GroupFits(angles, None, keys, rows, _run(plan, tasks, executor))
     emit(result.warnings)
     return result
 
@@ -119,7 +120,8 @@ def _run(plan: Plan, tasks: list[tuple[Angles, int]], executor: Any) -> list[Fit
             executor = local_processes()
         elif executor is None:
             # Threads share one compiled model, and the sampler and the kernels release the GIL.
-            import_module("bayescirc.inference.posterior")
+            if method == "posterior":  # imports in several threads at once can deadlock
+                import_module("bayescirc.inference.posterior")
             executor = stack.enter_context(ThreadPoolExecutor(local_cores()))
         bar = stack.enter_context(progress_bar(len(tasks), "Groups", show=plan.options.progressbar))
         done = {}
@@ -136,7 +138,7 @@ def _fit_batch(plan: Plan, tasks: list[tuple[Angles, int]]) -> list[Fit | str]:
     for angles, entropy in tasks:
         options = replace(plan.options, entropy=entropy, progressbar=False)
         try:
-            outcomes.append(replace(plan, options=options).run(as_angles(angles)))
+            outcomes.append(replace(plan, options=options).run(plan.prepare(as_angles(angles))))
         except InputError as error:
             outcomes.append(str(error))
         except Exception as error:  # whatever goes wrong in one group must not cost the others

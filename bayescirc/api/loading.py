@@ -1,30 +1,41 @@
 """Rebuild a saved fit."""
 
 from os import PathLike
-from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from bayescirc.data.angles import Angles
-from bayescirc.data.sample import make_sample
-from bayescirc.results import Fit, GroupFits, PointFit, PosteriorFit
-from bayescirc.storage.netcdf import FitRecord, read
+from bayescirc.results import Fit, GroupFits, make_fit
+from bayescirc.results.kinds import PROBLEMS
+from bayescirc.storage.netcdf import damage_reported, read
+from bayescirc.storage.records import FitRecord
 
 
-def load(path: str | PathLike[str]) -> Any:
-    """Open what ``.save`` wrote: a fit, or the fits of groups. Nothing in the file is executed."""
-    angles, records, groups = read(path)
-    if groups is None:
-        return _rebuild(angles, records[0])
-    outcomes = [
-        _rebuild(angles.take(rows), r) for rows, r in zip(groups.rows, records, strict=True)
-    ]
-    return GroupFits(angles, groups.keys, groups.rows, outcomes)
+def load(path: str | PathLike[str]) -> Fit | GroupFits:
+    """Open what ``.save`` wrote: a fit, or the fits of groups. Nothing in the file is executed.
+
+    Examples
+    --------
+    >>> bc.fit(bc.datasets.load("wind"), "uVM", "ml").save("fit.nc")
+    >>> bc.load("fit.nc").model
+    'uVM'
+    """
+    angles, covariates, records, groups = read(path)
+    with damage_reported(path):
+        if groups is None:
+            assert isinstance(records[0], FitRecord)
+            return _rebuild(angles, covariates, records[0])
+        outcomes = [
+            record
+            if isinstance(record, str)
+            else _rebuild(
+                angles.take(rows), None if covariates is None else covariates.iloc[rows], record
+            )
+            for rows, record in zip(groups.rows, records, strict=True)
+        ]
+        return GroupFits(angles, covariates, groups.keys, groups.rows, outcomes)
 
 
-def _rebuild(angles: Angles, record: FitRecord | str) -> Fit | str:
-    if isinstance(record, str):
-        return record
-    sample = make_sample(angles.radians[~np.isnan(angles.values)], record.step, record.known_mu)
-    kind = PosteriorFit if record.method == "posterior" else PointFit
-    return kind(angles, sample, record.method, record.priors, record.estimates, record.warnings)
+def _rebuild(angles: Angles, covariates: pd.DataFrame | None, record: FitRecord) -> Fit:
+    problem = PROBLEMS[record.kind](angles, record.priors, covariates, **record.settings)
+    return make_fit(record.method, record.bind(problem), record.warnings)

@@ -18,9 +18,10 @@ from bayescirc.core.files import replacing
 from bayescirc.core.progress import progress_bar
 from bayescirc.core.version import __version__
 from bayescirc.data.sample import make_sample
-from bayescirc.laws.mixture import components
-from bayescirc.laws.structure import MODELS
+from bayescirc.laws.law import Law
+from bayescirc.laws.structure import STRUCTURES
 from bayescirc.models.paper.em import ExpectationMaximisation
+from bayescirc.models.paper.surface import by_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -88,18 +89,18 @@ def replicate_grid(
 ) -> Array:
     """Return, for each cell: the outcome, mu and kappa under WN and cuWN, and if EM collapsed."""
     rng = np.random.default_rng([seed, n, int(np.float64(kappa).view(np.uint64)), replication])
-    regular, plain, full = rng.normal(0, kappa**-0.5, n), MODELS["WN"], MODELS["cuWN"]
+    regular, plain, full = rng.normal(0, kappa**-0.5, n), STRUCTURES["WN"], STRUCTURES["cuWN"]
     result = np.empty((grid, grid, 6))
     # The order of the two points does not matter, so half the grid gives the whole.
     for first, second in itertools.combinations_with_replacement(range(grid), 2):
         added = np.array([first, second]) * (TWO_PI / grid)
         sample = make_sample(np.concatenate([regular, added]))
         em = ExpectationMaximisation(sample, iterations)
-        theta = np.array([em(plain).theta, em(full).theta])
-        theta[:, 0] = signed(theta[:, 0] + sample.centre)
-        labels = components(full.family, theta[1:], added, 0.0)[1].argmax(axis=0)
+        fits = [by_name(em(model).theta, model) for model in (plain, full)]
+        labels = Law.of(full.family, fits[-1]).components(added - sample.centre)[1].argmax(axis=0)
+        mus, kappas = (np.concatenate([fit[name] for fit in fits]) for name in ("mu", "kappa"))
         outcome = (labels == 2).any() + 2 * (labels == 1).any()
-        row = [outcome, *theta[:, 0], *theta[:, 1], bool(em(full).note)]
+        row = [outcome, *signed(mus + sample.centre), *kappas, bool(em(full).note)]
         result[first, second] = result[second, first] = row
     return result
 

@@ -13,19 +13,19 @@ import pandas as pd
 
 from bayescirc import datasets
 from bayescirc.api import comparison, simulation
-from bayescirc.api.fitting import Plan, fit
+from bayescirc.api.fitting import fit, plan_sample
 from bayescirc.api.groups import fit_groups
 from bayescirc.cli.messages import as_flags
 from bayescirc.core.errors import InputError, require_share
 from bayescirc.core.files import replacing, writable
 from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
-from bayescirc.data.sample import prepare_sample
+from bayescirc.data.sample import make_sample, present_radians
 from bayescirc.io.output import write_labelled
 from bayescirc.io.reader import read_table
 from bayescirc.io.tables import Table, open_table
-from bayescirc.laws.structure import MODELS
-from bayescirc.output.display import View
+from bayescirc.laws.structure import PAPER_MODELS
+from bayescirc.output.display import Digest
 
 
 def demo(arguments: Namespace) -> None:
@@ -33,10 +33,10 @@ def demo(arguments: Namespace) -> None:
     wind = datasets.load("wind")
     print(f"{wind!r}\n", flush=True)
     table = comparison.compare(wind, method="ml")
-    _show(table._view())
+    _show(table.digest())
     announce("sampling the posterior")
     ml, posterior = table.fits["cuVM"], fit(wind, "cuVM", seed=1)
-    _show(comparison.compare_fits(ml, posterior)._view())
+    _show(comparison.compare_fits(ml, posterior).digest())
     for each in (ml, posterior):
         print(f"Labels by {each.method}: {_counts(each.classify())}")
     posterior.report(arguments.report)
@@ -57,7 +57,7 @@ def label(arguments: Namespace) -> None:
     else:
         _announce_fit(angles, arguments)
         result = fit(angles, **options)
-    labels, view = result.classify(fdr=arguments.fdr), result._view()
+    labels, view = result.classify(fdr=arguments.fdr), result.digest()
     if arguments.out:
         write_labelled(table, labels, arguments.out)
     if arguments.report:
@@ -73,11 +73,11 @@ def label(arguments: Namespace) -> None:
 
 def compare(arguments: Namespace) -> None:
     _, angles, _ = _read(arguments, ())
-    options = _options(arguments, angles, list(MODELS))
+    options = _options(arguments, angles, list(PAPER_MODELS))
     _announce_fit(angles, arguments)
     table = comparison.compare(angles, **options)
     print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
-    _show(table._view())
+    _show(table.digest())
 
 
 def simulate(arguments: Namespace) -> None:
@@ -90,7 +90,7 @@ def simulate(arguments: Namespace) -> None:
         )
     shutil.rmtree(checkpoint)
     _show(
-        View(
+        Digest(
             "The share of cells with each outcome, and mean squared errors",
             tables={"": simulation.overview(results)},
         )
@@ -127,12 +127,12 @@ def _options(arguments: Namespace, angles: Angles, default_model: Any) -> dict[s
     if isinstance(model, str) and "," in model:
         model = [name.strip() for name in model.split(",")]
     options = {name: getattr(arguments, name) for name in ("method", "resolution", "mu", "seed")}
-    Plan.from_keywords(angles.period, model, **options)
+    plan_sample(angles.period, model, **options)
     return {"model": model, **options}
 
 
 def _announce_fit(angles: Angles, arguments: Namespace) -> None:
-    n = prepare_sample(angles, resolution=0).n  # a sample that cannot be fitted is refused first
+    n = make_sample(present_radians(angles)).n  # a sample that cannot be fitted is refused first
     announce(f"fitting {n:,} angles by {arguments.method}")
 
 
@@ -152,7 +152,7 @@ def _counts(labels: pd.DataFrame) -> str:
     return text + (f" ({labels['uncertain'].sum()} uncertain)" if "uncertain" in labels else "")
 
 
-def _show(view: View) -> None:
+def _show(view: Digest) -> None:
     print(
         replace(view, warnings=[as_flags(text) for text in view.warnings]).text(),
         end="\n\n",

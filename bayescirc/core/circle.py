@@ -44,3 +44,17 @@ def graded_offsets(scale: float, growth: float) -> Array:
     half = scale * np.sinh(np.linspace(0, reach, int(np.ceil(reach / growth)) + 1))
     half[-1] = np.pi
     return np.concatenate([-half[:0:-1], half])
+
+
+def graded_around(peaks: Array, scales: Array, growth: float) -> Array:
+    """Make a grid on [-π, π] that is graded around each peak. The first peak is at 0."""
+    grids = [graded_offsets(scale, growth) for scale in scales]
+    others = (signed(peak + grid) for peak, grid in zip(peaks[1:], grids[1:], strict=True))
+    return np.unique(np.concatenate([grids[0], *others]))
+
+
+def first_angle(observed: Array) -> float:
+    """Return where the turn starts in which some angles are written: at 0, at -π, or lower."""
+    low = min(0.0 if observed.min() >= 0 else -np.pi, observed.min())
+    # Where north is written as a full turn, the turn is open at its start.
+    return float(low + (1e-9 if observed.min() > low and observed.max() >= low + TWO_PI else -1e-9))

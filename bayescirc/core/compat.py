@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -41,6 +42,26 @@ def convergence(draws: Array) -> tuple[float, float, float]:
         draws = draws[0, draws.size % 2 :].reshape(2, -1)
     tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
     return float(az.rhat(draws)), float(az.ess(draws, method="bulk")), float(tail)
+
+
+def effective_size(draws: Array) -> float:
+    """Return the ESS of the mean of a (chain, draw) array."""
+    import arviz as az
+
+    return float(az.ess(draws, method="mean"))
+
+
+def worst_convergence(each: Sequence[tuple[float, float, float]]) -> tuple[float, float, float]:
+    r_hat, bulk, tail = np.transpose(each)
+    return float(np.fmax.reduce(r_hat)), float(np.fmin.reduce(bulk)), float(np.fmin.reduce(tail))
+
+
+def arrow_trace(trace: Any) -> tuple[list[Any], list[Any]]:
+    """Return each chain's draws, and its statistics, from nutpie's raw trace."""
+    import pyarrow
+
+    draws, stats = trace.get_arrow_trace()
+    return list(map(pyarrow.record_batch, draws)), list(map(pyarrow.record_batch, stats))
 
 
 def pointwise_loo(idata: Any) -> tuple[Array, Array, float]:

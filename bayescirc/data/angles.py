@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, positive
-from bayescirc.core.errors import InputError, listing
+from bayescirc.core.errors import InputError, emit, listing
 
 Unit = str | float
 
@@ -139,6 +139,18 @@ def as_angles(data: Any, unit: Any = None, missing: Any = None) -> Angles:
     """Convert any accepted input, and check that its values suit its unit."""
     unit_given = unit is not None or isinstance(data, Angles)
     return _check_range(convert(data, unit, missing), unit_given=unit_given)
+
+
+def like_fitted(data: Any, fitted: Angles) -> Angles:
+    """Convert new angles, and check that they lie on the same circle as the fitted ones."""
+    angles = as_angles(data, None if isinstance(data, Angles) else fitted.unit)
+    if angles.unit != fitted.unit and {angles.unit, fitted.unit} != {"radians", "degrees"}:
+        raise InputError(
+            f"The new angles are in {unit_label(angles.unit)}, but the fit is in "
+            f"{unit_label(fitted.unit)}. Convert them first."
+        )
+    emit(angles.warnings)
+    return angles
 
 
 def convert(data: Any, unit: Any, missing: Any) -> Angles:

@@ -1,5 +1,7 @@
 """Find the step to which a sample was rounded."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayescirc.core.circle import TWO_PI, Array, signed
@@ -8,6 +10,24 @@ from bayescirc.core.circle import TWO_PI, Array, signed
 _LARGEST_SLIP = 0.06
 _FINEST_DIVISOR = 12
 _MOST_CELLS = 200_000
+# A reference this many standard deviations to a cell fits inside it: larger kappa changes nothing.
+SIGMAS_PER_CELL = 12.0
+_LARGEST_KAPPA = 1e16
+
+
+def kappa_limit(step: float) -> float:
+    """Return the concentration from which data rounded to `step` have a constant likelihood."""
+    return min((SIGMAS_PER_CELL / step) ** 2, _LARGEST_KAPPA) if step else _LARGEST_KAPPA
+
+
+class Grid(NamedTuple):
+    origin: float  # one of its points
+    step: float  # 0 for exact values
+
+    def round(self, radians: Array) -> Array:
+        if not self.step:
+            return radians
+        return self.origin + self.step * np.rint(signed(radians - self.origin) / self.step)
 
 
 def detect_step(values: Array, counts: Array) -> float:

@@ -11,13 +11,10 @@ import numpy as np
 from bayescirc.core.circle import TWO_PI, Array, graded_offsets, signed
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
-from bayescirc.data.rounding import detect_step
+from bayescirc.data.rounding import Grid, detect_step, kappa_limit
 
 MIN_ANGLES = 3
 MAX_EXACT_NODES = 2000
-KAPPA_RANGE = (1e-8, 1e16)
-# A reference this many standard deviations to a cell fits inside it: larger kappa changes nothing.
-SIGMAS_PER_CELL = 12.0
 _SAME_ANGLE = 1e-12
 _SKETCH_SIZE = 2048
 
@@ -31,6 +28,7 @@ class Sample:
     offsets: Array  # one per observation
     nodes: Array  # distinct offsets, or their compression
     counts: Array  # the weight of each node
+    is_exact: bool  # whether the nodes are the distinct offsets themselves
     step: float  # 0 for exact values
     spread: float  # a robust standard deviation of the densest part
     pile: tuple[float, int, int]  # the most repeated offset, its count, and the next highest count
@@ -43,9 +41,18 @@ class Sample:
     def kappa_limit(self) -> float:
         """The concentration beyond which the data cannot follow the reference."""
         if self.step:
-            return min((SIGMAS_PER_CELL / self.step) ** 2, KAPPA_RANGE[1])
+            return kappa_limit(self.step)
         gap = max(float(np.diff(self.nodes).min()), _SAME_ANGLE)
-        return min(100 * self.n / gap**2, KAPPA_RANGE[1])
+        return min(100 * self.n / gap**2, kappa_limit(0.0))
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.centre + self.pile[0], self.step)
+
+    def covers_one_value(self, mu: float, kappa: float) -> bool:
+        """Tell whether a reference at `mu` covers no more than one of the exact values."""
+        offsets = signed(self.nodes + (self.centre - mu))
+        return not self.step and bool((offsets**2 * kappa < 16).sum() < 2)
 
     def count_below(self, edges: Array) -> Array:
         """Count the observations from -π up to each edge, going on round the circle."""
@@ -53,8 +60,8 @@ class Sample:
         return np.searchsorted(self.offsets, edges - TWO_PI * turns) + turns * self.n
 
 
-def prepare_sample(angles: Angles, resolution: Any = "auto", mu: Any = None) -> Sample:
-    """Check that `angles` can be fitted. `resolution` and `mu` are in their unit."""
+def present_radians(angles: Angles) -> Array:
+    """Return the angles that are not missing, if there are enough to fit."""
     radians = angles.radians
     radians = radians[~np.isnan(radians)]
     if len(radians) < MIN_ANGLES:
@@ -62,15 +69,11 @@ def prepare_sample(angles: Angles, resolution: Any = "auto", mu: Any = None) -> 
         if not len(radians):
             cause = "All the angles are missing" if len(angles) else "The sample is empty"
         raise InputError(f"{cause}. A fit needs at least {MIN_ANGLES} values.")
-    step, known_mu = check_resolution(resolution, angles.period), check_mu(mu, angles.period)
-    return make_sample(
-        radians,
-        None if step is None else angles.to_radians(step),
-        None if known_mu is None else angles.to_radians(known_mu),
-    )
+    return radians
 
 
 def check_resolution(resolution: Any, period: float) -> float | None:
+    """Return the step in radians, or None if it is to be detected."""
     if isinstance(resolution, str) and resolution == "auto":
         return None
     if not isinstance(resolution, Real) or not 0 <= float(resolution) <= period / 4:
@@ -78,15 +81,16 @@ def check_resolution(resolution: Any, period: float) -> float | None:
             f'resolution must be "auto", 0, or a step of at most a quarter turn ({period / 4:g}) '
             f"in the data's unit, not {resolution!r}."
         )
-    return float(resolution)
+    return float(resolution) * (TWO_PI / period)
 
 
 def check_mu(mu: Any, period: float) -> float | None:
+    """Return a known mean direction in radians."""
     if mu is not None and not (isinstance(mu, Real) and abs(float(mu)) <= 2 * period):
         raise InputError(
             f"mu must be an angle in the data's unit (a turn is {period:g}), not {mu!r}."
         )
-    return None if mu is None else float(mu)
+    return None if mu is None else float(mu) * (TWO_PI / period)
 
 
 def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = None) -> Sample:
@@ -120,9 +124,11 @@ def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = Non
     top = int(counts.argmax())
     runner_up = np.sort(np.append(counts[counts > 1], [1, 1]))[-2]
     pile = (float(nodes[top]), int(counts[top]), int(runner_up))
-    if len(nodes) > MAX_EXACT_NODES:
+    if not (is_exact := len(nodes) <= MAX_EXACT_NODES):
         nodes, counts = _compress(offsets, middle - centre)
-    return Sample(float(centre), mu is not None, offsets, nodes, counts, step, spread, pile)
+    return Sample(
+        float(centre), mu is not None, offsets, nodes, counts, is_exact, step, spread, pile
+    )
 
 
 def densest_arcs(ordered: Array, share: float) -> tuple[Array, float]:

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bayescirc.classifier import Classifier
-from bayescirc.core.circle import TWO_PI, Array, graded_offsets, signed
+from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.core.errors import InputError
-from bayescirc.data.sample import Sample, make_sample
-from bayescirc.laws import Family
-from bayescirc.laws.mixture import draw, mass_from_mean
-from bayescirc.laws.structure import Model
-from bayescirc.models.paper.likelihood import to_theta
-from bayescirc.models.paper.surface import Surface
-
-# Under the model U² hardly depends on n by this size, so replicates need be no larger.
-_LARGEST_REPLICATE = 1000
+from bayescirc.data.sample import Sample
+from bayescirc.inference.optimiser import refine
+from bayescirc.laws.law import Law
+from bayescirc.models.base import Model
+from bayescirc.models.parameters import Values
 
 
 class Misfit(NamedTuple):
@@ -59,61 +57,45 @@ class GoodnessOfFit:
         )
 
 
-def measure(sample: Sample, family: Family, theta: Array, growth: float = 0.03) -> Misfit:
+def measure(sample: Sample, law: Law, growth: float = 0.03) -> Misfit:
     """Compare cumulative shares at a grid of edges, which for rounded data are cell edges."""
-    mu = theta[0] - sample.centre
-    edges = mu + graded_offsets(theta[1] ** -0.5, growth)[:-1]
+    edges = law.grid(growth)[:-1] - sample.centre
     if sample.step:
         origin = sample.pile[0] + sample.step / 2
         cells = np.unique(np.rint((edges - origin) / sample.step))
         edges = origin + sample.step * cells
         edges = edges[edges < edges[0] + TWO_PI - sample.step / 2]
-    expected = mass_from_mean(family, theta, edges - mu)
-    gap = sample.count_below(edges) / sample.n - expected
-    masses = np.diff(expected, append=expected[0] + 1)
+    observed = sample.count_below(edges) / sample.n
+    return _compare(
+        sample.centre + edges, observed, law.cumulative(sample.centre + edges), sample.n
+    )
+
+
+def _compare(edges: Array, observed: Array, expected: Array, n: int) -> Misfit:
+    gap, masses = observed - expected, np.diff(expected, append=expected[0] + 1)
     weights = (masses + np.roll(masses, 1)) / 2
-    u2 = sample.n * weights @ (gap - weights @ gap) ** 2
-    start, end = sample.centre + edges[[gap.argmin(), gap.argmax()]]
-    return Misfit(float(u2), float(np.ptp(gap)), (start, end))
-
-
-def replicate(
-    sample: Sample, family: Family, theta: Array, n: int, rng: np.random.Generator
-) -> Array:
-    """Draw `n` radians for each row of `theta`, rounded as the sample is."""
-    radians = draw(family, theta[..., None, :], (*theta.shape[:-1], n), rng)
-    if not sample.step:
-        return radians
-    origin = sample.centre + sample.pile[0]
-    return origin + sample.step * np.rint(signed(radians - origin) / sample.step)
+    u2 = n * weights @ (gap - weights @ gap) ** 2
+    return Misfit(float(u2), float(np.ptp(gap)), (edges[gap.argmin()], edges[gap.argmax()]))
 
 
 def predictive_test(
-    classifier: Classifier, replicates: int, rng: np.random.Generator
+    classifier: Classifier,
+    misfit: Callable[[Model, Values], Misfit],
+    replicates: int,
+    rng: np.random.Generator,
 ) -> tuple[float, float]:
     """Return U² and its p-value, from one replicate for each of some draws.
 
     The data and the replicate are each measured against their own best fit from that draw.
     Against the draw itself the test would be far too lenient.
     """
-    sample, simulated = classifier.sample, []
-    families = [part.family for part in classifier.draws for _ in part.weights]
-    known_mu = sample.centre if sample.mu_is_fixed else None
-    chosen = rng.choice(len(families), replicates, p=classifier.weights)
-    on_data = {i: _best_u2(sample, families[i], classifier.theta[i]) for i in set(chosen)}
-    for i in chosen:
-        family, theta = families[i], classifier.theta[i]
-        radians = replicate(sample, family, theta, min(sample.n, _LARGEST_REPLICATE), rng)
-        try:
-            simulated.append(_best_u2(make_sample(radians, sample.step, known_mu), family, theta))
-        except InputError:  # all in one cell, which the model then fits exactly
-            simulated.append(0.0)
-    observed = np.array([on_data[i] for i in chosen])
+    on_data: dict[int, float] = {}
+    observed, simulated = np.empty(replicates), np.zeros(replicates)
+    for i, (position, model, values) in enumerate(classifier.pick(replicates, rng)):
+        if position not in on_data:
+            on_data[position] = misfit(model, refine(model, values)).u2
+        observed[i] = on_data[position]
+        with suppress(InputError):  # all in one cell, which the model then fits exactly
+            replicate = model.replicate(values, rng)
+            simulated[i] = misfit(replicate, refine(replicate, values)).u2
     return float(observed.mean()), float((1 + (simulated >= observed).sum()) / (1 + replicates))
-
-
-def _best_u2(sample: Sample, family: Family, theta: Array) -> float:
-    model = Model(family, mild=bool(theta[3]), gross=bool(theta[2]))
-    surface, shift = Surface(sample, model), np.array([sample.centre, 0, 0, 0, 0])
-    surface.ascend(z := surface.start(theta - shift), gain=1e-4)
-    return measure(sample, family, to_theta(z, model.mild, model.gross) + shift).u2

@@ -15,29 +15,28 @@ from bayescirc.data.angles import Angles
 from bayescirc.data.rounding import detect_step
 from bayescirc.data.sample import Sample
 from bayescirc.diagnostics.goodness import measure
-from bayescirc.laws.mixture import components
-from bayescirc.laws.structure import Model
+from bayescirc.models.parameters import Values
+from bayescirc.models.sample import SampleModel
 
 _SECOND_MODE_SIGMAS, _SECOND_MODE_SHARE = 3.3, 0.03
 _MISFIT_SIZE, _MISFIT_KUIPER = 0.15, 1.9
 
 
-def screen(
-    angles: Angles, sample: Sample, model: Model, theta: Array, *, is_point: bool
-) -> list[str]:
-    """Return the warnings for `sample`, given a typical parameter set of its fit."""
+def screen(angles: Angles, model: SampleModel, values: Values, *, is_point: bool) -> list[str]:
+    """Return the warnings for a sample, given a typical parameter set of its fit."""
+
+    sample, mu, warnings = model.sample, values["mu"].item(), []
 
     def name(offset: float) -> str:
         return angles.quantity(float(angles.direction(sample.centre + offset)))
 
-    warnings, fitted_step = [], sample.step
     if not sample.step and sample.pile[2] > 2:
         # Rounded values that were fitted as exact: the gaps between them are not valleys.
         sample = replace(sample, step=detect_step(sample.nodes, sample.counts))
-    pile = _pile(sample, theta[0] - sample.centre)
+    pile = _pile(sample, mu - sample.centre)
     if pile:
         warnings.append(_pile_warning(angles, sample, *pile))
-    elif zeros := _zeros_beside_full_turn(angles, sample, theta[0]):
+    elif zeros := _zeros_beside_full_turn(angles, sample, mu):
         warnings.append(
             f"The data hold both 0 ({zeros} times) and {angles.period:g}, and more of the two "
             "than their neighbours suggest. Where a full turn means north, 0 often means calm; if "
@@ -56,14 +55,14 @@ def screen(
             "Split the data by regime, or read the labels as distance from the fitted direction."
         )
     directions = sample.centre + sample.nodes
-    nearest = directions[[np.abs(signed(directions - theta[0])).argmin()]]
-    if is_point and components(model.family, theta[None], nearest, fitted_step)[1].argmax():
+    nearest = directions[[np.abs(signed(directions - mu)).argmin()]]
+    if is_point and model.components(values, nearest)[1].argmax():
         warnings.append(
             f"Under this {model.name} fit no angle is regular, not even at the mean direction, so "
             "the labels say little. Use a smaller model, or the default posterior."
         )
     elif not warnings:
-        misfit = measure(sample, model.family, theta, growth=0.15)
+        misfit = measure(sample, model.law(values), growth=0.15)
         if misfit.size > max(_MISFIT_SIZE, _MISFIT_KUIPER / math.sqrt(sample.n)):
             start, end = (name(edge - sample.centre) for edge in misfit.arc)
             warnings.append(

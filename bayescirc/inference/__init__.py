@@ -1,1 +1,1 @@
-"""From a sample to estimates: EM, ML, MAP and the posterior."""
+"""From any model to estimates: one optimiser, one NUTS driver and one evidence estimator."""

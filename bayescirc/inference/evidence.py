@@ -1,63 +1,68 @@
 """The marginal likelihood, by bridge sampling (Meng and Wong 1996) from the posterior draws."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.special import expit, logsumexp
-from scipy.stats import multivariate_t
+from scipy.special import expit, gammaln
 
 from bayescirc.core import compat
-from bayescirc.core.circle import Array, resultant
-from bayescirc.data.sample import Sample
-from bayescirc.laws.mixture import log_density
-from bayescirc.laws.structure import Model
-from bayescirc.models.priors import Priors, constrain, log_prior, unconstrain
+from bayescirc.core.circle import Array
+from bayescirc.inference.chart import Chart
+from bayescirc.inference.optimiser import Landscape
+from bayescirc.models.base import Model
 
 _MOST_DRAWS_PER_CHAIN = 1000
+_DEGREES_OF_FREEDOM = 8
 
 
 def log_evidence(
-    sample: Sample, model: Model, priors: Priors, theta: Array, rng: np.random.Generator
+    model: Model, x: Array, inside: Callable[[Array], np.ndarray], rng: np.random.Generator
 ) -> tuple[float, float]:
-    """Return the log marginal likelihood and its Monte Carlo standard error.
+    """Integrate the posterior over a region; return the logarithm, and its standard error.
 
-    `theta` is (chain, draw, parameter), with mu as an offset from the sample's centre. The first
-    half of each chain shapes the proposal and the second half enters the estimate: using one
-    draw for both would bias it.
+    `x` is (chain, draw, coordinate), from the region that `inside` tests for. The first half of
+    each chain shapes the proposal and the second half enters the estimate: using one draw for
+    both would bias it.
     """
-    anchor = resultant(theta[..., 0].ravel())[0]
-    free = np.array([not sample.mu_is_fixed, *model.has[1:]])
-    y = unconstrain(theta, anchor)[..., free]
-    half = y.shape[1] // 2
-    shaping = y[:, :half].reshape(-1, free.sum())
-    kept = y[:, half :: -(-half // _MOST_DRAWS_PER_CHAIN)]
+    size, landscape = model.space.size, Landscape(model, "mass")
+    chart = Chart(model.space, np.angle(np.exp(1j * x).mean(axis=(0, 1))))
+    y, half = chart.to_y(x), x.shape[1] // 2
+    shaping = y[:, :half].reshape(-1, size)
+    kept = y[:, half :: max(-(-half // _MOST_DRAWS_PER_CHAIN), 1 + (half >= 250))]
     # Whitening first, because the scales can differ by more than a covariance matrix can hold.
     mean, sd = shaping.mean(axis=0), shaping.std(axis=0) + 1e-300
-    shape = np.atleast_2d(np.cov((shaping - mean) / sd, rowvar=False)) + 1e-6 * np.eye(len(mean))
-    proposal = multivariate_t(np.zeros(len(mean)), shape, df=8)
+    correlation = np.atleast_2d(np.cov((shaping - mean) / sd, rowvar=False))
+    # Few draws of many coordinates give a noisy matrix.
+    shrink = min(1e-6 + (3 * size / len(shaping)) ** 2, 1.0)
+    root = np.linalg.cholesky((1 - shrink) * correlation + shrink * np.eye(size))
+    freedom = max(_DEGREES_OF_FREEDOM, 2 * size)
+    log_normaliser = gammaln(freedom / 2) - gammaln((freedom + size) / 2)
+    log_normaliser += size * np.log(freedom * np.pi) / 2 + np.log(sd * np.diag(root)).sum()
 
     def log_ratio(white: Array) -> Array:
-        full = np.zeros((len(white), 5))
-        full[:, free] = mean + sd * white
-        points = constrain(full, anchor, model, sample.mu_is_fixed)
-        loglik = log_density(model.family, points, sample.nodes, sample.step) @ sample.counts
-        prior = log_prior(full, priors)[:, free].sum(axis=1)
-        return loglik + prior - proposal.logpdf(white) + np.log(sd).sum()
+        """Divide the posterior by the proposal, a multivariate t."""
+        points = mean + sd * (white @ root.T)
+        posterior = landscape(chart.to_x(points))[0] + chart.log_jacobian(points)
+        fall = (freedom + size) / 2 * np.log1p((white**2).sum(axis=1) / freedom)
+        return np.where(np.isnan(posterior), -np.inf, posterior) + fall + log_normaliser
 
-    at_draws = log_ratio((kept.reshape(-1, len(mean)) - mean) / sd)
-    size = len(at_draws)
-    at_proposals = log_ratio(proposal.rvs(size, rng).reshape(size, -1))
+    at_draws = log_ratio(np.linalg.solve(root, ((kept.reshape(-1, size) - mean) / sd).T).T)
+    count = len(at_draws)
+    white = rng.normal(size=(count, size)) / np.sqrt(rng.chisquare(freedom, (count, 1)) / freedom)
+    at_proposals = log_ratio(white)
+    at_proposals[~inside(chart.to_x(mean + sd * (white @ root.T)))] = -np.inf
 
     estimate = float(np.median(at_draws))
     for _ in range(1000):
-        forward = logsumexp(-np.logaddexp(0, estimate - at_proposals))
-        backward = logsumexp(-np.logaddexp(0, at_draws - estimate))
-        estimate += forward - backward
-        if abs(forward - backward) < 1e-8:
+        forward, backward = expit(at_proposals - estimate), expit(estimate - at_draws)
+        change = np.log((forward.sum() + 1e-300) / (backward.sum() + 1e-300))
+        estimate += change
+        if abs(change) < 1e-8:
             break
 
     # Frühwirth-Schnatter (2004): the relative variances of the two means add.
-    forward, backward = expit(at_proposals - estimate), expit(estimate - at_draws)
-    effective = compat.convergence(backward.reshape(kept.shape[:2]))[1]
+    effective = compat.effective_size(backward.reshape(kept.shape[:2]))
     with np.errstate(all="ignore"):  # chains that have failed give no error estimate
-        variance = forward.var() / forward.mean() ** 2 / size
+        variance = forward.var() / forward.mean() ** 2 / count
         variance += backward.var() / backward.mean() ** 2 / effective
-    return float(estimate), float(np.sqrt(variance))
+    return float(estimate + np.log(model.copies)), float(np.sqrt(variance))

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, require_count, require_share
-from bayescirc.models.priors import FLAT, Priors
+from bayescirc.models.priors import FLAT, Priors, get_priors
 
+PointMethod = Literal["em", "ml", "map"]
 METHODS = ("em", "ml", "map", "posterior")
+# A model with less weight than this hardly changes a label, so its faults are not reported.
+NEGLIGIBLE_WEIGHT = 0.01
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,11 @@ class Options:
     chains: int = 4
     target_accept: float | None = None
     progressbar: bool = True
+
+    @classmethod
+    def of(cls, method: str, priors: Any = None, seed: Any = None, **sampler: Any) -> Options:
+        """Take the keywords as users give them."""
+        return cls(method, get_priors(priors), entropy_of(seed), **sampler)
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -45,3 +55,9 @@ def entropy_of(seed: Any) -> int:
         return int(np.random.default_rng(seed).integers(2**63))
     require_count("seed", seed, 0)
     return int(seed)
+
+
+def model_weights(log_scores: Sequence[float]) -> Array:
+    """Turn log marginal likelihoods into probabilities, with equal prior odds."""
+    weights = np.exp(np.subtract(log_scores, max(log_scores)))
+    return weights / weights.sum()

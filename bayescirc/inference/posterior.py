@@ -1,115 +1,155 @@
-"""NUTS on the PyMC model, with its convergence checks."""
+"""Each model's posterior and evidence, with the convergence checks."""
 
 from __future__ import annotations
 
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-import nutpie
 
 from bayescirc.core import compat
 from bayescirc.core.circle import Array, unwrap
+from bayescirc.core.executors import one_blas_thread
 from bayescirc.core.progress import progress_bar, quiet
-from bayescirc.inference.compiled import compile_sampler, sampler_for
 from bayescirc.inference.evidence import log_evidence
-from bayescirc.inference.options import Options
-from bayescirc.inference.pymc_model import template_data
-from bayescirc.laws.structure import Model
-from bayescirc.models.estimates import NEGLIGIBLE_WEIGHT, Posterior, model_weights
-from bayescirc.models.paper.ml import MaximumLikelihood
-from bayescirc.models.paper.surface import inside
-from bayescirc.models.priors import constrain, unconstrain
+from bayescirc.inference.nuts import Chains, Effort, run_chains
+from bayescirc.inference.optimiser import Optimiser, Summit
+from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, Options, model_weights
+from bayescirc.inference.rivals import competitive_summits, region_of
+from bayescirc.models.base import Model, Posterior
 
-# Draws, tuning steps and target acceptance of each attempt, while the user has set none of them.
-_ATTEMPTS = ((1000, 400, 0.85), (2000, 1000, 0.97))
+# The first and the second attempt, while the user has set none of their settings.
+_USUAL = (Effort(1000, 250, 0.85), Effort(2000, 1000, 0.97))
+# With this many terms in the likelihood, draws are dear and the posterior is close to normal.
+_LARGE, _LARGE_SIZE = (Effort(500, 100, 0.8), Effort(1000, 300, 0.95)), 3000
 _MAX_R_HAT, _MIN_ESS, _MAX_DIVERGENT = 1.01, 400, 0.001
-_STATS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
+
+Diagnostics = dict[str, tuple[float, float, float]]
 
 
-def sample_posteriors(
-    ml: MaximumLikelihood, models: Sequence[Model], options: Options
-) -> list[Posterior]:
+class _Region(NamedTuple):
+    """The draws around one summit."""
+
+    chains: Chains
+    log_evidence: float
+    error: float
+
+
+@one_blas_thread()
+def sample_posteriors(models: Sequence[Model], options: Options) -> list[Posterior]:
     """Sample each model, and once more with more care where a model that matters falls short."""
-    for family in dict.fromkeys(model.family for model in models):
-        compile_sampler(family)
-    alone = len(models) == 1
-    chain_bars = options.progressbar and alone and not quiet()
+    optimiser, alone = Optimiser(), len(models) == 1
+    summits = [competitive_summits(optimiser, model)[0] for model in models]
+    sample = partial(_sample, options=options, bars=options.progressbar and alone and not quiet())
     with progress_bar(len(models), "Sampling", show=options.progressbar and not alone) as bar:
         posteriors = []
-        for model in models:
-            posteriors.append(_sample(ml, model, options, 0, chain_bars))
+        for model, own in zip(models, summits, strict=True):
+            posteriors.append(sample(own, _effort(model, options, 0)))
             bar.update()
         if (options.draws, options.tune, options.target_accept) == (None, None, None):
             weights = model_weights([posterior.log_evidence for posterior in posteriors])
             for i, model in enumerate(models):
                 if posteriors[i].warnings and weights[i] >= NEGLIGIBLE_WEIGHT / 2:
-                    posteriors[i] = _sample(ml, model, options, 1, chain_bars)
+                    posteriors[i] = sample(summits[i], _effort(model, options, 1))
     return posteriors
 
 
-def _sample(
-    ml: MaximumLikelihood, model: Model, options: Options, attempt: int, chain_bars: bool
-) -> Posterior:
-    sample, pilot = ml.sample, ml(model).theta
+def _effort(model: Model, options: Options, attempt: int) -> Effort:
+    default = (_LARGE if model.size > _LARGE_SIZE else _USUAL)[attempt]
+    chosen = {name: getattr(options, name) for name in Effort._fields}
+    return default._replace(**{name: value for name, value in chosen.items() if value is not None})
+
+
+def _sample(summits: list[Summit], effort: Effort, *, options: Options, bars: bool) -> Posterior:
+    """Run chains from each summit, and draw from each one's region as its evidence says."""
+    model = summits[0].landscape.model
     # Seeding by name gives a model the same draws alone as in any list.
-    rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode()), attempt])
-    chosen = (options.draws, options.tune, options.target_accept)
-    draws, tune, target = (
-        d if c is None else c for c, d in zip(chosen, _ATTEMPTS[attempt], strict=True)
+    rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode()), effort.tune])
+    runs = [
+        run_chains(summit, effort, options.chains, int(rng.integers(2**63)), bars=bars)
+        for summit in summits
+    ]
+    regions = list(filter(None, (_region(summits, i, runs, rng) for i in range(len(summits)))))
+    weights = model_weights([region.log_evidence for region in regions])
+    chains = _combine(regions, weights, (options.chains, effort.draws), rng)
+    checked = [r for r, weight in zip(regions, weights, strict=True) if weight >= NEGLIGIBLE_WEIGHT]
+    diagnostics = _worst([_diagnose(model, region.chains.x) for region in checked])
+    posterior = Posterior(
+        model,
+        model.values(chains.x.reshape(-1, model.space.size)),
+        chains.stats,
+        diagnostics,
+        float(np.logaddexp.reduce([region.log_evidence for region in regions])),
+        float(np.linalg.norm(weights * [region.error for region in regions])),
     )
+    return replace(posterior, warnings=_faults(posterior))
 
-    # PyMC's own starts would miss a narrow peak, and wander on the uniform component's plain.
-    start = unconstrain(inside(pilot, sample.n), pilot[0])
-    jitter = np.minimum(np.array([2 * pilot[1] ** -0.5, 8, 8, 8, 8]) / sample.n**0.5, 1.0)
-    compiled = sampler_for(
-        model.family,
-        *template_data(sample, model, options.priors, pilot[0]),
-        start=lambda seed: start + jitter * np.random.default_rng(seed).uniform(-1, 1, 5),
+
+def _region(
+    summits: list[Summit], which: int, runs: list[Chains], rng: np.random.Generator
+) -> _Region | None:
+    """Gather the draws of all the runs that lie in one region, so that none is counted twice."""
+    summit, (n_chains, _, size) = summits[which], runs[0].x.shape
+    model, x = (
+        summit.landscape.model,
+        np.concatenate([run.x for run in runs], axis=1).reshape(-1, size),
     )
-    trace = nutpie.sample(
-        compiled,
-        draws=draws,
-        tune=tune,
-        chains=options.chains,
-        target_accept=target,
-        seed=int(rng.integers(2**63)),
-        save_warmup=False,
-        progress_bar=chain_bars,
-        # Quicker as a rule; the second attempt takes the plainer adaptation.
-        **({} if attempt else compat.low_rank_adaptation()),
-    )
-    if (
-        np.shape(trace.sample_stats["energy"]) != (options.chains, draws)
-        or np.isnan(trace.sample_stats["energy"].values).any()
-    ):
-        # nutpie swallows Ctrl-C and returns the draws it has.
-        raise KeyboardInterrupt
-    y = trace.posterior["y"].values
-    theta = constrain(y, pilot[0], model, sample.mu_is_fixed)
-    evidence, error = log_evidence(sample, model, options.priors, theta, rng)
-    theta[..., 0] = unwrap(theta[..., 0] + sample.centre)
+    members: np.ndarray = np.flatnonzero(region_of(summits, x) == which)
+    if len(members) < min(10 * n_chains, len(x) / len(summits)):
+        return None
+    members = members[: len(members) - len(members) % n_chains].reshape(n_chains, -1)
+    stats = {
+        name: np.concatenate([run.stats[name] for run in runs], axis=1).ravel()[members]
+        for name in runs[0].stats
+    }
+    x = model.canonical(x, summit.x)[members]
 
-    diagnostics = np.full((5, 3), np.nan)
-    for column in np.flatnonzero([not sample.mu_is_fixed, *model.has[1:]]):
-        diagnostics[column] = compat.convergence(theta[..., column])
-    stats = {ours: trace.sample_stats[theirs].values for theirs, ours in _STATS.items()}
-    warnings = _faults(model, diagnostics, stats["diverging"], draws)
-    return Posterior(model, theta, stats, diagnostics, evidence, error, warnings)
+    def inside(points: Array) -> np.ndarray:
+        moved = model.space.difference(model.canonical(points, summit.x), points)
+        return (region_of(summits, points) == which) & (np.abs(moved).max(axis=1) < 1e-6)
+
+    return _Region(Chains(x, stats), *log_evidence(model, x, inside, rng))
 
 
-def _faults(
-    model: Model, diagnostics: Array, diverging: np.ndarray, draws: float
-) -> tuple[str, ...]:
-    r_hat, ess = np.fmax.reduce(diagnostics[:, 0]), np.fmin.reduce(diagnostics[:, 1])
+def _combine(
+    regions: list[_Region], weights: Array, shape: tuple[int, int], rng: np.random.Generator
+) -> Chains:
+    if len(regions) == 1 and regions[0].chains.x.shape[:2] == shape:
+        return regions[0].chains
+    total, picks, first = shape[0] * shape[1], [], 0
+    counts = np.diff(np.rint(np.append(0, weights.cumsum()) * total)).astype(int)
+    for region, count in zip(regions, counts, strict=True):
+        available = region.chains.stats["lp"].size
+        picks.append(first + np.linspace(0, available - 1, count).astype(int))
+        first += available
+    chosen = rng.permutation(np.concatenate(picks)).reshape(shape)
+    x = np.concatenate([r.chains.x.reshape(-1, r.chains.x.shape[-1]) for r in regions])
+    stats = {
+        name: np.concatenate([r.chains.stats[name].ravel() for r in regions])[chosen]
+        for name in regions[0].chains.stats
+    }
+    return Chains(x[chosen], stats)
+
+
+def _diagnose(model: Model, x: Array) -> Diagnostics:
+    diagnostics = {}
+    for name, draws in model.quantities(model.values(x.reshape(-1, x.shape[-1]))).items():
+        if name not in model.held:
+            linear = draws if model.scales[name].wraps_from is None else unwrap(draws)
+            diagnostics[name] = compat.convergence(linear.reshape(x.shape[:2]))
+    return diagnostics
+
+
+def _worst(each: list[Diagnostics]) -> Diagnostics:
+    return {name: compat.worst_convergence([one[name] for one in each]) for name in each[0]}
+
+
+def _faults(posterior: Posterior) -> tuple[str, ...]:
+    r_hat, ess, _ = compat.worst_convergence(list(posterior.diagnostics.values()))
+    diverging = posterior.stats["diverging"]
     faults = {
         f"R-hat is {r_hat:.3f}": not r_hat <= _MAX_R_HAT,
         f"the effective sample size is {ess:.0f}": not ess >= _MIN_ESS,
@@ -119,6 +159,7 @@ def _faults(
         return ()
     found = ", ".join(text for text, present in faults.items() if present)
     return (
-        f"Sampling of {model.name} may be unreliable: {found}. Fit again with "
-        f"draws={max(4 * draws, 2000)}, tune=2000, target_accept=0.99, or use a smaller model.",
+        f"Sampling of {posterior.model.name} may be unreliable: {found}. Fit again with "
+        f"draws={max(4 * posterior.shape[1], 2000)}, tune=2000, target_accept=0.99, or use a "
+        "smaller model.",
     )

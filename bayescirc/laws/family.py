@@ -8,9 +8,12 @@ import numpy as np
 from numba.extending import overload
 
 from bayescirc.core.circle import Array
+from bayescirc.core.jit import INLINE
 
 # A log-density, then its derivatives by: mu; log kappa; mu twice; both; log kappa twice.
 Terms = tuple[float, float, float, float, float, float]
+
+Constants = tuple[float, float, float, float]
 
 _BY_TAG: dict[type, "Family"] = {}
 
@@ -23,8 +26,8 @@ class Family:
     # An instance of a NamedTuple class of the family's own. Numba specialises a kernel on its
     # type and can cache the result, which it cannot do for functions passed as arguments.
     tag: tuple[int]
-    constants: Any  # kernel: kappa -> whatever `terms` needs that is free of the angle
-    terms: Any  # kernel: (constants, offset from mu in [-π, π]) -> Terms
+    constants: Any  # helper: kappa -> kappa and three more numbers that `terms` needs
+    terms: Any  # inlined: (constants, offset from mu in [-π, π]) -> Terms
     draw: Callable[[np.random.Generator, Array], Array]  # offsets from mu, one per kappa
     mean_resultant_length: Callable[[Array], Array]
     symbolic_logp: Callable[[Any, Any], Any]  # PyTensor: (any real offset, kappa)
@@ -43,22 +46,22 @@ def _family_of(tag: tuple[int]) -> Family:
 
 
 def family_constants(tag: tuple[int], kappa: float) -> Any:
-    """Call the `constants` kernel of the family that `tag` stands for."""
-    return _family_of(tag).constants(kappa)
+    """In compiled code, call the `constants` of the family that `tag` stands for."""
+    raise NotImplementedError
 
 
 def family_terms(tag: tuple[int], constants: Any, offset: float) -> Terms:
-    """Call the `terms` kernel of the family that `tag` stands for."""
-    return _family_of(tag).terms(constants, offset)
+    """In compiled code, call the `terms` of the family that `tag` stands for."""
+    raise NotImplementedError
 
 
-@overload(family_constants, strict=False)
+@overload(family_constants, jit_options=INLINE, strict=False)
 def _compiled_constants(tag: Any, kappa: Any) -> Any:
     chosen = _BY_TAG[tag.instance_class].constants
     return lambda tag, kappa: chosen(kappa)
 
 
-@overload(family_terms, strict=False)
+@overload(family_terms, jit_options=INLINE, strict=False)
 def _compiled_terms(tag: Any, constants: Any, offset: Any) -> Any:
     chosen = _BY_TAG[tag.instance_class].terms
     return lambda tag, constants, offset: chosen(constants, offset)

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayescirc.core.errors import InputError
 from bayescirc.laws import FAMILIES, Family
 
-# The order of the last axis of every `theta` array, and the values that switch a component off.
-PARAMETERS = ("mu", "kappa", "delta_u", "delta_c", "eta")
-ABSENT = {"delta_u": 0.0, "delta_c": 0.0, "eta": 1.0}
 LABELS = ("regular", "mild", "gross")
+# The values that switch a part of the law off.
+ABSENT = {"delta_u": 0.0, "delta_c": 0.0, "eta": 1.0}
 
 
 @dataclass(frozen=True)
-class Model:
+class Structure:
+    """A reference family, and the kinds of anomaly that go with it."""
+
     family: Family
     mild: bool
     gross: bool
@@ -25,45 +26,39 @@ class Model:
         return "c" * self.mild + "u" * self.gross + self.family.name
 
     @property
-    def has(self) -> tuple[bool, ...]:
-        """Which of `PARAMETERS` the model has."""
-        return True, True, self.gross, self.mild, self.mild
-
-    @property
     def parameters(self) -> tuple[str, ...]:
-        return tuple(name for name, has in zip(PARAMETERS, self.has, strict=True) if has)
+        return ("mu", "kappa", *["delta_u"] * self.gross, *["delta_c", "eta"] * self.mild)
 
-    def n_free(self, mu_is_fixed: bool) -> int:
-        return sum(self.has) - mu_is_fixed
+    def variant(self, *, mild: bool, gross: bool) -> Structure:
+        return replace(self, mild=mild, gross=gross)
 
-    def variant(self, *, mild: bool, gross: bool) -> Model:
-        return Model(self.family, mild, gross)
-
-    def smaller(self) -> list[Model]:
-        """List the models that are limits of this one, simplest first."""
+    def smaller(self) -> list[Structure]:
+        """List the structures that are limits of this one, simplest first."""
         count = self.gross + 2 * self.mild
         return [self.variant(mild=index == 2, gross=index == 1) for index in range(count)]
 
 
-MODELS = {
-    model.name: model
+STRUCTURES = {
+    structure.name: structure
     for family in FAMILIES
-    for model in (Model(family, mild, gross) for mild in (False, True) for gross in (False, True))
+    for mild in (False, True)
+    for structure in (Structure(family, mild, False), Structure(family, mild, True))
 }
+PAPER_MODELS = ("WN", "uWN", "cWN", "cuWN", "VM", "uVM", "cVM", "cuVM")
 _AUTO = ("VM", "uVM", "cVM", "cuVM")
 
 
-def get_model(name: Any) -> Model:
-    if not isinstance(name, str) or name not in MODELS:
-        raise InputError(f"Unknown model {name!r}. Choose from {', '.join(MODELS)}.")
-    return MODELS[name]
+def get_structure(name: Any) -> Structure:
+    if not isinstance(name, str) or name not in STRUCTURES:
+        raise InputError(f"Unknown model {name!r}. Choose from {', '.join(STRUCTURES)}.")
+    return STRUCTURES[name]
 
 
-def get_models(names: Any) -> tuple[Model, ...]:
-    """Resolve one name, a list of names or ``"auto"``."""
+def model_names(names: Any) -> tuple[str, ...]:
+    """Check one name, a list of names or ``"auto"``."""
     if isinstance(names, str) or not hasattr(names, "__iter__"):
         names = _AUTO if names == "auto" else [names]
-    models = tuple(dict.fromkeys(get_model(name) for name in names))
-    if not models:
-        raise InputError(f"The list of models is empty. Choose from {', '.join(MODELS)}.")
-    return models
+    checked = tuple(dict.fromkeys(get_structure(name).name for name in names))
+    if not checked:
+        raise InputError(f"The list of models is empty. Choose from {', '.join(STRUCTURES)}.")
+    return checked

@@ -7,17 +7,24 @@ large kappa.
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bayescirc.core.circle import TWO_PI, Array
-from bayescirc.core.jit import kernel
-from bayescirc.laws.family import Family, Terms
+from bayescirc.core.jit import helper, inlined
+from bayescirc.core.vector_math import half_angle
+from bayescirc.laws.family import Constants, Family, Terms
+
+# The ratios of successive terms in the two series for I0, less their power of kappa.
+_ASCENDING = np.array([1 / (2 * j) ** 2 for j in range(1, 60)])
+_ASYMPTOTIC = np.array([(2 * j - 1) ** 2 / (8 * j) for j in range(1, 60)])
 
 
 class VonMisesTag(NamedTuple):
     unused: int = 0
 
 
-@kernel
-def _constants(kappa: float) -> tuple[float, float, float, float]:
+@helper
+def _constants(kappa: float) -> Constants:
     """Return kappa, the log normaliser, and its two derivatives by log kappa.
 
     SciPy's Bessel functions cannot be called from a cached kernel. Both series for I0 are sums of
@@ -25,8 +32,9 @@ def _constants(kappa: float) -> tuple[float, float, float, float]:
     """
     small = kappa < 20.0
     term, total, first, second = 1.0, 1.0, 0.0, 0.0
-    for j in range(1, 60):
-        term *= (kappa / (2 * j)) ** 2 if small else (2 * j - 1) ** 2 / (8 * j * kappa)
+    ratios, factor = (_ASCENDING, kappa * kappa) if small else (_ASYMPTOTIC, 1 / kappa)
+    for j in range(1, len(ratios) + 1):
+        term *= factor * ratios[j - 1]
         power = 2.0 * j if small else -1.0 * j
         total += term
         first += power * term
@@ -40,11 +48,10 @@ def _constants(kappa: float) -> tuple[float, float, float, float]:
     return kappa, math.log(total * math.sqrt(TWO_PI / kappa)), mean - 0.5, variance
 
 
-@kernel
-def _terms(constants: tuple[float, float, float, float], offset: float) -> Terms:
+@inlined
+def _terms(constants: Constants, offset: float) -> Terms:
     kappa, normaliser, slope, curvature = constants
-    sine = math.sin(offset / 2)
-    cosine = math.sqrt(1 - sine * sine)
+    sine, cosine = half_angle(offset)
     drop = -2 * kappa * sine * sine
     pull = 2 * kappa * sine * cosine
     return drop - normaliser, pull, drop - slope, -kappa - drop, pull, drop - curvature

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescirc.core.circle import TWO_PI
-from bayescirc.core.jit import kernel
-from bayescirc.laws.family import Family, Terms
+from bayescirc.core.jit import helper, inlined
+from bayescirc.core.vector_math import exp, half_angle, log
+from bayescirc.laws.family import Constants, Family, Terms
 
 _SWITCH = 0.7
 _HARMONICS = 5
@@ -22,34 +23,36 @@ class WrappedNormalTag(NamedTuple):
     unused: int = 0
 
 
-@kernel
-def _constants(kappa: float) -> tuple[float, float, float]:
-    return kappa, 0.5 * math.log(kappa / TWO_PI), math.exp(-0.5 / kappa)
+@helper
+def _constants(kappa: float) -> Constants:
+    return kappa, 0.5 * math.log(kappa / TWO_PI), math.exp(-0.5 / kappa), 0.5 / kappa
 
 
-@kernel
-def _terms(constants: tuple[float, float, float], offset: float) -> Terms:
-    kappa, log_peak, rho = constants
+@inlined
+def _terms(constants: Constants, offset: float) -> Terms:
+    kappa, log_peak, rho, half_variance = constants
     if kappa < _SWITCH:
-        return _cosine_series(kappa, rho, offset)
+        return _cosine_series(half_variance, rho, offset)
     # Moments of the distance to the images, each image weighted by its density.
-    total, m1, m2, m3, m4 = 1.0, offset, offset**2, offset**3, offset**4
-    for turn in (-TWO_PI, TWO_PI):
+    square = offset * offset
+    total, m1, m2, m3, m4 = 1.0, offset, square, square * offset, square * square
+    for side in range(2):
+        turn = TWO_PI * (2 * side - 1)
         exponent = -kappa * turn * (offset + turn / 2)
         if exponent > -37.0:
-            weight, image = math.exp(exponent), offset + turn
+            weight, image = exp(exponent), offset + turn
             total += weight
             m1 += weight * image
-            m2 += weight * image**2
-            m3 += weight * image**3
-            m4 += weight * image**4
-    log_density = log_peak - 0.5 * kappa * offset**2
+            m2 += weight * image * image
+            m3 += weight * image * image * image
+            m4 += weight * image * image * image * image
+    log_density = log_peak - 0.5 * kappa * square
     if total == 1.0:
         drop = -0.5 * kappa * m2
         return log_density, kappa * m1, 0.5 + drop, -kappa, kappa * m1, drop
     m1, m2, m3, m4 = m1 / total, m2 / total, m3 / total, m4 / total
     return (
-        log_density + math.log(total),
+        log_density + log(total),
         kappa * m1,
         0.5 - 0.5 * kappa * m2,
         kappa * (kappa * (m2 - m1 * m1) - 1),
@@ -58,16 +61,17 @@ def _terms(constants: tuple[float, float, float], offset: float) -> Terms:
     )
 
 
-@kernel
-def _cosine_series(kappa: float, rho: float, offset: float) -> Terms:
-    cos1, sin1 = math.cos(offset), math.sin(offset)
+@inlined
+def _cosine_series(half_variance: float, rho: float, offset: float) -> Terms:
+    half_sine, half_cosine = half_angle(offset)
+    cos1, sin1 = 1 - 2 * half_sine * half_sine, 2 * half_sine * half_cosine
     cosine, sine, weight, ratio = 1.0, 0.0, 2.0, rho
     f, f_m, f_k, f_mm, f_mk, f_kk = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for p in range(1, _HARMONICS + 1):
         cosine, sine = cosine * cos1 - sine * sin1, sine * cos1 + cosine * sin1
         weight *= ratio
         ratio *= rho * rho
-        decay = p * p * (0.5 / kappa)
+        decay = p * p * half_variance
         f += weight * cosine
         f_m += weight * p * sine
         f_k += weight * decay * cosine
@@ -75,7 +79,7 @@ def _cosine_series(kappa: float, rho: float, offset: float) -> Terms:
         f_mk += weight * p * decay * sine
         f_kk += weight * decay * (decay - 1) * cosine
     m, k = f_m / f, f_k / f
-    return math.log(f / TWO_PI), m, k, f_mm / f - m * m, f_mk / f - m * k, f_kk / f - k * k
+    return log(f / TWO_PI), m, k, f_mm / f - m * m, f_mk / f - m * k, f_kk / f - k * k
 
 
 def _symbolic_logp(offset: Any, kappa: Any) -> Any:

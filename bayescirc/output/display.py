@@ -51,7 +51,7 @@ def warnings_html(warnings: Sequence[str]) -> str:
 
 
 @dataclass(frozen=True)
-class View:
+class Digest:
     title: str
     warnings: Sequence[str] = ()
     lines: Sequence[str] = ()
@@ -73,14 +73,15 @@ class View:
         return f'<div class="bayescirc">{"".join(parts)}</div>'
 
 
-class Viewable:
+class Displayed:
     """Gives a result its text and HTML forms."""
 
-    def _view(self) -> View:
+    def digest(self) -> Digest:
+        """Return what printing shows."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._view().text()
+        return self.digest().text()
 
     def _repr_html_(self) -> str:
-        return self._view().html()
+        return self.digest().html()

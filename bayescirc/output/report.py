@@ -64,7 +64,7 @@ def write_report(result: Any, path: str | PathLike[str], fdr: float | None = Non
         + _paragraphs(verdict + ([] if is_grouped else [*_model(result), _misfit(check)])),
         "What was read": _paragraphs(
             repr(data).splitlines()
-            + ([] if is_grouped else [f"Fitted: {result._describe_data()}."])
+            + ([] if is_grouped else [f"Fitted: {result.view().description}."])
         ),
         **(_group_sections(result, labels) if is_grouped else _fit_sections(result, check)),
         "Most anomalous rows": _most_anomalous(result, labels, is_grouped),
@@ -132,10 +132,10 @@ def _figure(fit: Any, kind: str, caption: str) -> str:
 
 
 def _fit_sections(fit: Any, check: Any) -> dict[str, str]:
-    view = fit._view()
+    view = fit.digest()
     diagnostics = repr(check).splitlines()
     if fit.method == "posterior":
-        divergent = sum(int(e.stats["diverging"].sum()) for e in fit._influential())
+        divergent = sum(int(e.stats["diverging"].sum()) for e in fit.view().posteriors)
         summary = fit.summary()
         diagnostics.append(
             f"Sampling: R-hat is at most {summary['r_hat'].max():.3f} (1.01 or less is good), the "
@@ -147,7 +147,7 @@ def _fit_sections(fit: Any, check: Any) -> dict[str, str]:
         "Plots": f'<div class="plots">{figures}</div>',
         "Parameters": _paragraphs([f"{view.title}, with 95% intervals.", *view.lines[1:]])
         + table_html(fit.summary().rename_axis(None)),
-        "Arcs": table_html(fit.regions().set_index("label").rename_axis(None)),
+        "Arcs": table_html(fit.view().regions().set_index("label").rename_axis(None)),
         "Diagnostics": _paragraphs(diagnostics),
     }
 
@@ -155,7 +155,9 @@ def _fit_sections(fit: Any, check: Any) -> dict[str, str]:
 def _group_sections(groups: Any, labels: pd.DataFrame) -> dict[str, str]:
     summary, codes = groups.summary(), labels["label"].cat.codes.to_numpy()
     table = summary.drop(columns=["warnings", "error"])
-    table[list(LABELS)] = [np.bincount(codes[rows] + 1, minlength=4)[1:] for rows in groups._rows]
+    table[list(LABELS)] = [
+        np.bincount(codes[rows] + 1, minlength=4)[1:] for rows in groups.view().rows
+    ]
     notes = summary["error"].fillna(summary["warnings"]).dropna()
     shown = list(groups.fits.items())[:_MOST_GROUP_PLOTS]
     figures = "".join(_figure(fit, "circle", f"Group {key}") for key, fit in shown)
@@ -181,8 +183,8 @@ def _most_anomalous(result: Any, labels: pd.DataFrame, is_grouped: bool) -> str:
     )
     if is_grouped:
         owner = np.empty(len(labels), int)
-        for position, members in enumerate(result._rows):
+        for position, members in enumerate(result.view().rows):
             owner[members] = position
-        table.insert(0, "group", [str(key) for key in result._keys[owner[rows]]])
+        table.insert(0, "group", [str(key) for key in result.view().keys[owner[rows]]])
     note = ["Rows count from 0 at the first row of data."] * isinstance(labels.index, pd.RangeIndex)
     return _paragraphs(note) + table_html(table)

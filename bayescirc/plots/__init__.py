@@ -1,5 +1,6 @@
 """Plots on matplotlib. Each takes ``ax=``, returns its axes, and speaks the data's unit."""
 
+from collections.abc import Callable
 from typing import Any
 
 from bayescirc.core.errors import InputError
@@ -7,6 +8,7 @@ from bayescirc.plots.diagnostics import models, trace
 from bayescirc.plots.linear import density, dots, probabilities, side_by_side
 from bayescirc.plots.maps import detection_map, mse_map
 from bayescirc.plots.polar import circle
+from bayescirc.plots.view import FitView, SampleView, Viewed
 
 __all__ = [
     "circle",
@@ -21,10 +23,15 @@ __all__ = [
 ]
 
 
-def plot_fit(fit: Any, kind: str, **options: Any) -> Any:
-    kinds: dict[str, Any] = {
-        plot.__name__: plot for plot in (circle, dots, probabilities, density, trace)
-    }
+# The plots of each kind of fit. The first is its default.
+_PLOTS: dict[type[FitView], tuple[Callable[..., Any], ...]] = {
+    SampleView: (circle, dots, probabilities, density, trace),
+}
+
+
+def plot_fit(fit: Viewed, kind: str | None, **options: Any) -> Any:
+    kinds = {plot.__name__: plot for plot in _PLOTS[type(fit.view())]}
+    kind = next(iter(kinds)) if kind is None else kind
     if kind not in kinds:
         raise InputError(f"Unknown plot {kind!r}. Choose from {', '.join(kinds)}.")
     return kinds[kind](fit, **options)

@@ -10,6 +10,7 @@ from bayescirc.core import compat
 from bayescirc.core.errors import InputError
 from bayescirc.diagnostics.inference_data import to_idata
 from bayescirc.plots import style
+from bayescirc.plots.view import Viewed
 
 _CHAINS = (style.INK, "#009E73", "#56B4E9", "#AAAAAA")
 
@@ -35,17 +36,17 @@ def models(table: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def trace(fit: Any, *, ax: Any = None) -> Any:
+def trace(fit: Viewed, *, ax: Any = None) -> Any:
     """Draw ArviZ's trace and rank plots, with ``mu`` unwrapped around its mean.
 
     `ax` is an array of axes with a row per parameter and two columns. Of an average, the most
     probable model is drawn.
     """
-    if fit.method != "posterior":
+    if not (posteriors := fit.view().posteriors):
         raise InputError('Only a posterior has traces. Fit with method="posterior".')
-    idata = to_idata(fit._best, fit.data, fit._sample, pointwise=False)
+    idata = to_idata(posteriors[0], pointwise=False)
     names = list(idata.posterior.data_vars)
-    colours = [_CHAINS[chain % len(_CHAINS)] for chain in range(len(fit._best.theta))]
+    colours = [_CHAINS[chain % len(_CHAINS)] for chain in range(posteriors[0].shape[0])]
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -57,7 +58,7 @@ def trace(fit: Any, *, ax: Any = None) -> Any:
     for row, (name, pair) in enumerate(zip(names, np.reshape(ax, (-1, 2)), strict=True)):
         compat.plot_trace_and_rank(idata, name, pair, colours)
         for panel, title in zip(
-            pair, (f"{fit._best.model.name}: trace", "ranks by chain"), strict=True
+            pair, (f"{posteriors[0].model.name}: trace", "ranks by chain"), strict=True
         ):
             panel.set_title(title if row == 0 else "", fontsize=11)
             panel.set_xlabel(panel.get_xlabel() if row == len(names) - 1 else "", fontsize=10)

@@ -12,16 +12,18 @@ from matplotlib.ticker import MaxNLocator
 from bayescirc.classifier import INTERVAL, weighted_quantiles
 from bayescirc.core.circle import Array, graded_offsets, signed
 from bayescirc.core.errors import require_share
-from bayescirc.laws.mixture import blocks, mass_from_mean
+from bayescirc.laws.law import Law, blocks
 from bayescirc.laws.structure import LABELS
 from bayescirc.plots import style
+from bayescirc.plots.view import SampleView, Viewed, view_of
 
 _SIZE = (6.6, 3.7)
 
 
-def dots(fit: Any, *, ax: Any = None) -> Any:
+def dots(fit: Viewed, *, ax: Any = None) -> Any:
     """Draw each angle by its time index, or else its row. Uncertain labels are hollow."""
-    ax, axis, labels = style.axes(ax, _SIZE), style.AngleAxis(fit), fit.classify()
+    view = view_of(fit, SampleView)
+    ax, axis, labels = style.axes(ax, _SIZE), style.AngleAxis(view), fit.classify()
     index = (
         labels.index.to_timestamp() if isinstance(labels.index, pd.PeriodIndex) else labels.index
     )
@@ -30,14 +32,14 @@ def dots(fit: Any, *, ax: Any = None) -> Any:
     y, uncertain = axis.place(labels["angle"]), style.uncertain_rows(labels)
     for label in LABELS:
         rows, colour = (labels["label"] == label).to_numpy(), style.COLOURS[label]
-        size = float(np.clip(16 / max(rows.sum(), fit.n / 20) ** 0.27, 0.7, 6))
+        size = float(np.clip(16 / max(rows.sum(), view.n / 20) ** 0.27, 0.7, 6))
         for hollow in (False, True):
             shown = rows & (uncertain == hollow)
             look = {"marker": style.MARKERS[label], "ms": size, "mew": min(0.8, size / 4) * hollow}
             look |= {
                 "color": colour,
                 "mfc": "none" if hollow else colour,
-                "rasterized": fit.n > 5000,
+                "rasterized": view.n > 5000,
             }
             ax.plot(x[shown], y[shown], ls="", gid=label, **look)
     if timed:
@@ -54,19 +56,22 @@ def dots(fit: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def probabilities(fit: Any, *, ax: Any = None, prob: float = 0.5) -> Any:
+def probabilities(fit: Viewed, *, ax: Any = None, prob: float = 0.5) -> Any:
     """Draw the three component probabilities against the angle.
 
     A posterior gets credible bands of probability `prob`. In an average, wide ones tend to fill
     the plot, since each model without a component puts its probability at 0.
     """
     require_share("prob", prob)
-    ax, axis, classifier = style.axes(ax, _SIZE), style.AngleAxis(fit), fit._classifier
+    view = view_of(fit, SampleView)
+    ax, axis, classifier = style.axes(ax, _SIZE), style.AngleAxis(view), view.classifier
     x = _grid(axis)
-    radians, curves = fit.data.to_radians(x), np.empty((3, 3, len(x)))
+    radians, curves = view.data.to_radians(x), np.empty((3, 3, len(x)))
     for block in blocks(len(x), len(classifier.weights)):
         log_f, shares = classifier.per_draw(radians[block])
-        weights = classifier.weights_at(radians[block], log_f)
+        weights = np.repeat(classifier.weights[:, None], log_f.shape[1], axis=1)
+        beyond, moved = classifier.reweigh(log_f)
+        weights[:, beyond] = moved
         for code, share in enumerate(shares):
             curves[code, 0, block] = (share * weights).sum(axis=0)
             curves[code, 1:, block] = weighted_quantiles(
@@ -78,36 +83,38 @@ def probabilities(fit: Any, *, ax: Any = None, prob: float = 0.5) -> Any:
             ax.fill_between(x, low, high, color=style.COLOURS[label], alpha=0.15, lw=0)
     if not classifier.is_point:
         ax.fill_between([], [], color=style.PALE, label=f"{prob:.0%} bands")
-    _rug(ax, axis.place(fit.data.values), style.GREY, "data")
+    _rug(ax, axis.place(view.data.values), style.GREY, "data")
     return _finish_probability(ax, axis, "probability", columns=5)
 
 
 def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
     """Draw the anomaly probability under both fits of `compare_fits`, and where labels differ."""
-    ax, axis = style.axes(ax, _SIZE), style.AngleAxis(next(iter(comparison.fits.values())))
+    views = {name: view_of(fit, SampleView) for name, fit in comparison.fits.items()}
+    ax, axis = style.axes(ax, _SIZE), style.AngleAxis(next(iter(views.values())))
     x = _grid(axis)
     looks = ({"color": style.INK, "ls": "--"}, {"color": "#009E73", "ls": "-"})
-    for (name, fit), look in zip(comparison.fits.items(), looks, strict=True):
-        table = fit._classifier.table(fit.data.to_radians(x))
+    for (name, view), look in zip(views.items(), looks, strict=True):
+        table = view.classifier.at(view.data.to_radians(x))
         ax.plot(x, 1 - table[0], lw=2, label=name, **look)
-        if not fit._classifier.is_point:
+        if not view.classifier.is_point:
             ax.fill_between(x, *table[3:5], color=look["color"], alpha=0.15, lw=0, label="95% band")
     differing = comparison.disagreements["angle"]
     _rug(ax, axis.place(differing), style.GREY, f"labels differ ({len(differing):,})")
     return _finish_probability(ax, axis, "probability of an anomaly", columns=4)
 
 
-def density(fit: Any, *, ax: Any = None) -> Any:
+def density(fit: Viewed, *, ax: Any = None) -> Any:
     """Draw the density by component over a histogram, and where 95% of simulated bars would end."""
-    ax, axis, data, sample = style.axes(ax, _SIZE), style.AngleAxis(fit), fit.data, fit._sample
+    view = view_of(fit, SampleView)
+    ax, axis, data, sample = style.axes(ax, _SIZE), style.AngleAxis(view), view.data, view.sample
     distances = np.abs(axis.place(data.values[~np.isnan(data.values)]) - axis.centre)
     reach = min(
         axis.half_turn, max(1.15 * np.quantile(distances, 0.99), 5 * axis.spread), 25 * axis.spread
     )
     reach = axis.half_turn if reach > 0.6 * axis.half_turn else reach
-    edges = _edges(fit, data.to_radians(axis.centre), data.to_radians(reach))
+    edges = _edges(view, data.to_radians(axis.centre), data.to_radians(reach))
     x_edges, per_unit = data.from_radians(edges), data.to_radians(1.0)
-    to_height = 1 / (fit.n * np.diff(x_edges))
+    to_height = 1 / (view.n * np.diff(x_edges))
     counts = np.diff(sample.count_below(edges - sample.centre))
     ax.stairs(
         counts * to_height,
@@ -119,13 +126,13 @@ def density(fit: Any, *, ax: Any = None) -> Any:
         label="data",
         gid="data",
     )
-    low, high = _predicted_counts(fit, edges) * to_height
+    low, high = _predicted_counts(view, edges) * to_height
     ax.stairs(
         high, x_edges, baseline=low, fill=True, color="#009E73", alpha=0.2, label="95% predictive"
     )
 
     x = axis.centre + data.from_radians(graded_offsets(sample.spread / 3, 0.02))
-    parts = style.mean_density(fit, data.to_radians(x)) * per_unit
+    parts = style.mean_density(view, data.to_radians(x)) * per_unit
     ax.plot(x, parts.sum(axis=0), color=style.INK, lw=2, label="fitted", gid="density")
     for label, part, dashes in zip(LABELS, parts, ("-", "--", "-."), strict=True):
         if part.any():
@@ -137,10 +144,10 @@ def density(fit: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def _edges(fit: Any, centre: float, reach: float) -> Array:
+def _edges(view: SampleView, centre: float, reach: float) -> Array:
     """Choose histogram edges in radians; for rounded data, edges between cells."""
-    sample = fit._sample
-    count = int(np.clip(2 * reach / (2.5 * sample.spread * fit.n ** (-1 / 3)), 16, 70))
+    sample = view.sample
+    count = int(np.clip(2 * reach / (2.5 * sample.spread * view.n ** (-1 / 3)), 16, 70))
     if not sample.step:
         return centre + np.linspace(-reach, reach, count + 1)
     width = sample.step * max(round(2 * reach / count / sample.step), 1)
@@ -148,15 +155,13 @@ def _edges(fit: Any, centre: float, reach: float) -> Array:
     return origin + width * np.arange(-np.ceil(reach / width) - 1, np.ceil(reach / width) + 2)
 
 
-def _predicted_counts(fit: Any, edges: Array, draws: int = 200, repeats: int = 10) -> Array:
-    classifier, rng = fit._classifier, np.random.default_rng(0)
-    families = [part.family for part in classifier.draws for _ in part.weights]
-    chosen = rng.choice(len(families), draws, p=classifier.weights)
-    theta = classifier.theta
-    masses = {
-        i: np.diff(mass_from_mean(families[i], theta[i], edges - theta[i, 0])) for i in set(chosen)
-    }
-    counts = rng.binomial(fit.n, np.clip([masses[i] for i in chosen] * repeats, 0, 1))
+def _predicted_counts(view: SampleView, edges: Array, draws: int = 200, repeats: int = 10) -> Array:
+    rng = np.random.default_rng(0)
+    masses = [
+        np.diff(Law.of(model.likelihood.family, values).cumulative(edges))
+        for _, model, values in view.classifier.pick(1 if view.classifier.is_point else draws, rng)
+    ]
+    counts = rng.binomial(view.sample.n, np.clip(masses * (draws * repeats // len(masses)), 0, 1))
     return np.quantile(counts, INTERVAL, axis=0)
 
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from bayescirc.core.circle import TWO_PI, Array, graded_offsets, signed
+from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.core.errors import InputError
 from bayescirc.laws.structure import LABELS
 from bayescirc.plots import style
+from bayescirc.plots.view import SampleView, Viewed, view_of
 
 # Where 0 points on the page, and whether angles grow anticlockwise (1) or clockwise (-1).
 _ORIENTATIONS = {"compass": (np.pi / 2, -1), "clock": (np.pi / 2, -1), "math": (0.0, 1)}
@@ -45,7 +46,7 @@ class _Dial:
 
 
 def circle(
-    fit: Any, *, ax: Any = None, orientation: str | None = None, rose: bool | None = None
+    fit: Viewed, *, ax: Any = None, orientation: str | None = None, rose: bool | None = None
 ) -> Any:
     """Draw the labelled angles, the fitted density and the arc of each label.
 
@@ -57,14 +58,15 @@ def circle(
     rose : bool, optional
         Petals whose areas are the counts, in place of stacked points. By default, above 400 angles.
     """
-    data = fit.data
-    by_unit = {"degrees": "compass", "hours": "clock"}.get(data.unit, "math")
+    view = view_of(fit, SampleView)
+    data = view.data
+    by_unit = {"degrees": "compass", "hours": "clock"}.get(str(data.unit), "math")
     orientation = orientation or data.orientation or by_unit
     if orientation not in _ORIENTATIONS:
         raise InputError(
             f"Unknown orientation {orientation!r}. Choose from {', '.join(_ORIENTATIONS)}."
         )
-    rose = fit.n > _MOST_STACKED if rose is None else rose
+    rose = view.n > _MOST_STACKED if rose is None else rose
     dial, labels = (
         _Dial(style.axes(ax, (5.2, 5.6), projection="polar"), orientation),
         fit.classify(),
@@ -77,35 +79,35 @@ def circle(
     handles = style.label_handles(labels)
     if rose:
         ring = _EDGE
-        _rose(dial, fit, radians, codes)
+        _rose(dial, view, radians, codes)
     else:
         uncertain = style.uncertain_rows(labels)
-        ring = _stacks(dial, fit, radians, codes, uncertain)
+        ring = _stacks(dial, view, radians, codes, uncertain)
         handles += [style.uncertain_handle()] * bool(uncertain.any())
-    for label, start, width in fit._classifier.regions():
+    for label, start, width in view.classifier.regions():
         dial.sector(
             start, width, ring - 0.035, ring, color=style.COLOURS[label], lw=0, zorder=3, gid="arc"
         )
-    _ticks(dial, fit, orientation, 0 if rose else ring)
+    _ticks(dial, view, orientation, 0 if rose else ring)
     handles.append(Line2D([], [], color=style.INK, lw=1.2, label="fitted density"))
     style.legend(dial.ax, handles, columns=3 if len(handles) > 4 else 2)
     return dial.ax
 
 
 def _bins(
-    fit: Any, radians: Array, target: int, fewest: int, most: int
+    view: SampleView, radians: Array, target: int, fewest: int, most: int
 ) -> tuple[np.ndarray, Array]:
     """Return each angle's bin and the bins' middles. One bin is centred on 0 or on the grid.
 
     On rounded data a bin is an odd number of whole cells, or bins would differ in their cells.
     """
-    step, count, origin = fit._sample.step, target, 0.0
+    step, count, origin = view.sample.step, target, 0.0
     if step and abs(TWO_PI / step - (cells := round(TWO_PI / step))) < 1e-6:
         choices = [cells // k for k in range(1, cells // fewest + 2, 2) if cells % k == 0]
         choices = [c for c in choices if c == cells <= most or fewest <= c <= most]
         if choices:
             count = min(choices, key=lambda c: abs(np.log(c / target)))
-            origin = float(signed(fit._sample.centre + fit._sample.pile[0], step))
+            origin = float(signed(view.sample.centre + view.sample.pile[0], step))
     width = TWO_PI / count
     return np.floor((radians - origin) / width + 0.5 + 1e-9).astype(
         int
@@ -113,10 +115,10 @@ def _bins(
 
 
 def _stacks(
-    dial: _Dial, fit: Any, radians: Array, codes: np.ndarray, uncertain: np.ndarray
+    dial: _Dial, view: SampleView, radians: Array, codes: np.ndarray, uncertain: np.ndarray
 ) -> float:
     """Stack the points outside a ring that is as large as they allow, and return its radius."""
-    bins, middles = _bins(fit, radians, 72, 36, 120)
+    bins, middles = _bins(view, radians, 72, 36, 120)
     order = np.lexsort((uncertain, codes, bins))
     height = np.empty(len(bins))
     height[order] = np.arange(len(bins)) - np.searchsorted(bins[order], bins[order])
@@ -132,25 +134,25 @@ def _stacks(
             dial.ax.plot(
                 *place, ls="", color=colour, mfc="white" if hollow else colour, gid=label, **look
             )
-    grid = fit._classifier.centre + graded_offsets(fit._sample.spread / 3, 0.02)
-    radius = np.sqrt(style.mean_density(fit, grid).sum(axis=0))
+    grid = view.classifier.centre + view.classifier.offsets(0.015)
+    radius = np.sqrt(style.mean_density(view, grid).sum(axis=0))
     outline = dial.at(grid, radius / radius.max() * (ring - 0.07))
     dial.ax.fill(*outline, fc=style.PALE, ec=style.INK, lw=1.2, gid="density")
     return ring
 
 
-def _rose(dial: _Dial, fit: Any, radians: Array, codes: np.ndarray) -> None:
-    bins, middles = _bins(fit, radians, 24, 8, 32)
+def _rose(dial: _Dial, view: SampleView, radians: Array, codes: np.ndarray) -> None:
+    bins, middles = _bins(view, radians, 24, 8, 32)
     width = TWO_PI / len(middles)
     counts = np.bincount(3 * bins + codes, minlength=3 * len(middles)).reshape(-1, 3)
     # The curve is the count that the fit expects in a petal centred on each angle.
-    offsets = graded_offsets(fit._sample.spread / 3, 0.02)
-    density = style.mean_density(fit, fit._classifier.centre + offsets).sum(axis=0)
+    offsets = view.classifier.offsets(0.015)
+    density = style.mean_density(view, view.classifier.centre + offsets).sum(axis=0)
     mass = np.append(0, np.cumsum(np.diff(offsets) * (density[1:] + density[:-1]) / 2))
     grid = np.linspace(-np.pi, np.pi, 721)
     ends = grid + np.array([[-width], [width]]) / 2
     below = np.interp(signed(ends), offsets, mass) + mass[-1] * np.rint(ends / TWO_PI)
-    expected = fit.n * np.maximum(below[1] - below[0], 0)
+    expected = view.n * np.maximum(below[1] - below[0], 0)
     scale = (_EDGE - 0.08) / np.sqrt(max(counts.sum(axis=1).max(), expected.max()))
     radii = scale * np.sqrt(np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))))
     for petal, code in zip(*np.nonzero(counts), strict=True):
@@ -162,13 +164,13 @@ def _rose(dial: _Dial, fit: Any, radians: Array, codes: np.ndarray) -> None:
             "zorder": 2,
         }
         dial.sector(middles[petal] - width / 2, width, *radii[petal, code : code + 2], **look)
-    outline = dial.at(fit._classifier.centre + grid, scale * np.sqrt(expected))
+    outline = dial.at(view.classifier.centre + grid, scale * np.sqrt(expected))
     dial.ax.plot(*outline, color=style.INK, lw=1.2, gid="density")
 
 
-def _ticks(dial: _Dial, fit: Any, orientation: str, inner: float) -> None:
-    data = fit.data
-    around_zero = orientation == "math" and np.nanmin(data.values) < 0
+def _ticks(dial: _Dial, view: SampleView, orientation: str, inner: float) -> None:
+    data = view.data
+    around_zero = orientation == "math" and bool(np.nanmin(data.values) < 0)
     for eighth in range(8):
         angle = eighth * TWO_PI / 8
         text = style.tick_text(data, eighth * data.period / 8, around_zero=around_zero)

@@ -11,8 +11,9 @@ from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from bayescirc.core.circle import Array, positive, signed
 from bayescirc.data.angles import Angles, unit_label
-from bayescirc.laws.mixture import components
 from bayescirc.laws.structure import LABELS
+from bayescirc.models.parameters import take
+from bayescirc.plots.view import SampleView
 
 # They differ in lightness as well as hue, and the markers differ too.
 COLOURS = {"regular": "#0072B2", "mild": "#E69F00", "gross": "#882255"}
@@ -95,13 +96,13 @@ def tick_text(angles: Angles, value: float, *, around_zero: bool = False) -> str
 class AngleAxis:
     """The circle cut opposite the mean and laid along an axis, in the data's unit."""
 
-    def __init__(self, fit: Any) -> None:
-        self.angles: Angles = fit.data
+    def __init__(self, view: SampleView) -> None:
+        self.angles: Angles = view.data
         self.around_zero = bool(np.nanmin(self.angles.values) < 0)
-        self.centre = float(signed(fit.params["mu"], self.angles.period))
+        self.centre = float(signed(view.params["mu"], self.angles.period))
         self.half_turn = self.angles.period / 2
         self.spread = self.angles.from_radians(
-            min(fit._sample.spread, fit.params["kappa"] ** -0.5 * 3)
+            min(view.sample.spread, view.params["kappa"] ** -0.5 * 3)
         )
         # On a linear axis, so narrow a peak would be one line.
         self.is_narrow = self.spread < self.half_turn / 40
@@ -177,11 +178,11 @@ class AngleAxis:
         return np.unique(ticks)
 
 
-def mean_density(fit: Any, radians: Array) -> Array:
+def mean_density(view: SampleView, radians: Array) -> Array:
     """Return each component's share of the density per radian, (3, angle), averaged over draws."""
-    classifier, result = fit._classifier, np.zeros((3, len(radians)))
+    classifier, result = view.classifier, np.zeros((3, len(radians)))
     for part in classifier.draws:
         thin = slice(None, None, len(part.weights) // 400 + 1)
-        log_f, shares = components(part.family, part.theta[thin], radians, fit._sample.step)
+        log_f, shares = part.model.components(take(part.values, thin), radians)
         result += part.weights.sum() * (shares * np.exp(log_f)).mean(axis=1)
     return result

@@ -1,8 +1,19 @@
-"""What `fit` returns."""
+"""What the fitting functions return. A fit is one of a kind of data, and one of a method."""
 
 from bayescirc.results.base import Fit
 from bayescirc.results.groups import GroupFits
+from bayescirc.results.kinds import make_fit
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
+from bayescirc.results.sample import SampleFit, SamplePointFit, SamplePosteriorFit
 
-__all__ = ["Fit", "GroupFits", "PointFit", "PosteriorFit"]
+__all__ = [
+    "Fit",
+    "GroupFits",
+    "PointFit",
+    "PosteriorFit",
+    "SampleFit",
+    "SamplePointFit",
+    "SamplePosteriorFit",
+    "make_fit",
+]

@@ -1,32 +1,34 @@
-"""What every fit can do, whatever its method."""
+"""What every fit can do, whatever its data and its method."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from os import PathLike
-from typing import Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bayescirc.classifier import Classifier, Draws
-from bayescirc.core.circle import Array
-from bayescirc.core.errors import InputError, emit, require_count, require_share
-from bayescirc.data.angles import Angles, as_angles, unit_label
-from bayescirc.data.sample import Sample
+from bayescirc.core.circle import Array, signed
+from bayescirc.core.errors import require_count, require_share
+from bayescirc.data.angles import Angles, unit_label
 from bayescirc.diagnostics import goodness
-from bayescirc.diagnostics.screen import screen
-from bayescirc.laws.structure import PARAMETERS
-from bayescirc.models.estimates import PointEstimate, Posterior, model_weights
-from bayescirc.models.priors import Priors
-from bayescirc.output.display import Viewable
+from bayescirc.inference.options import model_weights
+from bayescirc.laws.structure import ABSENT
+from bayescirc.models.base import Model, Problem
+from bayescirc.models.parameters import Scale, Values
+from bayescirc.output.display import Displayed
 
-E = TypeVar("E", PointEstimate, Posterior)
+if TYPE_CHECKING:
+    from bayescirc.plots.view import FitView
+    from bayescirc.storage.records import FitRecord
 
 
-class Fit(Viewable, Generic[E]):
-    """One or several models fitted to one sample.
+class Fit(Displayed, ABC):
+    """One or several models fitted to one column of angles.
 
     Attributes
     ----------
@@ -41,20 +43,15 @@ class Fit(Viewable, Generic[E]):
     """
 
     def __init__(
-        self,
-        data: Angles,
-        sample: Sample,
-        method: str,
-        priors: Priors,
-        estimates: Sequence[E],
-        warnings: Sequence[str] | None = None,
+        self, method: str, estimates: Sequence[Any], warnings: Sequence[str] | None = None
     ) -> None:
-        self.data, self.method, self.priors = data, method, priors
-        self._sample = sample
-        self._estimates: tuple[E, ...] = tuple(estimates)
+        self._estimates = tuple(estimates)
+        self._problem: Problem = estimates[0].model.problem
+        self.data: Angles = self._problem.angles
+        self.method, self.priors = method, self._problem.priors
         self._weights = model_weights([self._log_score(estimate) for estimate in estimates])
         # The first of equals, so that a tie goes to the simpler model.
-        self._best: E = self._estimates[int(np.argmax(self._weights > self._weights.max() - 1e-9))]
+        self._best = self._estimates[int(np.argmax(self._weights > self._weights.max() - 1e-9))]
         self.warnings: list[str] = self._find_warnings() if warnings is None else list(warnings)
 
     @property
@@ -64,18 +61,21 @@ class Fit(Viewable, Generic[E]):
 
     @property
     def n(self) -> int:
-        """The number of angles that are not missing."""
-        return self._sample.n
+        """The number of rows that have a label."""
+        return self._problem.n
 
     @property
     def resolution(self) -> float:
         """The rounding step in the data's unit, or 0 if the values were taken as exact."""
-        return float(f"{self.data.from_radians(self._sample.step):.10g}")
+        return float(f"{self.data.from_radians(self._problem.step):.10g}")
 
     @property
     def params(self) -> dict[str, float]:
-        """The estimates. For a posterior: the circular mean of ``mu``, and medians of the rest."""
-        raise NotImplementedError
+        """The estimates, with angles in the data's unit.
+
+        For a posterior they are circular means of directions, and medians of the rest.
+        """
+        return {name: float(self._shown(name, value)) for name, value in self._centres.items()}
 
     @property
     def weights(self) -> pd.Series:
@@ -88,31 +88,32 @@ class Fit(Viewable, Generic[E]):
         """Each model's own fit, by name."""
         if len(self._estimates) == 1:
             return {self.model: self}
-        shared = (self.data, self._sample, self.method, self.priors)
-        return {
-            estimate.model.name: type(self)(*shared, [estimate]) for estimate in self._estimates
-        }
+        return {e.model.name: type(self)(self.method, [e]) for e in self._estimates}
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Tabulate the parameters, with intervals of probability `prob`.
 
-        The interval of ``mu`` runs up from ``lower`` to ``upper``, through 0 if need be.
+        The interval of a direction runs up from ``lower`` to ``upper``, through 0 if need be.
         """
         require_share("prob", prob)
-        table = self._summary(prob).rename_axis("parameter")
-        ends = table.loc["mu", ["lower", "upper"]].to_numpy(float)
-        table.loc["mu", ["lower", "upper"]] = self.data.direction(ends)
-        table.loc["mu", table.columns[1]] = self.data.from_radians(table.loc["mu"].iloc[1])
-        table["estimate"] = pd.Series(self.params)
-        return table
+        rows = {}
+        for name, (spread, lower, upper, *rest) in self._intervals(prob).items():
+            spread = self.data.from_radians(spread) if self._scales[name].angular else spread
+            estimate, lower, upper = self._shown(
+                name, np.array([self._centres[name], lower, upper])
+            )
+            rows[name] = [estimate, spread, lower, upper, *rest]
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=self._summary_columns)
+        return table.rename_axis("parameter")
 
     def classify(self, new: Any = None, fdr: float | None = None) -> pd.DataFrame:
-        """Give each angle its component probabilities and its label.
+        """Give each row its component probabilities and its label.
 
         Parameters
         ----------
-        new : array_like or Angles, optional
-            Angles to label in place of the fitted ones. Plain numbers are in the data's unit.
+        new : optional
+            Data to label in place of the fitted ones: angles, or for a regression a DataFrame.
+            Plain numbers are in the data's unit, and have the fit's codes for no data.
         fdr : float, optional
             Instead of the most probable component, label as anomalous the largest set whose
             expected share of regular points is at most `fdr`. A ``flagged`` column marks it.
@@ -123,44 +124,37 @@ class Fit(Viewable, Generic[E]):
             One row per input value: ``angle``, ``p_regular``, ``p_mild``, ``p_gross``,
             ``p_anomaly`` and ``label``. A posterior adds the 95% interval ``p_anomaly_low`` to
             ``p_anomaly_high``, ``confidence`` (the share of draws that give this label) and
-            ``uncertain`` (confidence below 0.8).
+            ``uncertain`` (confidence below 0.8). Some kinds of fit add columns of their own.
         """
         if fdr is not None:
             require_share("fdr", fdr)
-        angles = self.data
-        if new is not None:
-            angles = as_angles(new, None if isinstance(new, Angles) else self.data.unit)
-            angles = _on_same_circle(angles, self.data)
-        columns = {"angle": angles.values.copy(), **self._classifier.classify(angles.radians, fdr)}
+        angles, table, extras = self._label(new)
+        columns = {"angle": angles.values.copy(), **self._classifier.columns(table, fdr), **extras}
         return pd.DataFrame(columns, index=angles.index, copy=False)
 
-    def regions(self) -> pd.DataFrame:
-        """List the arcs that get each label. Each runs up from ``start``, maybe through 0."""
-        labels, starts, widths = map(np.array, zip(*self._classifier.regions(), strict=True))
-        ends = self.data.direction(starts + widths) if len(labels) > 1 else [self.data.period]
-        return pd.DataFrame(
-            {
-                "label": labels,
-                "start": self.data.direction(starts),
-                "end": ends,
-                "width": self.data.from_radians(widths),
-            }
-        )
-
     def check(self, replicates: int = 400, seed: Any = 0) -> goodness.GoodnessOfFit:
-        """Test the fit against samples simulated from it, and measure the misfit."""
+        """Test the fit against data simulated from it, and measure the misfit."""
         require_count("replicates", replicates, 1)
-        rng, model = np.random.default_rng(seed), self._best.model
-        statistic, p_value = goodness.predictive_test(self._classifier, replicates, rng)
-        misfit = goodness.measure(self._sample, model.family, self._typical_theta())
+        rng = np.random.default_rng(seed)
+        statistic, p_value = goodness.predictive_test(
+            self._classifier, self._misfit, replicates, rng
+        )
+        misfit = self._misfit(self._best.model, self._typical)
         start, end = self.data.direction(np.array(misfit.arc)).tolist()
         return goodness.GoodnessOfFit(statistic, p_value, misfit.size, (start, end))
 
-    def plot(self, kind: str = "circle", *, ax: Any = None, **options: Any) -> Any:
-        """Draw the fit with the function of `bayescirc.plots` that `kind` names; return its axes.
+    def pymc_model(self) -> Any:
+        """Build this fit's PyMC model, in radians; of several models, that of the most probable."""
+        import pymc as pm
 
-        The kinds are ``"circle"``, ``"dots"``, ``"probabilities"``, ``"density"`` and ``"trace"``.
-        """
+        from bayescirc.inference.pymc_model import add_model
+
+        with pm.Model(model=None) as built:
+            add_model(self._best.model, self._typical)
+        return built
+
+    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
+        """Draw the fit with the function of `bayescirc.plots` that `kind` names."""
         from bayescirc.plots import plot_fit
 
         return plot_fit(self, kind, ax=ax, **options)
@@ -174,39 +168,31 @@ class Fit(Viewable, Generic[E]):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit and its data to a netCDF file that `bayescirc.load` reads."""
         from bayescirc.storage.netcdf import write
+        from bayescirc.storage.records import Contents
 
-        write(path, self.data, [self._record()])
+        write(path, Contents(self.data, self._problem.covariates, [self._record()]))
 
-    def _record(self) -> Any:
-        from bayescirc.storage.netcdf import FitRecord
+    @abstractmethod
+    def view(self) -> FitView:
+        """Return what plots and reports read. Its contents may change between releases."""
 
-        sample = self._sample
-        known_mu = sample.centre if sample.mu_is_fixed else None
-        return FitRecord(
-            self.method, self.priors, sample.step, known_mu, self._estimates, self.warnings
-        )
+    def _common_view(self) -> dict[str, Any]:
+        return {
+            "data": self.data,
+            "n": self.n,
+            "params": self.params,
+            "description": self._describe_data(),
+            "classifier": self._classifier,
+            "estimates": self._influential(),
+        }
 
-    @cached_property
-    def _classifier(self) -> Classifier:
-        return Classifier(self._draws(), self._sample)
+    def _record(self) -> FitRecord:
+        from bayescirc.storage.records import FitRecord
+
+        return FitRecord.of(self.method, self._estimates, self.warnings)
 
     def _find_warnings(self) -> list[str]:
-        found: list[str] = screen(
-            self.data,
-            self._sample,
-            self._best.model,
-            self._typical_theta(),
-            is_point=self.method != "posterior",
-        )
-        step = self._sample.step
-        if step and self._high_kappa() > (3 / step) ** 2:
-            found.append(
-                "The reference is narrower than the rounding step of "
-                f"{self.data.quantity(self.resolution)}, so kappa is a limit and not an estimate: "
-                f"above about {(3 / step) ** 2:.3g} these data can hardly tell values apart. Finer "
-                "measurements would."
-            )
-        return [*self.data.warnings, *found, *self._estimate_warnings()]
+        return [*self.data.warnings, *self._screen(), *self._estimate_warnings()]
 
     def _describe_data(self) -> str:
         missing, step = len(self.data) - self.n, self.resolution
@@ -216,37 +202,82 @@ class Fit(Viewable, Generic[E]):
             f"{f'rounded to {self.data.quantity(step)}' if step else 'taken as exact'}"
         )
 
-    def _in_unit(self, theta: Array, names: Sequence[str]) -> dict[str, float]:
-        values = dict(zip(PARAMETERS, theta.tolist(), strict=True))
-        values["mu"] = float(self.data.direction(theta[0]))
-        return {name: values[name] for name in names}
+    def _shown(self, name: str, value: Any) -> Any:
+        """Put a quantity in the data's unit."""
+        scale = self._scales[name]
+        if scale.wraps_from == 0:
+            return self.data.direction(value)
+        value = value if scale.wraps_from is None else signed(value)
+        return self.data.from_radians(value) if scale.angular else value
 
-    def _log_score(self, estimate: E) -> float:
-        raise NotImplementedError
+    @cached_property
+    def _scales(self) -> dict[str, Scale]:
+        """The quantities of the summary."""
+        each = [estimate.model.scales for estimate in self._summarised()]
+        return {name: next(s[name] for s in each if name in s) for name in in_summary_order(each)}
 
-    def _draws(self) -> list[Draws]:
-        raise NotImplementedError
+    # What a kind of data provides.
 
-    def _typical_theta(self) -> Array:
-        raise NotImplementedError
+    @cached_property
+    def _classifier(self) -> Classifier:
+        return Classifier(self._draws())
 
-    def _high_kappa(self) -> float:
-        raise NotImplementedError
+    @abstractmethod
+    def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
+        """Return the angles, the classifier's table for them, and any further columns."""
 
-    def _estimate_warnings(self) -> list[str]:
-        raise NotImplementedError
+    @abstractmethod
+    def _screen(self) -> list[str]:
+        """Look for signs that the model does not suit the data."""
 
-    def _summary(self, prob: float) -> pd.DataFrame:
-        """Return the summary with mu's spread and interval still in radians."""
-        raise NotImplementedError
+    @abstractmethod
+    def _misfit(self, model: Model, values: Values) -> goodness.Misfit: ...
+
+    @property
+    def _draws_for_labels(self) -> int:
+        return 4000
+
+    # What a method provides.
+
+    _summary_columns: Sequence[str]
+
+    @abstractmethod
+    def _log_score(self, estimate: Any) -> float: ...
+
+    @abstractmethod
+    def _summarised(self) -> list[Any]:
+        """List the estimates that the summary describes."""
+
+    @abstractmethod
+    def _influential(self) -> list[Any]:
+        """List the estimates that bear on the labels, the best first."""
+
+    @abstractmethod
+    def _draws(self) -> list[Draws]: ...
+
+    @property
+    @abstractmethod
+    def _typical(self) -> Values:
+        """One parameter set of the best model."""
+
+    @property
+    @abstractmethod
+    def _centres(self) -> dict[str, float]: ...
+
+    @abstractmethod
+    def _quantile(self, name: str, level: float) -> float: ...
+
+    @abstractmethod
+    def _intervals(self, prob: float) -> dict[str, list[float]]:
+        """Return each quantity's spread, the ends of its interval, and any further columns."""
+
+    @abstractmethod
+    def _estimate_warnings(self) -> list[str]: ...
 
 
-def _on_same_circle(angles: Angles, fitted: Angles) -> Angles:
-    """Check that new angles lie on the same circle as the fitted ones."""
-    if angles.unit != fitted.unit and {angles.unit, fitted.unit} != {"radians", "degrees"}:
-        raise InputError(
-            f"The new angles are in {unit_label(angles.unit)}, but the fit is in "
-            f"{unit_label(fitted.unit)}. Convert them first."
-        )
-    emit(angles.warnings)
-    return angles
+def in_summary_order(lists: Iterable[Iterable[str]]) -> list[str]:
+    """Merge the names of several models' quantities. The contamination comes last."""
+    names = dict.fromkeys(name for each in lists for name in each)
+    return [name for name in names if name not in ABSENT] + [
+        name for name in ABSENT if name in names
+    ]

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayescirc.core.errors import listing
 from bayescirc.data.angles import Angles
-from bayescirc.laws.structure import LABELS, PARAMETERS
-from bayescirc.output.display import View, Viewable
-from bayescirc.results.base import Fit
+from bayescirc.laws.structure import LABELS
+from bayescirc.output.display import Digest, Displayed
+from bayescirc.results.base import Fit, in_summary_order
+
+if TYPE_CHECKING:
+    from bayescirc.plots.view import GroupsView
 
 
-class GroupFits(Viewable, Mapping[Any, Any]):
+class GroupFits(Displayed, Mapping[Any, Any]):
     """One fit per group. It maps each fitted group's key to its fit.
 
     Attributes
@@ -34,11 +37,13 @@ class GroupFits(Viewable, Mapping[Any, Any]):
     def __init__(
         self,
         data: Angles,
+        covariates: pd.DataFrame | None,
         keys: pd.Index,
         rows: Sequence[np.ndarray],
         outcomes: Sequence[Fit | str],
     ) -> None:
         self.data, self._keys, self._rows, self._outcomes = data, keys, rows, outcomes
+        self._covariates = covariates
         by_key = dict(zip(keys, outcomes, strict=True))
         self.fits: dict[Any, Any] = {k: fit for k, fit in by_key.items() if isinstance(fit, Fit)}
         self.failures = {key: reason for key, reason in by_key.items() if isinstance(reason, str)}
@@ -71,7 +76,7 @@ class GroupFits(Viewable, Mapping[Any, Any]):
                 record |= {"model": outcome.model, "warnings": " ".join(outcome.warnings) or None}
             records.append(record)
         table = pd.DataFrame(records, index=self._keys)
-        estimates = [name for name in PARAMETERS if name in table]
+        estimates = in_summary_order(fit.params for fit in self.fits.values())
         table = table.reindex(columns=["n", "model", *estimates, "warnings", "error"])
         return table.astype(dict.fromkeys(["model", "warnings", "error"], "string"))
 
@@ -104,10 +109,17 @@ class GroupFits(Viewable, Mapping[Any, Any]):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fits and their data to a netCDF file that `bayescirc.load` reads."""
-        from bayescirc.storage.netcdf import Groups, write
+        from bayescirc.storage.netcdf import write
+        from bayescirc.storage.records import Contents, Groups
 
         records = [o._record() if isinstance(o, Fit) else o for o in self._outcomes]
-        write(path, self.data, records, Groups(self._keys, self._rows))
+        write(path, Contents(self.data, self._covariates, records, Groups(self._keys, self._rows)))
+
+    def view(self) -> GroupsView:
+        """Return what the report reads. Its contents may change between releases."""
+        from bayescirc.plots.view import GroupsView
+
+        return GroupsView(self._keys, self._rows)
 
     def _overview(self) -> list[str]:
         total, warnings = len(self._keys), list(self.data.warnings)
@@ -123,7 +135,7 @@ class GroupFits(Viewable, Mapping[Any, Any]):
                 )
         return warnings
 
-    def _view(self) -> View:
+    def digest(self) -> Digest:
         table = self.summary()
         notes = np.select(
             [table["error"].notna(), table["warnings"].notna()], ["failed", "warning"], ""
@@ -131,4 +143,4 @@ class GroupFits(Viewable, Mapping[Any, Any]):
         table = table.drop(columns=["warnings", "error"]).assign(note=notes)
         by = ", ".join(map(str, self._keys.names))
         title = f"{len(self)} of {len(self._keys)} groups fitted, by {by}"
-        return View(title, self.warnings, [repr(self.data).splitlines()[0]], {"": table})
+        return Digest(title, self.warnings, [repr(self.data).splitlines()[0]], {"": table})

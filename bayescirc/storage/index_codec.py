@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -101,6 +102,8 @@ def _encode_label(label: Any) -> Any:
         return None
     if isinstance(label, np.generic):
         label = label.item()
+    if isinstance(label, float) and not math.isfinite(label):
+        return {"float": str(label)}  # JSON has no such numbers
     if label is None or isinstance(label, str | int | float):
         return label
     if isinstance(label, tuple):
@@ -117,5 +120,5 @@ def _encode_label(label: Any) -> Any:
 def _decode_label(label: Any) -> Any:
     if isinstance(label, dict):
         ((name, text),) = label.items()
-        return _TEXT_FORMS[name][1](text)
+        return float(text) if name == "float" else _TEXT_FORMS[name][1](text)
     return tuple(map(_decode_label, label)) if isinstance(label, list) else label

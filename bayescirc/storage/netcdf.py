@@ -1,17 +1,19 @@
-"""The saved-fit file: netCDF-4 with flat arrays and a JSON manifest. docs/input.md has the layout.
+"""The saved-fit file: netCDF-4 with flat arrays and a JSON manifest. See docs/saved-fits.md.
 
 Files of every released format must keep opening. A change of layout raises `FORMAT_VERSION`, adds
-a migration to `read`, and adds fixtures under tests/fixtures.
+a step to `MIGRATIONS`, and adds fixtures under tests/fixtures.
 """
 
 from __future__ import annotations
 
 import json
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,71 +23,53 @@ from bayescirc.core.errors import InputError
 from bayescirc.core.files import readable, replacing
 from bayescirc.core.version import __version__
 from bayescirc.data.angles import Angles
-from bayescirc.laws.structure import PARAMETERS, get_model
-from bayescirc.models.estimates import Estimate, PointEstimate, Posterior
 from bayescirc.models.priors import Priors
 from bayescirc.storage import index_codec
+from bayescirc.storage.migrations import MIGRATIONS, Arrays
+from bayescirc.storage.records import Contents, FitRecord, Groups
 
-FORMAT, FORMAT_VERSION = "bayescirc-fit", 1
+FORMAT, FORMAT_VERSION = "bayescirc-fit", 2
 _ANGLE_FIELDS = ("unit", "name", "missing", "notes", "warnings", "orientation")
 
 
-class FitRecord(NamedTuple):
-    method: str
-    priors: Priors
-    step: float  # radians
-    known_mu: float | None  # radians
-    estimates: Sequence[Any]
-    warnings: Sequence[str]
-
-
-class Groups(NamedTuple):
-    keys: pd.Index
-    rows: Sequence[np.ndarray]
-
-
-# The data; each fit, or the reason that its group failed; the groups, if there are any.
-Contents = tuple[Angles, list[FitRecord | str], Groups | None]
-
-
 class _Columns:
-    """Appends arrays to named columns, and tells where each one went."""
+    """Appends arrays to named, flat columns, and tells where each one went."""
 
     def __init__(self) -> None:
-        self.parts: dict[str, list[np.ndarray]] = {}
-        self._lengths: dict[str, int] = {}
+        self.parts: dict[str, list[np.ndarray]] = defaultdict(list)
+        self._lengths: dict[str, int] = defaultdict(int)
 
-    def add(self, name: str, values: np.ndarray) -> list[int]:
-        start = self._lengths.get(name, 0)
-        self.parts.setdefault(name, []).append(values)
-        self._lengths[name] = start + len(values)
-        return [start, start + len(values)]
+    def add(self, name: str, values: np.ndarray) -> dict[str, Any]:
+        place = {"array": name, "start": self._lengths[name], "shape": values.shape}
+        self.parts[name].append(values.ravel())
+        self._lengths[name] += values.size
+        return place
 
 
-def write(
-    path: str | PathLike[str],
-    angles: Angles,
-    records: Sequence[FitRecord | str],
-    groups: Groups | None = None,
-) -> None:
+def write(path: str | PathLike[str], contents: Contents) -> None:
+    angles, covariates, fits, groups = contents
     arrays, columns = {"angle": angles.values}, _Columns()
     manifest = {
         "angles": {name: getattr(angles, name) for name in _ANGLE_FIELDS},
         "index": index_codec.encode(angles.index, arrays),
-        "fits": [r if isinstance(r, str) else _encode_fit(r, columns) for r in records],
+        "covariates": None
+        if covariates is None
+        else [index_codec.encode(pd.Index(column), arrays) for _, column in covariates.items()],
+        "fits": [fit if isinstance(fit, str) else _encode_fit(fit, columns) for fit in fits],
+        "groups": groups
+        and {
+            "keys": index_codec.encode(groups.keys, arrays),
+            "rows": [columns.add("group_rows", rows) for rows in groups.rows],
+        },
     }
-    if groups:
-        rows = [columns.add("group_rows", rows) for rows in groups.rows]
-        manifest["groups"] = {"keys": index_codec.encode(groups.keys, arrays), "rows": rows}
     arrays |= {name: np.concatenate(parts) for name, parts in columns.parts.items()}
-    arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
+    arrays["manifest"] = np.frombuffer(json.dumps(manifest, allow_nan=False).encode(), np.uint8)
     dataset = xr.Dataset(
-        {name: ((f"{name}_dim", "parameter")[: a.ndim], a) for name, a in arrays.items() if a.size},
+        {name: (f"{name}_dim", array) for name, array in arrays.items() if array.size},
         attrs={
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "bayescirc_version": __version__,
-            "parameters": " ".join(PARAMETERS),
         },
     )
     # The checksum makes a damaged file an error, not a different fit.
@@ -95,88 +79,89 @@ def write(
 
 
 def read(path: str | PathLike[str]) -> Contents:
-    source = readable(path)
-    with source.open("rb") as file:
-        is_hdf5 = file.read(4) == b"\x89HDF"
     foreign = InputError(f"{path} is not a saved bayescirc fit. Such files come from fit.save().")
-    if not is_hdf5:
-        raise foreign
-    try:
-        with xr.open_dataset(
-            source, engine="h5netcdf", phony_dims="sort", decode_times=False
-        ) as file:
-            if file.attrs.get("format") != FORMAT:
-                raise foreign
-            if (found := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {found}, from a newer bayescirc; this one reads up "
-                    f"to version {FORMAT_VERSION}. Upgrade bayescirc."
-                )
-            arrays = defaultdict(
-                lambda: np.empty(0), {str(name): file[name].values for name in file}
+    with readable(path).open("rb") as stream, damage_reported(path), ExitStack() as stack:
+        if stream.read(4) != b"\x89HDF":
+            raise foreign
+        # Given a path, HDF5 would answer from any handle to it that an earlier error left open.
+        stream.seek(0)
+        file = stack.enter_context(
+            xr.open_dataset(stream, engine="h5netcdf", phony_dims="sort", decode_times=False)
+        )
+        if file.attrs.get("format") != FORMAT:
+            raise foreign
+        if (found := int(file.attrs["format_version"])) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {found}, from a newer bayescirc; this one reads up "
+                f"to version {FORMAT_VERSION}. Upgrade bayescirc."
             )
-        return _decode(arrays)
+        # Empty arrays are not written.
+        arrays = defaultdict(lambda: np.empty(0), {str(name): file[name].values for name in file})
+        manifest = json.loads(arrays["manifest"].tobytes())
+        for version in range(found, FORMAT_VERSION):
+            MIGRATIONS[version](manifest, arrays)
+        return _decode(manifest, arrays)
+
+
+@contextmanager
+def damage_reported(path: str | PathLike[str]) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
-    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+    except Exception as error:  # a damaged file can fail in any way, deep inside HDF5
         raise InputError(
             f"{path} is truncated or damaged ({error}). Copy it again, or fit and save again."
         ) from error
 
 
 def _encode_fit(record: FitRecord, columns: _Columns) -> dict[str, Any]:
-    estimates = [_encode_estimate(estimate, columns) for estimate in record.estimates]
+    def encode(key: str, item: Any) -> Any:
+        if isinstance(item, np.ndarray):
+            return columns.add(key, item)
+        if isinstance(item, dict):
+            return {
+                name: encode(f"value_{name}" if key == "values" else name, part)
+                for name, part in item.items()
+            }
+        if isinstance(item, list | tuple):
+            return [encode(key, part) for part in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    estimates = encode("estimates", record.estimates)
     return record._asdict() | {"priors": asdict(record.priors), "estimates": estimates}
 
 
-def _encode_estimate(estimate: Estimate, columns: _Columns) -> dict[str, Any]:
-    entry = {
-        "model": estimate.model.name,
-        "warnings": estimate.warnings,
-        "theta": columns.add("theta", estimate.theta.reshape(-1, len(PARAMETERS))),
-    }
-    if isinstance(estimate, PointEstimate):
-        history = columns.add("history", estimate.history)
-        return entry | {
-            "loglik": estimate.loglik,
-            "errors": estimate.errors.tolist(),
-            "history": history,
-        }
-    return entry | {
-        "chains": len(estimate.theta),
-        "stats": {name: columns.add(name, stat.ravel()) for name, stat in estimate.stats.items()},
-        "diagnostics": estimate.diagnostics.tolist(),
-        "log_evidence": [estimate.log_evidence, estimate.log_evidence_error],
-    }
+def _restore(item: Any, arrays: Arrays) -> Any:
+    """Undo the encoding of a part of an estimate."""
+    if isinstance(item, dict) and item.keys() == {"array", "start", "shape"}:
+        return arrays[item["array"]][item["start"] :][: math.prod(item["shape"])].reshape(
+            item["shape"]
+        )
+    if isinstance(item, dict):
+        return {name: _restore(part, arrays) for name, part in item.items()}
+    if isinstance(item, list):
+        return tuple(_restore(part, arrays) for part in item)
+    return np.nan if item is None else item
 
 
-def _decode(arrays: dict[str, np.ndarray]) -> Contents:
-    manifest = json.loads(arrays["manifest"].tobytes())
+def _decode(manifest: dict[str, Any], arrays: Arrays) -> Contents:
     fields: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in manifest["angles"].items()}
     angles = Angles(arrays["angle"], index=index_codec.decode(manifest["index"], arrays), **fields)
-    records = [e if isinstance(e, str) else _decode_fit(e, arrays) for e in manifest["fits"]]
-    if not (groups := manifest.get("groups")):
-        return angles, records, None
-    rows = [arrays["group_rows"][slice(*span)] for span in groups["rows"]]
-    return angles, records, Groups(index_codec.decode(groups["keys"], arrays), rows)
-
-
-def _decode_fit(entry: dict[str, Any], arrays: dict[str, np.ndarray]) -> FitRecord:
-    estimates = [_decode_estimate(estimate, arrays) for estimate in entry["estimates"]]
-    return FitRecord(**entry)._replace(priors=Priors(**entry["priors"]), estimates=estimates)
-
-
-def _decode_estimate(entry: dict[str, Any], arrays: dict[str, np.ndarray]) -> Estimate:
-    model, warnings = get_model(entry["model"]), tuple(entry["warnings"])
-    theta = arrays["theta"][slice(*entry["theta"])]
-    if "loglik" in entry:
-        history = arrays["history"][slice(*entry["history"])]
-        return PointEstimate(
-            model, theta[0], entry["loglik"], np.array(entry["errors"]), history, warnings
+    covariates = None
+    if manifest["covariates"] is not None:
+        columns = [index_codec.decode(spec, arrays) for spec in manifest["covariates"]]
+        covariates = pd.DataFrame({column.name: column.array for column in columns}, angles.index)
+    fits = [
+        entry
+        if isinstance(entry, str)
+        else FitRecord(**entry)._replace(
+            priors=Priors(**entry["priors"]), estimates=_restore(entry["estimates"], arrays)
         )
-    shape, (evidence, error) = (entry["chains"], -1), entry["log_evidence"]
-    stats = {
-        name: arrays[name][slice(*span)].reshape(shape) for name, span in entry["stats"].items()
-    }
-    draws = theta.reshape(*shape, len(PARAMETERS))
-    return Posterior(model, draws, stats, np.array(entry["diagnostics"]), evidence, error, warnings)
+        for entry in manifest["fits"]
+    ]
+    groups = manifest["groups"] and Groups(
+        index_codec.decode(manifest["groups"]["keys"], arrays),
+        _restore(manifest["groups"]["rows"], arrays),
+    )
+    return Contents(angles, covariates, fits, groups)

@@ -22,7 +22,7 @@ def test_compression_changes_estimates_by_a_sliver_of_their_error(monkeypatch, k
     compressed = bc.fit(x, model, "ml")
     monkeypatch.setattr(sample, "MAX_EXACT_NODES", len(x))
     exact = bc.fit(x, model, "ml")
-    assert len(compressed._sample.nodes) < 1000 < len(exact._sample.nodes)
+    assert len(compressed.view().sample.nodes) < 1000 < len(exact.view().sample.nodes)
     assert compressed.loglik == pytest.approx(exact.loglik, abs=1e-6 * len(x))
     gap = (compressed.summary()["estimate"] - exact.summary()["estimate"]).abs()
     assert (gap <= 0.01 * exact.summary()["se"].fillna(0.1)).all()
@@ -31,7 +31,7 @@ def test_compression_changes_estimates_by_a_sliver_of_their_error(monkeypatch, k
 def test_ties_become_counts():
     x = np.radians(np.round(np.degrees(contaminated(50_000, 0))))
     fit = bc.fit(x, "cuVM", "ml", resolution=0)
-    assert len(fit._sample.nodes) == 360
+    assert len(fit.view().sample.nodes) == 360
     assert fit.loglik == pytest.approx(scipy_loglik(x, **fit.params), abs=1e-6)
 
 

@@ -5,11 +5,7 @@ import pytest
 from scipy import special, stats
 
 import bayescirc as bc
-from bayescirc.data.sample import make_sample
-from bayescirc.inference.compiled import density_for
-from bayescirc.inference.pymc_model import template_data
-from bayescirc.laws.structure import get_model
-from bayescirc.models.paper.ml import MaximumLikelihood
+from tests.inference.densities import assert_sampled_density_is_public
 from tests.support import (
     MODELS,
     PROBABILITIES,
@@ -88,30 +84,13 @@ def test_the_full_evidence_matches_sampling_from_the_prior(wind, posterior):
     [("cuVM", 0, None), ("cuWN", 0.1, None), ("uVM", 0.1, None), ("cWN", 0, 1.1), ("VM", 0, None)],
 )
 def test_the_sampled_density_is_that_of_the_public_distributions(model, step, mu):
-    x, chosen = contaminated(60, 0), get_model(model)
+    x = contaminated(60, 0)
     x = np.round(x / step) * step if step else x
     priors = bc.Priors(
         log_kappa=(3, 1), delta_u=(2, 5), mild_share=(1.5, 3), log_eta_minus_one=(2, 0.5)
     )
-    built, sample = (
-        bc.build_model(x, model, resolution=step, mu=mu, priors=priors),
-        make_sample(x, step, mu),
-    )
-    anchor = MaximumLikelihood(sample)(chosen).theta[0]
-    fused = density_for(chosen.family, *template_data(sample, chosen, priors, anchor))
-    outputs = [built.logp(jacobian=False), built.dlogp(jacobian=False)]
-    public = built.compile_fn(outputs, mode="FAST_COMPILE")
-    free, gaps = np.array([mu is None, *chosen.has[1:]]), []
-    for shift in np.random.default_rng(0).normal(0, [0.05, 0.5, 1, 1, 0.5], (4, 5)):
-        y = np.array([0, 3.5, -2, -1, 2]) + shift * free
-        value, gradient = public(
-            {v.name: np.array(a) for v, a in zip(built.value_vars, y[free], strict=True)}
-        )
-        gaps.append(fused(y)[0] - value)
-        np.testing.assert_allclose(fused(y)[1][free], gradient, rtol=1e-6, atol=1e-6)
-    # The priors of absent components add a constant.
-    assert np.ptp(gaps) < 1e-6
-    assert not free.all() or abs(gaps[0]) < 1e-6
+    fit = bc.fit(x, model, "map", resolution=step, mu=mu, priors=priors)
+    assert_sampled_density_is_public(fit)
 
 
 @pytest.mark.parametrize("resolution", [0, 0.01])

@@ -17,7 +17,7 @@ import bayescirc as bc
 from bayescirc.data.sample import make_sample
 from bayescirc.distributions import CONTAMINATED
 from bayescirc.laws import FAMILIES
-from bayescirc.laws.structure import MODELS
+from bayescirc.laws.structure import get_structure
 from bayescirc.models.paper.surface import Surface
 from tests.support import FAMILY_DENSITIES, contaminated, exact_logpdf
 
@@ -85,7 +85,7 @@ def test_gradients_match_finite_differences(family, kappa, structure):
 @pytest.mark.parametrize("step", [0, 0.2])
 @pytest.mark.parametrize("kappa", [0.5, 3, 60])
 def test_the_kernel_hessian_matches_finite_differences(family, step, kappa):
-    surface = Surface(make_sample(contaminated(50, 0), step), MODELS["cu" + family])
+    surface = Surface(make_sample(contaminated(50, 0), step), get_structure("cu" + family))
     z, moves = surface.start((0.05, kappa, 0.1, 0.3, 6.0)), 1e-4 * np.eye(5)
 
     def value(shift):

@@ -35,6 +35,40 @@ def test_every_kind_is_identical_in_a_new_process(tmp_path):
         assert after[group].equals(before[group])
 
 
+def test_the_manifest_is_strict_json_and_parameters_have_names(tmp_path):
+    x = pd.Series(contaminated(5, 0), pd.Index([np.nan, "a", np.inf, 2.0, None], dtype=object))
+    bc.fit(x, ["VM", "cuVM"], mu=1, seed=0, draws=10, chains=1).save(tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc") as file:
+        manifest = json.loads(file["manifest"][:].tobytes(), parse_constant=pytest.fail)
+        assert len(file["value_kappa"]) == 2 * len(file["value_eta"]) == 20
+    assert list(manifest["fits"][0]["estimates"][0]["values"]) == ["mu", "kappa"]
+    pd.testing.assert_index_equal(bc.load(tmp_path / "fit.nc").data.index, x.index)
+
+
+@pytest.mark.parametrize("kind", ["em", "ml", "average"])
+def test_format_1_opens_whole_and_can_be_saved_again(tmp_path, kind):
+    path = ROOT / f"tests/fixtures/format1/pymc5_{kind}.nc"
+    bc.load(path).save(tmp_path / "again.nc")
+    with h5py.File(path) as file:
+        old = {name: file[name][:] for name in file}
+    fits = bc.load(tmp_path / "again.nc").fits.values()
+    for fit, entry in zip(
+        fits, json.loads(old["manifest"].tobytes())["fits"][0]["estimates"], strict=True
+    ):
+        kappa = old["theta"][slice(*entry["theta"]), 1]
+        if kind == "average":
+            assert fit.idata.posterior["kappa"].values.ravel().tolist() == kappa.tolist()
+            energy = old["energy"][slice(*entry["stats"]["energy"])]
+            assert fit.idata.sample_stats["energy"].values.ravel().tolist() == energy.tolist()
+            assert [fit.log_evidence, fit.log_evidence_error] == entry["log_evidence"]
+        else:
+            assert (fit.params["kappa"], fit.loglik) == (kappa.item(), entry["loglik"])
+            assert (
+                fit.history.tolist()
+                == old.get("history", np.empty(0))[slice(*entry["history"])].tolist()
+            )
+
+
 def test_fixtures_of_both_generations_exist():
     assert len([path for path in FIXTURES if path.parent.name == "format1"]) == 12
 
@@ -80,7 +114,7 @@ def test_bad_files_get_a_clear_error(tmp_path, ml):
     whole = path.read_bytes()
     with h5py.File(path, "r+") as file:
         inside_angles = file["angle"].id.get_chunk_info(0).byte_offset + 100
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     cases = {
         path.read_bytes(): "newer bayescirc",
         whole[: len(whole) // 2]: "truncated",

@@ -9,7 +9,7 @@ import numpy as np
 from bayescirc.core.circle import Array
 from bayescirc.core.jit import kernel
 from bayescirc.data.sample import Sample
-from bayescirc.laws.structure import Model
+from bayescirc.laws.structure import Structure
 from bayescirc.models.paper.likelihood import GROSS, MILD, Problem, evaluate
 from bayescirc.models.paper.ml import MaximumLikelihood
 from bayescirc.models.paper.newton import ascend
@@ -39,12 +39,12 @@ class ExpectationMaximisation:
         self.sample, self.iterations = sample, iterations
         self._found: dict[str, Maximum] = {}
 
-    def __call__(self, model: Model) -> Maximum:
+    def __call__(self, model: Structure) -> Maximum:
         if model.name not in self._found:
             self._found[model.name] = self._run(model)
         return self._found[model.name]
 
-    def _start(self, model: Model) -> tuple[float, ...]:
+    def _start(self, model: Structure) -> tuple[float, ...]:
         if not (model.mild or model.gross):
             return moment_start(self.sample)
         parents = model.smaller() if model.mild and model.gross else model.smaller()[:1]
@@ -56,7 +56,7 @@ class ExpectationMaximisation:
             delta_u, delta_c, eta = min(delta_u, 1 - 2 * _START_DELTA), _START_DELTA, _START_ETA
         return mu, kappa, delta_u, delta_c, eta
 
-    def _run(self, model: Model) -> Maximum:
+    def _run(self, model: Structure) -> Maximum:
         surface = Surface(self.sample, model)
         z = surface.start(self._start(model))
         history = _iterate(surface.tag, surface.problem, z, surface.bounds, self.iterations)

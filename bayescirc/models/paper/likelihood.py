@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from bayescirc.core.circle import TWO_PI, Array
-from bayescirc.core.jit import kernel
-from bayescirc.laws.cells import cell_terms, nearest_offset
+from bayescirc.core.jit import helper, kernel
+from bayescirc.core.vector_math import nearest_offset
+from bayescirc.laws.cells import cell_terms
 from bayescirc.laws.family import Terms, family_constants, family_terms
 
+THETA = ("mu", "kappa", "delta_u", "delta_c", "eta")
 MU, KAPPA, GROSS, MILD, ETA = range(5)
 _NO_TERMS = (-np.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
 
@@ -119,7 +121,7 @@ def evaluate(
     return value
 
 
-@kernel
+@helper
 def _shares(t0: float, t1: float, t2: float) -> tuple[float, float, float, float]:
     """Return the log of the sum of three exponentials, and each one's share of it."""
     top = max(t0, t1, t2)
@@ -131,7 +133,7 @@ def _shares(t0: float, t1: float, t2: float) -> tuple[float, float, float, float
     return top + math.log(total), e0 * inverse, e1 * inverse, e2 * inverse
 
 
-@kernel
+@helper
 def _exp(x: float) -> float:
     """Skip the call for the largest term and for those below rounding error."""
     if x == 0.0:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayescirc.core.circle import signed
 from bayescirc.data.sample import Sample, densest_arcs
-from bayescirc.laws.structure import Model
+from bayescirc.laws.structure import Structure
 from bayescirc.models.paper.surface import SAME_LOGLIK, Maximum, Surface, as_limit, moment_start
 
 Start = tuple[float, ...]
@@ -27,12 +27,12 @@ class MaximumLikelihood:
         self.sample = sample
         self._found: dict[str, Maximum] = {}
 
-    def __call__(self, model: Model) -> Maximum:
+    def __call__(self, model: Structure) -> Maximum:
         if model.name not in self._found:
             self._found[model.name] = self._search(model)
         return self._found[model.name]
 
-    def _search(self, model: Model) -> Maximum:
+    def _search(self, model: Structure) -> Maximum:
         surface, best, collapsed = Surface(self.sample, model), None, []
         for smaller in model.smaller():
             if best is None or self(smaller).loglik > best.loglik + SAME_LOGLIK:
@@ -57,7 +57,7 @@ class MaximumLikelihood:
             return replace(best, note=note)
         return best
 
-    def _starts(self, model: Model) -> Iterator[Start]:
+    def _starts(self, model: Structure) -> Iterator[Start]:
         if not (model.mild or model.gross):
             yield moment_start(self.sample)
             # Where the mean says little, a wrapped normal has more than one maximum.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayescirc.core.circle import Array
-from bayescirc.core.jit import kernel
+from bayescirc.core.jit import helper, kernel
 from bayescirc.models.paper.likelihood import KAPPA, MU, Problem, evaluate
 
 _MOST_STEPS = 400
@@ -57,7 +57,7 @@ def ascend(
     return value
 
 
-@kernel
+@helper
 def _damped_step(
     grad: Array, hess: Array, scale: Array, radius: float, factor: Array, step: Array
 ) -> float:
@@ -76,7 +76,7 @@ def _damped_step(
     return damping
 
 
-@kernel
+@helper
 def _solve(
     grad: Array, hess: Array, scale: Array, damping: float, factor: Array, step: Array
 ) -> bool:

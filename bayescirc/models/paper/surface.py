@@ -7,19 +7,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayescirc.core.circle import Array, resultant, signed
-from bayescirc.data.sample import KAPPA_RANGE, Sample
-from bayescirc.laws.structure import Model
-from bayescirc.models.estimates import PointEstimate
-from bayescirc.models.paper.likelihood import KAPPA, MU, evaluate, to_theta, to_z
+from bayescirc.core.circle import Array, resultant
+from bayescirc.data.sample import Sample
+from bayescirc.laws.structure import Structure
+from bayescirc.models import contamination
+from bayescirc.models.paper.likelihood import KAPPA, THETA, evaluate, to_theta, to_z
 from bayescirc.models.paper.newton import ascend
+from bayescirc.models.parameters import Values
 
 # Log-likelihoods this close are the same maximum.
 SAME_LOGLIK = 2e-6
 # At eta = 1 exactly the gradient vanishes, and could not lead a search away again.
 _SMALLEST_LOG_ETA = 1e-3
 _ROUNDING_LIMIT = "kappa at the limit that the rounding sets"
-_UNIFORM_MILD = "eta without limit, which makes the mild component uniform"
+_SMALLEST_KAPPA = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +35,12 @@ class Maximum:
 
 
 class Surface:
-    def __init__(self, sample: Sample, model: Model) -> None:
+    def __init__(self, sample: Sample, model: Structure) -> None:
         self.sample, self.model, self.tag = sample, model, model.family.tag
         self.problem = (sample.nodes, sample.counts, float(sample.step), model.mild, model.gross)
         self.shares = np.empty((len(sample.nodes), 3))
-        self.free = np.array([not sample.mu_is_fixed, *model.has[1:]])
-        lower = [-np.inf, math.log(KAPPA_RANGE[0]), -40.0, -40.0, _SMALLEST_LOG_ETA]
+        self.free = np.array([not sample.mu_is_fixed, True, model.gross, model.mild, model.mild])
+        lower = [-np.inf, math.log(_SMALLEST_KAPPA), -40.0, -40.0, _SMALLEST_LOG_ETA]
         upper = [np.inf, math.log(sample.kappa_limit), 40.0, 40.0, 60.0]
         self.bounds = np.where(self.free, [lower, upper], 0.0)
 
@@ -74,9 +75,8 @@ class Surface:
         sample, (mu, kappa, delta_u, delta_c, _) = self.sample, theta
         if not (self.model.mild or self.model.gross):
             return False
-        if sample.n * (1 - delta_u - delta_c) < min(max(5, 0.05 * sample.n), 30, sample.n / 2):
-            return True
-        return sits_on_one_value(sample, mu, kappa)
+        is_clump = contamination.is_too_small(1 - delta_u - delta_c, sample.n)
+        return is_clump or sample.covers_one_value(sample.centre + mu, kappa)
 
     def _try_limit(self, z: Array, loglik: float) -> tuple[Array, float, str]:
         limit, bounds = z.copy(), self.bounds.copy()
@@ -87,23 +87,17 @@ class Surface:
             return z, loglik, ""
         return limit, value, _ROUNDING_LIMIT
 
-    def estimate(self, maximum: Maximum, *, with_errors: bool = True) -> PointEstimate:
+    def assess(self, maximum: Maximum) -> tuple[Array, tuple[str, ...]]:
+        """Return a maximum's standard errors and warnings."""
         errors = np.full(5, np.nan)
         warnings = [maximum.note] if maximum.note else []
         if maximum.boundary == _ROUNDING_LIMIT:
             pass  # the fit reports this limit itself, in the data's unit
         elif maximum.boundary:
-            warnings.append(
-                f"The {self.model.name} estimate lies on a boundary ({maximum.boundary}), so it "
-                "has no standard errors. Use a smaller model, or the posterior."
-            )
-        elif with_errors:
+            warnings.append(contamination.boundary_warning(self.model.name, maximum.boundary))
+        else:
             errors = self._standard_errors(maximum.theta)
-        theta = maximum.theta.copy()
-        theta[MU] += self.sample.centre
-        return PointEstimate(
-            self.model, theta, maximum.loglik, errors, maximum.history, tuple(warnings)
-        )
+        return errors, tuple(warnings)
 
     def _standard_errors(self, theta: Array) -> Array:
         """Invert the observed information, and carry it to `theta` by the delta method."""
@@ -118,11 +112,6 @@ class Surface:
         return np.where(self.free, np.sqrt((root**2).sum(axis=0)), np.nan)
 
 
-def sits_on_one_value(sample: Sample, mu: float, kappa: float) -> bool:
-    """Tell whether a reference at the offset `mu` covers no more than one of the exact values."""
-    return not sample.step and bool((signed(sample.nodes - mu) ** 2 * kappa < 16).sum() < 2)
-
-
 def moment_start(sample: Sample) -> tuple[float, ...]:
     """Start the reference model from the sample's circular moments."""
     mu = 0.0 if sample.mu_is_fixed else resultant(sample.nodes, sample.counts)[0]
@@ -130,38 +119,22 @@ def moment_start(sample: Sample) -> tuple[float, ...]:
     return mu, -0.5 / math.log1p(-min(max(shortfall, 1e-18), 0.95)), 0.0, 0.0, 1.0
 
 
-def as_limit(smaller: Model, maximum: Maximum, model: Model) -> Maximum:
+def as_limit(smaller: Structure, maximum: Maximum, model: Structure) -> Maximum:
     """Write a smaller model's maximum as a point on the boundary of `model`."""
     mu, kappa, delta_u = maximum.theta[:3]
     if smaller.gross and not model.gross:
-        theta = np.array([mu, kappa, 0.0, delta_u, max(kappa / KAPPA_RANGE[0], 1.0)])
-        return Maximum(theta, maximum.loglik, _UNIFORM_MILD)
+        theta = np.array([mu, kappa, 0.0, delta_u, max(kappa / _SMALLEST_KAPPA, 1.0)])
+        return Maximum(theta, maximum.loglik, contamination.UNIFORM_MILD)
     return Maximum(maximum.theta, maximum.loglik, vanished(maximum.theta, model))
 
 
-def vanished(theta: Array, model: Model) -> str:
-    """Name the boundaries at which a component of `model` has ceased to exist."""
-    _, kappa, delta_u, delta_c, eta = theta
-    mild = model.mild and delta_c >= 1e-6
-    edges = {
-        "delta_u = 0": model.gross and delta_u < 1e-6,
-        "delta_c = 0": model.mild and not mild,
-        "eta = 1": mild and eta < 1.002,
-        _UNIFORM_MILD: mild and kappa / eta < 1e-5,
-    }
-    return " and ".join(name for name, reached in edges.items() if reached)
+def by_name(theta: Array, model: Structure) -> Values:
+    return {name: theta[i : i + 1] for i, name in enumerate(THETA) if name in model.parameters}
 
 
-def inside(theta: Array, n: int) -> Array:
-    """Move an estimate off any boundary, to where a search or a chain can start."""
-    mu, kappa, delta_u, delta_c, eta = theta
-    floor = min(0.1, 3 / n)
-    if eta < 1.1 or kappa / eta < 0.01:
-        eta = max(min(10.0, 100 * kappa) if eta < 1.1 else 10 * kappa, 2.0)
-    delta_u = np.clip(delta_u, floor, 1 - 2 * floor)
-    delta_c = np.clip(delta_c, floor, 1 - delta_u - floor / 2)
-    return np.array([mu, max(kappa, 0.05), delta_u, delta_c, eta])
+def vanished(theta: Array, model: Structure) -> str:
+    return contamination.vanished(by_name(theta, model), theta[KAPPA])
 
 
-def aic(loglik: float, model: Model, sample: Sample) -> float:
-    return 2 * model.n_free(sample.mu_is_fixed) - 2 * loglik
+def aic(loglik: float, model: Structure, sample: Sample) -> float:
+    return 2 * (len(model.parameters) - sample.mu_is_fixed) - 2 * loglik

@@ -1,0 +1,76 @@
+"""A checked request for a fit of any kind."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+import pandas as pd
+
+from bayescirc.core.errors import InputError, emit
+from bayescirc.data.angles import Angles
+from bayescirc.inference.options import Options
+from bayescirc.inference.point import point_estimates
+from bayescirc.models.base import Problem
+from bayescirc.models.priors import Priors
+from bayescirc.results import Fit, make_fit
+
+Models = str | Sequence[str]
+
+
+class Keywords(TypedDict, total=False):
+    """What every fitting function takes, for editors. `fit` explains them."""
+
+    unit: str | float | None
+    resolution: str | float
+    missing: Any
+    priors: Priors | str | None
+    seed: Any
+    draws: int | None
+    tune: int | None
+    chains: int
+    target_accept: float | None
+    progressbar: bool
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Running it emits no warnings, so it is safe in threads. It can be sent to a worker."""
+
+    problem: type[Problem]
+    settings: dict[str, Any]
+    models: tuple[str, ...]
+    options: Options
+
+    def prepare(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Problem:
+        return self.problem(angles, self.options.priors, covariates, **self.settings)
+
+    def run(self, problem: Problem) -> Fit:
+        models, method = [problem.model(name) for name in self.models], self.options.method
+        if method != "posterior":
+            return make_fit(method, point_estimates(models, method))
+        from bayescirc.inference.posterior import sample_posteriors
+
+        return make_fit(method, sample_posteriors(models, self.options))
+
+    def run_aloud(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Any:
+        """Run for a user, who is told of every doubt."""
+        result = self.run(self.prepare(angles, covariates))
+        emit(result.warnings)
+        return result
+
+
+def check_keywords(function: Callable[..., Any], keywords: dict[str, Any]) -> None:
+    """Check the keywords that `compare` and `fit_groups` take from a fitting function."""
+    known = list(inspect.signature(function).parameters)
+    for name in keywords.keys() - set(known):
+        guess = difflib.get_close_matches(name, known, 1)
+        hint = (
+            f"Did you mean {guess[0]!r}?"
+            if guess
+            else f"The options are those of bc.{function.__name__}."
+        )
+        raise InputError(f"Unknown option {name!r}. {hint}")

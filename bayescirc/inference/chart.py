@@ -1,0 +1,39 @@
+"""The PyMC model's transformed coordinates, in which NUTS moves and the evidence is integrated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayescirc.core.circle import Array, signed
+from bayescirc.models.parameters import Space
+
+
+class Chart:
+    """A point ``y`` is ``x`` with each direction as the logit of its place on a cut circle.
+
+    The cut lies opposite an anchor, which keeps a posterior around it in one piece.
+    """
+
+    def __init__(self, space: Space, around: Array) -> None:
+        self.directions, self.anchor = space.directions, around[space.directions]
+
+    def to_y(self, x: Array) -> Array:
+        y, places = x.copy(), signed(x[..., self.directions] - self.anchor) / np.pi
+        y[..., self.directions] = 2 * np.arctanh(np.clip(places, -1 + 1e-16, 1 - 1e-16))
+        return y
+
+    def to_x(self, y: Array) -> Array:
+        x = y.copy()
+        x[..., self.directions] = self.anchor + np.pi * np.tanh(y[..., self.directions] / 2)
+        return x
+
+    def log_jacobian(self, y: Array) -> Array:
+        """Return what a log-density of ``x`` gains as one of ``y``."""
+        logits = y[..., self.directions]
+        return (np.log(2 * np.pi) + logits - 2 * np.logaddexp(0, logits)).sum(axis=-1)
+
+    def stretch(self, root: Array) -> Array:
+        """Carry a square root of the covariance at the anchor from ``x`` to ``y``."""
+        root = root.copy()
+        root[self.directions] *= 2 / np.pi
+        return root

@@ -1,0 +1,166 @@
+"""Climb any model's log-density from its starts, and describe the summits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from bayescirc.core.circle import Array
+from bayescirc.core.executors import one_blas_thread
+from bayescirc.models.base import Model
+from bayescirc.models.parameters import Values
+
+# "mode" is the posterior density of the variables, and "mass" that of the coordinates.
+Height = Literal["likelihood", "mode", "mass"]
+# Log-densities this close are those of one summit.
+SAME_HEIGHT = 2e-6
+_FARTHEST_LOGIT, _FARTHEST_NORMAL = 25.0, 37.0
+_ROUGH, _FINE = 1e-2, 1e-6
+
+
+class Landscape:
+    """One model's log-density over its coordinates."""
+
+    def __init__(self, model: Model, height: Height) -> None:
+        self.model, self.height = model, height
+
+    def __call__(self, x: Array) -> tuple[Array, Array]:
+        """Return the value and the gradient at each row of `x`."""
+        values, gradients = self.model.likelihood(x)
+        if self.height == "likelihood":
+            return values, gradients
+        prior, slopes = self.model.space.log_prior(x, jacobian=self.height == "mass")
+        return values + prior, gradients + slopes
+
+    @one_blas_thread()
+    def climb(self, x: Array, *, rough: bool = False) -> Summit:
+        from scipy.optimize import minimize
+
+        space, unit = self.model.space, self.unit(x)
+        reach = np.full(space.size, np.inf)
+        reach[space.betas] = _FARTHEST_LOGIT
+        reach[space.normals] = (
+            _FARTHEST_NORMAL * np.maximum(self.model.widths(self.at(x)), 1)[space.normals]
+        )
+        x = np.clip(x, -reach, reach)
+
+        def loss(moves: Array) -> tuple[float, Array]:
+            (value,), (gradient,) = self((x + unit * moves)[None])
+            if not np.isfinite(value + gradient.sum()):
+                return 1e300, np.zeros(space.size)
+            return -value, -gradient * unit
+
+        found = minimize(
+            loss,
+            np.zeros(space.size),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.column_stack([-reach - x, reach - x]) / unit[:, None],
+            options={
+                "ftol": 1e-15,
+                "gtol": _ROUGH if rough else _FINE,
+                "maxiter": 500,
+                "maxcor": 20,
+            },
+        )
+        return Summit(self, x + unit * found.x, -float(found.fun))
+
+    def at(self, x: Array) -> Values:
+        return self.model.values(x[None])
+
+    def unit(self, x: Array) -> Array:
+        """Guess each coordinate's standard error."""
+        return self.model.widths(self.at(x)) / self.model.problem.n**0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Summit:
+    landscape: Landscape
+    x: Array
+    value: float
+
+    @property
+    def values(self) -> Values:
+        return self.landscape.at(self.x)
+
+    @cached_property
+    def curvature(self) -> Array:
+        """Minus the Hessian, by central differences of the gradient."""
+        steps = 0.01 * self.landscape.unit(self.x)
+        gradients = self.landscape(self.x + np.vstack([np.diag(steps), -np.diag(steps)]))[1]
+        hessian = np.subtract(*np.split(gradients, 2)) / (2 * steps[:, None])
+        return -(hessian + hessian.T) / 2
+
+    @cached_property
+    def root(self) -> Array:
+        """A square root of the covariance, kept within bounds where the summit is flat."""
+        unit = self.landscape.model.widths(self.values)
+        scaled = np.nan_to_num(self.curvature * np.outer(unit, unit), posinf=0, neginf=0)
+        sharpness, axes = np.linalg.eigh(scaled)
+        return unit[:, None] * (axes / np.sqrt(np.maximum(np.abs(sharpness), 0.1))) @ axes.T
+
+    @cached_property
+    def log_volume(self) -> float:
+        """Laplace's approximation to the logarithm of the integral around the summit."""
+        width = np.linalg.slogdet(self.root)[1] + len(self.x) * np.log(2 * np.pi) / 2
+        return self.value + width + np.log(self.landscape.model.copies)
+
+    def distances(self, x: Array) -> Array:
+        """Return the squared distance to each row of `x`, in standard deviations."""
+        model = self.landscape.model
+        gaps = model.space.difference(model.canonical(x, self.x), self.x)
+        return (np.linalg.solve(self.root, gaps.T) ** 2).sum(axis=0)
+
+
+class Optimiser:
+    """The summits of the models of one problem. Each is found once, and seeds the larger models."""
+
+    def __init__(self) -> None:
+        self._summits: dict[tuple[str, Height], list[Summit]] = {}
+        self._best: dict[tuple[str, Height], tuple[Summit, str]] = {}
+
+    def summits(self, model: Model, height: Height) -> list[Summit]:
+        """Climb roughly from every start. The highest end comes first."""
+        if (key := (model.name, height)) not in self._summits:
+            landscape = Landscape(model, height)
+            ends = [landscape.climb(x, rough=True) for x in self.starts(model)]
+            self._summits[key] = sorted(ends, key=lambda summit: -summit.value)
+        return self._summits[key]
+
+    def starts(self, model: Model) -> list[Array]:
+        found = model.starts(lambda other: self.maximum(other)[0])
+        return [model.coordinates(values)[0] for values in found]
+
+    def best(self, model: Model, height: Height) -> tuple[Summit, str]:
+        """Return the highest summit without a flaw; if there is none, the highest with its flaw."""
+        if (key := (model.name, height)) not in self._best:
+            best, first, summits = None, np.nan, self.summits(model, height)
+            for rough in summits:
+                # Only a start that ended close behind could still win.
+                if best and not SAME_HEIGHT < abs(rough.value - first) < 0.05:
+                    continue
+                if not model.flaw(rough.values, is_point=True):
+                    summit = rough.landscape.climb(rough.x)
+                    is_higher = best is None or summit.value > best.value + SAME_HEIGHT
+                    if is_higher and not model.flaw(summit.values, is_point=True):
+                        best, first = summit, rough.value
+            best = best or summits[0].landscape.climb(summits[0].x)
+            self._best[key] = best, model.flaw(best.values, is_point=True)
+        return self._best[key]
+
+    def maximum(self, model: Model, method: str = "ml") -> tuple[Values, float]:
+        """Return the best maximum of the likelihood, and its height."""
+        if model.fast_path:
+            return model.fast_path.maximum(method)
+        summit = self.best(model, "likelihood")[0]
+        return summit.values, summit.value
+
+
+def refine(model: Model, values: Values) -> Values:
+    """Climb roughly to the nearest maximum of the likelihood."""
+    if model.fast_path:
+        return model.fast_path.refine(values)
+    return Landscape(model, "likelihood").climb(model.coordinates(values)[0], rough=True).values

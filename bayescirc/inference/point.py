@@ -1,0 +1,95 @@
+"""Point estimates, with their standard errors and their warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayescirc.inference.optimiser import Optimiser, Summit
+from bayescirc.models.base import Model, PointEstimate
+from bayescirc.models.contamination import boundary_warning
+from bayescirc.models.priors import FLAT
+
+# A coordinate with less curvature than this is at an edge, or belongs to a part that has vanished.
+_FLAT_CURVATURE = 1e-3
+
+
+def point_estimates(models: Sequence[Model], method: str) -> list[PointEstimate]:
+    optimiser, estimates = Optimiser(), []
+    by_likelihood = "em" if method == "em" else "ml"
+    for model in models:
+        if method == "map" and model.problem.priors != FLAT:
+            estimate = _mode(optimiser, model)
+        else:
+            estimate = _maximum(optimiser, model, by_likelihood)
+        warnings = (*estimate.warnings, *_against_smaller(optimiser, model, by_likelihood))
+        estimates.append(replace(estimate, warnings=warnings))
+    return estimates
+
+
+def _maximum(optimiser: Optimiser, model: Model, method: str) -> PointEstimate:
+    if model.fast_path:
+        return model.fast_path.estimate(method)
+    summit, flaw = optimiser.best(model, "likelihood")
+    warnings = _on_boundary(summit)
+    if flaw:
+        warnings = (f"At every maximum of the {model.name} likelihood, {flaw}.",)
+    return PointEstimate(
+        model, summit.values, summit.value, standard_errors(summit), warnings=warnings
+    )
+
+
+def _mode(optimiser: Optimiser, model: Model) -> PointEstimate:
+    """Find the mode of the PyMC model's density, on the scales on which the priors are stated."""
+    summit, flaw = optimiser.best(model, "mode")
+    if flaw:
+        estimate = _maximum(optimiser, model, "ml")
+        note = (
+            f"At every mode of the {model.name} posterior, {flaw}, so the ML estimate is "
+            'reported. Use method="posterior".'
+        )
+        return replace(estimate, warnings=(note, *estimate.warnings))
+    # Away from the likelihood's maximum its curvature is not a standard error.
+    loglik = model.likelihood(summit.x[None])[0].item()
+    return PointEstimate(model, summit.values, loglik, warnings=_on_boundary(summit))
+
+
+def _on_boundary(summit: Summit) -> tuple[str, ...]:
+    model = summit.landscape.model
+    boundary = model.boundary(summit.values)
+    return (boundary_warning(model.name, boundary),) if boundary else ()
+
+
+def standard_errors(summit: Summit) -> dict[str, float]:
+    """Invert the observed information, and carry it to the quantities by the delta method."""
+    model, x = summit.landscape.model, summit.x
+    widths = model.widths(summit.values)
+    free = np.diag(summit.curvature) * widths**2 > _FLAT_CURVATURE
+    try:
+        root = np.linalg.cholesky(summit.curvature[np.ix_(free, free)])
+    except np.linalg.LinAlgError:
+        return {}
+    steps = 1e-5 * widths
+    moved = model.quantities(model.values(x + np.vstack([np.diag(steps), -np.diag(steps)])))
+    errors = {}
+    for name, values in moved.items():
+        slopes = np.subtract(*np.split(values, 2)) / (2 * steps)
+        if slopes[free].any():
+            errors[name] = float(np.linalg.norm(np.linalg.solve(root, slopes[free])))
+    return errors
+
+
+def _against_smaller(optimiser: Optimiser, model: Model, method: str) -> list[str]:
+    """Warn if the maximum of a smaller model has a lower AIC than this model's."""
+    if not (smaller := model.smaller()):
+        return []
+    scores = {m.name: 2 * (m.n_free - optimiser.maximum(m, method)[1]) for m in (model, *smaller)}
+    best = min(scores, key=scores.__getitem__)
+    warning = (
+        f"The smaller model {best} beats {model.name} by AIC ({scores[best]:.1f} against "
+        f"{scores[model.name]:.1f}), so {model.name} may call regular points anomalous. Use "
+        f'model="{best.split()[-1]}", or the default posterior.'
+    )
+    return [warning] * (best != model.name)

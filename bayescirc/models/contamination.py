@@ -1,0 +1,129 @@
+"""The paper's mild and gross components, as part of any model that has them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayescirc.core.circle import Array
+from bayescirc.core.jit import helper
+from bayescirc.laws.structure import Structure
+from bayescirc.models.parameters import SHARE, Beta, Normal, Parameter, Scale, Values
+from bayescirc.models.priors import Priors
+
+UNIFORM_MILD = "eta without limit, which makes the mild component uniform"
+_SCALES = {
+    "delta_u": SHARE._replace(absent=0.0),
+    "delta_c": SHARE._replace(absent=0.0),
+    "eta": Scale(low=1.0),
+}
+
+
+def parameters(structure: Structure, priors: Priors) -> list[Parameter]:
+    declared: list[Parameter] = [Beta("delta_u", (), *priors.delta_u)] * structure.gross
+    if structure.mild:
+        declared.append(Beta("mild_share", (), *priors.mild_share))
+        declared.append(Normal("log_eta_minus_one", (), *priors.log_eta_minus_one))
+    return declared
+
+
+def scales(structure: Structure) -> dict[str, Scale]:
+    return {name: scale for name, scale in _SCALES.items() if name in structure.parameters}
+
+
+def derive(variables: dict[str, Any], xp: Any) -> dict[str, Any]:
+    values = {"delta_u": variables["delta_u"]} if "delta_u" in variables else {}
+    if "mild_share" in variables:
+        values["delta_c"] = variables["mild_share"] * (1 - values.get("delta_u", 0.0))
+        values["eta"] = 1 + xp.exp(variables["log_eta_minus_one"])
+    return values
+
+
+def underive(values: Values) -> Values:
+    variables = {"delta_u": values["delta_u"]} if "delta_u" in values else {}
+    if "delta_c" in values:
+        variables["mild_share"] = values["delta_c"] / (1 - values.get("delta_u", 0.0))
+        variables["log_eta_minus_one"] = np.log(np.maximum(values["eta"] - 1, 1e-13))
+    return variables
+
+
+def regular_share(values: Values) -> float:
+    return 1 - sum(values[name].item() for name in ("delta_u", "delta_c") if name in values)
+
+
+def is_too_small(share: float, n: int) -> bool:
+    """Tell whether a reference with this share of `n` points could be a chance cluster."""
+    return n * share < min(max(5, 0.05 * n), 30, n / 2)
+
+
+def vanished(values: Values, kappa: float, least: float = 1e-6) -> str:
+    """Name the boundaries at which a component has ceased to exist. `least` is a share of 0."""
+    delta_u, delta_c, eta = (values.get(name, np.nan) for name in _SCALES)
+    mild = delta_c >= least
+    edges = {
+        "delta_u = 0": delta_u < least,
+        "delta_c = 0": delta_c < least,
+        "eta = 1": mild and eta < 1.002,
+        UNIFORM_MILD: mild and kappa / eta < 1e-5,
+    }
+    return " and ".join(name for name, reached in edges.items() if reached)
+
+
+def boundary_warning(model: str, boundary: str) -> str:
+    return (
+        f"The {model} estimate lies on a boundary ({boundary}), so it lacks standard errors. "
+        "Use a smaller model, or the posterior."
+    )
+
+
+def inside(values: Values, structure: Structure, kappa: float, n: int) -> Values:
+    """Give `structure` its components, off any boundary, so that a search can start there."""
+    given = {name: values[name].item() for name in _SCALES if name in values}
+    floor, eta = min(0.1, 3 / n), given.get("eta", 1.0)
+    if eta < 1.1 or kappa / eta < 0.01:
+        eta = max(min(10.0, 100 * kappa) if eta < 1.1 else 10 * kappa, 2.0)
+    delta_u = min(max(given.get("delta_u", 0.0), floor), 1 - 2 * floor) * structure.gross
+    delta_c = min(max(given.get("delta_c", 0.0), floor), 1 - delta_u - floor / 2)
+    moved = {"delta_u": delta_u, "delta_c": delta_c, "eta": eta}
+    others = {name: array for name, array in values.items() if name not in _SCALES}
+    return others | {name: np.array([moved[name]]) for name in scales(structure)}
+
+
+@helper
+def log_sigmoid(logit: float) -> float:
+    return min(logit, 0.0) - math.log1p(math.exp(-abs(logit)))
+
+
+@helper
+def weigh(free: Any, modes: Array) -> tuple[Array, float]:
+    """Return the components' log weights, in the order that `laws.terms.mix` takes, and eta."""
+    count, mild = len(modes), len(free.mild_share)
+    logs = np.empty(count * (1 + mild) + 1)
+    logs[-1], rest, eta = -np.inf, 0.0, 1.0
+    if len(free.delta_u):
+        logs[-1], rest = log_sigmoid(free.delta_u[0]), log_sigmoid(-free.delta_u[0])
+    for mode in range(count):
+        logs[mode] = rest + math.log(modes[mode])
+        if mild:
+            logs[count + mode] = logs[mode] + log_sigmoid(free.mild_share[0])
+            logs[mode] += log_sigmoid(-free.mild_share[0])
+            eta = 1 + math.exp(min(free.log_eta_minus_one[0], 200.0))
+    return logs, eta
+
+
+@helper
+def add_slopes(
+    free: Any, slopes: Any, rows: tuple[float, float, float], by_mild_kappa: float
+) -> None:
+    """Add to the slopes, given the expected numbers of regular, mild and gross `rows`."""
+    regular, mild, gross = rows
+    if len(free.delta_u):
+        share = math.exp(log_sigmoid(free.delta_u[0]))
+        slopes.delta_u[0] += gross - (regular + mild + gross) * share
+    if len(free.mild_share):
+        share = math.exp(log_sigmoid(free.mild_share[0]))
+        slopes.mild_share[0] += mild - (regular + mild) * share
+        growth = math.exp(log_sigmoid(free.log_eta_minus_one[0]))
+        slopes.log_eta_minus_one[0] -= by_mild_kappa * growth

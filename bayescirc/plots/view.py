@@ -1,0 +1,61 @@
+"""What plots and reports know of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.classifier import ArcClassifier, Classifier
+from bayescirc.core.errors import InputError
+from bayescirc.data.angles import Angles
+from bayescirc.data.sample import Sample
+from bayescirc.models.base import PointEstimate, Posterior
+
+
+@dataclass(frozen=True, eq=False)
+class FitView:
+    data: Angles
+    n: int
+    params: dict[str, float]
+    description: str  # of the data
+    classifier: Classifier
+    estimates: Sequence[PointEstimate | Posterior]  # those that bear on the labels, the best first
+
+    @property
+    def posteriors(self) -> list[Posterior]:
+        return [estimate for estimate in self.estimates if isinstance(estimate, Posterior)]
+
+
+@dataclass(frozen=True, eq=False)
+class SampleView(FitView):
+    classifier: ArcClassifier
+    sample: Sample
+    regions: Callable[[], pd.DataFrame]
+
+
+class Viewed(Protocol):
+    """Any fit."""
+
+    def view(self) -> FitView: ...
+
+    def classify(self, new: Any = None, fdr: float | None = None) -> pd.DataFrame: ...
+
+
+@dataclass(frozen=True, eq=False)
+class GroupsView:
+    keys: pd.Index
+    rows: Sequence[np.ndarray]  # of the input, for each key
+
+
+V = TypeVar("V", bound=FitView)
+
+
+def view_of(fit: Viewed, kind: type[V]) -> V:
+    if not isinstance(view := fit.view(), kind):
+        wanted = kind.__name__.removesuffix("View").lower()
+        raise InputError(f"This plot is for the fit of a {wanted}. Use this fit's own .plot().")
+    return view

@@ -1,0 +1,21 @@
+"""Which class holds which fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bayescirc.models.base import Problem
+from bayescirc.models.sample import SampleProblem
+from bayescirc.results.base import Fit
+from bayescirc.results.sample import SamplePointFit, SamplePosteriorFit
+
+# For each problem: the class of a point fit, and that of a posterior.
+_CLASSES: dict[type[Problem], tuple[type[Fit], type[Fit]]] = {
+    SampleProblem: (SamplePointFit, SamplePosteriorFit),
+}
+PROBLEMS = {problem.kind: problem for problem in _CLASSES}
+
+
+def make_fit(method: str, estimates: Sequence[Any], warnings: Sequence[str] | None = None) -> Fit:
+    """Without `warnings`, the fit looks for them."""
+    point, posterior = _CLASSES[type(estimates[0].model.problem)]
+    return (posterior if method == "posterior" else point)(method, estimates, warnings)

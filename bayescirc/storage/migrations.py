@@ -1,0 +1,58 @@
+"""Bring the manifest and the arrays of an earlier format up to the current one."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+_FORMAT_1_COLUMNS = ("mu", "kappa", "delta_u", "delta_c", "eta")
+
+
+def _from_1(manifest: dict[str, Any], arrays: Arrays) -> None:
+    """Format 1 held samples alone, with five parameters by position in one array."""
+    theta = arrays.pop("theta", np.empty((0, len(_FORMAT_1_COLUMNS))))
+    arrays |= {
+        f"value_{name}": column for name, column in zip(_FORMAT_1_COLUMNS, theta.T, strict=True)
+    }
+    manifest["covariates"] = None
+    for fit in (entry for entry in manifest["fits"] if not isinstance(entry, str)):
+        fit |= {"kind": "sample", "settings": {"step": fit.pop("step"), "mu": fit.pop("known_mu")}}
+        for estimate in fit["estimates"]:
+            structure, (start, end) = estimate["model"][:-2], estimate.pop("theta")
+            names = ["mu", "kappa", *["delta_u"] * ("u" in structure)]
+            names += ["delta_c", "eta"] * ("c" in structure)
+            estimate["values"] = {
+                name: {"array": f"value_{name}", "start": start, "shape": [end - start]}
+                for name in names
+            }
+            if "loglik" in estimate:
+                errors = zip(_FORMAT_1_COLUMNS, estimate["errors"], strict=True)
+                estimate["errors"] = {
+                    name: error for name, error in errors if not math.isnan(error)
+                }
+                estimate["history"] = _place("history", *estimate["history"])
+                continue
+            chains, checks = estimate.pop("chains"), estimate["diagnostics"]
+            estimate["stats"] = {
+                name: _place(name, *span, chains=chains) for name, span in estimate["stats"].items()
+            }
+            estimate["diagnostics"] = {
+                name: row
+                for name, row in zip(_FORMAT_1_COLUMNS, checks, strict=True)
+                if name in names
+            }
+            estimate["log_evidence"], estimate["log_evidence_error"] = estimate["log_evidence"]
+    if groups := manifest.setdefault("groups", None):
+        groups["rows"] = [_place("group_rows", *span) for span in groups["rows"]]
+
+
+def _place(array: str, start: int, end: int, *, chains: int | None = None) -> dict[str, Any]:
+    shape = [end - start] if chains is None else [chains, (end - start) // chains]
+    return {"array": array, "start": start, "shape": shape}
+
+
+# Each changes its arguments in place, from the format of its key to the next.
+MIGRATIONS = {1: _from_1}

@@ -1,0 +1,41 @@
+"""A check that every kind of model goes through."""
+
+import ctypes
+
+import numpy as np
+import pytest
+
+from bayescirc.inference.chart import Chart
+from bayescirc.inference.nuts import logp_callback, user_data
+from bayescirc.inference.optimiser import Landscape
+
+
+def assert_sampled_density_is_public(fit):
+    """What NUTS is given must be the user's PyMC model, and the optimiser's density."""
+    estimate, built = fit.view().estimates[0], fit.pymc_model()
+    model, rng = estimate.model, np.random.default_rng(0)
+    space, (summit,) = model.space, model.coordinates(estimate.values)
+    summit[space.betas] = summit[space.betas].clip(-3, 3)
+    summit[space.normals] = summit[space.normals].clip(-9, 9)
+    chart, callback = (
+        Chart(space, summit),
+        logp_callback(model.likelihood.kernel, model.likelihood.family),
+    )
+    root = np.diag(0.3 * model.widths(estimate.values))
+    data = user_data(model, chart, chart.to_y(summit), root)
+    public = built.compile_fn([built.logp(), built.dlogp()], mode="FAST_COMPILE")
+    declared = np.concatenate([np.arange(space.size)[space.slices[n]] for n in space.parameters])
+    for z in rng.normal(size=(4, space.size)):
+        y, slopes, value = chart.to_y(summit) + root @ z, np.empty(space.size), np.empty(1)
+        pointers = (a.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for a in (z, slopes, value))
+        assert callback.ctypes(space.size, *pointers, data.ctypes.data) == 0
+        variables = zip(built.value_vars, space.parameters.values(), strict=True)
+        expected, gradient = public(
+            {v.name: y[space.slices[p.name]].reshape(p.shape) for v, p in variables}
+        )
+        assert value.item() == pytest.approx(expected, abs=1e-6)
+        np.testing.assert_allclose(
+            (slopes / np.diag(root))[declared], gradient, rtol=1e-6, atol=1e-6
+        )
+        mass = Landscape(model, "mass")(chart.to_x(y)[None])[0] + chart.log_jacobian(y)
+        assert mass.item() == pytest.approx(expected, abs=1e-6)
