@@ -1,5 +1,6 @@
 """What bad input raises, and what a doubtful fit emits."""
 
+import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -23,7 +24,7 @@ def emit(messages: Iterable[str]) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("bayescirc."):
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, FitWarning, stacklevel=level)
+        warnings.warn(printable(message), FitWarning, stacklevel=level)
 
 
 def require_count(name: str, value: Any, minimum: int) -> None:
@@ -34,6 +35,11 @@ def require_count(name: str, value: Any, minimum: int) -> None:
 def require_share(name: str, value: Any) -> None:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
+
+
+def printable(text: str) -> str:
+    """Blank out what could break a line or steer a terminal. Text from files may hold anything."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]+", " ", text)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

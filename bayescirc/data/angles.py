@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescirc.core.circle import TWO_PI, Array, positive
-from bayescirc.core.errors import InputError, emit, listing
+from bayescirc.core.circle import TWO_PI, Array, positive, signed
+from bayescirc.core.errors import InputError, emit, listing, printable
 
 Unit = str | float
 
@@ -63,6 +63,10 @@ class Angles:
         How the values were read, and any reason to doubt them.
     orientation : str or None
         How plots lay them out: ``"compass"``, ``"clock"`` or ``"math"``. By default, by unit.
+    codes : tuple of float
+        The numbers that were said to mean no data. A fit applies them to new angles too.
+    timed : bool
+        Whether `index` is the time of each row, even if it holds plain numbers.
     """
 
     values: Array
@@ -73,6 +77,8 @@ class Angles:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     orientation: str | None = None
+    codes: tuple[float, ...] = ()
+    timed: bool = False
 
     def __post_init__(self) -> None:
         values, index = _numbers(self.values)
@@ -99,11 +105,16 @@ class Angles:
         """The number of rows without an angle."""
         return int(np.isnan(self.values).sum())
 
+    @property
+    def time(self) -> pd.Index | None:
+        """The time of each row, if the index holds it."""
+        is_time = isinstance(self.index, pd.PeriodIndex) or self.index.dtype.kind in "mM"
+        return self.index if is_time or self.timed else None
+
     def take(self, rows: np.ndarray) -> Angles:
         """Select rows by position. What is known only of the whole column is left behind."""
-        return Angles(
-            self.values[rows], self.unit, self.index[rows], self.name, orientation=self.orientation
-        )
+        whole: dict[str, Any] = {"missing": {}, "notes": (), "warnings": ()}
+        return replace(self, values=self.values[rows], index=self.index[rows], **whole)
 
     def to_radians(self, values: Any) -> Any:
         return values * (TWO_PI / self.period)
@@ -114,6 +125,11 @@ class Angles:
     def direction(self, radians: Any) -> Array:
         """Express a direction in `unit`, within [0, period)."""
         return positive(self.from_radians(radians), self.period)
+
+    def like_values(self, radians: Any) -> Array:
+        """Express a direction in `unit`, around 0 if any of the values is negative."""
+        is_signed = np.fmin.reduce(self.values, initial=0) < 0
+        return self.from_radians(signed(radians)) if is_signed else self.direction(radians)
 
     def quantity(self, value: float) -> str:
         """Write a value that is in `unit` for a message."""
@@ -132,7 +148,7 @@ class Angles:
             f"{self.name or 'Angles'}: {len(self)} rows, {self.n_missing} missing"
             f"{f' ({codes})' if codes else ''}, {unit_label(self.unit)}"
         )
-        return "\n".join([head, *self.notes])
+        return "\n".join(map(printable, [head, *self.notes]))
 
 
 def as_angles(data: Any, unit: Any = None, missing: Any = None) -> Angles:

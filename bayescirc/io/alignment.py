@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bayescirc.io.cells import shape_of
+from bayescirc.data.cells import shape_of
 from bayescirc.io.layout import is_comment
 
 WORD = re.compile(r'"[^"]*"|\S+')

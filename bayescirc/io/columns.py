@@ -13,7 +13,7 @@ import pandas as pd
 from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import LARGEST_RADIAN, Unit, period_of, unit_label
-from bayescirc.io.cells import Kind, normalise, parse_cell
+from bayescirc.data.cells import Kind, normalise, parse_cell
 
 # Runs of nines or eights, and the variants that agencies use. They count only beyond one turn.
 _USUAL_CODE = re.compile(r"9{2,}(\.9+)?|99+[08]|8{3,}(\.8+)?|[67]999|3276[78]|65535")

@@ -10,7 +10,7 @@ from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from bayescirc.core.errors import InputError
-from bayescirc.io.cells import shape_of
+from bayescirc.data.cells import shape_of
 from bayescirc.io.names import has_position, looks_like_unit, matching_columns
 
 # How many rows are searched for the header.

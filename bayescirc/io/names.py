@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Unit
-from bayescirc.io.cells import MISSING_TOKENS, normalise
+from bayescirc.data.cells import MISSING_TOKENS, normalise
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _DEGREES = re.compile(r"°(?! ?[CFK]\b)|(?<![A-Z])DEG(?:REES?|S|[TNM])?(?![A-Z]|[ _][CFK]\b)")
@@ -59,6 +59,15 @@ def find_column(columns: Sequence[str], wanted: str) -> int:
         hint = f" Did you mean {guess[0]!r}?" if guess else ""
         raise InputError(f"No column {wanted!r}.{hint} The columns are: {column_list(columns)}.")
     return found[0]
+
+
+def find_columns(columns: Sequence[str], wanted: str | Sequence[str]) -> list[int]:
+    """Resolve a name, a list of names, or names joined by commas."""
+    names = [wanted] if isinstance(wanted, str) else wanted
+    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
+        raise InputError(f'Give columns by name, or by position from 1 as "#5"; not {wanted!r}.')
+    parts = (p for name in names for p in ([name] if name in columns else name.split(",")))
+    return [find_column(columns, part) for part in parts]
 
 
 def column_list(columns: Sequence[str]) -> str:

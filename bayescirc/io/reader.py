@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -14,12 +15,14 @@ import pandas as pd
 from bayescirc.core.circle import signed
 from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.data.angles import Angles, Unit, as_angles, parse_unit, period_of, unit_label
-from bayescirc.io.cells import Kind, normalise, parse_cell
+from bayescirc.data.cells import Kind, normalise, parse_cell
+from bayescirc.data.dates import parse_times
 from bayescirc.io.columns import Column, unit_from_values
 from bayescirc.io.layout import Row
 from bayescirc.io.names import (
     column_list,
     find_column,
+    find_columns,
     names_another_measure,
     unit_in_cell,
     unit_in_name,
@@ -43,6 +46,8 @@ def read_angles(
     decimal: str | None = None,
     encoding: str | None = None,
     header_line: int | None = None,
+    time: str | Sequence[str] | None = None,
+    date_order: str | None = None,
 ) -> Angles:
     """Read one column of a text, xlsx or Parquet file.
 
@@ -64,11 +69,15 @@ def read_angles(
         Numbers or words that mean no data, beside the usual ones.
     sheet, delimiter, decimal, encoding, header_line : optional
         Overrides. `decimal` is ``"."`` or ``","``; `header_line` counts from 1, and 0 means none.
+    time : str or list of str, optional
+        The column of timestamps or numbers, or the columns over which a timestamp is split.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        Needed only where no date tells the day from the month.
 
     Returns
     -------
     Angles
-        One value per data row, indexed from 0, with NaN where there is no angle.
+        One value per data row, indexed by `time` or else from 0, with NaN where there is no angle.
     """
     for name in (column, minus):
         if name is not None and not isinstance(name, str):
@@ -76,7 +85,16 @@ def read_angles(
     table = open_table(
         path, column, sheet=sheet, delimiter=delimiter, encoding=encoding, header_line=header_line
     )
-    angles, _ = read_table(table, column, minus, unit=unit, missing=missing, decimal=decimal)
+    angles, _ = read_table(
+        table,
+        column,
+        minus,
+        unit=unit,
+        missing=missing,
+        decimal=decimal,
+        time=time,
+        date_order=date_order,
+    )
     emit(angles.warnings)
     return angles
 
@@ -90,6 +108,8 @@ def read_table(
     unit: Any = None,
     missing: Any = None,
     decimal: str | None = None,
+    time: str | Sequence[str] | None = None,
+    date_order: str | None = None,
 ) -> tuple[Angles, pd.DataFrame]:
     """Return the angles and, in the same pass, the text of the `keys` columns."""
     if decimal not in (None, ".", ","):
@@ -102,12 +122,15 @@ def read_table(
     given = None if unit is None else parse_unit(unit)
     positions = [find_column(table.columns, name) for name in (column or "#1", minus) if name]
     key_positions = [find_column(table.columns, name) for name in keys]
+    time_positions = find_columns(table.columns, [] if time is None else time)
     codes, tokens = _split_missing(missing)
     columns = [Column(table.columns[position], tokens) for position in positions]
 
     lines: list[np.ndarray] = []
     last_rows: list[Row] = []
-    key_cells: dict[int, list[pd.Series]] = {position: [] for position in key_positions}
+    key_cells: dict[int, list[pd.Series]] = {
+        position: [] for position in key_positions + time_positions
+    }
     for chunk in table.chunks():
         lines.append(np.array([row.line for row in chunk]))
         last_rows = [*last_rows, *chunk[-8:]][-8:]
@@ -147,10 +170,30 @@ def read_table(
         warnings=(*_table_warnings(table), *warnings, *(w for c in columns for w in c.warnings)),
         orientation="math" if minus else None,
     )
-    groups = {
-        table.columns[i]: pd.concat(parts, ignore_index=True) for i, parts in key_cells.items()
+    texts = {
+        i: pd.concat(parts, ignore_index=True).rename(table.columns[i])
+        for i, parts in key_cells.items()
     }
-    return as_angles(angles), pd.DataFrame(groups, index=angles.index)
+    if time_positions:
+        angles = _with_time(angles, [texts[i] for i in time_positions], date_order, all_lines)
+    others = {table.columns[i]: texts[i].array for i in key_positions}
+    return as_angles(angles), pd.DataFrame(others, index=angles.index)
+
+
+def _with_time(
+    angles: Angles, columns: list[pd.Series], order: str | None, lines: np.ndarray
+) -> Angles:
+    name = " ".join(str(column.name) for column in columns)
+    time = parse_times(columns, order).rename(name if len(columns) == 1 else "time")
+    if time.isna().mean() > 0.5:
+        first = int(time.isna().argmax())
+        example = " ".join(str(column.fillna("")[first]) for column in columns)
+        raise InputError(
+            f"Most cells of {name!r} cannot be read as times, such as {example[:40]!r} on line "
+            f"{lines[first]}. Check the column; a time that is split needs all its columns."
+        )
+    note = f"Time: {name}, from {time.min()} to {time.max()}."
+    return replace(angles, index=time, timed=True, notes=(*angles.notes, note))
 
 
 def _split_missing(missing: Any) -> tuple[list[float], frozenset[str]]:

@@ -17,8 +17,8 @@ from typing import Any
 from bayescirc.core.errors import InputError, listing, require_count
 from bayescirc.core.files import readable
 from bayescirc.data.angles import MAX_ANGLES
+from bayescirc.data.cells import shape_of
 from bayescirc.io import decoding, text
-from bayescirc.io.cells import shape_of
 from bayescirc.io.layout import HEAD_ROWS, Layout, Row, filled_length, find_layout, is_comment
 
 MAX_BYTES = 8 * 2**30

@@ -37,12 +37,16 @@ _DEGREES = re.compile(
     rf"([+-]?)({_UNSIGNED}) ?(?:°|DEG(?:REES?|\.)?) ?"
     rf"(?:({_UNSIGNED}) ?['′] ?(?:({_UNSIGNED}) ?(?:\"|''|′′))?|[TM])?"
 )
-_DATE = r"(?:\d{1,4}[-/. ](?:\d{1,2}|[A-Z]{3})[-/. ]\d{1,4})"
+_MONTH = r"(?:JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)[A-Z]{0,6}\.?"
+DATE = (
+    rf"(?:\d{{1,4}}[-/. ](?:\d\d?|{_MONTH})[-/. ]\d{{1,4}}|\d\d?{_MONTH}\d{{4}}"
+    rf"|{_MONTH} \d\d?,? \d{{4}}|\d{{4}}:\d\d:\d\d)"
+)
 _CLOCK = re.compile(
-    rf"(?:{_DATE}[T ,]+)?(\d{{1,2}}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
+    rf"(?:{DATE}[T ,]+)?(\d{{1,2}}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
     r" ?(?:([AP])(?:\.?M\.?)?)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
 )
-_DATE_ONLY = re.compile(_DATE)
+_DATE_ONLY = re.compile(DATE)
 _LOOKALIKES = str.maketrans({"−": "-", "º": "°", "˚": "°", "’": "'"})
 
 

@@ -1,0 +1,203 @@
+"""Dates and timestamps, as people and loggers write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.errors import InputError
+from bayescirc.data.cells import DATE, MISSING_TOKENS, Kind, normalise, parse_cell
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_COMPACT = r"(?:18|19|20)\d\d[01]\d[0-3]\d"
+_STAMP = re.compile(
+    rf"^(?P<date>{DATE}|{_COMPACT})?[T_,: -]*(?P<clock>\d.*?)??"
+    r" ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?$"
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
+_PART_NAMES = {
+    "year": r"Y+|YEAR|YR",
+    "month": r"MO|MON|MONTH",
+    "day": r"D|DD|DY|DAY",
+    "day of year": r"DOY|YDAY|JDAY|JULIAN.*|DAY.?OF.?YEAR",
+}
+
+
+def check_date_order(order: Any) -> None:
+    if order is not None and order not in DATE_ORDERS:
+        raise InputError(f'date_order must be "dmy", "mdy" or "ymd", not {order!r}.')
+
+
+def parse_times(columns: Sequence[pd.Series], order: str | None = None) -> pd.Index:
+    """Read one time from each row of some columns of text. What is unreadable becomes missing.
+
+    Plain numbers stay numbers. Times of day without a date count from the first midnight.
+    """
+    check_date_order(order)
+    first, *rest = columns = [_tidy(column) for column in columns]
+    numbers = [
+        pd.to_numeric(c.str.replace(",", "."), errors="coerce").astype(float) for c in columns
+    ]
+    is_number = numbers[0].notna().sum() > first.notna().sum() / 2
+    if is_number and first.str.fullmatch(rf"{_COMPACT}(\d\d){{0,3}}").sum() <= first.count() / 2:
+        if len(rest) > 1 and numbers[-1].count() <= rest[-1].count() / 2:  # a clock, as text
+            clock = pd.to_timedelta(_by_value(rest[-1], _seconds_of_day), "s")
+            return pd.Index(_from_parts(numbers[:-1], order) + clock)
+        return pd.Index(_from_parts(numbers, order) if rest else numbers[0])
+    if rest and all(
+        n.notna().sum() > c.count() / 2 for n, c in zip(numbers[1:], rest, strict=True)
+    ):
+        return pd.Index(parse_stamps(first, order) + _clock_from_parts(numbers[1:]))
+    return pd.Index(parse_stamps(first.str.cat(rest, sep=" ") if rest else first, order))
+
+
+def parse_stamps(texts: pd.Series, order: str | None, *, local: bool = False) -> pd.Series:
+    """Read dates, with any time of day and zone. With `local`, the zone is ignored."""
+    sample = texts.dropna().iloc[:: len(texts) // 200 + 1]
+    if len(sample) and all(map(_ISO.fullmatch, sample)):
+        stamps = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+        if stamps.count() == texts.count():
+            return stamps.dt.tz_localize(None)
+    parts = texts.str.extract(_STAMP)
+    seconds = _by_value(parts["clock"], _seconds_of_day).where(parts["clock"].notna(), 0.0)
+    if not parts["date"].count():
+        seconds = seconds.where(parts["clock"].notna())
+        return pd.to_timedelta(seconds + 86400 * (seconds.ffill().diff() < -43200).cumsum(), "s")
+    stamps = _dates(parts["date"], order) + pd.to_timedelta((seconds * 1e6).round(), "us")
+    if local or not parts["zone"].count():
+        return stamps
+    ahead = pd.to_timedelta(_by_value(parts["zone"], _seconds_ahead), "s")
+    return (stamps - ahead).dt.tz_localize("UTC")
+
+
+def _tidy(column: pd.Series) -> pd.Series:
+    text = column.astype("string").str.strip().str.upper()
+    return text.mask(text.isin(MISSING_TOKENS))
+
+
+def _by_value(texts: pd.Series, read: Any) -> pd.Series:
+    """Read each distinct text once."""
+    codes, distinct = pd.factorize(texts)
+    return pd.Series(np.array([*map(read, distinct), np.nan], float)[codes], texts.index)
+
+
+def _seconds_of_day(clock: str) -> float:
+    if re.fullmatch(r"(\d\d){1,3}", clock):
+        clock = ":".join(re.findall(r"\d\d", clock.ljust(4, "0")))
+    hours, kind = parse_cell(
+        re.sub(r"^(\d\d?)\.(\d\d)(?:\.(\d\d))?$", r"\1:\2:\3", clock).rstrip(":")
+    )
+    return hours * 3600 if kind == Kind.CLOCK else np.nan
+
+
+def _seconds_ahead(zone: str) -> float:
+    digits = re.sub(r"\D", "", zone).ljust(4, "0")
+    return (int(digits[:2]) * 3600 + int(digits[2:]) * 60) * (-1 if "-" in zone else 1)
+
+
+def _dates(texts: pd.Series, order: str | None) -> pd.Series:
+    """Read the dates in the one order of day, month and year that suits the most of them."""
+    codes, distinct = pd.factorize(texts)
+    fields = [_fields(text) for text in distinct]
+    readings = {
+        each: _assemble(*np.transpose([_in_order(tokens, each) for tokens in fields]))
+        for each in ([order] if order else DATE_ORDERS)
+    }
+    most = max(reading.count() for reading in readings.values())
+    best, *others = (each for each, reading in readings.items() if reading.count() == most)
+    for other in others:
+        if (differ := (readings[best] != readings[other]) & readings[best].notna()).any():
+            at = int(differ.to_numpy().argmax())
+            raise InputError(
+                f"The date {distinct[at]!r} could be {readings[best][at]:%d %B %Y} or "
+                f"{readings[other][at]:%d %B %Y}, and no other row settles it. Give "
+                f'date_order="{best}" or date_order="{other}".'
+            )
+    return readings[best].reindex(codes).set_axis(texts.index)
+
+
+def _fields(date: str) -> list[str]:
+    if date.isdigit():
+        return [date[:4], date[4:6], date[6:]]
+    return re.findall(r"\d+|[A-Z]{3,}", date)[-3:]
+
+
+def _in_order(fields: list[str], order: str) -> list[float]:
+    """Return the year, month and day. A long year or a month's name overrides `order`."""
+    if len(fields[0]) == 4:
+        order = "ymd"
+    elif not fields[0].isdigit():
+        order = "mdy"
+    elif not fields[1].isdigit() and (order == "mdy" or len(fields[2]) == 4):
+        order = "dmy"
+    year, month, day = (fields[order.index(letter)] for letter in "ymd")
+    if month[:3] in _MONTHS:
+        month = str(_MONTHS.index(month[:3]) + 1)
+    if not (year + month + day).isdigit() or len(year) not in (2, 4):
+        return [np.nan] * 3
+    return [float(year), float(month), float(day)]
+
+
+def _assemble(year: Any, month: Any, day: Any) -> pd.Series:
+    # Two digits stand for 1969 to 2068, as in POSIX.
+    year = np.where(year < 69, year + 2000, np.where(year < 100, year + 1900, year))
+    parts = pd.DataFrame({"year": year, "month": month, "day": day})
+    sound = (
+        parts["year"].between(1678, 2261)
+        & parts["month"].between(1, 12)
+        & parts["day"].between(1, 31)
+    )
+    return pd.to_datetime(parts[sound].astype(int), errors="coerce").reindex(parts.index)
+
+
+def _from_parts(numbers: list[pd.Series], order: str | None) -> pd.Series:
+    """Join numeric columns: the date, by their names or else year first, and then the clock."""
+    names = [re.sub(r"^\W+", "", normalise(str(column.name))) for column in numbers]
+    found = {
+        part: column
+        for name, column in reversed(list(zip(names[:3], numbers, strict=False)))
+        for part, pattern in _PART_NAMES.items()
+        if re.fullmatch(pattern, name)
+    }
+    if "day of year" in found or (
+        len(numbers) < 4 and "month" not in found and numbers[1].max() > 31
+    ):
+        days = pd.to_timedelta(numbers[1].where(numbers[1].between(1, 367)) - 1, "D")
+        return _assemble(numbers[0], 1, 1) + days + _clock_from_parts(numbers[2:])
+    if len(numbers) < 3:
+        raise InputError(
+            f"The columns {' and '.join(names)} do not make a date. Give the year, the month and "
+            "the day, or the year and the day of the year, and then any hour, minute and second."
+        )
+    if order is None and len(found) >= 2:
+        spare = [column for column in numbers[:3] if all(column is not f for f in found.values())]
+        date = _assemble(
+            *(found[p] if p in found else spare.pop() for p in ("year", "month", "day"))
+        )
+    else:
+        texts = [
+            column.map("{:02.0f}".format, na_action="ignore").astype("string")
+            for column in numbers[:3]
+        ]
+        date = _dates(texts[0].str.cat(texts[1:], sep="-"), order)
+    return date + _clock_from_parts(numbers[3:])
+
+
+def _clock_from_parts(numbers: list[pd.Series]) -> Any:
+    if len(numbers) > len(_SECONDS):
+        raise InputError("There are too many columns for a date, an hour, a minute and a second.")
+    if numbers and numbers[0].median() > 24:  # such as 1330 or 133000, in one column
+        packed = numbers[0] if numbers[0].median() > 2400 else 100 * numbers[0]
+        numbers = [packed // 10_000, packed // 100 % 100, packed % 100 + sum(numbers[1:2])]
+    limits = (24, 59, 60)
+    seconds = sum(
+        (column.where(column.between(0, limit)) * size)
+        for column, size, limit in zip(numbers, _SECONDS.values(), limits, strict=False)
+    )
+    return pd.to_timedelta(seconds, "s")
