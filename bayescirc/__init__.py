@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bayescirc.api.fitting import fit
     from bayescirc.api.groups import fit_groups
     from bayescirc.api.loading import load
+    from bayescirc.api.series import fit_series
     from bayescirc.api.simulation import simulate
     from bayescirc.data.angles import Angles
     from bayescirc.distributions import (
@@ -44,6 +45,7 @@ _HOMES = {
     "compare_fits": "api.comparison",
     "fit": "api.fitting",
     "fit_groups": "api.groups",
+    "fit_series": "api.series",
     "load": "api.loading",
     "read_angles": "io.reader",
     "simulate": "api.simulation",
@@ -66,6 +68,7 @@ __all__ = [
     "datasets",
     "fit",
     "fit_groups",
+    "fit_series",
     "load",
     "plots",
     "read_angles",

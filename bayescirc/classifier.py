@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, graded_offsets, resultant, signed
+from bayescirc.core.errors import InputError
 from bayescirc.laws.law import blocks
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values, take
@@ -104,6 +105,8 @@ class Classifier:
 
     def p_any(self) -> Array:
         """Return the probability that the fitted rows hold an anomaly, for each kind."""
+        if not self.model.rows_are_independent:
+            raise InputError("The readings of a series depend on each other. Go by .episodes().")
         rows, counts = self._merged_rows()
         log_none = np.zeros((len(self.labels) - 1, len(self.weights)))
         for block in blocks(len(rows), len(self.weights)):
@@ -121,14 +124,14 @@ class Classifier:
         """Make a table. `weights` is (draw, row), if the draws' own do not apply."""
         if self.is_point:
             return shares[:, 0]
-        anomalous, votes = shares[1:].sum(axis=0), np.equal(shares, shares.max(axis=0))
+        anomalous, votes = shares[1:].sum(axis=0), (shares == shares.max(axis=0)).astype(float)
         if weights is not None:
             ends = weighted_quantiles(anomalous, weights, INTERVAL)
             return np.vstack([(shares * weights).sum(axis=1), ends, (votes * weights).sum(axis=1)])
         ordered = anomalous[self._equally_likely].T.copy()
         ordered.sort()
         ends = ordered[:, np.ceil(np.multiply(INTERVAL, len(self.weights)) - 1 - 1e-9).astype(int)]
-        return np.vstack([self.weights @ shares, ends.T, self.weights @ votes.astype(float)])
+        return np.vstack([self.weights @ shares, ends.T, self.weights @ votes])
 
     @cached_property
     def _equally_likely(self) -> np.ndarray:
@@ -141,7 +144,7 @@ class Classifier:
         """Each draw's log-density of its least likely fitted row."""
         rows = self._outermost_rows()
         parts = (self.per_draw(rows[block])[0] for block in blocks(len(rows), len(self.weights)))
-        return np.min([log_f.min(axis=1) for log_f in parts], axis=0)
+        return np.array([log_f.min(axis=1) for log_f in parts]).min(axis=0)
 
     def _merged_rows(self) -> tuple[Any, Array]:
         return self.problem.rows, np.ones(self.problem.n)

@@ -7,21 +7,29 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayescirc.api.fitting import plan_sample
 from bayescirc.api.plan import Plan
+from bayescirc.api.series import plan_series
 from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.core.executors import check_executor, local_cores, local_processes, run_tasks
 from bayescirc.core.progress import progress_bar
 from bayescirc.data.angles import Angles, as_angles, convert
+from bayescirc.data.record import time_frame
 from bayescirc.results import Fit, GroupFits
 
 # Fewer point fits than this finish before worker processes would have started.
 _WORTH_PROCESSES = 200
+
+
+class _Task(NamedTuple):
+    angles: Angles
+    covariates: pd.DataFrame | None
+    entropy: int
 
 
 def fit_groups(
@@ -34,6 +42,8 @@ def fit_groups(
     method: str = "posterior",
     unit: str | float | None = None,
     missing: Any = None,
+    series: bool = False,
+    time: Any = None,
     **options: Any,
 ) -> GroupFits:
     """Fit each group of a table on its own.
@@ -49,8 +59,12 @@ def fit_groups(
     executor : optional
         A ``concurrent.futures`` executor or a ``dask.distributed`` Client; by default all local
         cores. The results depend on ``seed``, and not on the executor or on the other groups.
+    series : bool
+        Fit each group as `fit_series` does.
+    time : label or array, optional
+        For a series: its column or index level of times, or one time for each row.
     model, method, unit, missing, **options
-        As for `fit`.
+        As for `fit`, or for `fit_series`.
 
     Returns
     -------
@@ -64,7 +78,16 @@ def fit_groups(
     ]
     check_executor(executor)
     angles = _whole_column(frame, column, unit, missing)
-    plan = plan_sample(angles.period, model, method, **options)
+    if series:
+        if model != "auto":
+            raise InputError("A series has one model. Leave model out.")
+        plan = plan_series(angles.period, method, **options)
+        carried = column.time if isinstance(column, Angles) else None
+        covariates = time_frame(carried if time is None else _grouper(frame, time), angles)
+    elif time is not None:
+        raise InputError("time is for a series. Give series=True too.")
+    else:
+        plan, covariates = plan_sample(angles.period, model, method, **options), None
 
     grouped = frame.groupby(groupers, observed=True, sort=True)
     keys, codes = grouped.size().index, grouped.ngroup().fillna(-1).to_numpy(int)
@@ -72,8 +95,15 @@ def fit_groups(
         raise InputError("There are no groups: the table is empty, or every key is missing.")
     order = np.argsort(codes, kind="stable")
     rows = np.split(order, np.searchsorted(codes[order], np.arange(len(keys))))[1:]
-    tasks = [(angles.take(r), _group_entropy(plan, key)) for key, r in zip(keys, rows, strict=True)]
-    result = GroupFits(angles, None, keys, rows, _run(plan, tasks, executor))
+    tasks = [
+        _Task(
+            angles.take(r),
+            None if covariates is None else covariates.iloc[r],
+            _group_entropy(plan, key),
+        )
+        for key, r in zip(keys, rows, strict=True)
+    ]
+    result = GroupFits(angles, covariates, keys, rows, _run(plan, tasks, executor))
     emit(result.warnings)
     return result
 
@@ -87,7 +117,9 @@ def _column(frame: pd.DataFrame, name: Any) -> Any:
 def _grouper(frame: pd.DataFrame, key: Any) -> Any:
     if isinstance(key, pd.Series | pd.Index | np.ndarray):
         if np.shape(key) != (len(frame),):
-            raise InputError(f"by has {len(key)} keys for the table's {len(frame)} rows.")
+            raise InputError(
+                f"There are {len(key)} keys or times for the table's {len(frame)} rows."
+            )
         return key
     if key is not None and key in frame.index.names and key not in frame.columns:
         return frame.index.get_level_values(key)
@@ -103,7 +135,9 @@ def _whole_column(frame: pd.DataFrame, column: Any, unit: Any, missing: Any) -> 
         raise InputError(f"There are {len(angles)} angles for the table's {len(frame)} rows.")
     if unit is None and not isinstance(column, Angles):
         as_angles(angles.values[np.isfinite(angles.values)])  # refuses degrees given as radians
-    return replace(angles, index=frame.index)
+    return replace(
+        angles, index=frame.index, timed=angles.timed and angles.index.equals(frame.index)
+    )
 
 
 def _group_entropy(plan: Plan, key: Any) -> int:
@@ -111,7 +145,7 @@ def _group_entropy(plan: Plan, key: Any) -> int:
     return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8])
 
 
-def _run(plan: Plan, tasks: list[tuple[Angles, int]], executor: Any) -> list[Fit | str]:
+def _run(plan: Plan, tasks: list[_Task], executor: Any) -> list[Fit | str]:
     method = plan.options.method
     size = 1 if method == "posterior" else min(len(tasks) // 32 + 1, 50)
     batches = [(plan, tasks[start : start + size]) for start in range(0, len(tasks), size)]
@@ -133,12 +167,14 @@ def _run(plan: Plan, tasks: list[tuple[Angles, int]], executor: Any) -> list[Fit
     return [outcome for position in range(len(batches)) for outcome in done[position]]
 
 
-def _fit_batch(plan: Plan, tasks: list[tuple[Angles, int]]) -> list[Fit | str]:
+def _fit_batch(plan: Plan, tasks: list[_Task]) -> list[Fit | str]:
     outcomes: list[Fit | str] = []
-    for angles, entropy in tasks:
+    for angles, covariates, entropy in tasks:
         options = replace(plan.options, entropy=entropy, progressbar=False)
         try:
-            outcomes.append(replace(plan, options=options).run(plan.prepare(as_angles(angles))))
+            outcomes.append(
+                replace(plan, options=options).run(plan.prepare(as_angles(angles), covariates))
+            )
         except InputError as error:
             outcomes.append(str(error))
         except Exception as error:  # whatever goes wrong in one group must not cost the others

@@ -74,3 +74,10 @@ def check_keywords(function: Callable[..., Any], keywords: dict[str, Any]) -> No
             else f"The options are those of bc.{function.__name__}."
         )
         raise InputError(f"Unknown option {name!r}. {hint}")
+
+
+def refuse_em(method: str, what: str) -> None:
+    if method == "em":
+        raise InputError(
+            f'EM is offered for the paper\'s models alone. For {what}, use method="ml".'
+        )

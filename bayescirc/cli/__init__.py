@@ -17,6 +17,7 @@ _EXAMPLES = {
     "demo": ["demo"],
     "label": [
         "label mast.csv --column WDIR --out labels.csv --report report.html",
+        "label mast.csv --column WDIR --series --time Timestamp --report report.html",
         "label lidar.csv --column Dir_40m --minus Dir_50m --model cuVM --method ml",
         "label trials.xlsx --column error --unit 180 --by subject --missing 999",
     ],
@@ -50,6 +51,12 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
     add = command.add_argument_group("what to read").add_argument
     add("--column", metavar="C", help="the column of angles: its name, or its position from 1")
     add("--minus", metavar="C2", help="a column to subtract from it")
+    add(
+        "--time",
+        action="append",
+        metavar="C",
+        help="the column of times; if it is split, a comma list",
+    )
     add("--unit", type=_number_or_word, help="degrees, radians, hours, or a period such as 180")
     add(
         "--missing",
@@ -62,6 +69,7 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
     add("--sheet", help="the sheet of a workbook")
     add("--delimiter", help="one character, tab or whitespace")
     add("--decimal", help="the decimal mark: . or ,")
+    add("--date-order", help="dmy, mdy or ymd")
     add("--encoding", help="such as cp1252 or gbk")
     add("--header-line", type=int, metavar="N", help="the header's line from 1, or 0 for none")
     add = command.add_argument_group("how to fit").add_argument
@@ -101,6 +109,10 @@ def _parser() -> argparse.ArgumentParser:
 
     label = command("label", "label each row of a file as regular, mild or gross")
     _add_input_and_fit(label, "the four VM models")
+    add = label.add_argument_group(
+        "what counts as regular (default: near one direction)"
+    ).add_argument
+    add("--series", action="store_true", help="close to the readings before and after")
     label.add_argument(
         "--by", action="append", metavar="C", help="fit each group on its own; may be repeated"
     )

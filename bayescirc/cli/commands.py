@@ -15,12 +15,14 @@ from bayescirc import datasets
 from bayescirc.api import comparison, simulation
 from bayescirc.api.fitting import fit, plan_sample
 from bayescirc.api.groups import fit_groups
+from bayescirc.api.plan import Plan
+from bayescirc.api.series import plan_series
 from bayescirc.cli.messages import as_flags
 from bayescirc.core.errors import InputError, require_share
 from bayescirc.core.files import replacing, writable
 from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
-from bayescirc.data.sample import make_sample, present_radians
+from bayescirc.data.record import time_frame
 from bayescirc.io.output import write_labelled
 from bayescirc.io.reader import read_table
 from bayescirc.io.tables import Table, open_table
@@ -48,22 +50,25 @@ def label(arguments: Namespace) -> None:
     if arguments.fdr is not None:
         require_share("--fdr", arguments.fdr)
     table, angles, keys = _read(arguments, arguments.by or ())
-    options = _options(arguments, angles, "auto")
+    options = _options(arguments, "auto")
+    plan = _plan(arguments, angles, options)
     if arguments.by:
         announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
-        result = fit_groups(keys.apply(_in_natural_order), angles, list(keys), **options)
+        frame, kind = keys.apply(_in_natural_order), {"series": arguments.series}
+        result: Any = fit_groups(frame, angles, list(keys), **kind, **options)
         if not result.fits:
             raise InputError(result.warnings[-1])
     else:
-        _announce_fit(angles, arguments)
-        result = fit(angles, **options)
+        problem = plan.prepare(angles, time_frame(None, angles) if arguments.series else None)
+        announce(f"fitting {problem.n:,} angles by {arguments.method}")
+        result = plan.run(problem)
     labels, view = result.classify(fdr=arguments.fdr), result.digest()
     if arguments.out:
         write_labelled(table, labels, arguments.out)
     if arguments.report:
         from bayescirc.output.report import write_report
 
-        write_report(result, arguments.report, arguments.fdr)
+        write_report(result, arguments.report, arguments.fdr, as_flags)
     print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
     _show(view)
     print(f"Labels: {_counts(labels)}")
@@ -73,8 +78,9 @@ def label(arguments: Namespace) -> None:
 
 def compare(arguments: Namespace) -> None:
     _, angles, _ = _read(arguments, ())
-    options = _options(arguments, angles, list(PAPER_MODELS))
-    _announce_fit(angles, arguments)
+    options = _options(arguments, list(PAPER_MODELS))
+    problem = plan_sample(angles.period, **options).prepare(angles)  # refuses bad input first
+    announce(f"fitting {problem.n:,} angles by {arguments.method}")
     table = comparison.compare(angles, **options)
     print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
     _show(table.digest())
@@ -117,23 +123,30 @@ def _read(arguments: Namespace, keys: Any) -> tuple[Table, Angles, pd.DataFrame]
         name: getattr(arguments, name) for name in ("sheet", "delimiter", "encoding", "header_line")
     }
     table = open_table(arguments.file, arguments.column, **layout)
-    cells = {name: getattr(arguments, name) for name in ("unit", "missing", "decimal")}
+    cells = {
+        name: getattr(arguments, name)
+        for name in ("unit", "missing", "decimal", "time", "date_order")
+    }
     return table, *read_table(table, arguments.column, arguments.minus, keys, **cells)
 
 
-def _options(arguments: Namespace, angles: Angles, default_model: Any) -> dict[str, Any]:
-    """Collect the options of the fit, and check them before any progress is shown."""
+def _options(arguments: Namespace, default_model: Any) -> dict[str, Any]:
+    """Collect the options of the fit that were given."""
     model = default_model if arguments.model is None else arguments.model
     if isinstance(model, str) and "," in model:
         model = [name.strip() for name in model.split(",")]
     options = {name: getattr(arguments, name) for name in ("method", "resolution", "mu", "seed")}
-    plan_sample(angles.period, model, **options)
-    return {"model": model, **options}
+    return {"model": model} | {name: value for name, value in options.items() if value is not None}
 
 
-def _announce_fit(angles: Angles, arguments: Namespace) -> None:
-    n = make_sample(present_radians(angles)).n  # a sample that cannot be fitted is refused first
-    announce(f"fitting {n:,} angles by {arguments.method}")
+def _plan(arguments: Namespace, angles: Angles, options: dict[str, Any]) -> Plan:
+    """Check the options before any progress is shown."""
+    if not arguments.series:
+        return plan_sample(angles.period, **options)
+    for name in ("model", "mu"):
+        if getattr(arguments, name) is not None:
+            raise InputError(f"--{name} does not apply to a series. Leave it out, or --series.")
+    return plan_series(angles.period, **{k: v for k, v in options.items() if k != "model"})
 
 
 def _in_natural_order(keys: pd.Series) -> pd.Series:

@@ -2,13 +2,18 @@
 
 import re
 
+from bayescirc.core.errors import printable
+
 _OPTION = re.compile(
-    r"\b(unit|missing|resolution|model|method|column|sheet|delimiter|decimal|encoding|header_line)"
+    r"\b(unit|missing|resolution|model|method|column|sheet|delimiter|decimal|encoding|header_line"
+    r"|date_order|minus|time|by)"
     r'=("[^"]*"|\[\.\.\.\]|[-\w]+(?:\.\d+)?)'
 )
 _PYTHON_ONLY = {
     r"See \.check\(\) and \.plot\(\)": "See the --report",
     r"Fit again with draws=.*, or use": "Try another --seed, or use",
+    r" in bc\.fit_groups": "",
+    "by reading with minus": "with minus",
     "the summary has each": "a --report has each",
     "give the step as resolution": "give the step as --resolution",
 }
@@ -23,5 +28,4 @@ def as_flags(message: str) -> str:
 
     for pattern, replacement in _PYTHON_ONLY.items():
         message = re.sub(pattern, replacement, message)
-    # Cells from a file may hold line breaks or terminal control codes.
-    return re.sub(r"[\x00-\x1f\x7f]+", " ", _OPTION.sub(flag, message))
+    return printable(_OPTION.sub(flag, message))

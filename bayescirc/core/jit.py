@@ -1,5 +1,6 @@
 """The decorators behind every Numba kernel, and their cache on disk."""
 
+import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,7 +26,7 @@ def digest_of(*files: str | Path) -> str:
 def source_digest() -> str:
     """Summarise every file with compiled code. Numba checks a kernel's file, not its callees'."""
     files = sorted(_PACKAGE.rglob("*.py"))
-    return digest_of(*(file for file in files if b"core.jit import" in file.read_bytes()))
+    return digest_of(*(file for file in files if re.search(rb"numba|core.jit", file.read_bytes())))
 
 
 class _CacheBySignature(caching.FunctionCache):

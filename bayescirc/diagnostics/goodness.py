@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescirc.classifier import Classifier
-from bayescirc.core.circle import TWO_PI, Array
+from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.core.errors import InputError
 from bayescirc.data.sample import Sample
 from bayescirc.inference.optimiser import refine
 from bayescirc.laws.law import Law
 from bayescirc.models.base import Model
-from bayescirc.models.parameters import Values
+from bayescirc.models.parameters import Values, take
+
+_SIMULATED_ROWS = 10_000
 
 
 class Misfit(NamedTuple):
@@ -71,6 +73,20 @@ def measure(sample: Sample, law: Law, growth: float = 0.03) -> Misfit:
     )
 
 
+def repeated(values: Values, rows: int) -> Values:
+    """Repeat one draw often enough for its simulated residuals to stand for their law."""
+    return take(values, [0] * (2 + _SIMULATED_ROWS // rows))
+
+
+def measure_residuals(observed: Array, simulated: Array) -> Misfit:
+    """Compare residuals with many more that were simulated, where their law has no formula."""
+    observed, simulated = (np.sort(signed(a + 1e-7), axis=None) for a in (observed, simulated))
+    # The nudges keep the values of a grid together, and off the edges.
+    edges = np.unique(simulated[:: len(simulated) // 400 + 1].round(9)) + 1e-8
+    shares = (np.searchsorted(a, edges) / len(a) for a in (observed, simulated))
+    return _compare(edges, next(shares), next(shares), len(observed))
+
+
 def _compare(edges: Array, observed: Array, expected: Array, n: int) -> Misfit:
     gap, masses = observed - expected, np.diff(expected, append=expected[0] + 1)
     weights = (masses + np.roll(masses, 1)) / 2
@@ -89,12 +105,13 @@ def predictive_test(
     The data and the replicate are each measured against their own best fit from that draw.
     Against the draw itself the test would be far too lenient.
     """
-    on_data: dict[int, float] = {}
+    on_data: dict[int | str, float] = {}
     observed, simulated = np.empty(replicates), np.zeros(replicates)
     for i, (position, model, values) in enumerate(classifier.pick(replicates, rng)):
-        if position not in on_data:
-            on_data[position] = misfit(model, refine(model, values)).u2
-        observed[i] = on_data[position]
+        # Where a climb is slow, one serves all of a model's draws.
+        if (key := position if model.fast_path else model.name) not in on_data:
+            on_data[key] = misfit(model, refine(model, values)).u2
+        observed[i] = on_data[key]
         with suppress(InputError):  # all in one cell, which the model then fits exactly
             replicate = model.replicate(values, rng)
             simulated[i] = misfit(replicate, refine(replicate, values)).u2

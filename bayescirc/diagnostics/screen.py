@@ -22,6 +22,10 @@ _SECOND_MODE_SIGMAS, _SECOND_MODE_SHARE = 3.3, 0.03
 _MISFIT_SIZE, _MISFIT_KUIPER = 0.15, 1.9
 
 
+def too_few_regular(regular: float, labelled: float) -> bool:
+    return regular < labelled / 4
+
+
 def screen(angles: Angles, model: SampleModel, values: Values, *, is_point: bool) -> list[str]:
     """Return the warnings for a sample, given a typical parameter set of its fit."""
 

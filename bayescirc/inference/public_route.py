@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import nutpie
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
@@ -60,7 +61,7 @@ def _compile(
     )
     starts = {rv.name: pytensor.shared(np.zeros((2, sizes[rv.name]))) for rv in built.free_RVs}
     jittered = {
-        name: _CONSTRAIN[name](start[0] + start[1] * pt.random.uniform(-1, 1, size=sizes[name]))
+        name: _CONSTRAIN[name](start[0] + start[1] * pm.Uniform.dist(-1, 1, size=sizes[name]))
         for name, start in starts.items()
     }
     return nutpie.compile_pymc_model(built, initial_points=jittered, jitter_rvs=set()), starts

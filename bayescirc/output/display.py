@@ -11,34 +11,72 @@ from typing import Any
 
 import pandas as pd
 
-_THREE_DECIMALS = ("loglik", "aic", "bic", "r_hat", "weight", "confidence", "elpd", "log_ev", "p_")
+from bayescirc.core.errors import printable
+
+_THREE_DECIMALS = (
+    "loglik",
+    "aic",
+    "bic",
+    "r_hat",
+    "weight",
+    "confidence",
+    "elpd",
+    "log_ev",
+    "p_",
+    "probability",
+)
+_ESTIMATES = ("estimate", "se", "sd", "lower", "upper")
 _MOST_ROWS = 30
 
 
 def format_table(table: pd.DataFrame) -> pd.DataFrame:
-    """Turn the cells into text, with as many digits as each column is worth."""
-
-    def text(column: Any, value: Any) -> str:
-        if pd.api.types.is_scalar(value) and pd.isna(value):
-            return ""
-        if not isinstance(value, float):
-            return str(value)
-        name = str(column[-1] if isinstance(column, tuple) else column)
-        if name.startswith(_THREE_DECIMALS):
-            return f"{value:.3f}"
-        if name.startswith("ess_") or 1e4 <= abs(value) < 1e7:
-            return f"{value:.0f}"
-        return f"{value:.5g}" if math.isfinite(value) else str(value)
-
-    cells = [
-        [text(*pair) for pair in zip(table.columns, row, strict=True)]
-        for row in table.itertuples(index=False)
-    ]
-    return pd.DataFrame(cells, index=table.index, columns=table.columns, dtype=object)
+    """Turn the cells into text, with as many digits as each is worth."""
+    names = [str(column[-1] if isinstance(column, tuple) else column) for column in table.columns]
+    cells = {}
+    for position, name in enumerate(names):
+        column = table.iloc[:, position]
+        if column.dtype.kind == "M":
+            texts = column.astype(str).str.replace(r"(\d\d:\d\d):00\b", r"\1", regex=True)
+            cells[position] = texts.where(column.notna(), "").tolist()
+        else:
+            errors = _uncertainty(table, position, names)
+            cells[position] = [_text(name, *pair) for pair in zip(column, errors, strict=True)]
+    return pd.DataFrame(cells, index=table.index, dtype=object).set_axis(table.columns, axis=1)
 
 
-def table_html(table: pd.DataFrame, most_rows: int | None = _MOST_ROWS) -> str:
-    html = format_table(table).to_html(border=0, escape=True, max_rows=most_rows)
+def _uncertainty(table: pd.DataFrame, position: int, names: list[str]) -> Any:
+    """Find the standard error that goes with each cell of a column, if any does."""
+    if names[position] in _ESTIMATES and (own := {"se", "sd"} & set(table.columns)):
+        return table[own.pop()]
+    if names[position].startswith("size") and "size_high" in names:
+        return (table["size_high"] - table["size_low"]) / 4
+    return [math.nan] * len(table)
+
+
+def _text(name: str, value: Any, error: float) -> str:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if not isinstance(value, float):
+        return printable(str(value))
+    if name.startswith(_THREE_DECIMALS):
+        return f"{value:.3f}"
+    if not math.isfinite(value):
+        return str(value)
+    if 0 < error < math.inf and value and abs(value) < 1e7:
+        # Two digits of the error. A long tail must not round a small value away, though.
+        decimals = 1 - math.floor(math.log10(min(error, max(10 * abs(value), error / 1000))))
+        return f"{round(value, decimals):.{max(decimals, 0)}f}"
+    return f"{value:.0f}" if name.startswith("ess_") or 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def _printable_label(label: Any) -> Any:
+    return printable(label) if isinstance(label, str) else label
+
+
+def table_html(
+    table: pd.DataFrame, most_rows: int | None = _MOST_ROWS, *, index: bool = True
+) -> str:
+    html = format_table(table).to_html(border=0, escape=True, max_rows=most_rows, index=index)
     return f'<div class="table" style="overflow-x:auto">{html}</div>'
 
 
@@ -58,10 +96,15 @@ class Digest:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def text(self) -> str:
-        parts = [textwrap.fill(f"Warning: {w}", 100, subsequent_indent="  ") for w in self.warnings]
-        parts += [self.title, *self.lines]
+        parts = [
+            textwrap.fill(f"Warning: {printable(w)}", 100, subsequent_indent="  ")
+            for w in self.warnings
+        ]
+        parts += map(printable, [self.title, *self.lines])
         for caption, table in self.tables.items():
-            body = format_table(table).to_string(max_rows=_MOST_ROWS) if len(table) else "(none)"
+            safe = format_table(table).rename(index=_printable_label, columns=_printable_label)
+            safe = safe.rename_axis([*map(_printable_label, safe.index.names)])
+            body = safe.to_string(max_rows=_MOST_ROWS) if len(table) else "(none)"
             parts += ["", *([caption] if caption else []), body]
         return "\n".join(parts)
 

@@ -8,7 +8,8 @@ from bayescirc.plots.diagnostics import models, trace
 from bayescirc.plots.linear import density, dots, probabilities, side_by_side
 from bayescirc.plots.maps import detection_map, mse_map
 from bayescirc.plots.polar import circle
-from bayescirc.plots.view import FitView, SampleView, Viewed
+from bayescirc.plots.timeline import timeline
+from bayescirc.plots.view import FitView, SampleView, SeriesView, Viewed
 
 __all__ = [
     "circle",
@@ -19,6 +20,7 @@ __all__ = [
     "mse_map",
     "probabilities",
     "side_by_side",
+    "timeline",
     "trace",
 ]
 
@@ -26,7 +28,12 @@ __all__ = [
 # The plots of each kind of fit. The first is its default.
 _PLOTS: dict[type[FitView], tuple[Callable[..., Any], ...]] = {
     SampleView: (circle, dots, probabilities, density, trace),
+    SeriesView: (timeline, trace),
 }
+
+
+def kinds_of(view: FitView) -> list[str]:
+    return [plot.__name__ for plot in _PLOTS[type(view)]]
 
 
 def plot_fit(fit: Viewed, kind: str | None, **options: Any) -> Any:

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import MaxNLocator
 
 from bayescirc.classifier import INTERVAL, weighted_quantiles
 from bayescirc.core.circle import Array, graded_offsets, signed
@@ -23,32 +21,11 @@ _SIZE = (6.6, 3.7)
 def dots(fit: Viewed, *, ax: Any = None) -> Any:
     """Draw each angle by its time index, or else its row. Uncertain labels are hollow."""
     view = view_of(fit, SampleView)
-    ax, axis, labels = style.axes(ax, _SIZE), style.AngleAxis(view), fit.classify()
-    index = (
-        labels.index.to_timestamp() if isinstance(labels.index, pd.PeriodIndex) else labels.index
-    )
-    timed = isinstance(index, pd.DatetimeIndex)
-    x = mdates.date2num(index.tz_localize(None).to_numpy()) if timed else np.arange(len(index))
-    y, uncertain = axis.place(labels["angle"]), style.uncertain_rows(labels)
-    for label in LABELS:
-        rows, colour = (labels["label"] == label).to_numpy(), style.COLOURS[label]
-        size = float(np.clip(16 / max(rows.sum(), view.n / 20) ** 0.27, 0.7, 6))
-        for hollow in (False, True):
-            shown = rows & (uncertain == hollow)
-            look = {"marker": style.MARKERS[label], "ms": size, "mew": min(0.8, size / 4) * hollow}
-            look |= {
-                "color": colour,
-                "mfc": "none" if hollow else colour,
-                "rasterized": view.n > 5000,
-            }
-            ax.plot(x[shown], y[shown], ls="", gid=label, **look)
-    if timed:
-        locator = mdates.AutoDateLocator(maxticks=8)
-        ax.xaxis.set(major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator))
-    else:
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        ax.xaxis.set_major_formatter("{x:,.0f}")
-    ax.set_xlabel(style.plain(index.name or "time") if timed else "row")
+    ax, axis, labels = style.axes(ax, _SIZE), style.AngleAxis.of_sample(view), fit.classify()
+    time = pd.RangeIndex(len(labels)) if view.data.time is None else view.data.time
+    clock, uncertain = style.TimeAxis(time), style.uncertain_rows(labels)
+    style.scatter_labels(ax, clock.place(time), axis.place(labels["angle"]), labels)
+    clock.finish(ax)
     axis.whole(ax, "y")
     style.legend(
         ax, style.label_handles(labels) + [style.uncertain_handle()] * bool(uncertain.any())
@@ -64,7 +41,7 @@ def probabilities(fit: Viewed, *, ax: Any = None, prob: float = 0.5) -> Any:
     """
     require_share("prob", prob)
     view = view_of(fit, SampleView)
-    ax, axis, classifier = style.axes(ax, _SIZE), style.AngleAxis(view), view.classifier
+    ax, axis, classifier = style.axes(ax, _SIZE), style.AngleAxis.of_sample(view), view.classifier
     x = _grid(axis)
     radians, curves = view.data.to_radians(x), np.empty((3, 3, len(x)))
     for block in blocks(len(x), len(classifier.weights)):
@@ -90,7 +67,7 @@ def probabilities(fit: Viewed, *, ax: Any = None, prob: float = 0.5) -> Any:
 def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
     """Draw the anomaly probability under both fits of `compare_fits`, and where labels differ."""
     views = {name: view_of(fit, SampleView) for name, fit in comparison.fits.items()}
-    ax, axis = style.axes(ax, _SIZE), style.AngleAxis(next(iter(views.values())))
+    ax, axis = style.axes(ax, _SIZE), style.AngleAxis.of_sample(next(iter(views.values())))
     x = _grid(axis)
     looks = ({"color": style.INK, "ls": "--"}, {"color": "#009E73", "ls": "-"})
     for (name, view), look in zip(views.items(), looks, strict=True):
@@ -106,7 +83,12 @@ def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
 def density(fit: Viewed, *, ax: Any = None) -> Any:
     """Draw the density by component over a histogram, and where 95% of simulated bars would end."""
     view = view_of(fit, SampleView)
-    ax, axis, data, sample = style.axes(ax, _SIZE), style.AngleAxis(view), view.data, view.sample
+    ax, axis, data, sample = (
+        style.axes(ax, _SIZE),
+        style.AngleAxis.of_sample(view),
+        view.data,
+        view.sample,
+    )
     distances = np.abs(axis.place(data.values[~np.isnan(data.values)]) - axis.centre)
     reach = min(
         axis.half_turn, max(1.15 * np.quantile(distances, 0.99), 5 * axis.spread), 25 * axis.spread

@@ -5,19 +5,20 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
+import matplotlib.dates as mdates
 import numpy as np
+import pandas as pd
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, FuncFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from bayescirc.core.circle import Array, positive, signed
 from bayescirc.data.angles import Angles, unit_label
-from bayescirc.laws.structure import LABELS
 from bayescirc.models.parameters import take
 from bayescirc.plots.view import SampleView
 
 # They differ in lightness as well as hue, and the markers differ too.
-COLOURS = {"regular": "#0072B2", "mild": "#E69F00", "gross": "#882255"}
-MARKERS = {"regular": "o", "mild": "s", "gross": "^"}
+COLOURS = {"regular": "#0072B2", "mild": "#E69F00", "gross": "#882255", "stuck": "#009E73"}
+MARKERS = {"regular": "o", "mild": "s", "gross": "^", "stuck": "D"}
 INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
 
 
@@ -49,8 +50,8 @@ def legend(ax: Any, handles: list[Any] | None = None, columns: int = 4) -> None:
     )
 
 
-def label_handles(labels: Any) -> list[Any]:
-    counts = labels["label"].value_counts()
+def label_handles(labels: Any, *, only_present: bool = False) -> list[Any]:
+    counts = labels["label"].value_counts(sort=False)
     return [
         Line2D(
             [],
@@ -60,7 +61,8 @@ def label_handles(labels: Any) -> list[Any]:
             color=COLOURS[name],
             label=f"{name} ({counts[name]:,})",
         )
-        for name in LABELS
+        for name in counts.index
+        if counts[name] or not only_present
     ]
 
 
@@ -70,6 +72,63 @@ def uncertain_handle() -> Any:
 
 def uncertain_rows(labels: Any) -> np.ndarray:
     return labels["uncertain"].to_numpy() if "uncertain" in labels else np.zeros(len(labels), bool)
+
+
+def scatter_labels(
+    ax: Any, x: Array, y: Array, labels: Any, *, faint_regular: bool = False
+) -> None:
+    """Draw each row in its label's colour, hollow if that is uncertain. Crowds get small marks."""
+    uncertain = uncertain_rows(labels)
+    for label in labels["label"].cat.categories:
+        rows, colour = (labels["label"] == label).to_numpy(), COLOURS[label]
+        crowd = max(rows.sum(), min(len(labels) / 20, 150 if faint_regular else np.inf))
+        size = float(np.clip(16 / max(crowd, 1) ** 0.27, 0.7, 6))
+        is_faint = faint_regular and label == "regular"
+        for hollow in (False, True):
+            shown = rows & (uncertain == hollow)
+            ax.plot(
+                x[shown],
+                y[shown],
+                ls="",
+                gid=label,
+                marker=MARKERS[label],
+                ms=size,
+                mew=min(0.8, size / 4) * hollow,
+                color=colour,
+                mfc="none" if hollow else colour,
+                alpha=0.45 if is_faint else 1,
+                zorder=1 if is_faint else 3,
+                rasterized=len(labels) > 5000,
+            )
+
+
+class TimeAxis:
+    """Times, numbers or other row labels, laid along the horizontal axis."""
+
+    def __init__(self, index: pd.Index) -> None:
+        self.index = index
+        self.is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+    def place(self, labels: pd.Index) -> Array:
+        if not len(labels):
+            return np.empty(0)
+        if self.is_dated:
+            stamps = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
+            return mdates.date2num(stamps.tz_localize(None).to_numpy())
+        if labels.dtype.kind == "m":
+            return (labels / pd.Timedelta(hours=1)).to_numpy()
+        return labels.to_numpy(float, na_value=np.nan)
+
+    def finish(self, ax: Any) -> None:
+        if self.is_dated:
+            locator = mdates.AutoDateLocator(maxticks=8)
+            ax.xaxis.set(
+                major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator)
+            )
+        elif isinstance(self.index, pd.RangeIndex):
+            ax.xaxis.set(major_locator=MaxNLocator(5, integer=True), major_formatter="{x:,.0f}")
+        name = self.index.name or ("row" if isinstance(self.index, pd.RangeIndex) else "time")
+        ax.set_xlabel(plain(name) + " (hours)" * (self.index.dtype.kind == "m"))
 
 
 def tick_text(angles: Angles, value: float, *, around_zero: bool = False) -> str:
@@ -96,16 +155,19 @@ def tick_text(angles: Angles, value: float, *, around_zero: bool = False) -> str
 class AngleAxis:
     """The circle cut opposite the mean and laid along an axis, in the data's unit."""
 
-    def __init__(self, view: SampleView) -> None:
-        self.angles: Angles = view.data
-        self.around_zero = bool(np.nanmin(self.angles.values) < 0)
-        self.centre = float(signed(view.params["mu"], self.angles.period))
-        self.half_turn = self.angles.period / 2
-        self.spread = self.angles.from_radians(
-            min(view.sample.spread, view.params["kappa"] ** -0.5 * 3)
-        )
+    def __init__(self, angles: Angles, centre: float, spread: float) -> None:
+        """`centre` and `spread` are in radians."""
+        self.angles, self.half_turn = angles, angles.period / 2
+        self.around_zero = bool(np.nanmin(angles.values) < 0)
+        self.centre = float(angles.from_radians(signed(centre)))
+        self.spread = angles.from_radians(spread)
         # On a linear axis, so narrow a peak would be one line.
         self.is_narrow = self.spread < self.half_turn / 40
+
+    @classmethod
+    def of_sample(cls, view: SampleView) -> AngleAxis:
+        spread = min(view.sample.spread, view.params["kappa"] ** -0.5 * 3)
+        return cls(view.data, view.data.to_radians(view.params["mu"]), spread)
 
     def place(self, values: Any) -> Array:
         return self.centre + signed(np.asarray(values) - self.centre, self.angles.period)

@@ -12,6 +12,7 @@ import pandas as pd
 from bayescirc.classifier import ArcClassifier, Classifier
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
+from bayescirc.data.record import Record
 from bayescirc.data.sample import Sample
 from bayescirc.models.base import PointEstimate, Posterior
 
@@ -37,6 +38,15 @@ class SampleView(FitView):
     regions: Callable[[], pd.DataFrame]
 
 
+@dataclass(frozen=True, eq=False)
+class SeriesView(FitView):
+    record: Record
+    time: pd.Index  # of each row of the input
+    episodes: Callable[[float | None], pd.DataFrame]  # given the false discovery rate
+    shifts: pd.DataFrame
+    level: str  # whether it is steady
+
+
 class Viewed(Protocol):
     """Any fit."""
 
@@ -49,6 +59,7 @@ class Viewed(Protocol):
 class GroupsView:
     keys: pd.Index
     rows: Sequence[np.ndarray]  # of the input, for each key
+    episodes: Callable[[float | None], pd.DataFrame] | None  # for series
 
 
 V = TypeVar("V", bound=FitView)

@@ -6,6 +6,7 @@ from bayescirc.results.kinds import make_fit
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 from bayescirc.results.sample import SampleFit, SamplePointFit, SamplePosteriorFit
+from bayescirc.results.series import SeriesFit, SeriesPointFit, SeriesPosteriorFit
 
 __all__ = [
     "Fit",
@@ -15,5 +16,8 @@ __all__ = [
     "SampleFit",
     "SamplePointFit",
     "SamplePosteriorFit",
+    "SeriesFit",
+    "SeriesPointFit",
+    "SeriesPosteriorFit",
     "make_fit",
 ]

@@ -20,7 +20,7 @@ from bayescirc.inference.options import model_weights
 from bayescirc.laws.structure import ABSENT
 from bayescirc.models.base import Model, Problem
 from bayescirc.models.parameters import Scale, Values
-from bayescirc.output.display import Displayed
+from bayescirc.output.display import Digest, Displayed
 
 if TYPE_CHECKING:
     from bayescirc.plots.view import FitView
@@ -236,6 +236,9 @@ class Fit(Displayed, ABC):
     @property
     def _draws_for_labels(self) -> int:
         return 4000
+
+    def _extend(self, digest: Digest) -> Digest:
+        return digest
 
     # What a method provides.
 

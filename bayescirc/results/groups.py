@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayescirc.core.errors import listing
+from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
 from bayescirc.laws.structure import LABELS
 from bayescirc.output.display import Digest, Displayed
 from bayescirc.results.base import Fit, in_summary_order
+from bayescirc.results.series import SeriesFit
 
 if TYPE_CHECKING:
     from bayescirc.plots.view import GroupsView
@@ -101,6 +102,14 @@ class GroupFits(Displayed, Mapping[Any, Any]):
             table[flag] = table[flag].eq(True)
         return table.set_axis(self.data.index)
 
+    def episodes(self, fdr: float | None = None) -> pd.DataFrame:
+        """List the episodes of every group of a series, indexed by its key."""
+        return self._of_each_series(lambda fit: fit.episodes(fdr))
+
+    def shifts(self, prob: float = 0.95) -> pd.DataFrame:
+        """List the shifts of every group of a series, indexed by its key."""
+        return self._of_each_series(lambda fit: fit.shifts(prob))
+
     def report(self, path: str | PathLike[str]) -> None:
         """Write a self-contained HTML page about these fits."""
         from bayescirc.output.report import write_report
@@ -119,7 +128,17 @@ class GroupFits(Displayed, Mapping[Any, Any]):
         """Return what the report reads. Its contents may change between releases."""
         from bayescirc.plots.view import GroupsView
 
-        return GroupsView(self._keys, self._rows)
+        return GroupsView(self._keys, self._rows, self.episodes if self._are_series else None)
+
+    @property
+    def _are_series(self) -> bool:
+        return any(isinstance(fit, SeriesFit) for fit in self.fits.values())
+
+    def _of_each_series(self, table: Callable[[SeriesFit], pd.DataFrame]) -> pd.DataFrame:
+        if not self._are_series:
+            raise InputError("Only a series has episodes and shifts. Fit with series=True.")
+        tables = {key: table(fit) for key, fit in self.fits.items()}
+        return pd.concat(tables, names=[*self._keys.names, None]).droplevel(-1)
 
     def _overview(self) -> list[str]:
         total, warnings = len(self._keys), list(self.data.warnings)

@@ -5,12 +5,15 @@ from typing import Any
 
 from bayescirc.models.base import Problem
 from bayescirc.models.sample import SampleProblem
+from bayescirc.models.series import SeriesProblem
 from bayescirc.results.base import Fit
 from bayescirc.results.sample import SamplePointFit, SamplePosteriorFit
+from bayescirc.results.series import SeriesPointFit, SeriesPosteriorFit
 
 # For each problem: the class of a point fit, and that of a posterior.
 _CLASSES: dict[type[Problem], tuple[type[Fit], type[Fit]]] = {
     SampleProblem: (SamplePointFit, SamplePosteriorFit),
+    SeriesProblem: (SeriesPointFit, SeriesPosteriorFit),
 }
 PROBLEMS = {problem.kind: problem for problem in _CLASSES}
 

@@ -48,7 +48,8 @@ class PointFit(Fit):
         if len(self._estimates) > 1:
             title += f", the best by AIC of {', '.join(self.weights.index)}"
         scores = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"
-        return Digest(title, self.warnings, [self._describe_data(), scores], {"": self.summary()})
+        lines = [self._describe_data(), scores]
+        return self._extend(Digest(title, self.warnings, lines, {"": self.summary()}))
 
     def _log_score(self, estimate: PointEstimate) -> float:
         return estimate.loglik - estimate.model.n_free

@@ -88,7 +88,7 @@ class PosteriorFit(Fit):
                 "Probability of any mild anomaly {mild:.2f}, of any gross anomaly "
                 "{gross:.2f}".format(**self.p_any)
             )
-        return Digest(title, self.warnings, lines, {"": self.summary()})
+        return self._extend(Digest(title, self.warnings, lines, {"": self.summary()}))
 
     def _simulate(self, draws: int, rng: np.random.Generator, *, from_prior: bool) -> Array:
         require_count("draws", draws, 1)

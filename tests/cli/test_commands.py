@@ -10,6 +10,7 @@ import xarray as xr
 import bayescirc as bc
 from bayescirc.cli import main
 from bayescirc.io import output
+from tests.records import wandering
 from tests.support import MODELS, contaminated, counts, outside_file
 
 
@@ -190,3 +191,22 @@ def test_the_zhang_and_luck_group_means():
     )
     remembered = 1 - groups.summary()["delta_u"].groupby("setsize").mean()
     assert remembered.tolist() == pytest.approx([0.993, 0.946, 0.836, 0.373], abs=0.01)
+
+
+def test_a_series_keeps_its_rows_and_lists_its_episodes(run):
+    parts = {key: wandering(150, seed).round(1) for seed, key in enumerate("AB")}
+    parts["B"].iloc[70] = (parts["B"].iloc[70] + 150) % 360
+    frame = pd.concat(parts, names=["site"]).reset_index()[::-1]
+    frame.to_csv("all.csv", index=False, date_format="%d/%m/%Y %H:%M")
+    frame[frame["site"] == "B"].to_csv("one.csv", index=False)
+    words = ["--column", "dir", "--series", "--time", "time", "--method", "ml", "--out", "o.csv"]
+    assert re.search(r"2024-03-01 11:40 +1 +gross", run("label", "one.csv", *words)[1])
+    assert "--date-order dmy" in run("label", "all.csv", *words)[2]
+    status = run(
+        "label", "all.csv", *words, "--by", "site", "--date-order", "dmy", "--report", "r.html"
+    )[0]
+    written = pd.read_csv("o.csv")
+    assert (status, written["dir"].tolist()) == (0, frame["dir"].tolist())
+    assert written.query("label != 'regular'")[["site", "time"]].to_numpy().tolist() == [
+        ["B", "01/03/2024 11:40"]
+    ]

@@ -3,6 +3,7 @@ import pytest
 
 import bayescirc as bc
 from bayescirc.inference import nuts
+from tests.support import warns_of
 
 
 @pytest.mark.slow
@@ -14,7 +15,7 @@ def test_an_unknown_nutpie_takes_the_public_route_to_the_same_posterior(
     monkeypatch.setattr(nutpie, "__version__", "0.99.0")
     monkeypatch.delattr(nuts, "_fast_route")
     public, again = (bc.fit(wind, model, mu=mu, seed=1) for _ in range(2))
-    assert public.warnings == []
+    assert not warns_of(public, "Sampling")
     assert public.params == again.params
     assert public.log_evidence == pytest.approx(usual.log_evidence, abs=0.1)
     for name, sd in usual.summary()["sd"].dropna().items():

@@ -12,6 +12,8 @@ import bayescirc as bc
 from bayescirc.plots.style import COLOURS
 from tests.support import ROOT, contaminated, counts
 
+OF_SAMPLES = {label: COLOURS[label] for label in ("regular", "mild", "gross")}
+
 
 def drawn(ax, gid):
     return [artist for artist in ax.get_children() if artist.get_gid() == gid]
@@ -67,13 +69,13 @@ def test_rounding_puts_no_false_pattern_in_a_rose(step):
 @pytest.mark.parametrize("kind", ["circle", "dots"])
 def test_every_point_is_drawn_in_its_label_colour(average, kind):
     ax = average.plot(kind)
-    for (label, colour), count in zip(COLOURS.items(), counts(average), strict=True):
+    for (label, colour), count in zip(OF_SAMPLES.items(), counts(average), strict=True):
         sure, unsure = drawn(ax, label)
         assert len(sure.get_xdata()) + len(unsure.get_xdata()) == count
         assert same_color(sure.get_color(), colour)
         assert not same_color(unsure.get_markerfacecolor(), colour)
     assert (
-        sum(len(drawn(ax, label)[1].get_xdata()) for label in COLOURS)
+        sum(len(drawn(ax, label)[1].get_xdata()) for label in OF_SAMPLES)
         == average.classify()["uncertain"].sum()
     )
 

@@ -1,0 +1,129 @@
+"""Readings put in the order of time, whatever the clock did."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import Array, signed
+from bayescirc.core.errors import InputError, listing
+from bayescirc.data.angles import Angles
+from bayescirc.data.dates import parse_times
+
+MIN_READINGS = 10
+SAME_READING = 1e-9
+_HOUR = 3600.0
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The distinct readings, oldest first."""
+
+    rows: np.ndarray  # the position of each in the input
+    radians: Array
+    intervals: Array  # since the reading before, in typical intervals; 1 for the first
+    reading_of_row: np.ndarray  # for each row of the input; -1 without an angle or a time
+    typical: float  # the median interval, in seconds or in the unit of a numeric time
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def spread(self, by_reading: Array) -> Array:
+        """Give each row of the input the value of its reading, along the last axis."""
+        by_row = by_reading[..., self.reading_of_row]
+        by_row[..., self.reading_of_row < 0] = np.nan
+        return by_row
+
+
+def time_frame(time: Any, angles: Angles) -> pd.DataFrame | None:
+    """Check `time`, or take what the angles carry. None stands for the order of the rows."""
+    if time is None and (time := angles.time) is None:
+        return None
+    if isinstance(time, str) or np.ndim(time) != 1:
+        raise InputError(
+            "time must hold one timestamp or number for each reading. For a file's column, give "
+            "time= to bc.read_angles."
+        )
+    index = pd.Index(time)
+    if len(index) != len(angles):
+        raise InputError(f"There are {len(index)} times for {len(angles)} angles.")
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.dtype.kind not in "mMiuf":
+        index = parse_times([index.to_series(index=range(len(index)))])
+    return pd.DataFrame({"time": index.array}, index=angles.index)
+
+
+def make_record(angles: Angles, time: pd.Index | None) -> Record:
+    clock = np.arange(len(angles), dtype=float) if time is None else _as_numbers(time)
+    radians, notes, warnings = angles.radians, [], []
+    rows = np.flatnonzero(np.isfinite(clock))
+    if len(untimed := np.flatnonzero(~np.isfinite(clock) & ~np.isnan(radians))):
+        warnings.append(
+            f"{len(untimed)} readings have no readable time, and so get no label: data rows "
+            f"{listing(untimed + 1)}."
+        )
+    if np.sign(np.diff(clock[rows])).sum() < -len(rows) / 2:
+        rows = rows[::-1]
+        notes.append("The rows run from the newest to the oldest.")
+    if isinstance(time, pd.DatetimeIndex) and time.tz is None:
+        for turn in _turns_back(clock[rows], time.hour[rows], radians[rows]):
+            clock[rows[turn:]] += _HOUR
+            notes.append(
+                f"The clock goes back an hour at {time[rows[turn]]}: the end of summer time."
+            )
+    rows = rows[~np.isnan(radians[rows])]
+    if (np.diff(clock[rows]) < 0).any():
+        notes.append("The rows are not in the order of time, and were sorted for the fit.")
+        rows = rows[np.argsort(clock[rows], kind="stable")]
+
+    same_time = np.diff(clock[rows], prepend=np.nan) == 0
+    # Where most stamps are shared, they are just coarse, as dates without times are.
+    is_copy = same_time & (same_time.sum() <= 0.6 * len(rows))
+    is_copy &= np.abs(signed(np.diff(radians[rows], prepend=np.nan))) < SAME_READING
+    if is_copy.any():
+        notes.append(f"{is_copy.sum()} rows repeat another's time and angle, and share its label.")
+    if (clashes := int((same_time & ~is_copy).sum())) > 0.1 * len(rows):
+        warnings.append(
+            f"{clashes} readings have the time of another, and were taken in the order of the "
+            'rows. If they come from several sensors, fit each alone, with by="COLUMN" in '
+            "bc.fit_groups."
+        )
+    reading_of_row = np.full(len(angles), -1)
+    reading_of_row[rows] = np.cumsum(~is_copy) - 1
+    rows = rows[~is_copy]
+    if len(rows) < MIN_READINGS:
+        raise InputError(
+            f"Too few readings with an angle and a time: {len(rows)}. A series needs at least "
+            f"{MIN_READINGS}."
+        )
+    gaps = np.diff(clock[rows], prepend=clock[rows[0]])
+    typical = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+    intervals = np.where(gaps > 0, gaps / typical, 1.0)
+    return Record(
+        rows, radians[rows], intervals, reading_of_row, typical, tuple(notes), tuple(warnings)
+    )
+
+
+def _as_numbers(time: pd.Index) -> Array:
+    if time.dtype.kind in "mM":
+        return np.array((time - time.min()).total_seconds(), float)
+    return np.array(time.to_numpy(float, na_value=np.nan))
+
+
+def _turns_back(clock: Array, hours: Any, radians: Array) -> list[int]:
+    """Find where a night's hour starts again with other readings. Sorting would shuffle the two."""
+    gaps = np.diff(clock)
+    backwards, turns = np.flatnonzero(gaps < 0) + 1, []
+    for turn in backwards if len(backwards) <= 2 + len(gaps) / 100 else ():
+        earlier = np.flatnonzero(clock[:turn] == clock[turn])
+        again = radians[turn : turn + turn - earlier[-1]] if len(earlier) else radians[:0]
+        is_copy = len(earlier) and np.array_equal(again, radians[earlier[-1] :][: len(again)], True)
+        if -gaps[turn - 1] <= _HOUR and hours[turn] in (23, 0, 1, 2, 3) and not is_copy:
+            turns.append(int(turn))
+    return turns

@@ -1,0 +1,63 @@
+"""What a result comes to, in plain words. The first sentence of each list is the headline."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bayescirc.diagnostics.goodness import GoodnessOfFit
+from bayescirc.diagnostics.screen import too_few_regular
+from bayescirc.plots.view import FitView, SampleView, SeriesView
+
+_MEANINGS = {
+    "mild": "Mild anomalies point the usual way, but scatter more than regular angles.",
+    "gross": "Gross anomalies could point anywhere.",
+    "stuck": "Stuck readings repeat one value for longer than chance allows.",
+}
+
+
+def of_labels(labels: pd.DataFrame, fdr: float | None) -> list[str]:
+    counts = labels["label"].value_counts(sort=False)
+    total, found = counts.sum(), counts.drop("regular")[lambda count: count > 0]
+    kinds = " and ".join(f"{count:,} {label}" for label, count in found.items())
+    sentences = [f"None of the {total:,} angles looks anomalous."]
+    if len(found):
+        percent = float(f"{100 * found.sum() / total:.2g}")
+        sentences = [
+            f"{found.sum():,} of the {total:,} angles ({percent:g}%) "
+            f"{'looks' if found.sum() == 1 else 'look'} anomalous: {kinds}.",
+            " ".join(_MEANINGS[label] for label in found.index),
+        ]
+    if too_few_regular(counts["regular"], total):
+        sentences.insert(0, "These labels should not be used: under a quarter of them are regular.")
+    if "uncertain" in labels and (uncertain := labels["uncertain"].sum()):
+        sentences.append(f"For {uncertain:,} of the angles the label is uncertain.")
+    if fdr is not None:
+        sentences.append(
+            f"These counts hold the expected share of false alarms to {fdr:g}. The plots show each "
+            "angle's most probable label."
+        )
+    return sentences
+
+
+def of_fit(
+    view: FitView, labels: pd.DataFrame, check: GoodnessOfFit, fdr: float | None
+) -> list[str]:
+    sentences = [*of_labels(labels, fdr), _standard(view)]
+    if not view.posteriors:
+        sentences.append("The labels rest on one estimate, and do not carry its uncertainty.")
+    if check.p_value >= 0.05:
+        return [*sentences, "The data look like simulations from the fitted model."]
+    return [
+        *sentences,
+        f"The data depart from the model, by at most {check.misfit:.0%} of the sample on any arc, "
+        "so read the probabilities as approximate.",
+    ]
+
+
+def _standard(view: FitView) -> str:
+    """Say what regular means here."""
+    if isinstance(view, SeriesView):
+        return "A reading is regular if it is close to those before and after it."
+    assert isinstance(view, SampleView)
+    direction = view.data.quantity(float(f"{view.params['mu']:.3g}"))
+    return f"An angle is regular if it is near {direction}. Rows are taken as independent."

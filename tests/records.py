@@ -1,0 +1,30 @@
+"""Series to test on: simulated with NumPy alone, and other people's."""
+
+import numpy as np
+import pandas as pd
+
+import bayescirc as bc
+from tests.support import outside_file
+
+FILES = {
+    "NDBC": ("field/ndbc_46097_realtime.txt", "WDIR", {"time": "YY,MM,DD,hh,mm"}),
+    "KNMI": ("field/knmi_uurgeg_260.txt", "DD", {"time": ["YYYYMMDD", "HH"], "missing": 0}),
+    "TOA5": ("field/toa5_promice_kpc_u.dat", "WindDirection", {"time": "TIMESTAMP"}),
+    "turbine": ("field/turbine_scada_T1.csv", "#5", {"time": "Date/Time"}),
+    "Beijing": ("field/beijing_aotizhongxin.csv", "wd", {"time": "year,month,day,hour"}),
+    "spring": ("series/brightwind_mast_spring2016.csv", "Dir38mS", {"time": "Timestamp"}),
+    "winter": ("series/brightwind_mast_winter2016.csv", "Dir38mS", {"time": "Timestamp"}),
+}
+
+
+def station(name, column=None, **options):
+    path, usual, usual_options = FILES[name]
+    return bc.read_angles(outside_file(path), column or usual, **usual_options | options)
+
+
+def wandering(n, seed, steps=(2.0, 5.0, 15.0), start="2024-03-01"):
+    """Degrees every ten minutes, in spells of 30 readings."""
+    rng = np.random.default_rng(seed)
+    sd = np.repeat(rng.choice(steps, n // 30 + 1, p=[0.45, 0.45, 0.1]), 30)[:n]
+    times = pd.date_range(start, periods=n, freq="10min", name="time")
+    return pd.Series((350 + rng.normal(0, sd).cumsum()) % 360, times, name="dir")
