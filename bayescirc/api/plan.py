@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayescirc.core.errors import InputError, emit
 from bayescirc.data.angles import Angles
+from bayescirc.inference.optimiser import Optimiser
 from bayescirc.inference.options import Options
 from bayescirc.inference.point import point_estimates
 from bayescirc.models.base import Problem
@@ -49,12 +50,13 @@ class Plan:
         return self.problem(angles, self.options.priors, covariates, **self.settings)
 
     def run(self, problem: Problem) -> Fit:
-        models, method = [problem.model(name) for name in self.models], self.options.method
+        optimiser, method = Optimiser(), self.options.method
+        models = problem.contenders(self.models, lambda model: optimiser.maximum(model)[1])
         if method != "posterior":
-            return make_fit(method, point_estimates(models, method))
+            return make_fit(method, point_estimates(optimiser, models, method))
         from bayescirc.inference.posterior import sample_posteriors
 
-        return make_fit(method, sample_posteriors(models, self.options))
+        return make_fit(method, sample_posteriors(optimiser, models, self.options))
 
     def run_aloud(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Any:
         """Run for a user, who is told of every doubt."""

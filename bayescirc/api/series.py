@@ -11,7 +11,7 @@ from bayescirc.data.record import time_frame
 from bayescirc.data.sample import check_resolution
 from bayescirc.inference.options import Options
 from bayescirc.models.priors import FLAT, Priors
-from bayescirc.models.series import SeriesProblem
+from bayescirc.models.series import REGIMES, SeriesProblem
 from bayescirc.results import SeriesPointFit, SeriesPosteriorFit
 
 
@@ -96,4 +96,6 @@ def plan_series(period: float, method: str, *, resolution: Any = "auto", **optio
         raise InputError(
             "A series has no kappa and no mild anomalies. Of the priors, set delta_u alone."
         )
-    return Plan(SeriesProblem, {"step": check_resolution(resolution, period)}, ("series",), checked)
+    return Plan(
+        SeriesProblem, {"step": check_resolution(resolution, period)}, tuple(REGIMES), checked
+    )

@@ -16,8 +16,10 @@ from bayescirc.models.priors import FLAT
 _FLAT_CURVATURE = 1e-3
 
 
-def point_estimates(models: Sequence[Model], method: str) -> list[PointEstimate]:
-    optimiser, estimates = Optimiser(), []
+def point_estimates(
+    optimiser: Optimiser, models: Sequence[Model], method: str
+) -> list[PointEstimate]:
+    estimates = []
     by_likelihood = "em" if method == "em" else "ml"
     for model in models:
         if method == "map" and model.problem.priors != FLAT:

@@ -39,9 +39,11 @@ class _Region(NamedTuple):
 
 
 @one_blas_thread()
-def sample_posteriors(models: Sequence[Model], options: Options) -> list[Posterior]:
+def sample_posteriors(
+    optimiser: Optimiser, models: Sequence[Model], options: Options
+) -> list[Posterior]:
     """Sample each model, and once more with more care where a model that matters falls short."""
-    optimiser, alone = Optimiser(), len(models) == 1
+    alone = len(models) == 1
     summits = [competitive_summits(optimiser, model)[0] for model in models]
     sample = partial(_sample, options=options, bars=options.progressbar and alone and not quiet())
     with progress_bar(len(models), "Sampling", show=options.progressbar and not alone) as bar:

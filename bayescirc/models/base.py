@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
@@ -34,6 +34,10 @@ class Problem(ABC):
 
     @abstractmethod
     def model(self, name: str) -> Model: ...
+
+    def contenders(self, names: Sequence[str], loglik: Callable[[Model], float]) -> list[Model]:
+        """Make the models that are worth fitting. `loglik` gives the maximum of any."""
+        return [self.model(name) for name in names]
 
     @abstractmethod
     def settings(self) -> dict[str, Any]:

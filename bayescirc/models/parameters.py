@@ -154,14 +154,3 @@ def take(values: Values, draws: Any) -> Values:
 def point(**values: Any) -> Values:
     """Make one draw."""
     return {name: np.array(value, float)[None] for name, value in values.items()}
-
-
-def from_sticks(sticks: Any, xp: Any) -> Any:
-    """Break a stick along the last axis: each share is that part of what the earlier ones left."""
-    one = xp.ones_like(sticks[..., :1])
-    left = xp.cumprod(xp.concatenate([one, 1 - sticks], axis=-1), axis=-1)
-    return left * xp.concatenate([sticks, one], axis=-1)
-
-
-def to_sticks(shares: Array) -> Array:
-    return (shares / (shares[..., ::-1].cumsum(axis=-1)[..., ::-1] + 1e-300))[..., :-1]

@@ -85,20 +85,24 @@ def test_likelihood_and_probabilities_match_enumeration(monkeypatch, degrees, ti
     }
     fixed = problem.steps.grain.item(), problem.steps.sticking.item()
     loglik, probabilities = enumerated(x, times, grid, *fixed, **values)
-    model, draw = problem.model(), point(**values)
+    model, draw = problem.model("3-regime walk"), point(**values)
     log_f, shares = model.components(draw, problem.rows)
     assert model.likelihood(model.coordinates(draw))[0].item() == pytest.approx(loglik, abs=1e-7)
     assert log_f.sum() == pytest.approx(loglik, abs=1e-7)
     np.testing.assert_allclose(shares[[0, 2, 3], 0].T, probabilities, atol=1e-8)
 
 
-@pytest.mark.parametrize("grid", [0, 0.1, 10])
-def test_the_gradient_matches_finite_differences(grid):
+@pytest.mark.parametrize(("grid", "regimes"), [(0, 3), (0.1, 3), (10, 3), (0, 2), (1, 1)])
+def test_the_gradient_matches_finite_differences(grid, regimes):
     series = wandering(900, 0).sample(frac=0.8, random_state=0).sort_index()
     series.iloc[[50, 51, 300]] += 120
     series.iloc[400:500] = series.iloc[400]
     series = (series / grid).round() * grid if grid else series
-    model = fitted(series % 360, resolution=grid).view().estimates[0].model
+    model = (
+        fitted(series % 360, resolution=grid)
+        .view()
+        .classifier.problem.model(f"{regimes}-regime walk")
+    )
     x = model.space.draw_prior(1, np.random.default_rng(1))
     moves = 1e-5 * np.eye(x.size)
     slopes = (model.likelihood(x + moves)[0] - model.likelihood(x - moves)[0]) / 2e-5
@@ -220,8 +224,10 @@ def test_a_wandering_direction_has_no_shifts_and_needs_a_reference():
 
 
 @pytest.mark.parametrize("steps", [(3, 3, 3), (2, 2, 9)])
-def test_a_walk_with_fewer_regimes_converges(steps):
-    assert fitted(wandering(300, 8, steps), "posterior").warnings == []
+def test_a_walk_gets_no_more_regimes_than_it_has_and_converges(steps):
+    fit = fitted(wandering(300, 8, steps), "posterior")
+    assert (fit.model, fit.warnings) == (f"{len(set(steps))}-regime walk", [])
+    assert fit.params["step_steady"] == pytest.approx(steps[0], rel=0.15)
 
 
 def test_unrelated_readings_are_warned_of():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,16 +25,20 @@ from bayescirc.models.parameters import (
     Parameter,
     Scale,
     Values,
-    from_sticks,
     point,
     take,
-    to_sticks,
 )
 from bayescirc.models.priors import Priors
 from bayescirc.models.series.kernel import KERNEL, Free, smooth
 from bayescirc.models.series.steps import LAGS, make_steps, two_digits
+from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
 
-REGIMES = ("steady", "moderate", "variable")
+# Each model's regimes, with their weights in the prior. The richest comes first.
+REGIMES = {
+    "3-regime walk": {"steady": 3.0, "moderate": 3.0, "variable": 1.5},
+    "2-regime walk": {"steady": 3.0, "variable": 2.0},
+    "1-regime walk": {"steady": 1.0},
+}
 _LONGEST_REPLICATE = 1500
 _STEP = Scale(low=0.0, angular=True)
 
@@ -66,8 +70,23 @@ class SeriesProblem(Problem):
         self.n, self.step = len(self.record), self.grid.step
         self.steps, self.typical_step = make_steps(self.record, self.step)
 
-    def model(self, name: str = "series") -> SeriesModel:
-        return SeriesModel(self)
+    def model(self, name: str) -> SeriesModel:
+        return SeriesModel(self, name)
+
+    def contenders(self, names: Sequence[str], loglik: Callable[[Model], float]) -> list[Model]:
+        """Keep only as many regimes as BIC supports.
+
+        A spare regime could copy either neighbour, and chains do not travel between those modes.
+        """
+        chosen, *simpler = map(self.model, names)
+        for model in simpler:
+            if (
+                loglik(chosen) - loglik(model)
+                > (chosen.n_free - model.n_free) * math.log(self.n) / 2
+            ):
+                break
+            chosen = model
+        return [chosen]
 
     def settings(self) -> dict[str, Any]:
         return {"step": self.step}
@@ -82,20 +101,20 @@ class SeriesProblem(Problem):
 
 
 class SeriesModel(Model):
-    name, labels, rows_are_independent = "series", (*LABELS, "stuck"), False
+    labels, rows_are_independent = (*LABELS, "stuck"), False
     problem: SeriesProblem
 
-    def __init__(self, problem: SeriesProblem) -> None:
+    def __init__(self, problem: SeriesProblem, name: str) -> None:
+        self.name, self.regimes = name, REGIMES[name]
         self.problem, self.least_sd = problem, problem.steps.least_sd.item()
 
     def parameters(self) -> list[Parameter]:
-        # The priors keep every regime in use, so that a series with one kind of step merges them.
-        # Empty regimes would give the posterior a mode for each way of leaving two out.
+        count = len(self.regimes)
         return [
             Normal("log_step", (), math.log(1.5 * self.problem.typical_step), 1.0),
-            Beta("step_ratio", (len(REGIMES) - 1,), 1.5, 1.0),
-            Beta("regime_stick", (len(REGIMES) - 1,), [5.0, 5.0], [8.0, 3.0]),
-            Beta("persistence", (), 16.0, 4.0),
+            Beta("step_ratio", (count - 1,), 2.0, 4.0),
+            dirichlet("regime_stick", list(self.regimes.values())),
+            *[Beta("persistence", (), 8.0, 2.0)] * (count > 1),
             Beta("half_growth", (), 2.0, 2.0),
             Beta("turn_rate", (), 1.0, 50.0),
             Beta("delta_u", (), *self.problem.priors.delta_u),
@@ -105,18 +124,25 @@ class SeriesModel(Model):
         return Likelihood(KERNEL, WRAPPED_NORMAL, self.space, self.problem.steps._asdict())
 
     def derive(self, variables: dict[str, Any], xp: Any) -> dict[str, Any]:
-        shares, ratios = from_sticks(variables["regime_stick"], xp), variables["step_ratio"]
-        offsets = xp.log(
-            xp.concatenate([xp.ones_like(ratios[..., :1]), 1 / ratios], axis=-1)
-        ).cumsum(axis=-1)
-        centre = variables["log_step"] - (shares * offsets).sum(axis=-1)
+        """`log_step` is the mean over time of the log steps, which the data fix most firmly."""
+        logs = variables["log_step"][..., None]
+        shares = xp.ones_like(logs)
+        if len(self.regimes) > 1:
+            ratios = xp.concatenate([shares, variables["step_ratio"]], axis=-1)
+            offsets, shares = (
+                -xp.log(ratios).cumsum(axis=-1),
+                from_sticks(variables["regime_stick"], xp),
+            )
+            logs = logs + offsets - (shares * offsets).sum(axis=-1)[..., None]
         return {
-            "step": xp.sqrt(self.least_sd**2 + xp.exp(2 * (centre[..., None] + offsets))),
+            "step": xp.sqrt(self.least_sd**2 + xp.exp(2 * logs)),
             "share": shares,
-            "persistence": variables["persistence"],
             "growth": 2 * variables["half_growth"],
-            "turn_rate": variables["turn_rate"],
-            "delta_u": variables["delta_u"],
+            **{
+                name: variables[name]
+                for name in ("persistence", "turn_rate", "delta_u")
+                if name in variables
+            },
         }
 
     def underive(self, values: Values) -> Values:
@@ -130,10 +156,13 @@ class SeriesModel(Model):
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
         # A wild reading can be put down to a spike or to variable wind. Each gets a start.
-        for ratios, delta_u in (([0.6, 1.6, 5.0], 0.003), ([0.8, 1.1, 2.0], 0.05)):
+        count = len(self.regimes)
+        for widest, delta_u in ((5.0, 0.003), (2.0, 0.05)):
+            steps = self.problem.typical_step * np.geomspace(widest**-0.3, widest, count)
+            shares = np.array(list(self.regimes.values()))
             yield point(
-                step=np.hypot(self.least_sd, self.problem.typical_step * np.array(ratios)),
-                share=[0.4, 0.45, 0.15],
+                step=np.hypot(self.least_sd, steps),
+                share=shares / shares.sum(),
                 persistence=0.88,
                 growth=1.0,
                 turn_rate=0.003,
@@ -148,7 +177,9 @@ class SeriesModel(Model):
         )
         regular, _, gross, stuck = shares
         for draw, one in enumerate(x):
-            free, unused = (Free(**{n: a[s] for n, s in slices.items()}) for a in (one, 0 * one))
+            free, unused = (
+                Free(*(a[slices.get(n, slice(0))] for n in Free._fields)) for a in (one, 0 * one)
+            )
             found = smooth(WRAPPED_NORMAL.tag, free, unused, self.problem.steps)
             log_f[draw], regular[draw], stuck[draw] = found
             gross[draw] = np.maximum(1 - regular[draw] - stuck[draw], 0)
@@ -164,14 +195,14 @@ class SeriesModel(Model):
         intervals = problem.record.intervals[:_LONGEST_REPLICATE]
         angles = Angles(self._walk(take(values, 0), intervals, rng))
         time = pd.DataFrame({"time": intervals.cumsum()})
-        return SeriesProblem(angles, problem.priors, time, **problem.settings()).model()
+        return SeriesProblem(angles, problem.priors, time, **problem.settings()).model(self.name)
 
     @property
     def scales(self) -> dict[str, Scale]:
+        switching = [*(f"share_{regime}" for regime in self.regimes), "persistence"]
         return {
-            **{f"step_{regime}": _STEP for regime in REGIMES},
-            **{f"share_{regime}": SHARE for regime in REGIMES},
-            "persistence": SHARE,
+            **{f"step_{regime}": _STEP for regime in self.regimes},
+            **dict.fromkeys(switching * (len(self.regimes) > 1), SHARE),
             "growth": Scale(0.0, 2.0),
             "turn_rate": SHARE,
             "delta_u": SHARE,
@@ -181,15 +212,15 @@ class SeriesModel(Model):
         by_regime = {
             f"{name}_{regime}": column
             for name in ("step", "share")
-            for regime, column in zip(REGIMES, values[name].T, strict=True)
+            for regime, column in zip(self.regimes, values[name].T, strict=True)
         }
         return {name: (values | by_regime)[name] for name in self.scales}
 
     def _walk(self, one: Values, intervals: Array, rng: np.random.Generator) -> Array:
         """Simulate a sensor that does not stick, from the record's first reading."""
         n, position, elapsed = len(intervals), np.arange(len(intervals)), intervals.cumsum()
-        is_redrawn = rng.random(n) > one["persistence"] ** two_digits(intervals)
-        drawn = rng.choice(len(REGIMES), n, p=one["share"])
+        is_redrawn = rng.random(n) > one.get("persistence", 1.0) ** two_digits(intervals)
+        drawn = rng.choice(len(self.regimes), n, p=one["share"])
         regimes = drawn[np.maximum.accumulate(position * is_redrawn)]
         regular = np.flatnonzero(np.append(True, rng.random(n - 1) >= one["delta_u"]))
         durations = two_digits(np.diff(elapsed[regular]))
