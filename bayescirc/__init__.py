@@ -7,6 +7,7 @@ gross anomalies in circular data via double-contaminated models". Start with `fi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayescirc.core.caches import make_room_for_caches
 from bayescirc.core.errors import FitWarning, InputError
 from bayescirc.core.moved import MOVED
 from bayescirc.core.version import __version__
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from bayescirc.io.reader import read_angles
     from bayescirc.laws.mixture import CircularMixture
     from bayescirc.models.priors import Priors
+
+make_room_for_caches()
 
 # Names load on first use, so that nobody waits for PyMC or matplotlib without needing them.
 _HOMES = {

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayescirc.core.executors import local_cores, local_processes, run_tasks
+from bayescirc.core.executors import local_cores, local_workers, run_tasks
 from bayescirc.core.progress import progress_bar
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -21,7 +21,7 @@ def in_parallel(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) 
     with progress_bar(len(tasks), function.__name__, show=True) as bar:
         os.environ["BAYESCIRC_QUIET"] = "1"
         results = {}
-        for position, result in run_tasks(function, tasks, local_processes()):
+        for position, result in run_tasks(function, tasks, local_workers()):
             results[position] = result
             bar.update()
     return [results[position] for position in range(len(tasks))]

@@ -16,7 +16,13 @@ from bayescirc.api.fitting import plan_sample
 from bayescirc.api.plan import Plan
 from bayescirc.api.series import plan_series
 from bayescirc.core.errors import InputError, emit, listing
-from bayescirc.core.executors import check_executor, local_cores, local_processes, run_tasks
+from bayescirc.core.executors import (
+    WorkerLost,
+    check_executor,
+    local_cores,
+    local_workers,
+    run_tasks,
+)
 from bayescirc.core.progress import progress_bar
 from bayescirc.data.angles import Angles, as_angles, convert
 from bayescirc.data.record import time_frame
@@ -145,13 +151,13 @@ def _group_entropy(plan: Plan, key: Any) -> int:
     return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8])
 
 
-def _run(plan: Plan, tasks: list[_Task], executor: Any) -> list[Fit | str]:
+def _run(plan: Plan, tasks: list[_Task], executor: Any, largest_batch: int = 50) -> list[Fit | str]:
     method = plan.options.method
-    size = 1 if method == "posterior" else min(len(tasks) // 32 + 1, 50)
+    size = 1 if method == "posterior" else min(len(tasks) // 32 + 1, largest_batch)
     batches = [(plan, tasks[start : start + size]) for start in range(0, len(tasks), size)]
     with ExitStack() as stack:
         if executor is None and method in ("em", "ml") and len(tasks) >= _WORTH_PROCESSES:
-            executor = local_processes()
+            executor = local_workers()
         elif executor is None:
             # Threads share one compiled model, and the sampler and the kernels release the GIL.
             if method == "posterior":  # imports in several threads at once can deadlock
@@ -162,6 +168,10 @@ def _run(plan: Plan, tasks: list[_Task], executor: Any) -> list[Fit | str]:
         for position, outcomes in stack.enter_context(
             closing(run_tasks(_fit_batch, batches, executor))
         ):
+            if isinstance(outcomes, WorkerLost):
+                lost = batches[position][1]
+                reason = f"{outcomes} It may have run out of memory: fit this group alone."
+                outcomes = _run(plan, lost, local_workers(), 1) if len(lost) > 1 else [reason]
             done[position] = outcomes
             bar.update(len(outcomes))
     return [outcome for position in range(len(batches)) for outcome in done[position]]

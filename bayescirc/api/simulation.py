@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +14,8 @@ import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.core.errors import InputError, require_count
-from bayescirc.core.executors import check_executor, local_processes, run_tasks
-from bayescirc.core.files import replacing
+from bayescirc.core.executors import WorkerLost, check_executor, local_workers, run_tasks
+from bayescirc.core.files import replacing, writable
 from bayescirc.core.progress import progress_bar
 from bayescirc.core.version import __version__
 from bayescirc.data.sample import make_sample
@@ -109,17 +110,23 @@ def _run(tasks: list[Any], executor: Any, folder: Path | None, progressbar: bool
     names = ["kappa{!r}_n{}_grid{}_seed{}_{}.npy".format(*task) for task in tasks]
     done: dict[int, Array] = {}
     if folder:
-        folder.mkdir(parents=True, exist_ok=True)
-        done = {
-            i: np.load(folder / name) for i, name in enumerate(names) if (folder / name).exists()
-        }
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make {folder}: {error.strerror}. Choose another.") from error
+        writable(folder / names[0])
+        for i, name in enumerate(names):
+            with suppress(OSError, EOFError, ValueError):  # a damaged replication is run again
+                done[i] = np.load(folder / name)
     pending = [i for i in range(len(tasks)) if i not in done]
     if pending:
-        executor = local_processes() if executor is None else executor
+        executor = local_workers() if executor is None else executor
         with progress_bar(len(pending), "Replications", show=progressbar) as bar:
             for position, result in run_tasks(
                 replicate_grid, [tasks[i] for i in pending], executor
             ):
+                if isinstance(result, WorkerLost):
+                    raise result
                 done[pending[position]] = result
                 if folder:
                     with (

@@ -42,6 +42,15 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]+", " ", text)
 
 
+def for_console(text: str) -> str:
+    """Spell out what standard output cannot encode, as on many Windows consoles."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for sign, spelled in {"°": " deg", "²": "^2", "π": "pi"}.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, spelled)
+    return text.encode(encoding, "replace").decode(encoding)
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Join the first few items for a message."""
     texts = [f"{item:g}" if isinstance(item, float) else str(item) for item in items]

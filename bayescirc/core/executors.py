@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import concurrent.futures
+import multiprocessing
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from threading import Lock
 from typing import Any, TypeVar
@@ -11,6 +13,7 @@ from typing import Any, TypeVar
 from bayescirc.core.errors import InputError
 
 T = TypeVar("T")
+_ROUND = 16
 
 
 def local_cores() -> int:
@@ -52,10 +55,15 @@ class _OneBlasThread:
 one_blas_thread = _OneBlasThread()
 
 
-def local_processes() -> Any:
-    """Return a pool on all cores that stays warm, and needs no ``__main__`` guard in scripts."""
+def local_workers() -> Any:
+    """Return a pool on all cores that stays warm, and needs no ``__main__`` guard in scripts.
+
+    Inside someone else's worker, which may not start processes, it is a pool of threads.
+    """
     import loky
 
+    if multiprocessing.parent_process() is not None or multiprocessing.current_process().daemon:
+        return concurrent.futures.ThreadPoolExecutor(local_cores())
     return loky.get_reusable_executor(max_workers=local_cores(), timeout=300)
 
 
@@ -66,16 +74,55 @@ def check_executor(executor: Any) -> None:
         )
 
 
+class WorkerLost(RuntimeError):
+    """A task's worker died each time that it was tried."""
+
+
 def run_tasks(
     function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], executor: Any
-) -> Generator[tuple[int, T], None, None]:
-    """Yield each task's position and result as it finishes. Stopping early cancels the rest."""
+) -> Generator[tuple[int, T | WorkerLost], None, None]:
+    """Yield each task's position and result as it finishes. Stopping early cancels the rest.
+
+    A worker that dies takes a pool's unfinished tasks with it. These are tried again in small
+    rounds, and then alone, so that a task which kills its worker costs no other.
+    """
     if hasattr(executor, "get_executor"):  # a dask Client
         executor = executor.get_executor(pure=False)
-    futures = {executor.submit(function, *task): i for i, task in enumerate(tasks)}
+    rounds = [(list(range(len(tasks))), 0)]
+    while rounds:
+        positions, attempt = rounds.pop()
+        lost = yield from _run_once(function, {i: tasks[i] for i in positions}, executor)
+        if any(isinstance(error, BrokenExecutor) for error in lost.values()):
+            executor = local_workers()
+        if attempt == 0:
+            waiting = sorted(lost)
+            rounds += [(waiting[i : i + _ROUND], 1) for i in range(0, len(waiting), _ROUND)]
+        elif attempt == 1:
+            rounds += [([position], 2) for position in lost]
+        else:
+            yield from (
+                (i, WorkerLost(f"Its worker died ({type(e).__name__}).")) for i, e in lost.items()
+            )
+
+
+def _run_once(
+    function: Callable[..., T], tasks: dict[int, tuple[Any, ...]], executor: Any
+) -> Generator[tuple[int, T], None, dict[int, BaseException]]:
+    futures: dict[Any, int] = {}
+    lost: dict[int, BaseException] = {}
     try:
+        for position, task in tasks.items():
+            try:
+                futures[executor.submit(function, *task)] = position
+            except BrokenExecutor as error:
+                lost[position] = error
         for future in concurrent.futures.as_completed(futures):
-            yield futures[future], future.result()
+            failure: Any = future.exception()
+            if isinstance(failure, BrokenExecutor) or type(failure).__name__ == "KilledWorker":
+                lost[futures[future]] = failure
+            else:
+                yield futures[future], future.result()
     finally:
         for future in futures:
             future.cancel()
+    return lost

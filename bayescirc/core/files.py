@@ -3,8 +3,9 @@
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
@@ -23,10 +24,17 @@ def readable(path: str | PathLike[str]) -> Path:
 
 def writable(path: str | PathLike[str]) -> Path:
     target = Path(path).expanduser().resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"Cannot write {path}: it is a folder or a device. Give a file name.")
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write {path}: it is a folder or a device. Give a file name.")
+        if not target.parent.is_dir():
+            raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+        # Permissions do not tell the whole story, so try.
+        tempfile.TemporaryFile(dir=target.parent).close()
+        with suppress(FileNotFoundError):
+            target.open("r+b").close()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another.") from error
     return target
 
 
@@ -37,8 +45,20 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
     partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         yield partial
+        # Without the syncs, a power cut could leave the new name on an empty file.
+        _sync(partial, os.O_RDWR)
         if target.exists():
             shutil.copymode(target, partial)
         os.replace(partial, target)
+        with suppress(OSError):  # not every system can sync a folder
+            _sync(target.parent, os.O_RDONLY)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _sync(path: Path, access: int) -> None:
+    descriptor = os.open(path, access)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -13,13 +13,15 @@ from bayescirc.core.files import replacing
 from bayescirc.io.tables import Table
 
 _HARMLESS = re.compile(r"[+-]\s*(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?\s*[°%]?|-+")
-_FORMULA_STARTS = frozenset("=+-@＝＋－＠")
+_FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?:[^\S\t\r\n]|")*[=+\-@＝＋－＠][^;\t\r\n]*')
 
 
 def as_text(cell: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    bare = cell.strip()
-    return f"'{cell}" if bare[:1] in _FORMULA_STARTS and not _HARMLESS.fullmatch(bare) else cell
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Where it splits at semicolons or tabs, as in much of Europe, each piece becomes a cell.
+    """
+    return _FORMULA.sub(lambda m: m[0] if _HARMLESS.fullmatch(m[0].strip()) else f"'{m[0]}", cell)
 
 
 def write_labelled(table: Table, labels: pd.DataFrame, path: str | PathLike[str]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayescirc.core.errors import printable
+from bayescirc.core.errors import for_console, printable
 
 _THREE_DECIMALS = (
     "loglik",
@@ -80,6 +80,11 @@ def table_html(
     return f'<div class="table" style="overflow-x:auto">{html}</div>'
 
 
+def warnings_text(warnings: Sequence[str]) -> str:
+    options: dict[str, Any] = {"subsequent_indent": "  ", "break_on_hyphens": False}
+    return "\n".join(textwrap.fill(f"Warning: {printable(w)}", 100, **options) for w in warnings)
+
+
 def warnings_html(warnings: Sequence[str]) -> str:
     style = "border-left:4px solid #e69f00;background:#e69f0022;padding:.3em .6em;margin:.3em 0"
     return "".join(
@@ -96,10 +101,7 @@ class Digest:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def text(self) -> str:
-        parts = [
-            textwrap.fill(f"Warning: {printable(w)}", 100, subsequent_indent="  ")
-            for w in self.warnings
-        ]
+        parts = [warnings_text(self.warnings)] if self.warnings else []
         parts += map(printable, [self.title, *self.lines])
         for caption, table in self.tables.items():
             safe = format_table(table).rename(index=_printable_label, columns=_printable_label)
@@ -124,7 +126,7 @@ class Displayed:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self.digest().text()
+        return for_console(self.digest().text())
 
     def _repr_html_(self) -> str:
         return self.digest().html()

@@ -83,7 +83,11 @@ def decode(spec: Spec, arrays: Any) -> pd.Index:
         index = pd.Index(array)
     else:
         labels = [_decode_label(label) for label in spec["labels"]]
-        index = pd.Index(labels, dtype=spec["dtype"], tupleize_cols=False)
+        try:
+            index = pd.Index(labels, dtype=spec["dtype"], tupleize_cols=False)
+        except (TypeError, ValueError, NotImplementedError):
+            # Not every type can be rebuilt from its name, Arrow's dictionaries among them.
+            index = pd.Index(labels, tupleize_cols=False)
     return index.set_names([_decode_label(name) for name in spec["names"]])
 
 

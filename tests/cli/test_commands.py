@@ -57,7 +57,7 @@ def test_out_keeps_every_row_and_disarms_formulas(run, rows):
     with open("out.csv", newline="", encoding="utf-8") as file:
         written = list(csv.reader(file))
     for row in (1, 2, 3, 9):
-        rows[row][2] = "'" + rows[row][2]
+        rows[row][2] = re.sub(r"^\t?", "\\g<0>'", rows[row][2])
     assert status == 0
     assert [row[:3] for row in written] == [["'=site", "dir", "label"], *rows[1:]]
     assert set(written[1][3:]) == {""}
