@@ -15,6 +15,7 @@ import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, graded_offsets, resultant, signed
 from bayescirc.core.errors import InputError
+from bayescirc.data.piles import is_on
 from bayescirc.laws.law import blocks
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values, take
@@ -166,20 +167,16 @@ class ArcClassifier(Classifier):
 
     def at(self, radians: Array, *, are_fitted: bool = False) -> Array:
         """Return the table for any number of angles, with NaN where they are missing."""
-        if self.is_point and not self.sample.step:
-            table = self.table(radians)
-            table[:, np.isnan(radians)] = np.nan
-            return table
-        # Hashing a whole large sample just to learn that it has no ties would be slow.
-        if self.is_point or len(pd.unique(radians[: 20 * _MOST_DIRECT])) <= _MOST_DIRECT:
-            codes, distinct = pd.factorize(radians)
-            if self.is_point or len(distinct) <= _MOST_DIRECT:
-                table = self.table(distinct, are_fitted=are_fitted)
-                return np.pad(table, ((0, 0), (0, 1)), constant_values=np.nan)[:, codes]
-        offsets, table = signed(radians - self.centre), np.empty((len(self._on_grid), len(radians)))
-        for row, on_grid in zip(table, self._on_grid, strict=True):
-            row[:] = np.interp(offsets, self.grid, on_grid)
+        table = self._at(radians, are_fitted)
+        table[:, np.isnan(radians)] = np.nan
+        is_gross = [label == "gross" for label in self.labels]
+        certainly_gross = np.array([*is_gross, 1, 1, *is_gross][: len(table)])
+        table[:, is_on(radians, self.problem.set_aside)] = certainly_gross[:, None]
         return table
+
+    def count_regular(self) -> float:
+        """Count the fitted angles that are labelled regular."""
+        return float(self.sample.counts @ (self._on_nodes[: len(self.labels)].argmax(axis=0) == 0))
 
     def regions(self) -> list[tuple[str, float, float]]:
         """Return each arc as (label, start, width), going round from the one that holds mu."""
@@ -214,6 +211,35 @@ class ArcClassifier(Classifier):
         kappas = np.concatenate([part.values["kappa"].ravel() for part in self.draws])
         kappa = min(float(np.quantile(kappas, 0.9)), self.sample.kappa_limit)
         return graded_offsets(kappa**-0.5, growth)
+
+    def _at(self, radians: Array, are_fitted: bool) -> Array:
+        sample = self.sample
+        if self.is_point and not sample.step:
+            return self.table(radians)
+        if are_fitted and sample.is_exact:
+            offsets = signed(radians - sample.centre + 1e-12) - 1e-12  # the seam is at -π
+            return self._on_nodes[
+                :, np.searchsorted((sample.nodes[1:] + sample.nodes[:-1]) / 2, offsets)
+            ]
+        # Hashing a whole large sample just to learn that it has no ties would be slow.
+        if self.is_point or len(pd.unique(radians[: 20 * _MOST_DIRECT])) <= _MOST_DIRECT:
+            codes, distinct = pd.factorize(radians, use_na_sentinel=False)
+            if self.is_point or len(distinct) <= _MOST_DIRECT:
+                return self.table(distinct)[:, codes]
+        return self._interpolated(radians)
+
+    def _interpolated(self, radians: Array) -> Array:
+        offsets, table = signed(radians - self.centre), np.empty((len(self._on_grid), len(radians)))
+        for row, on_grid in zip(table, self._on_grid, strict=True):
+            row[:] = np.interp(offsets, self.grid, on_grid)
+        return table
+
+    @cached_property
+    def _on_nodes(self) -> Array:
+        radians = self.sample.centre + self.sample.nodes
+        if self.is_point or (self.sample.is_exact and len(radians) <= _MOST_DIRECT):
+            return self.table(radians, are_fitted=True)
+        return self._interpolated(radians)
 
     @cached_property
     def _on_grid(self) -> Array:

@@ -13,6 +13,7 @@ from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is
 from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.gradient import disconnected_grad
+from pytensor.graph.basic import Variable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayescirc.core.circle import TWO_PI
@@ -22,6 +23,10 @@ from bayescirc.laws import FAMILIES, VON_MISES, WRAPPED_NORMAL, Family
 
 def _wrap(angle: Any) -> Any:
     return pt.arctan2(pt.sin(angle), pt.cos(angle))
+
+
+def _is_used(parameter: Any) -> bool:
+    return isinstance(parameter, Variable) or bool(np.any(parameter))
 
 
 class _ContaminatedRV(SymbolicRandomVariable):
@@ -57,8 +62,13 @@ class _Contaminated(CircularContinuous):
         eta: Any = None,
         **kwargs: Any,
     ) -> Any:
+        if issubclass(cls, _Plain) and (_is_used(delta_u) or _is_used(delta_c)):
+            raise InputError(
+                f"{cls.__name__} has no anomalies. For delta_u or delta_c, use "
+                f"bc.Contaminated{cls.__name__}."
+            )
         if eta is None:
-            if isinstance(delta_c, pt.TensorVariable) or np.any(delta_c):
+            if _is_used(delta_c):
                 raise InputError(
                     "delta_c needs eta, the factor by which mild anomalies lose kappa."
                 )
@@ -66,6 +76,10 @@ class _Contaminated(CircularContinuous):
         # PyTensor would store a round Python number in single precision or as a small integer.
         params = [pt.as_tensor(p).astype("float64") for p in (mu, kappa, delta_u, delta_c, eta)]
         return super().dist(params, **kwargs)
+
+
+class _Plain(_Contaminated):
+    """A reference alone."""
 
 
 @_support_point.register(_ContaminatedRV)
@@ -174,7 +188,7 @@ class ContaminatedWrappedNormal(_Contaminated):
     rv_op = rv_type.rv_op
 
 
-class WrappedNormal(_Contaminated):
+class WrappedNormal(_Plain):
     r"""Wrapped normal distribution.
 
     .. math::

@@ -57,8 +57,9 @@ def compare(
     """
     angles = as_angles(data, unit, missing)
     plan = plan_sample(angles.period, PAPER_MODELS if model is None else model, method, **options)
-    table = tabulate(plan.run(plan.prepare(angles)))
-    emit(table.warnings)
+    fit = plan.run_aloud(angles)
+    table = tabulate(fit)
+    emit(table.warnings[len(fit.warnings) :])
     return table
 
 

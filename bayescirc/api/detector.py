@@ -8,7 +8,7 @@ import numpy as np
 
 from bayescirc.api.fitting import fit
 from bayescirc.core.circle import Array
-from bayescirc.core.errors import InputError
+from bayescirc.core.errors import InputError, emit
 from bayescirc.models.priors import Priors
 
 try:
@@ -61,6 +61,13 @@ class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
             seed = seed.randint(2**31 - 1)
         self.fit_ = fit(self._column(X, reset=True), seed=seed, progressbar=False, **options)
         self.offset_ = 0.0
+        if set(self.fit_.regions()["label"]) == {"regular"}:
+            warning = (
+                f"This detector can never flag anything: under its fit, {self.fit_.model}, every "
+                'angle is regular. Use model="auto" with method="posterior"; if that is what this '
+                "is, the data are too diffuse for any angle to stand out."
+            )
+            emit([warning])
         return self
 
     def predict_proba(self, X: Any) -> Array:
@@ -70,9 +77,14 @@ class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
         return labels[["p_regular", "p_mild", "p_gross"]].to_numpy(copy=True)
 
     def score_samples(self, X: Any) -> Array:
-        """Return by how much regular is more probable than the likelier kind of anomaly."""
-        probabilities = self.predict_proba(X)
-        return probabilities[:, 0] - probabilities[:, 1:].max(axis=1)
+        """Return a score from 1 to -2 that falls as an angle gets more anomalous.
+
+        For a regular angle it is by how much that is more probable than the likelier anomaly. For
+        an anomaly it is minus ``p_anomaly`` and minus ``p_gross``.
+        """
+        regular, mild, gross = self.predict_proba(X).T
+        margin = regular - np.maximum(mild, gross)
+        return np.where(margin >= 0, margin, regular - 1 - gross)
 
     def decision_function(self, X: Any) -> Array:
         """Return a score that is negative for anomalies."""

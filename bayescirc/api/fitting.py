@@ -8,7 +8,7 @@ from bayescirc.api.plan import Keywords, Models, Plan, check_keywords
 from bayescirc.data.angles import as_angles
 from bayescirc.data.sample import check_mu, check_resolution
 from bayescirc.inference.options import Options, PointMethod
-from bayescirc.laws.structure import model_names
+from bayescirc.laws.structure import get_structure, model_names
 from bayescirc.models.priors import Priors
 from bayescirc.models.sample import SampleProblem
 from bayescirc.results import SamplePointFit, SamplePosteriorFit
@@ -125,5 +125,11 @@ def plan_sample(
 ) -> Plan:
     """Check the options of `fit`, for data whose full turn is `period`."""
     check_keywords(fit, options)
-    settings = {"step": check_resolution(resolution, period), "mu": check_mu(mu, period)}
-    return Plan(SampleProblem, settings, model_names(model), Options.of(method, **options))
+    settings: dict[str, Any] = {
+        "step": check_resolution(resolution, period),
+        "mu": check_mu(mu, period),
+    }
+    names = model_names(model)
+    if not any(get_structure(name).smaller() for name in names):
+        settings["set_aside"] = []  # only a reference with anomalies beside it can collapse
+    return Plan(SampleProblem, settings, names, Options.of(method, **options))

@@ -59,9 +59,11 @@ class Plan:
         return make_fit(method, sample_posteriors(optimiser, models, self.options))
 
     def run_aloud(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Any:
-        """Run for a user, who is told of every doubt."""
-        result = self.run(self.prepare(angles, covariates))
-        emit(result.warnings)
+        """Run for a user, who is told of each doubt as soon as it is known."""
+        problem = self.prepare(angles, covariates)
+        emit(early := [*angles.warnings, *problem.warnings])
+        result = self.run(problem)
+        emit(result.warnings[len(early) :])
         return result
 
 

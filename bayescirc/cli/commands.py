@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import shutil
+import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +20,7 @@ from bayescirc.api.groups import fit_groups
 from bayescirc.api.plan import Plan
 from bayescirc.api.series import plan_series
 from bayescirc.cli.messages import as_flags
-from bayescirc.core.errors import InputError, require_share
+from bayescirc.core.errors import InputError, for_console, require_share
 from bayescirc.core.files import replacing, writable
 from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
@@ -27,7 +29,7 @@ from bayescirc.io.output import write_labelled
 from bayescirc.io.reader import read_table
 from bayescirc.io.tables import Table, open_table
 from bayescirc.laws.structure import PAPER_MODELS
-from bayescirc.output.display import Digest
+from bayescirc.output.display import Digest, warnings_text
 
 
 def demo(arguments: Namespace) -> None:
@@ -52,14 +54,17 @@ def label(arguments: Namespace) -> None:
     table, angles, keys = _read(arguments, arguments.by or ())
     options = _options(arguments, "auto")
     plan = _plan(arguments, angles, options)
+    said: list[str] = []
     if arguments.by:
         announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
         frame, kind = keys.apply(_in_natural_order), {"series": arguments.series}
         result: Any = fit_groups(frame, angles, list(keys), **kind, **options)
         if not result.fits:
             raise InputError(result.warnings[-1])
+        _introduce(angles, [])
     else:
         problem = plan.prepare(angles, time_frame(None, angles) if arguments.series else None)
+        said = _introduce(angles, [*angles.warnings, *problem.warnings])
         announce(f"fitting {problem.n:,} angles by {arguments.method}")
         result = plan.run(problem)
     labels, view = result.classify(fdr=arguments.fdr), result.digest()
@@ -69,8 +74,7 @@ def label(arguments: Namespace) -> None:
         from bayescirc.output.report import write_report
 
         write_report(result, arguments.report, arguments.fdr, as_flags)
-    print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
-    _show(view)
+    _show(view, said)
     print(f"Labels: {_counts(labels)}")
     for path in filter(None, (arguments.out, arguments.report)):
         print(f"Wrote {path}")
@@ -79,11 +83,11 @@ def label(arguments: Namespace) -> None:
 def compare(arguments: Namespace) -> None:
     _, angles, _ = _read(arguments, ())
     options = _options(arguments, list(PAPER_MODELS))
-    problem = plan_sample(angles.period, **options).prepare(angles)  # refuses bad input first
+    problem = plan_sample(angles.period, **options).prepare(angles)
+    said = _introduce(angles, [*angles.warnings, *problem.warnings])
     announce(f"fitting {problem.n:,} angles by {arguments.method}")
     table = comparison.compare(angles, **options)
-    print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
-    _show(table.digest())
+    _show(table.digest(), said)
 
 
 def simulate(arguments: Namespace) -> None:
@@ -165,9 +169,15 @@ def _counts(labels: pd.DataFrame) -> str:
     return text + (f" ({labels['uncertain'].sum()} uncertain)" if "uncertain" in labels else "")
 
 
-def _show(view: Digest) -> None:
-    print(
-        replace(view, warnings=[as_flags(text) for text in view.warnings]).text(),
-        end="\n\n",
-        flush=True,
-    )
+def _introduce(angles: Angles, warnings: list[str]) -> list[str]:
+    """Say what was read, and what is doubtful about it, before any long wait."""
+    print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
+    if warnings:
+        print(for_console(warnings_text([*map(as_flags, warnings)])), end="\n\n")
+    sys.stdout.flush()
+    return warnings
+
+
+def _show(digest: Digest, said: Sequence[str] = ()) -> None:
+    warnings = [as_flags(text) for text in digest.warnings if text not in said]
+    print(for_console(replace(digest, warnings=warnings).text()), end="\n\n", flush=True)

@@ -12,6 +12,9 @@ _OPTION = re.compile(
 _PYTHON_ONLY = {
     r"See \.check\(\) and \.plot\(\)": "See the --report",
     r"Fit again with draws=.*, or use": "Try another --seed, or use",
+    r"Look at \.plot\(\)": "Look at a --report",
+    r"bc\.fit_series( \(--series on the command line\))?": "--series",
+    r"use bc\.fit\.": "leave --series out.",
     r" in bc\.fit_groups": "",
     "by reading with minus": "with minus",
     "the summary has each": "a --report has each",

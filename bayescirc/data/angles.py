@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, positive, signed
-from bayescirc.core.errors import InputError, emit, listing, printable
+from bayescirc.core.errors import InputError, emit, for_console, listing, printable
 
 Unit = str | float
 
@@ -148,7 +148,7 @@ class Angles:
             f"{self.name or 'Angles'}: {len(self)} rows, {self.n_missing} missing"
             f"{f' ({codes})' if codes else ''}, {unit_label(self.unit)}"
         )
-        return "\n".join(map(printable, [head, *self.notes]))
+        return for_console("\n".join(map(printable, [head, *self.notes])))
 
 
 def as_angles(data: Any, unit: Any = None, missing: Any = None) -> Angles:
@@ -159,7 +159,8 @@ def as_angles(data: Any, unit: Any = None, missing: Any = None) -> Angles:
 
 def like_fitted(data: Any, fitted: Angles) -> Angles:
     """Convert new angles, and check that they lie on the same circle as the fitted ones."""
-    angles = as_angles(data, None if isinstance(data, Angles) else fitted.unit)
+    angles = convert(data, None if isinstance(data, Angles) else fitted.unit, None)
+    angles = as_angles(angles, missing=fitted.codes if angles.unit == fitted.unit else None)
     if angles.unit != fitted.unit and {angles.unit, fitted.unit} != {"radians", "degrees"}:
         raise InputError(
             f"The new angles are in {unit_label(angles.unit)}, but the fit is in "
@@ -249,7 +250,8 @@ def _mark_missing(angles: Angles, missing: Any) -> Angles:
         if hits.any():
             counts[f"{code:g}"] = int(hits.sum())
             values[hits] = np.nan
-    return replace(angles, values=values, missing=counts)
+    kept = dict.fromkeys((*angles.codes, *codes[np.isfinite(codes)].tolist()))
+    return replace(angles, values=values, missing=counts, codes=tuple(kept))
 
 
 def _check_range(angles: Angles, *, unit_given: bool) -> Angles:

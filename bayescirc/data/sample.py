@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -16,7 +17,7 @@ from bayescirc.data.rounding import Grid, detect_step, kappa_limit
 MIN_ANGLES = 3
 MAX_EXACT_NODES = 2000
 _SAME_ANGLE = 1e-12
-_SKETCH_SIZE = 2048
+_SKETCH_SIZE, _MOST_REPEATED = 2048, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,8 @@ class Sample:
     is_exact: bool  # whether the nodes are the distinct offsets themselves
     step: float  # 0 for exact values
     spread: float  # a robust standard deviation of the densest part
-    pile: tuple[float, int, int]  # the most repeated offset, its count, and the next highest count
+    peak: float  # the offset of the middle of the densest half
+    repeated: tuple[Array, Array]  # the commonest offsets and their counts, the highest first
 
     @property
     def n(self) -> int:
@@ -45,14 +47,30 @@ class Sample:
         gap = max(float(np.diff(self.nodes).min()), _SAME_ANGLE)
         return min(100 * self.n / gap**2, kappa_limit(0.0))
 
+    @cached_property
+    def kappa_ceiling(self) -> float:
+        """Where ties among exact values would let a posterior collapse: what keeps it from that."""
+        (commonest, *_), (most, *_) = self.repeated
+        if self.step or most < max(3, self.n / 5):
+            return np.inf
+        distances = (
+            np.abs(signed(self.nodes - commonest)) if most >= self.n / 2 else np.diff(self.nodes)
+        )
+        # The reference then still covers a second value.
+        return float(15 / distances[distances > _SAME_ANGLE].min() ** 2)
+
     @property
     def grid(self) -> Grid:
-        return Grid(self.centre + self.pile[0], self.step)
+        return Grid(self.centre + self.repeated[0][0], self.step)
 
     def covers_one_value(self, mu: float, kappa: float) -> bool:
         """Tell whether a reference at `mu` covers no more than one of the exact values."""
-        offsets = signed(self.nodes + (self.centre - mu))
-        return not self.step and bool((offsets**2 * kappa < 16).sum() < 2)
+        reach = 4 * kappa**-0.5
+        if self.step or reach >= np.pi:
+            return False
+        first, end = self.count_below(mu - self.centre + np.array([-reach, reach])).astype(int)
+        ends = self.offsets[[first % self.n, (end - 1) % self.n]]
+        return bool(end - first < 2 or abs(signed(np.ptp(ends))) <= _SAME_ANGLE)
 
     def count_below(self, edges: Array) -> Array:
         """Count the observations from -π up to each edge, going on round the circle."""
@@ -121,13 +139,22 @@ def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = Non
         if step < spread / 2000:
             step = 0.0
     spread = max(spread, step / 3, float(np.diff(nodes[:_SKETCH_SIZE]).min()) / 3)
-    top = int(counts.argmax())
-    runner_up = np.sort(np.append(counts[counts > 1], [1, 1]))[-2]
-    pile = (float(nodes[top]), int(counts[top]), int(runner_up))
+    tied = np.flatnonzero(counts > 1) if counts.max() > 1 else np.zeros(1, int)
+    tied = tied[np.argsort(-counts[tied], kind="stable")[:_MOST_REPEATED]]
+    repeated = nodes[tied], counts[tied]
     if not (is_exact := len(nodes) <= MAX_EXACT_NODES):
         nodes, counts = _compress(offsets, middle - centre)
     return Sample(
-        float(centre), mu is not None, offsets, nodes, counts, is_exact, step, spread, pile
+        float(centre),
+        mu is not None,
+        offsets,
+        nodes,
+        counts,
+        is_exact,
+        step,
+        spread,
+        middle - centre,
+        repeated,
     )
 
 
@@ -160,11 +187,13 @@ def _compress(offsets: Array, peak: float) -> tuple[Array, Array]:
         squares = deviations**2
         sd = np.sqrt(squares.mean())
         if sd < _SAME_ANGLE:
-            nodes.append([mean])
+            nodes.append([members[0]])
             counts.append([float(len(members))])
             continue
         half_skew = (squares * deviations).mean() / sd**3 / 2
         low, high = half_skew - np.hypot(1, half_skew), half_skew + np.hypot(1, half_skew)
         nodes.append([mean + sd * low, mean + sd * high])
         counts.append([len(members) * high / (high - low), -len(members) * low / (high - low)])
-    return np.concatenate(nodes), np.concatenate(counts)
+    # A large pile fills several bins.
+    merged, position = np.unique(np.concatenate(nodes), return_inverse=True)
+    return merged, np.bincount(position, np.concatenate(counts))

@@ -1,4 +1,4 @@
-"""The cheap screen that every fit runs, for data that none of the models describes.
+"""Signs, found without any fit, that a sample is not one of independent angles with one mode.
 
 Each sign must be both unlikely by chance and large, so that big samples do not always trip it.
 """
@@ -6,41 +6,29 @@ Each sign must be both unlikely by chance and large, so that big samples do not 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from bayescirc.core.circle import TWO_PI, Array, positive, resultant, signed
+from bayescirc.core.circle import TWO_PI, Array, positive, resultant
 from bayescirc.data.angles import Angles
-from bayescirc.data.rounding import detect_step
+from bayescirc.data.piles import is_on, with_grid, zeros_beside_full_turn
 from bayescirc.data.sample import Sample
-from bayescirc.diagnostics.goodness import measure
-from bayescirc.models.parameters import Values
-from bayescirc.models.sample import SampleModel
 
 _SECOND_MODE_SIGMAS, _SECOND_MODE_SHARE = 3.3, 0.03
-_MISFIT_SIZE, _MISFIT_KUIPER = 0.15, 1.9
+_STRONG_DEPENDENCE, _DEPENDENCE_SIGMAS, _ROWS_FOR_DEPENDENCE = 0.5, 4.0, 20_000
 
 
-def too_few_regular(regular: float, labelled: float) -> bool:
-    return regular < labelled / 4
-
-
-def screen(angles: Angles, model: SampleModel, values: Values, *, is_point: bool) -> list[str]:
-    """Return the warnings for a sample, given a typical parameter set of its fit."""
-
-    sample, mu, warnings = model.sample, values["mu"].item(), []
-
-    def name(offset: float) -> str:
-        return angles.quantity(float(angles.direction(sample.centre + offset)))
-
-    if not sample.step and sample.pile[2] > 2:
-        # Rounded values that were fitted as exact: the gaps between them are not valleys.
-        sample = replace(sample, step=detect_step(sample.nodes, sample.counts))
-    pile = _pile(sample, mu - sample.centre)
-    if pile:
-        warnings.append(_pile_warning(angles, sample, *pile))
-    elif zeros := _zeros_beside_full_turn(angles, sample, mu):
+def of_sample(angles: Angles, sample: Sample, piles: list[float]) -> list[str]:
+    """Return the warnings for `angles`, of which `sample` holds those that are not on the piles."""
+    warnings, sample = [], with_grid(sample)
+    first = angles.to_radians(angles.values[:_ROWS_FOR_DEPENDENCE])
+    if correlation := _serial_correlation(first[~np.isnan(first) & ~is_on(first, piles)]):
+        warnings.append(
+            f"Consecutive rows are strongly dependent (correlation {correlation:.2f}), as in a "
+            "time series. This fit takes them as independent, and may call a drift anomalous. Use "
+            "bc.fit_series (--series on the command line)."
+        )
+    if 0 not in piles and (zeros := zeros_beside_full_turn(angles, sample)):
         warnings.append(
             f"The data hold both 0 ({zeros} times) and {angles.period:g}, and more of the two "
             "than their neighbours suggest. Where a full turn means north, 0 often means calm; if "
@@ -49,32 +37,30 @@ def screen(angles: Angles, model: SampleModel, values: Values, *, is_point: bool
     if _lacks_direction(sample):
         warnings.append(
             "The data show no preferred direction, so mu and the labels mean little. If they are "
-            "axes rather than directions, give the period as the unit (180 for degrees)."
+            "axes rather than directions, give half a turn as the period: "
+            f"unit={angles.period / 2:.10g}."
         )
-    mode = _second_mode(sample)
-    if mode and not (pile and min(abs(signed(np.subtract(mode[:2], pile[0])))) < mode[2]):
+    if modes := _second_mode(sample):
+        main, second = (angles.quantity(float(angles.direction(sample.centre + m))) for m in modes)
         warnings.append(
-            f"The data have a second mode, near {name(mode[1])}, beside the one near "
-            f"{name(mode[0])}. These models have one mode, so they call the other anomalous. "
-            "Split the data by regime, or read the labels as distance from the fitted direction."
+            f"The data have a second mode, near {second}, beside the one near {main}. A fit of one "
+            "mode calls the other anomalous. Split the data by regime."
         )
-    directions = sample.centre + sample.nodes
-    nearest = directions[[np.abs(signed(directions - mu)).argmin()]]
-    if is_point and model.components(values, nearest)[1].argmax():
-        warnings.append(
-            f"Under this {model.name} fit no angle is regular, not even at the mean direction, so "
-            "the labels say little. Use a smaller model, or the default posterior."
-        )
-    elif not warnings:
-        misfit = measure(sample, model.law(values), growth=0.15)
-        if misfit.size > max(_MISFIT_SIZE, _MISFIT_KUIPER / math.sqrt(sample.n)):
-            start, end = (name(edge - sample.centre) for edge in misfit.arc)
-            warnings.append(
-                f"{model.name} fits poorly: the arc from {start} to {end} holds {misfit.size:.0%} "
-                "more of the sample than it expects. See .check() and .plot(); the data may be "
-                "skewed, or need a model with more components."
-            )
     return warnings
+
+
+def _serial_correlation(radians: Array) -> float:
+    """Return the correlation of consecutive circular ranks if it is strong, and otherwise 0."""
+    turns = np.sign(np.diff(radians))
+    # Rows that are merely sorted nearly always step the same way.
+    if len(radians) < 20 or abs(turns.sum()) > 0.8 * np.abs(turns).sum():
+        return 0.0
+    _, position, counts = np.unique(positive(radians), return_inverse=True, return_counts=True)
+    scores = np.exp(1j * (counts.cumsum() - counts / 2) * (TWO_PI / len(radians)))[position]
+    scores -= scores.mean()
+    correlation = np.vdot(scores[:-1], scores[1:]).real / (np.vdot(scores, scores).real + 1e-300)
+    is_strong = correlation > max(_STRONG_DEPENDENCE, _DEPENDENCE_SIGMAS / math.sqrt(len(radians)))
+    return float(correlation) * bool(is_strong)
 
 
 def _lacks_direction(sample: Sample) -> bool:
@@ -84,79 +70,19 @@ def _lacks_direction(sample: Sample) -> bool:
     return length < 0.05 or log_p > math.log(0.01 if n >= 10 else 0.05)
 
 
-def _cell_counts(sample: Sample, offsets: Array, reach: int) -> Array:
-    """Count the cell of each offset, and `reach` cells on either side."""
-    edges = offsets[:, None] + sample.step * np.arange(-reach - 0.5, reach + 1)
-    return np.diff(sample.count_below(edges))
-
-
-def _pile(sample: Sample, mu: float) -> tuple[float, int] | None:
-    """Find a value that repeats far more often than those around it."""
-    top, count, usual = sample.pile
-    if count < 5:
-        return None
-    if not sample.step:
-        return (top, count) if count > 3 * usual + 1 else None
-    zero = float(signed(-sample.centre))
-    candidates = np.append(sample.nodes[sample.counts >= max(5, sample.n / 100)], top)
-    if abs(signed(zero - top, sample.step)) < sample.step / 100:
-        candidates = np.append(candidates, zero)
-    left, counts, right = _cell_counts(sample, candidates, 1).T
-    beside = np.maximum(left, right)
-    # A narrow reference is a pile too. It is suspect only at 0, with the other data elsewhere.
-    at_peak = np.abs(signed(candidates - mu)) < sample.step
-    isolated = (left + right < counts / 10) & (counts < 0.8 * sample.n)
-    suspect = ~at_peak | (isolated & (np.abs(signed(candidates - zero)) < sample.step / 2))
-    excess = suspect * (counts - 2 * beside - 4.5 * np.sqrt(beside + 1.5))
-    worst = int(excess.argmax())
-    return (float(candidates[worst]), int(counts[worst])) if excess[worst] > 0 else None
-
-
-def _pile_warning(angles: Angles, sample: Sample, offset: float, count: int) -> str:
-    # The remedy needs the value as it was written most often: 360 is not 0 to `missing`.
-    distances = np.abs(signed(angles.radians - sample.centre - offset))
-    spellings, uses = np.unique(
-        angles.values[distances <= np.nanmin(distances) + 1e-9], return_counts=True
-    )
-    value = float(spellings[uses.argmax()]) + 0.0
-    meaning = (
-        "It may be a stuck sensor or a code for no data"
-        if value
-        else "0 may mean calm or no reading"
-    )
-    return (
-        f"A pile of {count} values sits at exactly {angles.quantity(value)}, far more than nearby. "
-        f"{meaning}; if so, pass missing={repr(value).removesuffix('.0')}."
-    )
-
-
-def _zeros_beside_full_turn(angles: Angles, sample: Sample, mu: float) -> int:
-    """Count zeros that come on top of a full cell written as 360. Rounding gives half of each."""
-    # At the peak, the neighbours do not tell how full a cell should be.
-    if not sample.step or abs(signed(mu)) < 1.5 * sample.step:
-        return 0
-    zeros, turns = (int((angles.values == value).sum()) for value in (0, angles.period))
-    if min(zeros, turns) < 5:
-        return 0
-    far_left, left, _, right, far_right = (
-        _cell_counts(sample, np.array([-sample.centre]), 2)[0] + 0.5
-    )
-    near, far = math.sqrt(left * right), math.sqrt(far_left * far_right)
-    expected = max((left + right) / 2, near * (near / far) ** (1 / 3))
-    excess = zeros + turns - expected
-    return zeros if excess > max(0.3 * expected, 3.3 * math.sqrt(1.5 * expected)) else 0
-
-
-def _second_mode(sample: Sample) -> tuple[float, float, float] | None:
+def _second_mode(sample: Sample) -> tuple[float, float] | None:
     """Slide windows round the circle, and find one cut off from the fullest by two valleys.
 
-    Returns the two modes' offsets and the window's width.
+    Returns the two modes' offsets.
     """
     best, found = _SECOND_MODE_SIGMAS, None
     for width in _window_widths(sample):
         if sample.step:
             stride = sample.step * max(round(width / 3 / sample.step), 1)
-            origin, span = sample.pile[0] + sample.step / 2, max(round(width / stride), 1)
+            origin, span = (
+                sample.grid.origin - sample.centre + sample.step / 2,
+                max(round(width / stride), 1),
+            )
         else:
             origin, stride, span = 0.0, width / 3, 3
         half = min(math.ceil(np.pi / stride), 150)
@@ -174,7 +100,7 @@ def _second_mode(sample: Sample) -> tuple[float, float, float] | None:
         if sigmas.max() > best:
             best, places = sigmas.max(), [peak, (peak + int(sigmas.argmax())) % (2 * half)]
             first, second = (_local_mean(sample, edges[place], stride * span) for place in places)
-            found = (first, second, stride * span)
+            found = (first, second)
     return found
 
 

@@ -53,7 +53,7 @@ class GoodnessOfFit:
         if self.p_value < 0.05:
             verdict = "The model does not fit" if self.misfit > 0.05 else "A real but small misfit"
         return (
-            f"{verdict}: Watson's U² = {self.statistic:.3g}, p = {self.p_value:.3f}.\n"
+            f"{verdict}: Watson's U-squared = {self.statistic:.3g}, p = {self.p_value:.3f}.\n"
             f"At worst, the arc from {self.arc[0]:.4g} to {self.arc[1]:.4g} holds "
             f"{self.misfit:.1%} more of the sample than the model expects."
         )
@@ -63,7 +63,7 @@ def measure(sample: Sample, law: Law, growth: float = 0.03) -> Misfit:
     """Compare cumulative shares at a grid of edges, which for rounded data are cell edges."""
     edges = law.grid(growth)[:-1] - sample.centre
     if sample.step:
-        origin = sample.pile[0] + sample.step / 2
+        origin = sample.grid.origin - sample.centre + sample.step / 2
         cells = np.unique(np.rint((edges - origin) / sample.step))
         edges = origin + sample.step * cells
         edges = edges[edges < edges[0] + TWO_PI - sample.step / 2]

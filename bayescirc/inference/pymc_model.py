@@ -13,6 +13,7 @@ from bayescirc.data.angles import as_angles
 from bayescirc.data.sample import check_mu, check_resolution
 from bayescirc.inference.likelihood_op import LogLikelihood
 from bayescirc.inference.optimiser import Optimiser
+from bayescirc.laws.structure import get_structure
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Beta, Normal, Values
 from bayescirc.models.priors import Priors, get_priors
@@ -42,7 +43,10 @@ def build_model(
     """
     angles = as_angles(data, unit, missing)
     step, known_mu = check_resolution(resolution, angles.period), check_mu(mu, angles.period)
-    chosen = SampleProblem(angles, get_priors(priors), step=step, mu=known_mu).model(model)
+    set_aside: Any = None if get_structure(model).smaller() else []
+    chosen = SampleProblem(
+        angles, get_priors(priors), step=step, mu=known_mu, set_aside=set_aside
+    ).model(model)
     with pm.Model() as built:
         add_model(chosen, Optimiser().maximum(chosen)[0])
     return built

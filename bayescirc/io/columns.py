@@ -30,6 +30,7 @@ class Column:
     tokens: frozenset[str]  # the caller's own words for missing, normalised
     missing: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    codes: list[float] = field(default_factory=list)  # the numbers that were taken for no data
     values: Array = field(default_factory=lambda: np.empty(0))
     kinds: np.ndarray = field(default_factory=lambda: np.empty(0, np.int8))
     lines: np.ndarray = field(default_factory=lambda: np.empty(0, int))
@@ -124,6 +125,7 @@ class Column:
     def _drop_codes(self, rows: np.ndarray) -> None:
         for code, count in zip(*np.unique(self.values[rows], return_counts=True), strict=True):
             self.missing[f"{code:g}"] += int(count)
+            self.codes.append(float(code))
         self.values[rows] = np.nan
 
     def _warn(self, rows: np.ndarray, reason: str) -> None:

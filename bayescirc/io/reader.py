@@ -169,6 +169,8 @@ def read_table(
         notes=(_describe(table), f"Unit: {unit_label(chosen)}, from {source}."),
         warnings=(*_table_warnings(table), *warnings, *(w for c in columns for w in c.warnings)),
         orientation="math" if minus else None,
+        # A difference may well equal a code of its two columns.
+        codes=() if minus else tuple(dict.fromkeys([*codes, *columns[0].codes])),
     )
     texts = {
         i: pd.concat(parts, ignore_index=True).rename(table.columns[i])

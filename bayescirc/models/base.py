@@ -45,6 +45,11 @@ class Problem(ABC):
 
     @property
     @abstractmethod
+    def warnings(self) -> list[str]:
+        """The reasons for doubt that need no fit, and so can be told before a long one."""
+
+    @property
+    @abstractmethod
     def fitted(self) -> np.ndarray:
         """The positions of the input's rows that enter the likelihood."""
 

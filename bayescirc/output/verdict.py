@@ -27,7 +27,7 @@ def of_labels(labels: pd.DataFrame, fdr: float | None) -> list[str]:
             f"{'looks' if found.sum() == 1 else 'look'} anomalous: {kinds}.",
             " ".join(_MEANINGS[label] for label in found.index),
         ]
-    if too_few_regular(counts["regular"], total):
+    if too_few_regular(counts["regular"], total - counts.get("stuck", 0)):
         sentences.insert(0, "These labels should not be used: under a quarter of them are regular.")
     if "uncertain" in labels and (uncertain := labels["uncertain"].sum()):
         sentences.append(f"For {uncertain:,} of the angles the label is uncertain.")

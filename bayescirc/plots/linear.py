@@ -133,7 +133,7 @@ def _edges(view: SampleView, centre: float, reach: float) -> Array:
     if not sample.step:
         return centre + np.linspace(-reach, reach, count + 1)
     width = sample.step * max(round(2 * reach / count / sample.step), 1)
-    origin = centre + signed(sample.centre + sample.pile[0] + sample.step / 2 - centre, sample.step)
+    origin = centre + signed(sample.grid.origin + sample.step / 2 - centre, sample.step)
     return origin + width * np.arange(-np.ceil(reach / width) - 1, np.ceil(reach / width) + 2)
 
 

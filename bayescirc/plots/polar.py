@@ -107,7 +107,7 @@ def _bins(
         choices = [c for c in choices if c == cells <= most or fewest <= c <= most]
         if choices:
             count = min(choices, key=lambda c: abs(np.log(c / target)))
-            origin = float(signed(view.sample.centre + view.sample.pile[0], step))
+            origin = float(signed(view.sample.grid.origin, step))
     width = TWO_PI / count
     return np.floor((radians - origin) / width + 0.5 + 1e-9).astype(
         int

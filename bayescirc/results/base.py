@@ -192,7 +192,12 @@ class Fit(Displayed, ABC):
         return FitRecord.of(self.method, self._estimates, self.warnings)
 
     def _find_warnings(self) -> list[str]:
-        return [*self.data.warnings, *self._screen(), *self._estimate_warnings()]
+        return [
+            *self.data.warnings,
+            *self._problem.warnings,
+            *self._screen(),
+            *self._estimate_warnings(),
+        ]
 
     def _describe_data(self) -> str:
         missing, step = len(self.data) - self.n, self.resolution

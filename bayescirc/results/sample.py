@@ -11,8 +11,7 @@ import pandas as pd
 from bayescirc.classifier import ArcClassifier
 from bayescirc.core.circle import Array
 from bayescirc.data.angles import Angles, like_fitted
-from bayescirc.diagnostics import goodness
-from bayescirc.diagnostics.screen import screen
+from bayescirc.diagnostics import goodness, screen
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleProblem
 from bayescirc.results.base import Fit
@@ -27,6 +26,11 @@ class SampleFit(Fit):
     """A fit of independent angles, whose labels depend on nothing but the angle."""
 
     _problem: SampleProblem
+
+    @property
+    def n(self) -> int:
+        """The number of angles that are not missing."""
+        return len(self.data) - self.data.n_missing
 
     def regions(self) -> pd.DataFrame:
         """List the arcs that get each label. Each runs up from ``start``, maybe through 0."""
@@ -62,23 +66,14 @@ class SampleFit(Fit):
         return angles, self._classifier.at(angles.radians, are_fitted=new is None), {}
 
     def _screen(self) -> list[str]:
-        model, is_point = self._best.model, self.method != "posterior"
-        found = screen(self.data, model, self._typical, is_point=is_point)
-        step = self._problem.step
-        if step and self._quantile("kappa", 0.9) > (3 / step) ** 2:
-            found.append(
-                "The reference is narrower than the rounding step of "
-                f"{self.data.quantity(self.resolution)}, so kappa is a limit and not an estimate: "
-                f"above about {(3 / step) ** 2:.3g} these data can hardly tell values apart. Finer "
-                "measurements would."
-            )
-        if not is_point and model.flaw(self._typical, is_point=False):
-            found.append(
-                "The reference has collapsed on one repeated value, so kappa and the labels mean "
-                "little. If the data are rounded, give the step as resolution; if that value is "
-                "a code, list it in missing=[...]."
-            )
-        return found
+        model = self._best.model
+        remedy = "Look at .plot(); for readings in time, use bc.fit_series."
+        if self.method != "posterior":
+            remedy += ' A point estimate may also rest on a chance clump: try method="posterior".'
+        found = screen.few_regular_warning(self._classifier.count_regular(), self.n, remedy)
+        if not (found or self._problem.warnings):  # either explains a misfit
+            found += screen.misfit_warning(model, self._typical)
+        return found + screen.narrow_reference_warning(model, self._quantile("kappa", 0.9))
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
         return goodness.measure(model.sample, model.law(values))

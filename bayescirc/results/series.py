@@ -13,6 +13,7 @@ from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, emit, require_share
 from bayescirc.data.angles import Angles
 from bayescirc.diagnostics import goodness
+from bayescirc.diagnostics.screen import few_regular_warning
 from bayescirc.models.parameters import Values
 from bayescirc.models.series import SeriesProblem
 from bayescirc.models.series.shifts import Levels, find_levels
@@ -199,12 +200,8 @@ class SeriesFit(Fit):
         )
 
     def _screen(self) -> list[str]:
-        unrelated = (
-            "Consecutive readings are hardly related, so no reading can stand out from its "
-            "neighbours. Check the time and the unit; for independent angles, use bc.fit."
-        )
-        is_unrelated = self._problem.typical_step > np.pi / 3
-        return [*self._problem.record.warnings, *[unrelated] * is_unrelated]
+        labels = self._table[: len(self._classifier.labels)].argmax(axis=0)[self._unstuck]
+        return few_regular_warning((labels == 0).sum(), len(labels), "Check the time and the unit.")
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
         """Compare the steps between consecutive readings, less those of stuck runs."""

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 
+_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]\d+)?")
 Arrays = dict[str, np.ndarray]
 _FORMAT_1_COLUMNS = ("mu", "kappa", "delta_u", "delta_c", "eta")
 
@@ -18,8 +20,14 @@ def _from_1(manifest: dict[str, Any], arrays: Arrays) -> None:
         f"value_{name}": column for name, column in zip(_FORMAT_1_COLUMNS, theta.T, strict=True)
     }
     manifest["covariates"] = None
+    # Of the codes for no data, it kept only those that had occurred.
+    spelled = (token for token in manifest["angles"]["missing"] if _NUMBER.fullmatch(token))
+    manifest["angles"]["codes"] = [*map(float, spelled)]
     for fit in (entry for entry in manifest["fits"] if not isinstance(entry, str)):
-        fit |= {"kind": "sample", "settings": {"step": fit.pop("step"), "mu": fit.pop("known_mu")}}
+        fit |= {
+            "kind": "sample",
+            "settings": {"step": fit.pop("step"), "mu": fit.pop("known_mu"), "set_aside": []},
+        }
         for estimate in fit["estimates"]:
             structure, (start, end) = estimate["model"][:-2], estimate.pop("theta")
             names = ["mu", "kappa", *["delta_u"] * ("u" in structure)]

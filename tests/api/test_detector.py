@@ -43,3 +43,18 @@ def test_misuse_is_refused(wind):
         bc.CircularAnomalyDetector().fit(wind.reshape(-1, 2))
     with pytest.raises(ValueError, match="NaN"):
         bc.CircularAnomalyDetector().fit([[1.0], [np.nan], [2.0], [1.5]])
+
+
+@pytest.mark.parametrize("options", [{"model": "cuVM", "method": "ml"}, {"random_state": 1}])
+def test_the_score_falls_with_the_distance_from_the_mean(wind, options):
+    detector = bc.CircularAnomalyDetector(**options).fit(wind)
+    for side in (-1, 1):
+        scores = detector.score_samples(
+            detector.fit_.params["mu"] + side * np.linspace(0.02, 3, 60)
+        )
+        assert (np.diff(scores) < 0).all()
+
+
+def test_a_detector_that_can_flag_nothing_says_so(wind):
+    with pytest.warns(bc.FitWarning, match="can never flag anything"):
+        bc.CircularAnomalyDetector("VM", "ml").fit(wind)

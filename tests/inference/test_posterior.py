@@ -1,4 +1,5 @@
 import arviz as az
+import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
@@ -167,3 +168,25 @@ def test_compare_gives_arviz_loo_and_pareto_warnings():
     )
     assert table["weight"].tolist() == pytest.approx([0, 0.5, 0.5], abs=0.05)
     assert warns_of(table, "unreliable for VM: Pareto k")
+
+
+@pytest.mark.parametrize("low", [0, -180])
+def test_predictions_lie_on_the_branch_and_the_grid_of_the_data(low):
+    x = (np.degrees(contaminated(100, 0, mu=4)).round(-1) - low) % 360 + low
+    fit = bc.fit(x, "uVM", unit="degrees", seed=0, draws=100)
+    with bc.build_model(x, "uVM", unit="degrees") as built:
+        fixed = pm.do(built, {"mu_offset": 0.0, "log_kappa": 3.5, "delta_u": 0.1})
+        from_pymc = np.degrees(pm.draw(fixed["angle"], 20, random_seed=0, mode="FAST_COMPILE"))
+    for predicted in (from_pymc, fit.idata.posterior_predictive["angle"].values):
+        assert np.median(predicted) == pytest.approx(np.median(x), abs=10.1)
+        assert low - 1e-6 <= predicted.min() and predicted.max() <= low + 360
+        np.testing.assert_allclose(predicted, predicted.round(-1), atol=1e-6)
+
+
+def test_arviz_draws_the_predictive_check(posterior):
+    plot = az.plot_ppc_dist if hasattr(az, "plot_ppc_dist") else az.plot_ppc
+    plot(
+        posterior.idata,
+        **{"num_samples" if plot.__name__.endswith("dist") else "num_pp_samples": 5},
+    )
+    assert len(plt.gcf().axes[0].lines) > 5

@@ -168,3 +168,13 @@ def test_the_mild_component_needs_eta():
         bc.ContaminatedWrappedNormal.dist(mu=0, kappa=1, delta_c=0.1)
     with pytest.raises(bc.InputError, match="takes exactly"):
         bc.CircularMixture("cVM", mu=0, kappa=1, delta_c=0.1)
+
+
+def test_a_plain_distribution_refuses_anomalies():
+    with pytest.raises(bc.InputError, match="ContaminatedWrappedNormal"):
+        bc.WrappedNormal.dist(0, 1, delta_u=0.1)
+
+
+def test_the_cdf_counts_turns():
+    law = bc.CircularMixture("uVM", mu=1, kappa=3, delta_u=0.1)
+    assert law.cdf([2 - 2 * np.pi, 2 + 4 * np.pi]) == pytest.approx(law.cdf(2) + np.array([-1, 2]))

@@ -1,5 +1,6 @@
 """Independent angles: regular means near a fixed direction."""
 
-from bayescirc.models.sample.model import SampleModel, SampleProblem
+from bayescirc.models.sample.model import SampleModel
+from bayescirc.models.sample.problem import SampleProblem
 
 __all__ = ["SampleModel", "SampleProblem"]

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from bayescirc.core.circle import Array
 from bayescirc.data.angles import Angles
-from bayescirc.data.sample import Sample, make_sample, present_radians
 from bayescirc.laws.law import Law
-from bayescirc.laws.structure import Structure, get_structure
+from bayescirc.laws.structure import Structure
 from bayescirc.models import contamination
-from bayescirc.models.base import Model, Problem
+from bayescirc.models.base import Model
 from bayescirc.models.likelihood import Likelihood
-from bayescirc.models.paper import PaperPath, Searches
+from bayescirc.models.paper import PaperPath
 from bayescirc.models.parameters import (
     DIRECTION,
     POSITIVE,
@@ -26,45 +24,17 @@ from bayescirc.models.parameters import (
     Parameter,
     Scale,
     Values,
+    point,
 )
-from bayescirc.models.priors import Priors
 from bayescirc.models.sample.kernel import KERNEL
 
+if TYPE_CHECKING:
+    from bayescirc.models.sample.problem import SampleProblem
+
+# A cluster this far behind the best is no rival of it.
+_NO_RIVAL, _MOST_RIVALS = 15.0, 6
 # Under the model, Watson's U² hardly depends on n by this size, so replicates need be no larger.
 _LARGEST_REPLICATE = 1000
-
-
-class SampleProblem(Problem):
-    """`step` and `mu` are in radians. A `step` of None is detected."""
-
-    kind = "sample"
-
-    def __init__(
-        self,
-        angles: Angles,
-        priors: Priors,
-        covariates: pd.DataFrame | None = None,
-        *,
-        step: float | None = None,
-        mu: float | None = None,
-    ) -> None:
-        super().__init__(angles, priors, covariates)
-        self.sample: Sample = make_sample(present_radians(angles), step, mu)
-        self.n, self.step, self.searches = self.sample.n, self.sample.step, Searches(self.sample)
-
-    def model(self, name: str) -> SampleModel:
-        return SampleModel(self, get_structure(name))
-
-    def settings(self) -> dict[str, Any]:
-        return {"step": self.step, "mu": self.sample.centre if self.sample.mu_is_fixed else None}
-
-    @property
-    def fitted(self) -> np.ndarray:
-        return np.flatnonzero(~np.isnan(self.angles.values))
-
-    @property
-    def rows(self) -> Array:
-        return self.angles.radians[self.fitted]
 
 
 class SampleModel(Model):
@@ -88,7 +58,7 @@ class SampleModel(Model):
             "nodes": sample.centre + sample.nodes,
             "counts": sample.counts,
             "step": sample.step,
-            "kappa_limit": sample.kappa_limit,
+            "kappa_limit": min(sample.kappa_limit, sample.kappa_ceiling),
             "known_mu": sample.centre,
         }
         return Likelihood(KERNEL, self.structure.family, self.space, data)
@@ -96,7 +66,12 @@ class SampleModel(Model):
     def derive(self, variables: dict[str, Any], xp: Any) -> dict[str, Any]:
         kappa = xp.exp(variables["log_kappa"])
         mu = variables.get("mu", xp.zeros_like(kappa) + self.sample.centre)
-        return {"mu": mu, "kappa": kappa, **contamination.derive(variables, xp)}
+        values = {"mu": mu, "kappa": kappa, **contamination.derive(variables, xp)}
+        if (ceiling := self.sample.kappa_ceiling) < np.inf:
+            values["kappa"] = xp.minimum(kappa, ceiling)
+            if self.structure.mild:
+                values["eta"] = values["kappa"] / xp.minimum(kappa / values["eta"], ceiling)
+        return values
 
     def underive(self, values: Values) -> Values:
         reference = {"mu": values["mu"], "log_kappa": np.log(values["kappa"])}
@@ -109,6 +84,14 @@ class SampleModel(Model):
             yield contamination.inside(
                 values, self.structure, values["kappa"].item(), self.sample.n
             )
+        if self.sample.mu_is_fixed or not (self.structure.mild or self.structure.gross):
+            return
+        best, *rivals = self.problem.clusters[:_MOST_RIVALS]
+        rivals = [cluster for cluster in rivals if cluster.score > best.score - _NO_RIVAL]
+        for mu, kappa, share, _ in [best, *rivals] if rivals else []:
+            each = (1 - share) / (self.structure.mild + self.structure.gross)
+            values = point(mu=mu, kappa=kappa, delta_u=each, delta_c=each, eta=max(kappa, 3))
+            yield contamination.inside(values, self.structure, kappa, self.sample.n)
 
     def law(self, values: Values) -> Law:
         return Law.of(self.structure.family, values)
@@ -122,7 +105,8 @@ class SampleModel(Model):
     def replicate(self, values: Values, rng: np.random.Generator) -> SampleModel:
         radians = self.law(values).draw(min(self.sample.n, _LARGEST_REPLICATE), rng)[0]
         angles, problem = Angles(self.sample.grid.round(radians)), self.problem
-        return SampleProblem(angles, problem.priors, **problem.settings()).model(self.name)
+        settings: Any = problem.settings() | {"set_aside": []}
+        return type(problem)(angles, problem.priors, **settings).model(self.name)
 
     @cached_property
     def scales(self) -> dict[str, Scale]:

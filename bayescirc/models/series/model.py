@@ -92,6 +92,14 @@ class SeriesProblem(Problem):
         return {"step": self.step}
 
     @property
+    def warnings(self) -> list[str]:
+        unrelated = (
+            "Consecutive readings are hardly related, so no reading can stand out from its "
+            "neighbours. Check the time and the unit; for independent angles, use bc.fit."
+        )
+        return [*self.record.warnings, *[unrelated] * (self.typical_step > np.pi / 3)]
+
+    @property
     def fitted(self) -> np.ndarray:
         return self.record.rows
 

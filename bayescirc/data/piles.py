@@ -1,0 +1,116 @@
+"""Values that repeat far more often than those around them, as from a stuck sensor or a code."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescirc.core.circle import Array, signed
+from bayescirc.data.angles import Angles
+from bayescirc.data.rounding import detect_step
+from bayescirc.data.sample import Sample
+
+_MOST_PILES = 5
+
+
+class Pile(NamedTuple):
+    value: float  # as it is written: 360 is not 0
+    rows: int
+
+
+def find_piles(angles: Angles, sample: Sample) -> list[Pile]:
+    sample = with_grid(sample)
+    offsets, counts = sample.repeated
+    least = min(5, max(3, sample.n / 5))
+    if not sample.step:
+        stands_out = (counts >= least) & (counts > 3 * np.append(counts[1:], 1) + 1)
+        offsets = offsets[: np.flatnonzero(stands_out[:_MOST_PILES]).max(initial=-1) + 1]
+        return [_as_written(angles, sample.centre + offset) for offset in offsets]
+    offsets = offsets[counts >= 5]
+    left, counts, right = cell_counts(sample, offsets, 1).T
+    beside = np.maximum(left, right)
+    needed, piles = 2 * beside + 4.5 * np.sqrt(beside + 1.5), []
+    for i in np.flatnonzero(counts > needed)[:_MOST_PILES]:
+        pile = _as_written(angles, sample.centre + offsets[i])
+        if pile.rows > needed[i] and not _is_narrow_reference(sample, offsets[i], pile):
+            piles.append(pile)
+    return piles
+
+
+def is_on(radians: Array, piles: list[float]) -> np.ndarray:
+    """Mark the angles that are on any of the piles, whose radians are not wrapped."""
+    marked = np.zeros(len(radians), bool)
+    for pile in piles:
+        marked |= np.abs(radians - pile) < 1e-12
+    return marked
+
+
+def pile_warning(angles: Angles, pile: Pile, *, is_set_aside: bool) -> str:
+    meaning = "It may be a stuck sensor or a code for no data"
+    consequence = (
+        "It would collapse the reference, so it is labelled gross and the rest is fitted. "
+    )
+    return (
+        f"A pile of {pile.rows} values sits at exactly {angles.quantity(pile.value)}, far more "
+        f"than nearby. {consequence * is_set_aside}"
+        f"{meaning if pile.value else '0 may mean calm or no reading'}; if so, pass "
+        f"missing={repr(pile.value).removesuffix('.0')}."
+    )
+
+
+def zeros_beside_full_turn(angles: Angles, sample: Sample) -> int:
+    """Count zeros that come on top of a full cell written as 360. Rounding gives half of each."""
+    # At the peak, the neighbours do not tell how full a cell should be.
+    if not sample.step or abs(signed(sample.centre + sample.peak)) < 1.5 * sample.step:
+        return 0
+    zeros, turns = (int((angles.values == value).sum()) for value in (0, angles.period))
+    if min(zeros, turns) < 5:
+        return 0
+    far_left, left, _, right, far_right = (
+        cell_counts(sample, np.array([-sample.centre]), 2)[0] + 0.5
+    )
+    near, far = math.sqrt(left * right), math.sqrt(far_left * far_right)
+    expected = max((left + right) / 2, near * (near / far) ** (1 / 3))
+    excess = zeros + turns - expected
+    return zeros if excess > max(0.3 * expected, 3.3 * math.sqrt(1.5 * expected)) else 0
+
+
+def with_grid(sample: Sample) -> Sample:
+    """Find the step of rounded values that are fitted as exact: their gaps are not valleys."""
+    if sample.step or not sample.is_exact or (sample.repeated[1] > 2).sum() < 2:
+        return sample
+    return replace(sample, step=detect_step(sample.nodes, sample.counts))
+
+
+def cell_counts(sample: Sample, offsets: Array, reach: int) -> Array:
+    """Count the cell of each offset, and `reach` cells on either side."""
+    edges = offsets[:, None] + sample.step * np.arange(-reach - 0.5, reach + 1)
+    return np.diff(sample.count_below(edges))
+
+
+def _as_written(angles: Angles, radians: float) -> Pile:
+    """Take the commonest spelling of a direction, and count that alone."""
+    values, counts = np.unique(
+        angles.values[np.abs(signed(angles.radians - radians)) < 1e-9], return_counts=True
+    )
+    return Pile(float(values[counts.argmax()]) + 0.0, int(counts.max()))
+
+
+def _is_narrow_reference(sample: Sample, offset: float, pile: Pile) -> bool:
+    """Tell whether a pile is just a peak that fits in one cell, with its anomalies around it."""
+    others = signed(sample.offsets[:: sample.n // 5000 + 1] - offset)
+    distances = np.abs(others[np.abs(others) > sample.step / 2])
+    if pile.rows < sample.repeated[1][0] / 2:
+        return False
+    is_flanked = (distances < 1.5 * sample.step).sum() > (len(others) - len(distances)) / 10
+    if is_flanked or np.median(distances) < 5 * sample.step:
+        return True
+    if pile.value == 0 and pile.rows < 0.8 * sample.n:
+        return False
+    # With a direction of their own, the others are not the pile's gross anomalies (Rayleigh).
+    return abs(np.exp(1j * others[np.abs(others) > sample.step / 2]).sum()) ** 2 < 7 * len(
+        distances
+    )

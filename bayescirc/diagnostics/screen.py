@@ -1,0 +1,58 @@
+"""The cheap checks that every fit runs on itself. Those that need no fit are in `data.signs`."""
+
+from __future__ import annotations
+
+import math
+
+from bayescirc.data.piles import with_grid
+from bayescirc.diagnostics.goodness import measure
+from bayescirc.models.parameters import Values
+from bayescirc.models.sample import SampleModel
+
+# A misfit must be both large and unlikely by chance, so that big samples do not always trip it.
+_MISFIT_SIZE, _MISFIT_KUIPER = 0.15, 1.9
+
+
+def too_few_regular(regular: float, labelled: float) -> bool:
+    return regular < labelled / 4
+
+
+def few_regular_warning(regular: float, labelled: float, remedy: str) -> list[str]:
+    warning = (
+        f"Only {100 * regular // max(labelled, 1):.0f}% of the labels are regular, under a "
+        "quarter, so the model does not describe these data and the labels should not be used. "
+        f"{remedy}"
+    )
+    return [warning] * bool(too_few_regular(regular, labelled))
+
+
+def misfit_warning(model: SampleModel, values: Values) -> list[str]:
+    angles, sample = model.problem.angles, model.sample
+    misfit = measure(with_grid(sample), model.law(values), growth=0.15)
+    if misfit.size <= max(_MISFIT_SIZE, _MISFIT_KUIPER / math.sqrt(sample.n)):
+        return []
+    start, end = (angles.quantity(float(angles.direction(edge))) for edge in misfit.arc)
+    return [
+        f"{model.name} fits poorly: the arc from {start} to {end} holds {misfit.size:.0%} more of "
+        "the sample than it expects. See .check() and .plot(); the data may be skewed, or need a "
+        "model with more components."
+    ]
+
+
+def narrow_reference_warning(model: SampleModel, high_kappa: float) -> list[str]:
+    """Say so if kappa has reached what the data can show."""
+    angles, sample = model.problem.angles, model.sample
+    if sample.step and high_kappa > (limit := (3 / sample.step) ** 2):
+        step = angles.quantity(angles.from_radians(sample.step))
+        return [
+            f"The reference is narrower than the rounding step of {step}, so kappa is a limit and "
+            f"not an estimate: above about {limit:.3g} these data can hardly tell values apart. "
+            "Finer measurements would."
+        ]
+    if high_kappa >= 0.99 * sample.kappa_ceiling:
+        return [
+            "The reference would have collapsed on one repeated value, so kappa is held below "
+            f"{sample.kappa_ceiling:.3g} and is not an estimate. If the data are rounded, give the "
+            "step as resolution; if that value is a code, list it in missing=[...]."
+        ]
+    return []
