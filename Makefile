@@ -34,6 +34,9 @@ studies: $(VENV)/.dev
 simulation: $(VENV)/.dev
 	$(RUN) benchmarks/paper_study.py --run
 
+fuzz: $(VENV)/.dev
+	$(RUN) benchmarks/fuzz.py
+
 $(RUN):
 	"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayescirc needs Python 3.11 or later: run make with PYTHON=python3.12, say")'
 	"$(PYTHON)" -m venv $(VENV)

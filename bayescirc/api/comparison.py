@@ -12,7 +12,7 @@ import pandas as pd
 from bayescirc.api.fitting import plan_sample
 from bayescirc.core.circle import signed
 from bayescirc.core.errors import InputError, emit
-from bayescirc.data.angles import as_angles
+from bayescirc.data.conversion import as_angles
 from bayescirc.diagnostics.inference_data import loo
 from bayescirc.laws.structure import PAPER_MODELS
 from bayescirc.output.display import Digest, Displayed
@@ -55,7 +55,7 @@ def compare(
         model's probability as ``weight``, ``log_evidence`` with its error, PSIS-LOO (``elpd_loo``,
         ``elpd_se``, ``p_loo``, ``loo_rank``) and the largest ``pareto_k``.
     """
-    angles = as_angles(data, unit, missing)
+    angles = as_angles(data, unit, missing, options.pop("counts", None))
     plan = plan_sample(angles.period, PAPER_MODELS if model is None else model, method, **options)
     fit = plan.run_aloud(angles)
     table = tabulate(fit)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, Literal, Unpack, overload
 
 from bayescirc.api.plan import Keywords, Models, Plan, check_keywords
-from bayescirc.data.angles import as_angles
+from bayescirc.data.conversion import as_angles
 from bayescirc.data.sample import check_mu, check_resolution
 from bayescirc.inference.options import Options, PointMethod
 from bayescirc.laws.structure import get_structure, model_names
@@ -15,6 +15,7 @@ from bayescirc.results import SamplePointFit, SamplePosteriorFit
 
 
 class _Keywords(Keywords, total=False):
+    counts: Any
     mu: float | None
 
 
@@ -40,6 +41,7 @@ def fit(
     unit: str | float | None = None,
     resolution: str | float = "auto",
     missing: Any = None,
+    counts: Any = None,
     mu: float | None = None,
     priors: Priors | str | None = None,
     seed: Any = None,
@@ -54,7 +56,7 @@ def fit(
     Parameters
     ----------
     data : Angles, list, ndarray, Series or DataArray
-        The angles. NaN is kept as a missing row.
+        The angles: numbers, or text such as compass points and times. NaN is kept as a missing row.
     model : str or list of str
         ``"VM"``, ``"uVM"``, ``"cVM"``, ``"cuVM"``, the same with ``WN``, a list of these, or
         ``"auto"`` for the four VM models. The posterior averages several models; a point method
@@ -64,11 +66,13 @@ def fit(
         (the paper's algorithm and starts) or ``"map"`` (the mode of the PyMC model).
     unit : str or float, optional
         ``"radians"``, ``"degrees"``, ``"hours"``, or the period. By default radians, or the unit
-        that an `Angles` carries.
+        that the data carry.
     resolution : float or "auto"
         The step to which the data were rounded, in their unit. 0 takes them as exact.
     missing : float or list of float, optional
         Codes that mean no data.
+    counts : array_like of int, optional
+        How many times each angle was observed. The fit is that of the repeated angles.
     mu : float, optional
         A known mean direction, in the data's unit.
     priors : Priors or "flat", optional
@@ -96,7 +100,7 @@ def fit(
     >>> round(bc.fit([358, 359, 1, 2], "VM", "ml", unit="degrees").params["mu"], 6)
     0.0
     """
-    angles = as_angles(data, unit, missing)
+    angles = as_angles(data, unit, missing, counts)
     plan = plan_sample(
         angles.period,
         model,

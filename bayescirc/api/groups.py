@@ -24,7 +24,8 @@ from bayescirc.core.executors import (
     run_tasks,
 )
 from bayescirc.core.progress import progress_bar
-from bayescirc.data.angles import Angles, as_angles, convert
+from bayescirc.data.angles import Angles
+from bayescirc.data.conversion import as_angles, as_frame, convert
 from bayescirc.data.record import time_frame
 from bayescirc.results import Fit, GroupFits
 
@@ -39,7 +40,7 @@ class _Task(NamedTuple):
 
 
 def fit_groups(
-    frame: pd.DataFrame,
+    frame: Any,
     column: Any,
     by: Any,
     executor: Any = None,
@@ -57,7 +58,7 @@ def fit_groups(
     Parameters
     ----------
     frame : DataFrame
-        The table.
+        The table, of pandas or polars.
     column : label or Angles
         The column of angles, or an `Angles` with one value per row of `frame`.
     by : label, array or list of these
@@ -77,8 +78,7 @@ def fit_groups(
     GroupFits
         A group that cannot be fitted is in its ``failures`` with the reason, and costs no other.
     """
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"fit_groups takes a pandas DataFrame, not {type(frame).__name__}.")
+    frame = as_frame(frame, "fit_groups")
     groupers = [
         _grouper(frame, key) for key in (by if isinstance(by, list | tuple) else [by]) or [None]
     ]
@@ -134,12 +134,12 @@ def _grouper(frame: pd.DataFrame, key: Any) -> Any:
 
 def _whole_column(frame: pd.DataFrame, column: Any, unit: Any, missing: Any) -> Angles:
     """Convert the column. Only a fault that concerns every group is raised here."""
-    angles = convert(
+    angles, knows_unit = convert(
         column if isinstance(column, Angles) else _column(frame, column), unit, missing
     )
     if len(angles) != len(frame):
         raise InputError(f"There are {len(angles)} angles for the table's {len(frame)} rows.")
-    if unit is None and not isinstance(column, Angles):
+    if not knows_unit:
         as_angles(angles.values[np.isfinite(angles.values)])  # refuses degrees given as radians
     return replace(
         angles, index=frame.index, timed=angles.timed and angles.index.equals(frame.index)

@@ -70,8 +70,8 @@ class Plan:
 def check_keywords(function: Callable[..., Any], keywords: dict[str, Any]) -> None:
     """Check the keywords that `compare` and `fit_groups` take from a fitting function."""
     known = list(inspect.signature(function).parameters)
-    for name in keywords.keys() - set(known):
-        guess = difflib.get_close_matches(name, known, 1)
+    for name in keywords.keys() - (set(known) - {"counts"}):
+        guess = difflib.get_close_matches(name, set(known) - {name}, 1)
         hint = (
             f"Did you mean {guess[0]!r}?"
             if guess

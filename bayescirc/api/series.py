@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack, overload
 
 from bayescirc.api.plan import Keywords, Plan, check_keywords, refuse_em
 from bayescirc.core.errors import InputError
-from bayescirc.data.angles import as_angles
+from bayescirc.data.conversion import as_angles
 from bayescirc.data.record import time_frame
 from bayescirc.data.sample import check_resolution
 from bayescirc.inference.options import Options

@@ -47,7 +47,9 @@ def _help(examples: Sequence[str]) -> dict[str, Any]:
 
 
 def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> None:
-    command.add_argument("file", help="a text, xlsx or Parquet table")
+    command.add_argument(
+        "file", help="text, xlsx, Parquet or netCDF, maybe compressed; - for standard input"
+    )
     add = command.add_argument_group("what to read").add_argument
     add("--column", metavar="C", help="the column of angles: its name, or its position from 1")
     add("--minus", metavar="C2", help="a column to subtract from it")
@@ -66,10 +68,11 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
         help="a code for no data, or a comma list; may be repeated",
     )
     add = command.add_argument_group("if the file is ambiguous").add_argument
-    add("--sheet", help="the sheet of a workbook")
+    add("--sheet", help="the sheet of a workbook, or the file in a zip archive")
     add("--delimiter", help="one character, tab or whitespace")
     add("--decimal", help="the decimal mark: . or ,")
     add("--date-order", help="dmy, mdy or ymd")
+    add("--east", help="the letter for east in compass points: E or O")
     add("--encoding", help="such as cp1252 or gbk")
     add("--header-line", type=int, metavar="N", help="the header's line from 1, or 0 for none")
     add = command.add_argument_group("how to fit").add_argument

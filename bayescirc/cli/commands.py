@@ -24,10 +24,13 @@ from bayescirc.core.errors import InputError, for_console, require_share
 from bayescirc.core.files import replacing, writable
 from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
+from bayescirc.data.column import Hints
 from bayescirc.data.record import time_frame
+from bayescirc.io.names import find_column
 from bayescirc.io.output import write_labelled
 from bayescirc.io.reader import read_table
-from bayescirc.io.tables import Table, open_table
+from bayescirc.io.table import Table
+from bayescirc.io.tables import open_table
 from bayescirc.laws.structure import PAPER_MODELS
 from bayescirc.output.display import Digest, warnings_text
 
@@ -57,6 +60,7 @@ def label(arguments: Namespace) -> None:
     said: list[str] = []
     if arguments.by:
         announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
+        keys.columns = [table.columns[find_column(table.columns, name)] for name in keys]
         frame, kind = keys.apply(_in_natural_order), {"series": arguments.series}
         result: Any = fit_groups(frame, angles, list(keys), **kind, **options)
         if not result.fits:
@@ -118,7 +122,14 @@ def _check_outputs(arguments: Namespace) -> None:
             )
     if len(set(targets)) < len(targets):
         raise InputError("--out and --report name the same file. Give each its own.")
-    if arguments.out and targets[0].suffix.lower() in (".xlsx", ".xls", ".parquet"):
+    if arguments.out and targets[0].suffix.lower() in (
+        ".xlsx",
+        ".xls",
+        ".parquet",
+        ".nc",
+        ".gz",
+        ".zip",
+    ):
         raise InputError("--out writes CSV. Give a name that ends in .csv.")
 
 
@@ -127,11 +138,9 @@ def _read(arguments: Namespace, keys: Any) -> tuple[Table, Angles, pd.DataFrame]
         name: getattr(arguments, name) for name in ("sheet", "delimiter", "encoding", "header_line")
     }
     table = open_table(arguments.file, arguments.column, **layout)
-    cells = {
-        name: getattr(arguments, name)
-        for name in ("unit", "missing", "decimal", "time", "date_order")
-    }
-    return table, *read_table(table, arguments.column, arguments.minus, keys, **cells)
+    cells = ("unit", "missing", "decimal", "date_order", "east")
+    hints = Hints.of(**{name: getattr(arguments, name) for name in cells})
+    return table, *read_table(table, hints, arguments.column, arguments.minus, arguments.time, keys)
 
 
 def _options(arguments: Namespace, default_model: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Units and missing values: the one place where input becomes radians."""
+"""A column of angles, with its unit: the one place where values become radians."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, positive, signed
-from bayescirc.core.errors import InputError, emit, for_console, listing, printable
+from bayescirc.core.errors import InputError, for_console, listing, printable
 
 Unit = str | float
 
@@ -151,42 +151,6 @@ class Angles:
         return for_console("\n".join(map(printable, [head, *self.notes])))
 
 
-def as_angles(data: Any, unit: Any = None, missing: Any = None) -> Angles:
-    """Convert any accepted input, and check that its values suit its unit."""
-    unit_given = unit is not None or isinstance(data, Angles)
-    return _check_range(convert(data, unit, missing), unit_given=unit_given)
-
-
-def like_fitted(data: Any, fitted: Angles) -> Angles:
-    """Convert new angles, and check that they lie on the same circle as the fitted ones."""
-    angles = convert(data, None if isinstance(data, Angles) else fitted.unit, None)
-    angles = as_angles(angles, missing=fitted.codes if angles.unit == fitted.unit else None)
-    if angles.unit != fitted.unit and {angles.unit, fitted.unit} != {"radians", "degrees"}:
-        raise InputError(
-            f"The new angles are in {unit_label(angles.unit)}, but the fit is in "
-            f"{unit_label(fitted.unit)}. Convert them first."
-        )
-    emit(angles.warnings)
-    return angles
-
-
-def convert(data: Any, unit: Any, missing: Any) -> Angles:
-    """Wrap any accepted input, and mark its missing codes."""
-    if isinstance(data, Angles):
-        if unit is not None and parse_unit(unit) != data.unit:
-            raise InputError(
-                f"These angles are in {unit_label(data.unit)}, but unit={unit!r} was given. "
-                "Leave unit out, or give it where the angles are read."
-            )
-        angles = data
-    else:
-        name = getattr(data, "name", None)
-        angles = Angles(
-            data, "radians" if unit is None else unit, name=None if name is None else str(name)
-        )
-    return angles if missing is None else _mark_missing(angles, missing)
-
-
 def _numbers(data: Any) -> tuple[Array, pd.Index]:
     """Return a read-only float copy of `data`, and its row labels."""
     if isinstance(data, np.ndarray) and _is_frozen(data):
@@ -201,6 +165,8 @@ def _numbers(data: Any) -> tuple[Array, pd.Index]:
         raw = np.atleast_1d(np.ma.getdata(data) if np.ma.isMaskedArray(data) else np.asarray(data))
     except ValueError as error:
         raise InputError("The angles must be one flat sequence of numbers.") from error
+    if raw.shape[1:] == (1,):
+        data, raw = np.ma.ravel(data) if np.ma.isMaskedArray(data) else raw.ravel(), raw.ravel()
     if raw.ndim != 1:
         raise InputError(f"The angles must be one-dimensional, not of shape {raw.shape}.")
     if len(raw) > MAX_ANGLES:
@@ -230,61 +196,6 @@ def _from_objects(data: Any, raw: np.ndarray) -> Array:
         if isinstance(item, not_angles) or not hasattr(item, "__float__"):
             raise InputError(
                 f"The angles must be numeric, but position {position} holds {str(item)[:40]!r}. "
-                "Convert them first; bc.read_angles reads text, compass points and clock times."
+                "Give all of them as numbers, or all as text."
             )
     return np.where(absent, np.nan, items.astype(object)).astype(float)
-
-
-def _mark_missing(angles: Angles, missing: Any) -> Angles:
-    try:
-        codes = np.array(list(missing) if isinstance(missing, set) else missing, float).ravel()
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"missing must be a number or a list of numbers, not {missing!r}."
-        ) from error
-    values, counts = angles.values.copy(), dict(angles.missing)
-    for code in codes:
-        # A code such as 999.9 may have been stored in single precision.
-        with np.errstate(over="ignore"):
-            hits = (values == code) | (values == float(np.float32(code)))
-        if hits.any():
-            counts[f"{code:g}"] = int(hits.sum())
-            values[hits] = np.nan
-    kept = dict.fromkeys((*angles.codes, *codes[np.isfinite(codes)].tolist()))
-    return replace(angles, values=values, missing=counts, codes=tuple(kept))
-
-
-def _check_range(angles: Angles, *, unit_given: bool) -> Angles:
-    values, period = angles.values, angles.period
-    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    if low > high:
-        return angles
-    largest = max(-low, high)
-    if np.isinf(largest):
-        raise InputError(
-            f"The angles hold infinite values, first at position {np.isinf(values).argmax()}. "
-            "Replace them with NaN to keep those rows as missing."
-        )
-    one_turn = period * LARGEST_RADIAN / TWO_PI
-    if largest <= one_turn:
-        return angles
-    if not unit_given:
-        raise InputError(
-            f"The values reach {largest:g}, beyond 2π, so they do not look like radians. Pass "
-            'unit="degrees" or unit="hours", and list any codes for no data in missing=[...].'
-        )
-    if high - low <= period and largest <= 2 * period:
-        return angles
-    if largest > 2 * period:
-        strays = np.unique(values[np.abs(values) > 2 * period])
-        degrees = ' If they are degrees, pass unit="degrees".' if period < 360 else ""
-        raise InputError(
-            f"Out of range for {unit_label(angles.unit)}: {listing(strays[:1000].tolist(), 4)}."
-            f"{degrees} If they mean no data, list them in missing=[...]. If they count several "
-            f"turns, wrap them first with values % {period:g}."
-        )
-    warning = (
-        f"{(np.abs(values) > one_turn).sum()} values lie beyond one turn (up to {largest:g}) and "
-        "were wrapped. If they mean no data, list them in missing=[...]."
-    )
-    return replace(angles, warnings=tuple(dict.fromkeys((*angles.warnings, warning))))

@@ -7,6 +7,8 @@ import re
 import unicodedata
 from enum import IntEnum
 
+from bayescirc.data import compass
+
 
 class Kind(IntEnum):
     MISSING = 0
@@ -17,17 +19,14 @@ class Kind(IntEnum):
     DEGREES = 5  # a number with a degree sign
     COMPASS = 6
     CLOCK = 7
+    DATE = 8  # without a time of day
+    PACKED = 9  # the first of several fields, as in 250,1,N,0040,1
 
 
 MISSING_TOKENS = frozenset(
     {"", "NA", "N/A", "N.A.", "#N/A", "<NA>", "NAN", "NAT", "NULL", "NONE", "MISSING", "M", "MM"}
     | {"VRB", "VAR", "VARIABLE", "CALM", "-", "--", "---", "—", "–", ".", "?", "/", "//", "///"}
 )
-_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
-_BY_POINTS = "NBE NEBN NEBE EBN EBS SEBE SEBS SBE SBW SWBS SWBW WBS WBN NWBW NWBN NBW"
-_COMPASS = {name: 22.5 * i for i, name in enumerate(_POINTS.split())}
-_COMPASS |= {name: 22.5 * (i + 0.5) for i, name in enumerate(_BY_POINTS.split())}
-_COMPASS_WORDS = re.compile(r"(N)ORTH|(S)OUTH|(E)AST|(W)EST|(B)Y|[ -]")
 
 _UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
 _NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?:E[+-]?\d+)?")
@@ -47,6 +46,10 @@ _CLOCK = re.compile(
     r" ?(?:([AP])(?:\.?M\.?)?)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
 )
 _DATE_ONLY = re.compile(DATE)
+_QUADRANT = re.compile(r"([NS])[ -]?(\d[^A-Z]{0,20}?)[ -]?([EW])")
+# NOAA's Integrated Surface Database, and METAR.
+_PACKED = re.compile(r"(\d{3}),\w,[A-Z9](?:,\w{1,9}){1,9}|(\d{3})\d{2,3}(?:G\d{2,3})?(?:KT|MPS)")
+_SHAPES = {Kind.MISSING: "", Kind.UNREADABLE: "text", Kind.COMPASS: "compass"}
 _LOOKALIKES = str.maketrans({"−": "-", "º": "°", "˚": "°", "’": "'"})
 
 
@@ -59,13 +62,13 @@ def normalise(cell: str) -> str:
 
 
 def parse_cell(cell: str) -> tuple[float, Kind]:
-    """Return a cell's value and kind. Compass points give degrees, and clock times hours."""
+    """Return a cell's value and kind. Clock times give hours; dates and compass points, NaN."""
     try:
         if math.isfinite(value := float(cell)) and "_" not in cell:
             return value, Kind.NUMBER
     except ValueError:
         pass
-    text = normalise(cell)
+    text = normalise(cell) if len(cell) < 200 else "TOO LONG"
     if text in MISSING_TOKENS:
         return math.nan, Kind.MISSING
     if _NUMBER.fullmatch(text) and math.isfinite(value := _number(text)):
@@ -84,18 +87,21 @@ def parse_cell(cell: str) -> tuple[float, Kind]:
             hour = hour % 12 + 12 * (match[4] == "P")
         if hour + rest <= 24:
             return hour + rest, Kind.CLOCK
-    point = _COMPASS_WORDS.sub(lambda word: "".join(word.groups("")), text)
-    if point in _COMPASS:
-        return _COMPASS[point], Kind.COMPASS
-    return math.nan, Kind.UNREADABLE
+    if match := _QUADRANT.fullmatch(text):
+        angle, kind = parse_cell(match[2])
+        if kind in (Kind.NUMBER, Kind.COMMA, Kind.DEGREES) and 0 <= angle <= 90:
+            from_north = angle if match[1] == "N" else 180 - angle
+            return from_north if match[3] == "E" else (360 - from_north) % 360, Kind.DEGREES
+    if match := _PACKED.fullmatch(text):
+        return float(match[1] or match[2]), Kind.PACKED
+    if _DATE_ONLY.fullmatch(text):
+        return math.nan, Kind.DATE
+    return math.nan, Kind.COMPASS if compass.is_point(text) else Kind.UNREADABLE
 
 
 def shape_of(cell: str) -> str:
     """Sort a cell coarsely, to tell data from headers: "number", "compass", "text" or ""."""
-    kind = parse_cell(cell)[1]
-    if kind == Kind.UNREADABLE:
-        return "number" if _DATE_ONLY.fullmatch(normalise(cell)) else "text"
-    return {Kind.MISSING: "", Kind.COMPASS: "compass"}.get(kind, "number")
+    return _SHAPES.get(parse_cell(cell)[1], "number")
 
 
 def _number(text: str) -> float:

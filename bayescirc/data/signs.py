@@ -22,6 +22,9 @@ def of_sample(angles: Angles, sample: Sample, piles: list[float]) -> list[str]:
     """Return the warnings for `angles`, of which `sample` holds those that are not on the piles."""
     warnings, sample = [], with_grid(sample)
     first = angles.to_radians(angles.values[:_ROWS_FOR_DEPENDENCE])
+    labels = angles.index[:_ROWS_FOR_DEPENDENCE]
+    if labels.dtype.kind == "i":  # an angle that counts= has repeated keeps its row number
+        first = first[np.append(True, labels[1:] != labels[:-1])]
     if correlation := _serial_correlation(first[~np.isnan(first) & ~is_on(first, piles)]):
         warnings.append(
             f"Consecutive rows are strongly dependent (correlation {correlation:.2f}), as in a "

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayescirc.core.circle import positive
-from bayescirc.data.angles import as_angles
+from bayescirc.data.conversion import as_angles
 from bayescirc.data.sample import check_mu, check_resolution
 from bayescirc.inference.likelihood_op import LogLikelihood
 from bayescirc.inference.optimiser import Optimiser

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bayescirc.core.errors import InputError
+from bayescirc.io.sources import Source
 
 MAX_LINE = 1_000_000
 _MARKS = {
@@ -17,8 +18,9 @@ _MARKS = {
 }
 
 
-def detect_encoding(path: Path) -> tuple[str, bool]:
+def detect_encoding(source: Source) -> tuple[str, bool]:
     """Return the encoding, and whether it is only a guess at a legacy code page."""
+    path = source.path
     with path.open("rb") as file:
         start = file.read(4096)
     for mark, encoding in _MARKS.items():
@@ -32,8 +34,8 @@ def detect_encoding(path: Path) -> tuple[str, bool]:
         (b"\x1f\x8b", b"%PDF", b"BZh9", b"\x89")
     ):
         raise InputError(
-            f"{path.name} is a binary or compressed file. Unpack it, or export it as CSV, xlsx or "
-            "Parquet."
+            f"{source.name} is a binary file, or compressed in an unknown way. Unpack it, or "
+            "export it as CSV, xlsx, Parquet or netCDF."
         )
     if _decodes(path, "utf-8"):
         return "utf-8-sig", False
@@ -52,22 +54,22 @@ def _decodes(path: Path, encoding: str) -> bool:
     return True
 
 
-def lines(path: Path, encoding: str) -> Iterator[str]:
+def lines(source: Source, encoding: str) -> Iterator[str]:
     """Yield the lines with their endings, refusing an overlong one before it is in memory."""
     number = 0
     try:
-        with path.open(encoding=encoding, newline="") as file:
+        with source.path.open(encoding=encoding, newline="") as file:
             while line := file.readline(MAX_LINE + 1):
                 number += 1
                 if len(line) > MAX_LINE:
                     raise InputError(
-                        f"Line {number} of {path.name} is longer than the limit of {MAX_LINE:,} "
+                        f"Line {number} of {source.name} is longer than the limit of {MAX_LINE:,} "
                         "characters. The file must be a table with one row on each line."
                     )
                 # Joined files have byte-order marks inside, and a file may end in Ctrl-Z or NULs.
                 yield line.lstrip("\ufeff\x1a\0")
     except (LookupError, UnicodeError) as error:
         raise InputError(
-            f"{path.name} cannot be read as {encoding} ({error}). Give the right one, such as "
+            f"{source.name} cannot be read as {encoding} ({error}). Give the right one, such as "
             'encoding="cp1252".'
         ) from error

@@ -6,16 +6,18 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from itertools import product, zip_longest
 from typing import NamedTuple
 
 from bayescirc.core.errors import InputError
 from bayescirc.data.cells import shape_of
-from bayescirc.io.names import has_position, looks_like_unit, matching_columns
+from bayescirc.data.units import looks_like_unit
+from bayescirc.io.names import has_position, matching_columns
 
 # How many rows are searched for the header.
 HEAD_ROWS = 1000
-_MOST_UNIT_ROWS = 5
+MAX_COLUMNS = 20_000
+_MOST_UNIT_ROWS, _COLUMNS_JUDGED = 5, 100
 _COMMENT_MARKS = ("#", "%", "!", "// ", "```")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,12}")
 
@@ -33,6 +35,17 @@ class Layout:
     data_after: int  # the last line before the data
     fit: tuple[bool, ...]  # how well this reading explains the rows; greater is better
     data_above_header: bool = False
+    doubtful_row_names: bool = (
+        False  # the first column was taken for row names, not numbered 1, 2, 3
+    )
+
+
+def check_width(name: str, width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise InputError(
+            f"{name} has {width:,} columns, more than the limit of {MAX_COLUMNS:,}. Export only "
+            "those you need; if the angles lie along a row, transpose the table."
+        )
 
 
 def is_comment(cells: Sequence[str]) -> bool:
@@ -44,18 +57,19 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 
 def filled_length(cells: Sequence[str]) -> int:
-    return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
+    return next((i for i in range(len(cells), 0, -1) if cells[i - 1].strip()), 0)
 
 
 class _Body:
     """What the data look like, judged from the last of the rows."""
 
-    def __init__(self, rows: Sequence[Row]) -> None:
+    def __init__(self, rows: Sequence[Row], delimiter: str) -> None:
+        self.delimiter = delimiter
         plain = [row for row in rows if not is_comment(row.cells)] or rows
         self.tail = [row.cells for row in plain[-min(60, (len(plain) + 1) // 2) :]]
         self.width = Counter(map(len, self.tail)).most_common(1)[0][0]
         self.shapes: dict[int, str] = {}
-        for column in range(self.width):
+        for column in range(min(self.width, _COLUMNS_JUDGED)):
             seen = Counter(shape_of(cells[column]) for cells in self.tail if column < len(cells))
             shape = max(("number", "compass"), key=seen.__getitem__)
             if seen[shape] > seen["text"]:
@@ -68,7 +82,26 @@ class _Body:
 
     def is_data(self, cells: Sequence[str]) -> bool:
         alike, unlike = self.tally(cells)
-        return bool(self.shapes) and alike > unlike and 2 * len(cells) > self.width
+        return (
+            bool(self.shapes)
+            and alike > unlike
+            and self.width / 2 < len(cells)
+            and filled_length(cells) < 1.5 * self.width + 2
+        )
+
+    def have_row_names(self, rows: Sequence[Row]) -> bool:
+        """Tell whether rows that are a cell wider than their header begin with names, as R's do."""
+        cells = [row.cells for row in rows[:200] if not is_comment(row.cells)]
+        firsts = [row[0].strip() for row in cells]
+        if _are_numbered(rows):
+            return True
+        # A number after a comma may be the decimals of the one before.
+        are_names = all(map(str.isdigit, firsts)) and self.delimiter != ","
+        are_names |= {*map(shape_of, firsts)} == {"text"}
+        are_full = all(len(row) == self.width for row in cells) and any(
+            row[-1].strip() for row in cells
+        )
+        return are_names and are_full and len(set(firsts)) == len(firsts) > 1
 
     def count_unit_rows(self, below_header: Sequence[Row]) -> int:
         """Count the rows of units, rules and other settings between the header and the data."""
@@ -86,10 +119,17 @@ class _Body:
         return count
 
 
-def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None) -> Layout:
-    """Read the structure of `rows`, of which at least one is not empty."""
-    rows = _join_two_line_header([row for row in rows if filled_length(row.cells)], wanted)
-    body = _Body(rows)
+def find_layout(
+    rows: Sequence[Row], wanted: str | None, header_line: int | None, delimiter: str = ""
+) -> Layout:
+    """Read the structure of `rows`, of which at least one is not empty.
+
+    A `delimiter` of a space means that they were split into words, which hides blank cells.
+    """
+    rows = _join_stacked_header(
+        [row for row in rows if filled_length(row.cells)], wanted, delimiter
+    )
+    body = _Body(rows, delimiter)
     is_data = _leading_data(rows, body) if header_line is None else []
     if header_line is None:
         position = _find_header(rows, is_data, body, wanted)
@@ -110,8 +150,14 @@ def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None
         return Layout(columns, [], 0, rows[first].line - 1, fit)
 
     header, end = rows[position], position + 1 + body.count_unit_rows(rows[position + 1 :])
+    while (
+        end > position + 1
+        and is_comment(cells := rows[end - 1].cells)
+        and not any(map(looks_like_unit, cells))
+    ):
+        end -= 1  # the data may have begun above it, with missing values
     names = _names(header.cells)
-    if len(names) == body.width - 1 and _are_numbered(rows[end:]):
+    if has_row_names := len(names) == body.width - 1 and body.have_row_names(rows[end:]):
         names.insert(0, "")
     used = max(map(filled_length, body.tail))
     quality = (
@@ -130,21 +176,23 @@ def find_layout(rows: Sequence[Row], wanted: str | None, header_line: int | None
         fit=quality,
         data_above_header=sum(is_data[:position])
         >= (3 if body.width < 3 else 1),  # fewer may be settings
+        doubtful_row_names=has_row_names and not _are_numbered(rows[end:]),
     )
 
 
-def _join_two_line_header(rows: list[Row], wanted: str | None) -> list[Row]:
-    """Join two rows if the wanted name is found only across them, as "Wind" over "Dir"."""
-    if (
-        not wanted
-        or len(wanted.split()) < 2
-        or any(_has_name(row.cells, wanted) for row in rows[:50])
-    ):
+def _join_stacked_header(rows: list[Row], wanted: str | None, delimiter: str) -> list[Row]:
+    """Join two or three rows if the wanted name is found only across them, as "Wind" over "Dir"."""
+    top = [row for row in rows[:50] if len(row.cells) < 1000]
+    if not wanted or len(wanted.split()) < 2 or any(_has_name(row.cells, wanted) for row in top):
         return rows
-    for i, (upper, lower) in enumerate(pairwise(rows[:50])):
-        names = [f"{a} {b}".strip() for a, b in zip_longest(upper.cells, lower.cells, fillvalue="")]
-        if _has_name(names, wanted):
-            return [*rows[:i], Row(lower.line, names), *rows[i + 2 :]]
+    for height, i in product((2, 3), range(len(top) - 2)):
+        stack = [row.cells for row in rows[i : i + height]]
+        if delimiter != " " or len({*map(len, stack)}) == 1:
+            names = [
+                " ".join(" ".join(parts).split()) for parts in zip_longest(*stack, fillvalue="")
+            ]
+            if _has_name(names, wanted):
+                return [*rows[:i], Row(rows[i + height - 1].line, names), *rows[i + height :]]
     return rows
 
 
@@ -166,12 +214,16 @@ def _find_header(
     for i, data in enumerate(is_data):
         names = _names(rows[i].cells)
         alike, unlike = body.tally(names)
-        if max(body.shapes, default=0) + 1 - len(names) > _are_numbered(rows[i + 1 :]):
+        lacking = max(body.shapes, default=0) + 1 - len(names)
+        if lacking > 1 or (lacking == 1 and not body.have_row_names(rows[i + 1 :])):
+            continue
+        if data and not unlike:
             continue
         # Names may be numbers, such as heights, but then a word stands among them.
         named = _has_name(names, wanted) and (not data or unlike > 0)
         leads_to_data = any(is_data[i + 1 : i + 2 + _MOST_UNIT_ROWS])
         wordy = 0 < unlike >= alike and leads_to_data and sum(is_data[:i]) < 3
+        wordy &= filled_length(names) < 1.5 * body.width + 2
         if named or (wordy and any(map(str.isalpha, "".join(names)))) or not any(is_data):
             words = {name for name in names if name and not looks_like_unit(name)}
             repeat = any(row.cells == rows[i].cells for row in rows[:i])

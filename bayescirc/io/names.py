@@ -1,4 +1,4 @@
-"""Column names: matching them loosely, and reading a unit from them."""
+"""Column names: matching them loosely."""
 
 from __future__ import annotations
 
@@ -7,25 +7,9 @@ import re
 from collections.abc import Sequence
 
 from bayescirc.core.errors import InputError, listing
-from bayescirc.data.angles import Unit
-from bayescirc.data.cells import MISSING_TOKENS, normalise
+from bayescirc.data.cells import normalise
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
-_DEGREES = re.compile(r"°(?! ?[CFK]\b)|(?<![A-Z])DEG(?:REES?|S|[TNM])?(?![A-Z]|[ _][CFK]\b)")
-_RADIANS = re.compile(r"(?<![A-Z])RAD(?:IANS?|S)?(?![A-Z/])")
-# Alone, in brackets or as the last word, but not as the averaging time in "dir_24_hour".
-_HOURS = re.compile(r"(?:^|[(\[]|(?<=[A-Z])[ _])(?:HOURS?|HRS?)[)\]]?$|[(\[]H[)\]]$")
-_UNITS: dict[Unit, re.Pattern[str]] = {
-    36.0: re.compile(r"\b(10'?S|TENS)( OF)? DEG"),
-    400.0: re.compile(r"[(\[_ ](GON|GRADIANS?)\b"),
-    "degrees": _DEGREES,
-    "radians": _RADIANS,
-    "hours": _HOURS,
-}
-_OTHER_MEASURES = re.compile(
-    r"(?<![A-Z])(MRAD|MILS?|HHMM|DOY|DAY.OF.(THE.)?YEAR)(?![A-Z])|\b(0[.,]1|1/10) ?(DEG|°)|^TIME$"
-)
-_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[A-Z°Μ]{1,3}/[A-Z0-9]{1,3}|%|H|HRS?|HOURS|[-=]{4,}|HH:MM.*")
 
 
 def matching_columns(columns: Sequence[str], wanted: str) -> list[int]:
@@ -33,9 +17,8 @@ def matching_columns(columns: Sequence[str], wanted: str) -> list[int]:
     if re.fullmatch(r"#\d+", wanted) and wanted not in columns:
         return []
     for form in (str.strip, normalise, _letters, _without_unit):
-        if form(wanted) and (
-            found := [i for i, name in enumerate(columns) if form(name) == form(wanted)]
-        ):
+        target = form(wanted)
+        if target and (found := [i for i, name in enumerate(columns) if form(name) == target]):
             return found
     return []
 
@@ -55,7 +38,7 @@ def find_column(columns: Sequence[str], wanted: str) -> int:
         choices = " or ".join(f'column="#{i + 1}" for {columns[i]!r}' for i in found[:4])
         raise InputError(f"Several columns match {wanted!r}. Choose by position: {choices}.")
     if not found:
-        guess = difflib.get_close_matches(wanted, columns, 1)
+        guess = difflib.get_close_matches(wanted[:100], [name[:100] for name in columns[:2000]], 1)
         hint = f" Did you mean {guess[0]!r}?" if guess else ""
         raise InputError(f"No column {wanted!r}.{hint} The columns are: {column_list(columns)}.")
     return found[0]
@@ -73,29 +56,6 @@ def find_columns(columns: Sequence[str], wanted: str | Sequence[str]) -> list[in
 def column_list(columns: Sequence[str]) -> str:
     names = (" ".join(name.split())[:60] for name in columns)
     return listing((repr(name) if "," in name else name for name in names), 100)
-
-
-def unit_in_name(name: str) -> Unit | None:
-    text = normalise(re.sub(r"(?<=[a-z])(?=Deg|Rad)", " ", name))
-    return next((unit for unit, pattern in _UNITS.items() if pattern.search(text)), None)
-
-
-def names_another_measure(name: str) -> bool:
-    """Tell whether a name speaks of a measure whose values would pass for degrees."""
-    return bool(_OTHER_MEASURES.search(normalise(name)))
-
-
-def unit_in_cell(cell: str) -> Unit | None:
-    """Read a cell of a unit row."""
-    return unit_in_name(f"({cell.strip().strip('()[]')})")
-
-
-def looks_like_unit(cell: str) -> bool:
-    """Tell whether a cell is a unit or a rule, and hardly a name or a value."""
-    text = normalise(cell)
-    if text in MISSING_TOKENS:
-        return False
-    return bool(_UNIT_CELL.fullmatch(text) or _DEGREES.match(text) or _RADIANS.fullmatch(text))
 
 
 def _without_unit(name: str) -> str:

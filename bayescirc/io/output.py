@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-import csv
 import re
+from collections.abc import Iterator
 from os import PathLike
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayescirc.core.errors import InputError
 from bayescirc.core.files import replacing
-from bayescirc.io.tables import Table
+from bayescirc.io.table import Batch, Table
 
 _HARMLESS = re.compile(r"[+-]\s*(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?\s*[°%]?|-+")
 _FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?:[^\S\t\r\n]|")*[=+\-@＝＋－＠][^;\t\r\n]*')
@@ -31,16 +35,53 @@ def write_labelled(table: Table, labels: pd.DataFrame, path: str | PathLike[str]
         while name in taken:
             name = f"bayescirc_{name}"
         names.append(name)
-    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        writer, start = csv.writer(file), 0
-        writer.writerow([*map(as_text, table.columns), *names])
-        for chunk in table.chunks():
-            part, start = labels.iloc[start : start + len(chunk)], start + len(chunk)
-            added = part.astype(object).where(part.notna(), "")
-            added.loc[part["label"].isna(), part.select_dtypes(bool).columns] = ""
-            rows = zip(chunk, added.to_numpy().tolist(), strict=False)
-            writer.writerows([*map(as_text, row.cells), *extra] for row, extra in rows)
-        if start != len(labels):
-            raise InputError(
-                f"{table.path.name} changed while it was labelled. Run on a copy of it."
+
+    def write(batches: Iterator[Batch]) -> int:
+        with partial.open("wb") as file:
+            file.write(
+                _lines([_quoted(pa.array([as_text(name)])) for name in [*table.columns, *names]])
             )
+            start = 0
+            for lines, cells in batches:
+                part, start = labels.iloc[start : start + len(lines)], start + len(lines)
+                if start <= len(labels):
+                    file.write(
+                        _lines([*(_quoted(_disarmed(own)) for own in cells), *_label_texts(part)])
+                    )
+        return start
+
+    with replacing(path) as partial:
+        if table.read(range(len(table.columns)), write) != len(labels):
+            raise InputError(f"{table.name} changed while it was labelled. Run on a copy of it.")
+
+
+def _label_texts(labels: pd.DataFrame) -> Iterator[Any]:
+    unlabelled = labels["label"].isna().to_numpy()
+    for _, column in labels.items():
+        if column.dtype == bool:
+            yield pa.array(np.where(unlabelled, "", np.where(column, "True", "False")))
+        else:
+            yield pa.array(column, from_pandas=True).cast(pa.string()).fill_null("")
+
+
+def _disarmed(cells: Any) -> Any:
+    # Plain negative numbers are common, and must not each take the slow way.
+    suspect = pc.and_not(
+        pc.match_substring_regex(cells, r"(^|[;\t\r\n])[^!#-~]*[=+\-@＝＋－＠]"),
+        pc.match_substring_regex(cells, r"^-[0-9]+([.,][0-9]*)?([eE][+-]?[0-9]+)?$"),
+    )
+    safe = pa.array([*map(as_text, cells.filter(suspect).to_pylist())], pa.string())
+    return pc.replace_with_mask(cells, suspect, safe) if len(safe) else cells
+
+
+def _quoted(cells: Any) -> Any:
+    needed = pc.match_substring_regex(cells, '[",\r\n]')
+    if not pc.any(needed).as_py():
+        return cells
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
+    return pc.if_else(needed, quoted, cells)
+
+
+def _lines(columns: list[Any]) -> Any:
+    rows = pc.binary_join_element_wise(pc.binary_join_element_wise(*columns, ","), "", "\r\n")
+    return pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "")[0].as_buffer()

@@ -4,30 +4,26 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayescirc.core.circle import signed
 from bayescirc.core.errors import InputError, emit, listing
-from bayescirc.data.angles import Angles, Unit, as_angles, parse_unit, period_of, unit_label
-from bayescirc.data.cells import Kind, normalise, parse_cell
+from bayescirc.data.angles import Angles, Unit, period_of, unit_label
+from bayescirc.data.cells import normalise
+from bayescirc.data.column import Column, Hints, choose_unit
+from bayescirc.data.conversion import check_range
 from bayescirc.data.dates import parse_times
-from bayescirc.io.columns import Column, unit_from_values
-from bayescirc.io.layout import Row
-from bayescirc.io.names import (
-    column_list,
-    find_column,
-    find_columns,
-    names_another_measure,
-    unit_in_cell,
-    unit_in_name,
-)
-from bayescirc.io.tables import Table, open_table
+from bayescirc.data.units import HOW_TO_READ_HHMM, names_another_measure, unit_in_cell, unit_in_name
+from bayescirc.io.names import column_list, find_column, find_columns
+from bayescirc.io.table import Batch, Table
+from bayescirc.io.tables import open_table
 
 _TOTALS = re.compile(
     r"(GRAND |SUB)?(TOTALS?|SUM|MEAN|AVERAGE|AVG|MEDIAN|MIN|MAX|COUNT|SD|STD(EV)?):?"
@@ -35,7 +31,7 @@ _TOTALS = re.compile(
 
 
 def read_angles(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | IO[Any],
     column: str | None = None,
     *,
     minus: str | None = None,
@@ -48,16 +44,17 @@ def read_angles(
     header_line: int | None = None,
     time: str | Sequence[str] | None = None,
     date_order: str | None = None,
+    east: str | None = None,
 ) -> Angles:
-    """Read one column of a text, xlsx or Parquet file.
+    """Read one column of a text, xlsx, Parquet or netCDF file.
 
     The layout, the encoding and the unit are worked out from the file, and printing the result
     tells what was found. Where the file is ambiguous, an error names the option that settles it.
 
     Parameters
     ----------
-    path : path
-        The file.
+    path : path or open file
+        It may be compressed (gzip, bzip2, xz or zip). ``"-"`` is standard input.
     column : str, optional
         The column's name (case, padding and a unit in brackets do not matter) or its position from
         1, as ``"#5"``. It is not needed if the file has only one.
@@ -73,11 +70,19 @@ def read_angles(
         The column of timestamps or numbers, or the columns over which a timestamp is split.
     date_order : {"dmy", "mdy", "ymd"}, optional
         Needed only where no date tells the day from the month.
+    east : {"E", "O"}, optional
+        The letter for east. Needed only where no other compass point tells what O is.
 
     Returns
     -------
     Angles
         One value per data row, indexed by `time` or else from 0, with NaN where there is no angle.
+
+    Examples
+    --------
+    >>> import io
+    >>> bc.read_angles(io.StringIO("site;bearing\\na;N45E\\nb;SW\\nc;NA"), "bearing").values
+    array([ 45., 225.,  nan])
     """
     for name in (column, minus):
         if name is not None and not isinstance(name, str):
@@ -85,101 +90,106 @@ def read_angles(
     table = open_table(
         path, column, sheet=sheet, delimiter=delimiter, encoding=encoding, header_line=header_line
     )
-    angles, _ = read_table(
-        table,
-        column,
-        minus,
-        unit=unit,
-        missing=missing,
-        decimal=decimal,
-        time=time,
-        date_order=date_order,
-    )
+    hints = Hints.of(unit, missing, decimal=decimal, date_order=date_order, east=east)
+    angles, _ = read_table(table, hints, column, minus, time)
     emit(angles.warnings)
     return angles
 
 
 def read_table(
     table: Table,
+    hints: Hints,
     column: str | None,
     minus: str | None = None,
-    keys: Sequence[str] = (),
-    *,
-    unit: Any = None,
-    missing: Any = None,
-    decimal: str | None = None,
     time: str | Sequence[str] | None = None,
-    date_order: str | None = None,
+    others: Sequence[str] = (),
 ) -> tuple[Angles, pd.DataFrame]:
-    """Return the angles and, in the same pass, the text of the `keys` columns."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
-    if column is None and len(table.columns) > 1:
+    """Return the angles and, from the same pass, the text of some `others`, by the names given."""
+    if column is None and len(set(table.columns) - {table.time}) > 1:
         raise InputError(
             f'Name the column of angles with column="NAME". '
             f"The columns are: {column_list(table.columns)}."
         )
-    given = None if unit is None else parse_unit(unit)
     positions = [find_column(table.columns, name) for name in (column or "#1", minus) if name]
-    key_positions = [find_column(table.columns, name) for name in keys]
-    time_positions = find_columns(table.columns, [] if time is None else time)
-    codes, tokens = _split_missing(missing)
-    columns = [Column(table.columns[position], tokens) for position in positions]
+    other_positions = {name: find_column(table.columns, name) for name in others}
+    time_positions = find_columns(table.columns, time or table.time or [])
+    columns, texts, lines = _gather(
+        table, hints, positions, [*other_positions.values(), *time_positions]
+    )
 
-    lines: list[np.ndarray] = []
-    last_rows: list[Row] = []
-    key_cells: dict[int, list[pd.Series]] = {
-        position: [] for position in key_positions + time_positions
-    }
-    for chunk in table.chunks():
-        lines.append(np.array([row.line for row in chunk]))
-        last_rows = [*last_rows, *chunk[-8:]][-8:]
-        for position, gathered in zip(positions, columns, strict=True):
-            gathered.add([row.cells[position] for row in chunk])
-        for position, parts in key_cells.items():
-            parts.append(
-                pd.Series([row.cells[position].strip() or None for row in chunk], dtype="string")
-            )
-    if not lines:
-        raise InputError(f"{table.path.name} has a header but no data rows. Check the file.")
-    all_lines = np.concatenate(lines)
-    totals = [row.line for row in last_rows if _TOTALS.fullmatch(normalise(row.cells[0]))]
+    unit, source, warnings = choose_unit(columns, _units_in_header(table, positions, columns))
     for gathered in columns:
-        gathered.finish(all_lines, codes, decimal)
-        if len(totals) < len(last_rows):
-            is_total = np.isin(all_lines, totals) & ~np.isnan(gathered.values)
-            gathered.drop(is_total, "are in rows of totals", "total")
-
-    chosen, source, warnings = _choose_unit(table, positions, columns, given)
-    for gathered in columns:
-        gathered.drop_out_of_range(chosen)
-    values, name = columns[0].values, " minus ".join(gathered.name for gathered in columns)
-    if minus:
-        # Rounding takes away the noise that subtraction adds to decimal values.
-        values = np.round(signed(values - columns[1].values, period_of(chosen)), 13) + 0.0
+        gathered.drop_out_of_range(unit)
+    first, last = columns[0], columns[-1]
     angles = Angles(
-        values,
-        chosen,
-        name=name,
+        # Rounding takes away the noise that subtraction adds to decimal values.
+        np.round(signed(first.values - last.values, period_of(unit)), 13) + 0.0
+        if minus
+        else first.values,
+        unit,
+        name=" minus ".join(gathered.name for gathered in columns),
         missing={
             f"{token or 'empty'} in {gathered.name}" if minus else token: count
             for gathered in columns
             for token, count in gathered.missing.items()
         },
-        notes=(_describe(table), f"Unit: {unit_label(chosen)}, from {source}."),
+        notes=(
+            _describe(table),
+            *(note for c in columns for note in c.notes),
+            f"Unit: {unit_label(unit)}, from {source}.",
+        ),
         warnings=(*_table_warnings(table), *warnings, *(w for c in columns for w in c.warnings)),
         orientation="math" if minus else None,
         # A difference may well equal a code of its two columns.
-        codes=() if minus else tuple(dict.fromkeys([*codes, *columns[0].codes])),
+        codes=() if minus else tuple(dict.fromkeys(first.codes)),
     )
-    texts = {
-        i: pd.concat(parts, ignore_index=True).rename(table.columns[i])
-        for i, parts in key_cells.items()
-    }
     if time_positions:
-        angles = _with_time(angles, [texts[i] for i in time_positions], date_order, all_lines)
-    others = {table.columns[i]: texts[i].array for i in key_positions}
-    return as_angles(angles), pd.DataFrame(others, index=angles.index)
+        angles = _with_time(angles, [texts[i] for i in time_positions], hints.date_order, lines)
+    frame = pd.DataFrame(
+        {name: texts[i].array for name, i in other_positions.items()}, angles.index
+    )
+    return check_range(angles), frame
+
+
+def _gather(
+    table: Table, hints: Hints, of_angles: list[int], of_text: list[int]
+) -> tuple[list[Column], dict[int, pd.Series], np.ndarray]:
+    """Read some columns as angles and some as text. Also return each row's line."""
+    has_totals = table.rows is not None
+    positions = [*of_angles, *of_text, *[0] * has_totals]
+
+    def consume(batches: Iterator[Batch]) -> tuple[list[Column], list[Batch], list[str]]:
+        columns, kept = [Column(table.columns[i], hints) for i in of_angles], []
+        last_names: list[str] = []
+        for lines, cells in batches:
+            for gathered, own in zip(columns, cells, strict=False):
+                gathered.add(own)
+            kept.append(Batch(lines, cells[len(columns) :][: len(of_text)]))
+            last_names = [*last_names, *cells[-1][-8:].to_pylist()][-8:]
+        return columns, kept, last_names
+
+    columns, kept, last_names = table.read(positions, consume)
+    if not kept:
+        raise InputError(f"{table.name} has a header but no data rows. Check the file.")
+    lines = np.concatenate([batch.lines for batch in kept])
+    is_total = np.zeros(len(lines), bool)
+    is_total[-len(last_names) :] = [
+        has_totals and bool(_TOTALS.fullmatch(normalise(n))) for n in last_names
+    ]
+    for gathered in columns:
+        gathered.finish(lines)
+        if is_total.sum() < len(last_names):
+            gathered.drop(is_total & ~np.isnan(gathered.values), "are in rows of totals", "total")
+    texts = {}
+    for i, position in enumerate(of_text):
+        text = (
+            pa.chunked_array([batch.columns[i] for batch in kept])
+            .to_pandas()
+            .astype("string")
+            .str.strip()
+        )
+        texts[position] = text.mask(text == "").rename(table.columns[position])
+    return columns, texts, lines
 
 
 def _with_time(
@@ -198,67 +208,34 @@ def _with_time(
     return replace(angles, index=time, timed=True, notes=(*angles.notes, note))
 
 
-def _split_missing(missing: Any) -> tuple[list[float], frozenset[str]]:
-    items = [] if missing is None else [missing] if np.isscalar(missing) else list(missing)
-    parsed = {str(item): parse_cell(str(item)) for item in items}
-    codes = [value for value, kind in parsed.values() if kind in (Kind.NUMBER, Kind.COMMA)]
-    words = (item for item, (_, kind) in parsed.items() if kind != Kind.NUMBER)
-    return codes, frozenset(map(normalise, words))
-
-
-def _choose_unit(
-    table: Table, positions: Sequence[int], columns: Sequence[Column], given: Unit | None
-) -> tuple[Unit, str, list[str]]:
-    """Return the unit, where it came from, and any warning."""
-    in_cells = dict(filter(None, (gathered.stated_unit() for gathered in columns)))
-    in_header: dict[Unit, str] = {}
-    for position in positions:
+def _units_in_header(
+    table: Table, positions: Sequence[int], columns: Sequence[Column]
+) -> dict[Unit, str]:
+    units: dict[Unit, str] = {}
+    for position, gathered in zip(positions, columns, strict=True):
+        name = table.columns[position]
         cells = [row[position] for row in table.layout.unit_rows if position < len(row)]
-        found = [*map(unit_in_cell, cells), unit_in_name(table.columns[position])]
-        if (
-            given is None
-            and not in_cells
-            and any(map(names_another_measure, [table.columns[position], *cells]))
-        ):
+        is_known = gathered.hints.unit or gathered.stated_unit()
+        if not is_known and any(map(names_another_measure, [name, *cells])):
             raise InputError(
-                f"The header of {table.columns[position]!r} suggests a measure other than "
-                "degrees or radians. Give its period as the unit, such as unit=365.25 for days of "
-                'the year, or unit="hours". Write HHMM times as HH:MM.'
+                f"The header of {name!r} suggests a measure other than degrees or radians. Give "
+                f"its period as the unit, such as unit=365.25 for days of the year. "
+                f"{HOW_TO_READ_HHMM}."
             )
-        in_header |= dict.fromkeys([unit for unit in found if unit][:1], "the header")
-    stated_units: dict[Any, str] = in_cells or in_header
-    if len(stated_units) > 1:
-        raise InputError(
-            f"The two columns are in different units ({listing(stated_units)}). Convert one first."
-        )
-    name = columns[0].name
-    if given is None and stated_units:
-        return (*next(iter(stated_units.items())), [])
-    if given is None:
-        unit, warnings = unit_from_values(
-            np.concatenate([c.plausible_values() for c in columns]), name
-        )
-        return unit, "the values", warnings
-    # A number as the unit is a period in the same measure, such as 180 for axial degrees.
-    conflict = next((u for u in stated_units if isinstance(given, str) and u != given), None)
-    if conflict and in_cells:
-        raise InputError(
-            f"{name!r} holds {in_cells[conflict]}, which are not {given}. Leave the unit out."
-        )
-    stated = unit_label(conflict or given)
-    warning = f"The header of {name!r} says {stated}, but it was read as {given}, as asked."
-    return given, "the caller", [warning] * bool(conflict)
+        found = filter(None, [*map(unit_in_cell, cells), unit_in_name(name)])
+        units |= dict.fromkeys([*found][:1], "the header")
+    return units
 
 
 def _describe(table: Table) -> str:
     layout, parts = table.layout, [table.description]
-    if not table.tidy:
+    if table.rows:
         parts.append(f"header on line {layout.header_line}" if layout.header_line else "no header")
     if not layout.header_line and layout.data_after:
         parts.append(f"data from line {layout.data_after + 1}")
-    skipped = Counter(unit=len(layout.unit_rows)) + table.skipped
+    skipped = Counter(unit=len(layout.unit_rows) if table.rows else 0) + table.skipped
     parts += [f"{count} {kind} row{'s' * (count > 1)} skipped" for kind, count in skipped.items()]
-    return f"Read from {table.path.name}: {', '.join(parts)}."
+    return f"Read from {table.name}: {', '.join(parts)}."
 
 
 def _table_warnings(table: Table) -> list[str]:
@@ -272,6 +249,12 @@ def _table_warnings(table: Table) -> list[str]:
         warnings.append(
             f"{len(table.short_lines)} rows have fewer cells than the header, and were taken to "
             f"lack their last ones: lines {listing(table.short_lines)}."
+        )
+    if table.layout.doubtful_row_names:
+        warnings.append(
+            "The header is one cell short, so the first column was taken for row names, as R "
+            "writes them. If it is the last column that has no name, choose by position instead, "
+            'such as column="#1".'
         )
     if table.layout.data_above_header:
         warnings.append(

@@ -13,6 +13,7 @@ from bayescirc.io.layout import Layout, Row, filled_length, find_layout, is_comm
 from bayescirc.io.names import matching_columns
 
 WHITESPACE, ONE_COLUMN = " ", "\x1f"
+_LONGEST_ALIGNED = 5000
 _DELIMITERS = ("\t", ";", "|", ",")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "whitespace": WHITESPACE, "space": WHITESPACE}
 
@@ -62,7 +63,10 @@ def sniff(
     splitters += [Splitter(WHITESPACE)]
     if delimiter is not None:
         splitters = [Splitter(delimiter)]
-    spans, flush = find_spans(head)
+    may_align = max(map(len, head)) < _LONGEST_ALIGNED and any(
+        "  " in line or "\t\t" in line for line in head
+    )
+    spans, flush = find_spans(head) if may_align else ([], False)
     if spans and delimiter in (None, WHITESPACE):
         splitters.append(Splitter(WHITESPACE, spans))
     if delimiter is None:
@@ -70,9 +74,16 @@ def sniff(
 
     readings = []
     for splitter in splitters:
-        rows = list(splitter.rows(head))
+        try:
+            rows = list(splitter.rows(head))
+        except InputError:  # with the wrong delimiter, a long line is one huge cell
+            if splitter is splitters[0]:
+                raise
+            continue
         if any(filled_length(row.cells) for row in rows):
-            layout = find_layout(rows, wanted, header_line)
+            layout = find_layout(
+                rows, wanted, header_line, "" if splitter.spans else splitter.delimiter
+            )
             if (
                 len(layout.columns) > 1
                 or splitter.delimiter in (delimiter, ONE_COLUMN)

@@ -10,7 +10,8 @@ import pandas as pd
 
 from bayescirc.classifier import ArcClassifier
 from bayescirc.core.circle import Array
-from bayescirc.data.angles import Angles, like_fitted
+from bayescirc.data.angles import Angles
+from bayescirc.data.conversion import like_fitted
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleProblem

@@ -26,7 +26,9 @@ def column_of(cells, name="dir"):
     return "\n".join([f"id;{name}", *(f"r{i};{cell}" for i, cell in enumerate(cells))])
 
 
-@pytest.mark.parametrize("seed", range(400))
+@pytest.mark.parametrize(
+    "seed", [*range(60), *(pytest.param(s, marks=pytest.mark.slow) for s in range(60, 400))]
+)
 def test_any_mix_of_habits_gives_the_same_angles(read, seed):
     rng = np.random.default_rng(seed)
 
@@ -219,7 +221,7 @@ def test_doubts_are_warned_of(read):
         (column_of(["a", "b", "c", 40]), "dir", "Most cells"),
         (column_of([1.5, 12, 23]), "dir", "unit of 'dir' is ambiguous"),
         (column_of([*ANGLES, "9,999"]), "dir", "decimal="),
-        (column_of(["N", "NO", "S", "W", "SW"]), "dir", "not English"),
+        (column_of(["N", "NO", "S", "O", "SO"]), "dir", 'east="O" or east="E"'),
         (column_of(np.arange(30, 3000, 37)), "dir", "out of range"),
         (column_of(ANGLES, "doy"), "doy", "Give its period"),
         (column_of(["0030", "0130", "0245"], "Time"), "time", "HH:MM"),

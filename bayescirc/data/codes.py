@@ -1,0 +1,48 @@
+"""Numbers that cannot be directions, and so must never be wrapped into them."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from bayescirc.core.circle import TWO_PI, Array
+from bayescirc.data.angles import LARGEST_RADIAN, Unit, period_of
+from bayescirc.data.units import is_yearly
+
+# Runs of nines or eights, and the variants that agencies use. They count only beyond one turn.
+_USUAL_CODE = re.compile(r"9{2,}(\.9+)?|99+[08]|8{3,}(\.8+)?|[67]999|3276[78]|65535")
+_NEGATIVE_CODES = (-1, -9, -9.9, -9.99, -99, -99.9, -99.99)
+# An axis may be written as either of its ends, anywhere on the whole circle.
+_WHOLE_CIRCLES = {180.0: 360.0, 90.0: 360.0, 12.0: 24.0, np.pi: LARGEST_RADIAN}
+
+
+def largest_angle(unit: Unit) -> float:
+    period = period_of(unit)
+    if unit == "radians" or is_yearly(unit):
+        return 366.0 if is_yearly(unit) else period * LARGEST_RADIAN / TWO_PI
+    return _WHOLE_CIRCLES.get(period, period)
+
+
+def find_codes(values: Array, unit: Unit) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the usual codes for no data, and the other values that are out of range."""
+    period, beyond = period_of(unit), np.abs(values) > largest_angle(unit)
+    distinct = np.unique(values[beyond])
+    usual = [
+        v
+        for v in distinct[:: len(distinct) // 10_000 + 1]
+        if _USUAL_CODE.fullmatch(f"{abs(v):.10g}")
+    ]
+    is_usual = np.isin(values, usual)
+    strays = beyond & ~is_usual
+    # Many different values in the second turn are angles, as from a 540° vane.
+    if len(np.setdiff1d(distinct[np.abs(distinct) <= 2 * period], usual)) > 3:
+        strays &= np.abs(values) > 2 * period
+    negative = values[(values < 0) & ~beyond]
+    # One lone negative value is a code where all the others run from 0 to a full turn.
+    is_lone = len(negative) and negative[0] in _NEGATIVE_CODES and (negative == negative[0]).all()
+    if is_lone and (~np.isnan(values)).sum() >= 10:
+        unsigned = np.nanmax(np.where(beyond, 0, values)) > period / 2
+        if negative[0] <= -99 or (unsigned and unit != "radians"):
+            strays |= values == negative[0]
+    return is_usual, strays

@@ -1,0 +1,268 @@
+"""From whatever users hold in Python to `Angles`, with the understanding that files get."""
+
+from __future__ import annotations
+
+import datetime
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import TWO_PI
+from bayescirc.core.errors import InputError, emit, listing
+from bayescirc.data.angles import LARGEST_RADIAN, MAX_ANGLES, Angles, Unit, parse_unit, unit_label
+from bayescirc.data.codes import find_codes, largest_angle
+from bayescirc.data.column import Column, Hints, choose_unit, contradicts, dropped_warning
+from bayescirc.data.units import unit_in_cell
+
+_WRITTEN = (str, datetime.date, datetime.time, datetime.timedelta)
+
+
+def as_angles(data: Any, unit: Any = None, missing: Any = None, counts: Any = None) -> Angles:
+    """Convert any accepted input, and check that its values suit its unit."""
+    angles, knows_unit = convert(data, unit, missing)
+    angles = check_range(angles, knows_unit=knows_unit)
+    return angles if counts is None else _repeat(angles, counts)
+
+
+def like_fitted(data: Any, fitted: Angles) -> Angles:
+    """Convert new angles, and check that they lie on the same circle as the fitted ones."""
+    has_unit = isinstance(data, Angles) or _without_unit(data)[1] in ("radians", "degrees")
+    has_unit &= isinstance(data, Angles) or fitted.unit in ("radians", "degrees")
+    unit = None if has_unit else fitted.unit
+    angles = convert(data, unit, None if has_unit else fitted.codes)[0]
+    if angles.unit != fitted.unit and {angles.unit, fitted.unit} != {"radians", "degrees"}:
+        raise InputError(
+            f"The new angles are in {unit_label(angles.unit)}, but the fit is in "
+            f"{unit_label(fitted.unit)}. Convert them first."
+        )
+    angles = as_angles(angles, missing=fitted.codes if angles.unit == fitted.unit else None)
+    emit(angles.warnings)
+    return angles
+
+
+def as_frame(table: Any, function: str) -> pd.DataFrame:
+    """Take a pandas DataFrame, or any table that converts to one, such as polars'."""
+    frame = table.to_pandas() if hasattr(table, "to_pandas") else table
+    frame = pd.DataFrame(frame) if isinstance(frame, dict) else frame
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{function} takes a DataFrame, not {type(table).__name__}.")
+    return frame
+
+
+def convert(data: Any, unit: Any, missing: Any) -> tuple[Angles, bool]:
+    """Wrap any accepted input and mark its codes. Also tell if its unit is more than a default."""
+    given = None if unit is None else parse_unit(unit)
+    if isinstance(data, Angles):
+        if given not in (None, data.unit):
+            raise InputError(
+                f"These angles are in {unit_label(data.unit)}, but unit={unit!r} was given. "
+                "Leave unit out, or give it where the angles are read."
+            )
+        return _mark_missing(data, missing), True
+    name = None if getattr(data, "name", None) is None else str(data.name)
+    data, carried = _without_unit(data)
+    if carried and given and contradicts(given, carried):
+        raise InputError(
+            f"The data carry the unit {unit_label(carried)}, but unit={unit!r} was given. "
+            "Leave unit out."
+        )
+    if (written := _as_written(data)) is not None:
+        return _read_cells(written, name, Hints.of(given or carried, missing)), True
+    angles = _mark_missing(Angles(data, given or carried or "radians", name=name), missing)
+    return (_without_strays(angles), True) if given or carried else (angles, False)
+
+
+def check_range(angles: Angles, *, knows_unit: bool = True) -> Angles:
+    values, period = angles.values, angles.period
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    if low > high:
+        return angles
+    largest = max(-low, high)
+    if np.isinf(largest):
+        raise InputError(
+            f"The angles hold infinite values, first at position {np.isinf(values).argmax()}. "
+            "Replace them with NaN to keep those rows as missing."
+        )
+    one_turn = max(period * LARGEST_RADIAN / TWO_PI, largest_angle(angles.unit))
+    if largest <= one_turn:
+        return angles
+    if not knows_unit:
+        raise InputError(
+            f"The values reach {largest:g}, beyond 2π, so they do not look like radians. Pass "
+            'unit="degrees" or unit="hours", and list any codes for no data in missing=[...].'
+        )
+    if high - low <= period and largest <= 2 * period:
+        return angles
+    if largest > 2 * period:
+        strays = np.unique(values[np.abs(values) > 2 * period])
+        degrees = ' If they are degrees, pass unit="degrees".' if period < 360 else ""
+        raise InputError(
+            f"Out of range for {unit_label(angles.unit)}: {listing(strays[:1000].tolist(), 4)}."
+            f"{degrees} If they mean no data, list them in missing=[...]. If they count several "
+            f"turns, wrap them first with values % {period:g}."
+        )
+    warning = (
+        f"{(np.abs(values) > one_turn).sum()} values lie beyond one turn (up to {largest:g}) and "
+        "were wrapped. If they mean no data, list them in missing=[...]."
+    )
+    return replace(angles, warnings=tuple(dict.fromkeys((*angles.warnings, warning))))
+
+
+def _without_unit(data: Any) -> tuple[Any, Unit | None]:
+    """Take off the unit of astropy, pint or xarray. Masked values become NaN."""
+    if hasattr(data, "dims"):
+        values, carried = _without_unit(data.data)
+        plain = data.copy(data=values).squeeze() if data.size > 1 else data.copy(data=values)
+        carried = carried or unit_in_cell(str(data.attrs.get("units", "")))
+        return plain.to_series() if plain.ndim == 1 else plain, carried
+    if isinstance(data, list | tuple) and any(hasattr(item, "to") for item in data[:1000]):
+        parts = [_without_unit(item) for item in data]
+        units = {unit for value, unit in parts if not pd.isna(value)}
+        if len(units) > 1:
+            raise InputError(
+                f"The angles are in different units ({listing(units)}). Convert them to one."
+            )
+        return [np.nan if value is None else float(value) for value, _ in parts], next(
+            iter(units), None
+        )
+    inner = np.ma.getdata(data) if np.ma.isMaskedArray(data) else data
+    if isinstance(inner, pd.Series | pd.DataFrame | pd.Index) or not hasattr(inner, "to"):
+        return (data.to_pandas() if hasattr(data, "to_pandas") else data), None
+    if not (stated := getattr(inner, "units", None) or getattr(inner, "unit", None)):
+        return getattr(data, "magnitude", data), None
+    if (carried := "hours" if str(stated) == "hourangle" else unit_in_cell(str(stated))) is None:
+        try:
+            inner, carried = inner.to("degree"), "degrees"
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The data are in {stated}, which is not a unit of angle.") from error
+    values = getattr(inner, "magnitude", inner)
+    is_masked = getattr(values, "mask", False) | getattr(data, "mask", False) * np.ma.isMaskedArray(
+        data
+    )
+    return np.where(
+        np.asarray(is_masked, bool), np.nan, np.asarray(getattr(values, "unmasked", values), float)
+    ), carried
+
+
+def _as_written(data: Any) -> pd.Series | None:
+    """Return data that are all text, dates or times, as the cells that a file would hold."""
+    if isinstance(data, pd.DataFrame | str | bytes) or not hasattr(data, "__len__"):
+        return None
+    if (
+        getattr(getattr(data, "dtype", None), "kind", "O") in "fiubc"
+        or getattr(data, "ndim", 1) != 1
+    ):
+        return None
+    first = (
+        next((item for item in data if item is not None and item == item), None)
+        if isinstance(data, list | tuple)
+        else ""
+    )
+    if not isinstance(first, (*_WRITTEN, np.datetime64)):
+        return None
+    series = (
+        data
+        if isinstance(data, pd.Series)
+        else pd.Series(list(data) if isinstance(data, tuple) else data)
+    )
+    present = series.dropna()
+    if present.empty or (
+        series.dtype.kind not in "mM"
+        and not all(isinstance(item, _WRITTEN) for item in present.unique())
+    ):
+        return None
+    if series.dtype.kind == "m":
+        series = (pd.Timestamp(0) + series % pd.Timedelta(days=1)).dt.time
+    elif series.dtype.kind == "M":
+        series = series.dt.tz_localize(None)
+    return series.astype(str).where(series.notna(), "")
+
+
+def _read_cells(cells: pd.Series, name: str | None, hints: Hints) -> Angles:
+    import pyarrow as pa
+
+    column = Column(name or "the angles", hints)
+    try:
+        column.add(pa.array(cells.to_numpy(object), pa.string()))
+        column.finish()
+        unit, source, warnings = choose_unit([column], {})
+        column.drop_out_of_range(unit)
+    except InputError as error:
+        raise InputError(
+            f"The angles are not numeric, so they were read as text. {error}"
+        ) from None
+    notes = (*column.notes, f"Unit: {unit_label(unit)}, from {source}.")
+    doubts = (*warnings, *column.warnings)
+    return Angles(
+        column.values,
+        unit,
+        cells.index,
+        name,
+        dict(column.missing),
+        notes,
+        doubts,
+        codes=tuple(dict.fromkeys(column.codes)),
+    )
+
+
+def _mark_missing(angles: Angles, missing: Any) -> Angles:
+    try:
+        listed = [] if missing is None else list(missing) if isinstance(missing, set) else missing
+        codes = np.array(listed, float).ravel()
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"missing must be a number or a list of numbers, not {missing!r}."
+        ) from error
+    if not len(codes):
+        return angles
+    values, counts = angles.values.copy(), dict(angles.missing)
+    for code in codes:
+        # A code such as 999.9 may have been stored in single precision.
+        with np.errstate(over="ignore"):
+            hits = (values == code) | (values == float(np.float32(code)))
+        if hits.any():
+            counts[f"{code:g}"] = int(hits.sum())
+            values[hits] = np.nan
+    kept = dict.fromkeys((*angles.codes, *codes[np.isfinite(codes)].tolist()))
+    return replace(angles, values=values, missing=counts, codes=tuple(kept))
+
+
+def _without_strays(angles: Angles) -> Angles:
+    """Drop the few values that would pass for directions. Those that cannot are refused later."""
+    values, period = angles.values, angles.period
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    one_turn = period * LARGEST_RADIAN / TWO_PI
+    if max(-low, high) > 2 * period or (low >= 0 and high <= one_turn):
+        return angles
+    strays = find_codes(values, angles.unit)[1] & ((values < 0) | (values > one_turn))
+    rest = values[~strays & ~np.isnan(values)]
+    # Angles that were unwrapped run on past a full turn without a break.
+    if (
+        not strays.any()
+        or len(rest) < 3
+        or (low >= 0 and high - low <= period and high - rest.max() < period / 4)
+    ):
+        return angles
+    found = np.unique(values[strays]).tolist()
+    reason = f"are out of range ({listing(found, 4)}){', beyond one turn,' * (max(found) > period)}"
+    warning = dropped_warning(angles.name or "the angles", strays, reason, None)
+    return replace(_mark_missing(angles, found), warnings=(warning,))
+
+
+def _repeat(angles: Angles, counts: Any) -> Angles:
+    try:
+        times = np.asarray(counts, float)
+    except (TypeError, ValueError):
+        times = np.full(1, np.nan)
+    if times.shape != (len(angles),) or not ((times >= 0) & (np.rint(times) == times)).all():
+        raise InputError(
+            f"counts must be one whole number, 0 or more, for each of the {len(angles)} angles."
+        )
+    if times.sum() > MAX_ANGLES:
+        raise InputError(
+            f"The counts add up to more than the limit of {MAX_ANGLES:,}. Split the sample."
+        )
+    rows = np.repeat(np.arange(len(angles)), times.astype(int))
+    return replace(angles, values=angles.values[rows], index=angles.index[rows])

@@ -1,0 +1,115 @@
+"""What the unit of a column is, going by its name or by its values."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from bayescirc.core.circle import Array
+from bayescirc.core.errors import InputError
+from bayescirc.data.angles import LARGEST_RADIAN, Unit
+from bayescirc.data.cells import MISSING_TOKENS, normalise
+
+_DEGREES = re.compile(r"°(?! ?[CFK]\b)|(?<![A-Z])DEG(?:REES?|S|[TNM])?(?![A-Z]|[ _][CFK]\b)")
+_RADIANS = re.compile(r"(?<![A-Z])RAD(?:IANS?|S)?(?![A-Z/])")
+# Alone, in brackets or as the last word, but not as the averaging time in "dir_24_hour".
+_HOURS = re.compile(r"(?:^|[(\[]|(?<=[A-Z])[ _])(?:HOURS?|HRS?)[)\]]?$|[(\[]H[)\]]$")
+_UNITS: dict[Unit, re.Pattern[str]] = {
+    36.0: re.compile(r"\b(10'?S|TENS)( OF)? DEG"),
+    400.0: re.compile(r"[(\[_ ](GON|GRADIANS?)\b"),
+    "degrees": _DEGREES,
+    "radians": _RADIANS,
+    "hours": _HOURS,
+}
+_OTHER_MEASURES = re.compile(
+    r"(?<![A-Z])(MRAD|MILS?|HHMM|DOY|[YJ]DAY|JULIAN|DAY.?OF.?(THE.)?YEAR)(?![A-Z])"
+    r"|\b(0[.,]1|1/10) ?(DEG|°)|^TIME$"
+)
+_CLOCK_NAME = re.compile(r"(?<![A-Z])(TIME|CLOCK|HHMM)(?![A-Z])")
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[A-Z°Μ]{1,3}/[A-Z0-9]{1,3}|%|H|HRS?|HOURS|[-=]{4,}|HH:MM.*")
+HOW_TO_READ_HHMM = 'For HHMM clock times (HH:MM without the colon), give unit="hours"'
+
+
+def is_yearly(unit: Unit | None) -> bool:
+    return isinstance(unit, float) and 365 <= unit <= 366
+
+
+def unit_in_name(name: str) -> Unit | None:
+    text = normalise(re.sub(r"(?<=[a-z])(?=Deg|Rad)", " ", name))
+    return next((unit for unit, pattern in _UNITS.items() if pattern.search(text)), None)
+
+
+def unit_in_cell(cell: str) -> Unit | None:
+    """Read a cell of a unit row, or an attribute that holds a unit."""
+    return unit_in_name(f"({cell.strip().strip('()[]')})")
+
+
+def names_another_measure(name: str) -> bool:
+    """Tell whether a name speaks of a measure whose values would pass for degrees."""
+    return bool(_OTHER_MEASURES.search(normalise(name)))
+
+
+def looks_like_unit(cell: str) -> bool:
+    """Tell whether a cell is a unit or a rule, and hardly a name or a value."""
+    text = normalise(cell)
+    if text in MISSING_TOKENS:
+        return False
+    return bool(_UNIT_CELL.fullmatch(text) or _DEGREES.match(text) or _RADIANS.fullmatch(text))
+
+
+def could_be_hhmm(values: Array) -> bool:
+    """Tell whether every value that is no code is a time of day such as 1330."""
+    values = values[(values >= 0) & (values <= 2400) & (values != 999)]
+    return bool(len(values) and not (values % 1).any() and (values % 100 < 60).all())
+
+
+def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit, list[str]]:
+    """Return the unit that the values leave no doubt of, with any warning.
+
+    `is_padded` tells whether any was written with four digits, as 0455.
+    """
+    beyond = np.unique(values[(values > 360) & (values <= 2400)])
+    if could_be_hhmm(values) and (
+        is_padded or len(beyond) > 5 or _CLOCK_NAME.search(normalise(name))
+    ):
+        raise InputError(
+            f"The values of {name!r} could be clock times or degrees. {HOW_TO_READ_HHMM}; "
+            'otherwise unit="degrees".'
+        )
+    # What is left is no code in any unit.
+    values = values[(np.abs(values) <= 720) & ~np.isin(values, (-99, -99.9, -99.99))]
+    if not len(values):
+        raise InputError(
+            f"{name!r} holds no angles: every cell is missing or out of range. Check the column."
+        )
+    low, high, sizes = float(values.min()), float(values.max()), np.abs(values)
+    are_whole = not (values % 1).any()
+    if are_whole and low >= 1 and 360 < high <= 366 and len(beyond[beyond <= 366]) > 1:
+        raise InputError(
+            f"The values of {name!r} are whole numbers up to {high:g}, like days of the year. If "
+            'they are, give unit=365.25; otherwise unit="degrees".'
+        )
+    large = np.unique(values[sizes > 24][:10_000])
+    if len(large) >= 3 or (np.abs(large) > 100).sum() >= 2 or (sizes > 24).mean() > 0.5:
+        doubts = {
+            "fill half a turn and stop there. They were read as degrees; if they are axes rather "
+            "than directions, give unit=180.": (abs(low) < 5 and 175 < high <= 180)
+            or (-90 <= low < -85 and 85 < high <= 90),
+            "are whole numbers up to 36. They were read as degrees; if they are tens of degrees, "
+            "give unit=36.": are_whole and low >= 0 and values[values != 99].max(initial=0) <= 36,
+        }
+        return "degrees", [
+            f"The values of {name!r} {text}" for text, holds in doubts.items() if holds
+        ]
+    if sizes.max() <= LARGEST_RADIAN and not are_whole:
+        warning = (
+            f"The values of {name!r} run only from {low:g} to {high:g}, and were read as radians. "
+            'If they are small angles in degrees, give unit="degrees".'
+        )
+        return "radians", [warning] * (high - low < 3)
+    tens = ", or unit=36 for tens of degrees" * (are_whole and low >= 0 and high <= 36)
+    raise InputError(
+        f"The unit of {name!r} is ambiguous: the header names none, and values from {low:g} to "
+        f'{high:g} could be in several. Give unit="degrees", unit="hours" or unit="radians"{tens}.'
+    )

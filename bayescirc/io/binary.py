@@ -1,0 +1,187 @@
+"""Workbooks, Parquet and netCDF."""
+
+from __future__ import annotations
+
+import datetime
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from bayescirc.core.errors import InputError, listing
+from bayescirc.io.layout import HEAD_ROWS, Layout, Row, check_width, filled_length, find_layout
+from bayescirc.io.names import find_column
+from bayescirc.io.sources import Source, check_size
+from bayescirc.io.table import Batch, Table
+
+_BATCH_ROWS = 1 << 17
+
+
+def workbook(
+    source: Source,
+    wanted: str | None,
+    sheet: str | None,
+    header_line: int | None,
+    limits: tuple[int, int],
+) -> Table:
+    """`limits` are on the rows and on the unpacked bytes."""
+    try:
+        import openpyxl
+    except ImportError as error:
+        raise InputError(
+            "Reading a workbook needs openpyxl. Install it, or bayescirc's [excel] extra."
+        ) from error
+
+    def sheets() -> Iterator[Any]:
+        with source.path.open("rb") as file:
+            with zipfile.ZipFile(file) as archive:
+                check_size(source.name, sum(m.file_size for m in archive.infolist()), limits[1])
+            yield from openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+
+    def rows(name: str, skip: int = 0, width: int = 1) -> Iterator[Row]:
+        with _guarded(source, "xlsx"):
+            for worksheet in sheets():
+                if worksheet.title == name:
+                    worksheet.reset_dimensions()  # some programs write them wrongly
+                    for line, values in enumerate(worksheet.iter_rows(values_only=True), 1):
+                        if line > skip:
+                            yield Row(line, [*map(_as_text, values), *[""] * (width - len(values))])
+
+    with _guarded(source, "xlsx"):
+        names = [worksheet.title for worksheet in sheets()]
+    if sheet is not None and sheet not in names:
+        raise InputError(f"No sheet {sheet!r}. The sheets are: {listing(names, 30)}.")
+    layouts = {}
+    for name in names if sheet is None else [sheet]:
+        head = list(islice(rows(name), HEAD_ROWS + (header_line or 0)))
+        if width := max((filled_length(row.cells) for row in head), default=0):
+            padded = [Row(row.line, (row.cells + [""] * width)[:width]) for row in head]
+            layouts[name] = find_layout(padded, wanted, header_line)
+    if not layouts:
+        raise InputError(f"{source.name} is empty. Check that it is the right file.")
+    best = max(layout.fit[:3] for layout in layouts.values())
+    title, *others = (name for name, layout in layouts.items() if layout.fit[:3] == best)
+    if others:
+        raise InputError(
+            f"Several sheets could hold the angles: {listing([title, *others], 30)}. Choose one, "
+            f'such as sheet="{title}".'
+        )
+    layout = layouts[title]
+    return Table(
+        source.name,
+        layout,
+        f"sheet {title!r}",
+        limits[0],
+        lambda: rows(title, layout.data_after, len(layout.columns)),
+    )
+
+
+def parquet(source: Source, most_rows: int) -> Table:
+    import pyarrow.parquet as pq
+
+    def batches(table: Table, positions: Sequence[int]) -> Iterator[Batch]:
+        with _guarded(source, "Parquet"), pq.ParquetFile(source.path) as file:
+            done, wanted = 0, [table.columns[i] for i in positions]
+            for batch in file.iter_batches(_BATCH_ROWS, columns=list(dict.fromkeys(wanted))):
+                yield Batch(
+                    done + 1 + np.arange(len(batch)), [_as_texts(batch[name]) for name in wanted]
+                )
+                done += len(batch)
+
+    with _guarded(source, "Parquet"), pq.ParquetFile(source.path) as file:
+        names = file.schema_arrow.names
+    check_width(source.name, len(names))
+    return Table(source.name, Layout(names, [], 0, 0, ()), "Parquet", most_rows, bulk=batches)
+
+
+def netcdf(source: Source, wanted: str | None, most_rows: int) -> Table:
+    """Make a table of the variables that lie along the same one dimension as the wanted one."""
+    import xarray as xr
+
+    @contextmanager
+    def opened() -> Iterator[Any]:
+        options = (
+            {"engine": "scipy"}
+            if source.start[:3] == b"CDF"
+            else {"engine": "h5netcdf", "phony_dims": "sort"}
+        )
+        with (
+            _guarded(source, "netCDF"),
+            source.path.open("rb") as file,
+            xr.open_dataset(file, decode_timedelta=False, **options) as data,
+        ):
+            yield data.squeeze()
+
+    def batches(table: Table, positions: Sequence[int]) -> Iterator[Batch]:
+        with opened() as data:
+            for start in range(0, length, _BATCH_ROWS):
+                parts = [
+                    data[table.columns[i]][start : start + _BATCH_ROWS].values for i in positions
+                ]
+                arrays = [
+                    pa.array(
+                        part.astype(str)
+                        if part.dtype.kind in "OS"
+                        else part.astype(part.dtype.newbyteorder("=")),
+                        from_pandas=True,
+                    )
+                    for part in parts
+                ]
+                yield Batch(start + 1 + np.arange(len(parts[0])), [*map(_as_texts, arrays)])
+
+    with opened() as data:
+        names = [str(name) for name in data.data_vars]
+        variable = data[names[find_column(names, wanted or "#1")]]
+        if variable.ndim != 1:
+            raise InputError(
+                f"{variable.name!r} has the dimensions {dict(variable.sizes)}, and must have one. "
+                "Open the file with xarray, select a station or a level, and fit that."
+            )
+        along = [
+            str(name)
+            for name in (*data.data_vars, *data.coords)
+            if data[name].dims == variable.dims
+        ]
+        units, length = [str(data[name].attrs.get("units", "")) for name in along], variable.size
+        time = next(
+            (
+                str(name)
+                for name in data.coords
+                if str(name) in along and data[name].dtype.kind == "M"
+            ),
+            None,
+        )
+    return Table(
+        source.name, Layout(along, [units], 0, 0, ()), "netCDF", most_rows, bulk=batches, time=time
+    )
+
+
+@contextmanager
+def _guarded(source: Source, kind: str) -> Iterator[None]:
+    """Turn a reader's many kinds of failure into one clear error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{source.name} is not a sound {kind} file ({error}). Export it again, or as CSV."
+        ) from error
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, datetime.timedelta) and 0 <= value.total_seconds() <= 86400:
+        return "24:00:00" if value.days else str(datetime.timedelta(seconds=value.total_seconds()))
+    return "" if value is None else str(value)
+
+
+def _as_texts(array: Any) -> Any:
+    """Arrow prints a single-precision number with its own digits, not those of a double."""
+    if not pa.types.is_duration(array.type):
+        with suppress(pa.ArrowException):
+            return array.cast(pa.string()).fill_null("")
+    return pa.array([*map(_as_text, array.to_pylist())], pa.string())

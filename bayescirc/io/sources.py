@@ -1,0 +1,123 @@
+"""From a path, a compressed file or an open stream to a plain file that can be read many times."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import lzma
+import os
+import sys
+import tempfile
+import weakref
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bayescirc.core.errors import InputError, listing
+from bayescirc.core.files import readable
+
+_UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_MOST_LAYERS = 2
+
+
+class Source:
+    """A file on disk, with the name that its owner knows. A temporary one goes when this does."""
+
+    def __init__(self, path: Path, name: str, *, is_text: bool = False) -> None:
+        self.path, self.name = path, name
+        self.is_text = is_text  # it came as text and not as bytes, and is now in UTF-8
+        with path.open("rb") as file:
+            self.start = file.read(16)
+
+
+def open_source(given: Any, member: str | None, limit: int) -> Source:
+    """`member` chooses among the files of a zip archive. `limit` is on the unpacked bytes."""
+    if isinstance(given, str) and given == "-":
+        source = _copy(getattr(sys.stdin, "buffer", sys.stdin), "standard input", limit)
+    elif hasattr(given, "read"):
+        name = getattr(given, "name", None)
+        source = _copy(
+            given, Path(name).name if isinstance(name, str) and name else "the stream", limit
+        )
+    else:
+        path = readable(given)
+        source = Source(path, path.name)
+        check_size(source.name, path.stat().st_size, limit)
+    for _ in range(_MOST_LAYERS):
+        source = _unpacked(source, member, limit)
+    return source
+
+
+def check_size(name: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} holds more than the limit of {limit / 2**30:g} GiB. Split it, or export only "
+            "the columns you need."
+        )
+
+
+def _unpacked(source: Source, member: str | None, limit: int) -> Source:
+    try:
+        for mark, unpack in _UNPACKERS.items():
+            if source.start.startswith(mark) and (
+                mark != b"BZh" or source.start[4:7] in (b"1AY", b"\x17rE")
+            ):
+                with unpack(source.path) as stream:
+                    return _copy(stream, source.name, limit)
+        if source.start.startswith(b"PK\x03\x04") and zipfile.is_zipfile(source.path):
+            with zipfile.ZipFile(source.path) as archive:
+                if "[Content_Types].xml" not in archive.namelist():  # which a workbook has
+                    with archive.open(name := _choose(archive, source.name, member)) as stream:
+                        return _copy(stream, f"{name} in {source.name}", limit)
+    except InputError:
+        raise
+    except Exception as error:  # each library has its own ways to fail
+        raise InputError(
+            f"{source.name} is compressed, but cannot be unpacked ({error}). Copy it again, or "
+            "unpack it yourself."
+        ) from error
+    return source
+
+
+def _choose(archive: zipfile.ZipFile, name: str, member: str | None) -> str:
+    names = [
+        n for n in archive.namelist() if not n.endswith("/") and not Path(n).name.startswith(".")
+    ]
+    if member in names or len(names) == 1:
+        return member if member in names else names[0]
+    raise InputError(
+        f"{name} holds {len(names)} files: {listing(names, 30)}. Choose one, such as "
+        f'sheet="{next(iter(names), "NAME")}".'
+    )
+
+
+def _copy(stream: Any, name: str, limit: int) -> Source:
+    descriptor, path = tempfile.mkstemp(prefix="bayescirc-")
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            is_text = False
+            while block := stream.read(1 << 20):
+                is_text = isinstance(block, str)
+                file.write(block.encode(errors="replace") if is_text else block)
+                check_size(name, file.tell(), limit)
+    except BaseException as error:
+        _remove(path)
+        if isinstance(error, UnicodeError):
+            raise InputError(
+                f'{name} cannot be decoded ({error}). Open it with mode "rb".'
+            ) from error
+        raise
+    source = Source(Path(path), name, is_text=is_text)
+    weakref.finalize(source, _remove, path)
+    return source
+
+
+def _remove(path: str) -> None:
+    with suppress(OSError):
+        os.unlink(path)

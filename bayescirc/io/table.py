@@ -1,0 +1,129 @@
+"""Any table as batches of text, so that memory does not grow with its width or its length."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from bayescirc.core.errors import InputError
+from bayescirc.data.cells import shape_of
+from bayescirc.io.layout import Layout, Row, filled_length, is_comment
+
+_CHUNK_CELLS, _LONGEST_FOOTER = 200_000, 1000
+_SWALLOWED_ROW = re.compile(r"(?:^|[,;\t|])-?[\d.]+(?:[,;\t|][^\r\n]{0,200})?[\r\n]")
+
+
+class Batch(NamedTuple):
+    lines: np.ndarray  # of the file, counting from 1
+    columns: list[Any]  # Arrow arrays of text
+
+
+class NeedsCare(Exception):
+    """The quick route has met something that only reading row by row can judge."""
+
+
+@dataclass
+class Table:
+    name: str
+    layout: Layout
+    description: str
+    most_rows: int
+    rows: Callable[[], Iterator[Row]] | None = None  # the careful route
+    bulk: Callable[[Table, Sequence[int]], Iterator[Batch]] | None = None  # the quick one
+    aligned: bool = False  # a short row may then have lost any cell, not just its last ones
+    time: str | None = None  # the column that the format itself marks as time
+    warnings: list[str] = field(default_factory=list)
+    # What the latest pass over the rows met.
+    skipped: Counter[str] = field(default_factory=Counter)
+    short_lines: list[int] = field(default_factory=list)
+    swallowing_lines: list[int] = field(default_factory=list)
+
+    @property
+    def columns(self) -> list[str]:
+        return self.layout.columns
+
+    def read(self, positions: Sequence[int], consume: Callable[[Iterator[Batch]], Any]) -> Any:
+        """Pass some columns to `consume`, which may be called again from the start."""
+        if self.bulk:
+            try:
+                return consume(self._counted(self.bulk(self, positions)))
+            except NeedsCare:
+                self.bulk = None
+        return consume(self._counted(self._careful_batches(positions)))
+
+    def _counted(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+        self.skipped, self.short_lines, self.swallowing_lines, total = Counter(), [], [], 0
+        for batch in batches:
+            if (total := total + len(batch.lines)) > self.most_rows:
+                raise InputError(
+                    f"{self.name} has more than the limit of {self.most_rows:,} rows. Split it."
+                )
+            yield batch
+
+    def _careful_batches(self, positions: Sequence[int]) -> Iterator[Batch]:
+        rows = self._data_rows()
+        while chunk := list(islice(rows, _CHUNK_CELLS // len(self.columns) + 1)):
+            columns = [pa.array([row.cells[i] for row in chunk], pa.string()) for i in positions]
+            yield Batch(np.array([row.line for row in chunk]), columns)
+
+    def _data_rows(self) -> Iterator[Row]:
+        assert self.rows
+        columns, previous, after_gap, any_data = self.columns, self.layout.data_after, False, False
+        footer: list[Row] = []  # prose, which is held back until data follow it
+        for row in self.rows():
+            line, cells = row
+            if line > previous + 1 and any(map(_SWALLOWED_ROW.search, cells)):
+                self.swallowing_lines.append(line)
+            previous, is_whole = line, len(cells) == len(columns)
+            if cells == columns:
+                self.skipped["repeated header"] += 1
+            elif is_whole and not after_gap and not footer and cells[0][:1].isalnum():
+                any_data = True
+                yield row
+            # With one column, an empty cell is a missing value, and only a bare line is not.
+            elif not filled_length(cells) and not (len(columns) == 1 and cells):
+                self.skipped["empty"] += 1
+                after_gap = any_data
+            elif filled_length(cells) and is_comment(cells):
+                self.skipped["comment"] += 1
+            elif (
+                any_data
+                and len(footer) < _LONGEST_FOOTER
+                and (after_gap or footer or not is_whole)
+                and is_prose(cells, after_gap)
+            ):
+                footer.append(row)
+            else:
+                yield from filter(None, map(self._mend, [*footer, row]))
+                footer, after_gap, any_data = [], False, True
+        if footer:
+            self.skipped["footer"] += len(footer)
+
+    def _mend(self, row: Row) -> Row | None:
+        cells, width, filled = row.cells, len(self.columns), filled_length(row.cells)
+        if self.aligned and len(cells) != width and "number" not in map(shape_of, cells):
+            self.skipped["comment"] += 1
+            return None
+        if filled > width or (self.aligned and len(cells) < width):
+            raise InputError(
+                f"Line {row.line} of {self.name} has {filled} cells but the header has "
+                f"{width}, so its columns are in doubt. Correct the line (a decimal comma or a "
+                'space may have split a cell), or give delimiter=";" or header_line=N.'
+            )
+        if len(cells) < width:
+            self.short_lines.append(row.line)
+        return Row(row.line, (cells + [""] * width)[:width])
+
+
+def is_prose(cells: Sequence[str], after_gap: bool) -> bool:
+    """Tell whether a row could be part of a legend. Without a gap above, one word is too little."""
+    shapes = set(map(shape_of, cells))
+    has_words = after_gap or len(" ".join(cells).split()) > 1
+    return has_words and "text" in shapes and not shapes & {"number", "compass"}
