@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -57,7 +57,7 @@ def compare(
     """
     angles = as_angles(data, unit, missing, options.pop("counts", None))
     plan = plan_sample(angles.period, PAPER_MODELS if model is None else model, method, **options)
-    fit = plan.run_aloud(angles)
+    fit = replace(plan, options=replace(plan.options, thorough=True)).run_aloud(angles)
     table = tabulate(fit)
     emit(table.warnings[len(fit.warnings) :])
     return table

@@ -1,29 +1,32 @@
-"""The PyMC model's transformed coordinates, in which NUTS moves and the evidence is integrated."""
+"""The unbounded coordinates in which NUTS moves and the evidence is integrated."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from bayescirc.core.circle import Array, signed
+from bayescirc.inference.ridge import Ridge
 from bayescirc.models.parameters import Space
 
 
 class Chart:
     """A point ``y`` is ``x`` with each direction as the logit of its place on a cut circle.
 
-    The cut lies opposite an anchor, which keeps a posterior around it in one piece.
+    The cut lies opposite an anchor, which keeps a posterior around it in one piece. These are the
+    PyMC model's transformed variables, unless they also `follow_ridge`.
     """
 
-    def __init__(self, space: Space, around: Array) -> None:
+    def __init__(self, space: Space, around: Array, *, follow_ridge: bool = True) -> None:
         self.directions, self.anchor = space.directions, around[space.directions]
+        self.ridge = Ridge.of(space) if follow_ridge else Ridge()
 
     def to_y(self, x: Array) -> Array:
-        y, places = x.copy(), signed(x[..., self.directions] - self.anchor) / np.pi
+        y, places = self.ridge.follow(x), signed(x[..., self.directions] - self.anchor) / np.pi
         y[..., self.directions] = 2 * np.arctanh(np.clip(places, -1 + 1e-16, 1 - 1e-16))
         return y
 
     def to_x(self, y: Array) -> Array:
-        x = y.copy()
+        x = self.ridge.leave(y)
         x[..., self.directions] = self.anchor + np.pi * np.tanh(y[..., self.directions] / 2)
         return x
 
@@ -32,8 +35,6 @@ class Chart:
         logits = y[..., self.directions]
         return (np.log(2 * np.pi) + logits - 2 * np.logaddexp(0, logits)).sum(axis=-1)
 
-    def stretch(self, root: Array) -> Array:
-        """Carry a square root of the covariance at the anchor from ``x`` to ``y``."""
-        root = root.copy()
-        root[self.directions] *= 2 / np.pi
-        return root
+    def stretch(self, x: Array, root: Array) -> Array:
+        """Carry a square root of the covariance at `x` over to ``y``."""
+        return (self.to_y(x + 0.01 * root.T) - self.to_y(x - 0.01 * root.T)).T / 0.02

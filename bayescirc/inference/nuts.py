@@ -21,6 +21,8 @@ from bayescirc.core.jit import c_function, digest_of
 from bayescirc.core.progress import announce
 from bayescirc.inference.chart import Chart
 from bayescirc.inference.optimiser import Summit
+from bayescirc.inference.ridge import Ridge, leave, pull_back
+from bayescirc.inference.warp import Warp, stretch
 from bayescirc.laws import Family
 from bayescirc.models.base import Model
 from bayescirc.models.likelihood import Kernel, external
@@ -28,6 +30,7 @@ from bayescirc.models.likelihood import Kernel, external
 # The fast route fills a class that is not public, so it is taken only where it has been tested.
 FAST_ROUTE_VERSIONS = ("0.16.8", "0.16.9", "0.16.10", "0.16.11")
 _INPUTS = ("anchor", "mean", "sd", "alpha", "beta", "packed")
+_CAREFUL_ACCEPTANCE, _HEADER = 0.95, 3 + len(Ridge._fields)
 _DOUBLES = CPointer(double)
 _LOCK = RLock()
 _STATS = {
@@ -45,6 +48,8 @@ class Effort(NamedTuple):
     draws: int
     tune: int
     target_accept: float
+    maxdepth: int = 10
+    is_adaptive: bool = True  # whether the target may be raised
 
 
 class Chains(NamedTuple):
@@ -52,16 +57,33 @@ class Chains(NamedTuple):
     stats: dict[str, np.ndarray]  # each (chain, draw)
 
 
-def run_chains(summit: Summit, effort: Effort, chains: int, seed: int, *, bars: bool) -> Chains:
+def run_chains(
+    summit: Summit, effort: Effort, chains: int, rng: np.random.Generator, *, bars: bool
+) -> Chains:
     """Start the chains around a summit. PyMC's own starts would miss a narrow peak."""
     model = summit.landscape.model
-    chart = Chart(model.space, summit.x)
-    settings = effort._asdict() | {"chains": chains, "seed": seed, "progress_bar": bars}
-    route = _fast_route if takes_fast_route() else _public_route
-    y, stats = route(model, chart, chart.to_y(summit.x), chart.stretch(summit.root), settings)
-    if stats["energy"].shape != (chains, effort.draws) or np.isnan(stats["energy"]).any():
-        raise KeyboardInterrupt  # nutpie swallows Ctrl-C and returns the draws it has
-    return Chains(chart.to_x(y), {ours: stats[theirs] for theirs, ours in _STATS.items()})
+    route = _fast_route if (is_fast := takes_fast_route()) else _public_route
+    chart = Chart(model.space, summit.x, follow_ridge=is_fast)
+    warp = Warp.linear(chart.to_y(summit.x), chart.stretch(summit.x, summit.root))
+
+    def run(warp: Warp, effort: Effort, bars: bool) -> Chains:
+        settings = effort._asdict() | {"chains": chains, "progress_bar": bars}
+        del settings["is_adaptive"]
+        y, stats = route(model, chart, warp, settings | {"seed": int(rng.integers(2**63))})
+        if stats["energy"].shape != (chains, effort.draws) or np.isnan(stats["energy"]).any():
+            raise KeyboardInterrupt  # nutpie swallows Ctrl-C and returns the draws it has
+        return Chains(chart.to_x(y), {ours: stats[theirs] for theirs, ours in _STATS.items()})
+
+    # Half of the tuning goes to draws that shape the warp, if they are enough for that.
+    pilot = effort._replace(draws=effort.tune // 2, tune=effort.tune // 4)
+    if is_fast and model.space.size > 2 and chains * pilot.draws >= 20 * model.space.size:
+        x, stats = run(warp, pilot, False)
+        x = x.reshape(-1, model.space.size)
+        if effort.is_adaptive and stats["diverging"].any():  # cheaper than a second attempt
+            effort = effort._replace(target_accept=max(effort.target_accept, _CAREFUL_ACCEPTANCE))
+        warp = Warp.fitted(chart.to_y(model.canonical(x, summit.x)))
+        effort = effort._replace(tune=effort.tune - pilot.draws - pilot.tune)
+    return run(warp, effort, bars)
 
 
 def takes_fast_route() -> bool:
@@ -75,24 +97,24 @@ def template_inputs(model: Model, chart: Chart) -> dict[str, Array]:
     return dict(zip(_INPUTS, arrays, strict=True))
 
 
-def user_data(model: Model, chart: Chart, centre: Array, root: Array) -> Array:
+def user_data(model: Model, chart: Chart, warp: Warp) -> Array:
     """Lay out what `logp_callback` reads."""
     inputs = template_inputs(model, chart)
     lengths = [len(inputs[name]) for name in ("anchor", "mean", "packed")]
-    return np.concatenate([lengths, centre, root.ravel(), *inputs.values()])
+    return np.concatenate([lengths, chart.ridge, *map(np.ravel, warp), *inputs.values()])
 
 
 def _fast_route(
-    model: Model, chart: Chart, centre: Array, root: Array, settings: dict[str, Any]
+    model: Model, chart: Chart, warp: Warp, settings: dict[str, Any]
 ) -> tuple[Array, dict[str, np.ndarray]]:
-    """Sample ``z``, where ``y = centre + root @ z``: a dense mass matrix that needs no tuning.
+    """Sample the warp's ``z``.
 
     `nutpie.compile_pymc_model` generates callbacks that cannot be cached, which takes seconds in
     every process. The raw trace saves building ArviZ's container, which takes as long as a run.
     """
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    size = len(centre)
+    size = model.space.size
     with _LOCK:
         logp, copy = (
             logp_callback(model.likelihood.kernel, model.likelihood.family),
@@ -103,7 +125,7 @@ def _fast_route(
         compiled_logp_func=logp,
         compiled_expand_func=copy,
         initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, size),
-        user_data=user_data(model, chart, centre, root),
+        user_data=user_data(model, chart, warp),
         n_expanded=size,
         shape_info=(["z"], [slice(0, size)], [(size,)]),
         dims={},
@@ -117,15 +139,16 @@ def _fast_route(
         raise KeyboardInterrupt
     z = np.array([chain["z"].flatten().to_numpy().reshape(-1, size)[tune:] for chain in draws])
     columns = {n: np.array([c[n].to_numpy(False)[tune:] for c in stats]) for n in _STATS}
-    return centre + z @ root.T, columns
+    y, log_jacobian = warp(z)
+    return y, columns | {"logp": columns["logp"] - log_jacobian}
 
 
 def _public_route(
-    model: Model, chart: Chart, centre: Array, root: Array, settings: dict[str, Any]
+    model: Model, chart: Chart, warp: Warp, settings: dict[str, Any]
 ) -> tuple[Array, dict[str, np.ndarray]]:
     from bayescirc.inference.public_route import sample
 
-    y, stats = sample(model, template_inputs(model, chart), centre, root, settings)
+    y, stats = sample(model, template_inputs(model, chart), warp.centre, warp.slope, settings)
     return y, {name: stats[name].values for name in _STATS}
 
 
@@ -146,27 +169,42 @@ def logp_callback(kernel: Kernel, family: Family) -> Any:
         return lambda *arguments: compiled(*arguments)
 
     def logp(size: int, z: Any, gradient: Any, value: Any, pointer: Any) -> int:
-        n, lengths = np.int64(size), numba.carray(pointer, 3, np.float64)
-        turns, normals = int(lengths[0]), int(lengths[1])
-        betas, start = n - turns - normals, 3 + n + n * n
-        data = numba.carray(pointer, start + 2 * n - turns + int(lengths[2]), np.float64)
-        root, y = data[3 + n : start], data[3 : 3 + n].copy()
-        for i in range(n):
-            gradient[i] = 0.0
-            for j in range(n):
-                y[i] += root[i * n + j] * z[j]
-        anchor, rest = data[start : start + turns], data[start + turns :]
+        n, header = np.int64(size), numba.carray(pointer, _HEADER, np.float64).astype(np.int64)
+        turns, normals = header[0], header[1]
+        ridge = Ridge(header[3], header[4], header[5], header[6], header[7])
+        betas, start = n - turns - normals, n * n + 4 * n
+        data = numba.carray(pointer, _HEADER + start + 2 * n - turns + header[2], np.float64)[
+            _HEADER:
+        ]
+        root, bends, rest = data[: n * n], data[n * n : start], data[start + turns :]
         mean, sd, rest = rest[:normals], rest[normals : 2 * normals], rest[2 * normals :]
         alpha, beta, packed = rest[:betas], rest[betas : 2 * betas], rest[2 * betas :]
+
+        work, total = np.empty(4 * n), 0.0
+        y, first, second, by_y = work[:n], work[n : 2 * n], work[2 * n : 3 * n], work[3 * n :]
+        for i in range(n):
+            gradient[i] = w = 0.0
+            for j in range(n):
+                w += root[i * n + j] * z[j]
+            y[i], first[i], second[i] = stretch(
+                w, bends[i], bends[n + i], bends[2 * n + i], bends[3 * n + i]
+            )
+            total += np.log(first[i])
+        leave(ridge, y)
         parts = y[:turns], y[turns : n - betas], y[n - betas :]
-        result = density(*parts, anchor, mean, sd, alpha, beta, packed)
-        value[0] = total = result[0].item()
+        result = density(*parts, data[start : start + turns], mean, sd, alpha, beta, packed)
+        value[0] = total = total + result[0].item()
+
         i = 0
         for slopes in result[1:]:
             for slope in slopes:
-                for j in range(n):
-                    gradient[j] += root[i * n + j] * slope
-                total, i = total + slope, i + 1
+                by_y[i], i = slope, i + 1
+        pull_back(ridge, y, by_y)
+        for i in range(n):
+            by_w = by_y[i] * first[i] + second[i] / first[i]
+            total += by_w
+            for j in range(n):
+                gradient[j] += root[i * n + j] * by_w
         return 0 if np.isfinite(total) else 4  # nutpie takes a positive code as a divergence
 
     graph = digest_of("inference/template.py", "inference/likelihood_op.py")

@@ -42,9 +42,7 @@ class Landscape:
         space, unit = self.model.space, self.unit(x)
         reach = np.full(space.size, np.inf)
         reach[space.betas] = _FARTHEST_LOGIT
-        reach[space.normals] = (
-            _FARTHEST_NORMAL * np.maximum(self.model.widths(self.at(x)), 1)[space.normals]
-        )
+        reach[space.normals] = _FARTHEST_NORMAL * np.maximum(self.model.widths(x), 1)[space.normals]
         x = np.clip(x, -reach, reach)
 
         def loss(moves: Array) -> tuple[float, Array]:
@@ -73,7 +71,7 @@ class Landscape:
 
     def unit(self, x: Array) -> Array:
         """Guess each coordinate's standard error."""
-        return self.model.widths(self.at(x)) / self.model.problem.n**0.5
+        return self.model.widths(x) / self.model.problem.n**0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +95,7 @@ class Summit:
     @cached_property
     def root(self) -> Array:
         """A square root of the covariance, kept within bounds where the summit is flat."""
-        unit = self.landscape.model.widths(self.values)
+        unit = self.landscape.model.widths(self.x)
         scaled = np.nan_to_num(self.curvature * np.outer(unit, unit), posinf=0, neginf=0)
         sharpness, axes = np.linalg.eigh(scaled)
         return unit[:, None] * (axes / np.sqrt(np.maximum(np.abs(sharpness), 0.1))) @ axes.T

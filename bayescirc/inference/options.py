@@ -28,6 +28,7 @@ class Options:
     chains: int = 4
     target_accept: float | None = None
     progressbar: bool = True
+    thorough: bool = False  # whether to sample even a model without weight in full
 
     @classmethod
     def of(cls, method: str, priors: Any = None, seed: Any = None, **sampler: Any) -> Options:

@@ -67,7 +67,7 @@ def _on_boundary(summit: Summit) -> tuple[str, ...]:
 def standard_errors(summit: Summit) -> dict[str, float]:
     """Invert the observed information, and carry it to the quantities by the delta method."""
     model, x = summit.landscape.model, summit.x
-    widths = model.widths(summit.values)
+    widths = model.widths(x)
     free = np.diag(summit.curvature) * widths**2 > _FLAT_CURVATURE
     try:
         root = np.linalg.cholesky(summit.curvature[np.ix_(free, free)])

@@ -18,13 +18,19 @@ from bayescirc.inference.evidence import log_evidence
 from bayescirc.inference.nuts import Chains, Effort, run_chains
 from bayescirc.inference.optimiser import Optimiser, Summit
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, Options, model_weights
-from bayescirc.inference.rivals import competitive_summits, region_of
+from bayescirc.inference.rivals import competitive_summits, region_of, unreached
 from bayescirc.models.base import Model, Posterior
 
 # The first and the second attempt, while the user has set none of their settings.
-_USUAL = (Effort(1000, 250, 0.85), Effort(2000, 1000, 0.97))
-# With this many terms in the likelihood, draws are dear and the posterior is close to normal.
-_LARGE, _LARGE_SIZE = (Effort(500, 100, 0.8), Effort(1000, 300, 0.95)), 3000
+_USUAL = (Effort(1000, 300, 0.85), Effort(2000, 600, 0.97))
+# Where each evaluation is dear, the posterior is close to normal, and short paths will do.
+_LARGE, _LARGE_SIZE = (Effort(500, 160, 0.8, maxdepth=3), Effort(1000, 300, 0.9)), 2000
+_HUGE, _HUGE_SIZE = (Effort(350, 40, 0.8, maxdepth=2), _LARGE[0]), 25_000
+# For a model that Laplace's approximation puts this far behind the best, in log evidence.
+_BRIEF, _FAR_BEHIND = Effort(100, 40, 0.85, maxdepth=4), 8.0
+# A summit that holds less of its model's posterior than this is not checked for convergence.
+_MINOR_REGION = 0.1
+_LEAST_ADMITTED = 0.25
 _MAX_R_HAT, _MIN_ESS, _MAX_DIVERGENT = 1.01, 400, 0.001
 
 Diagnostics = dict[str, tuple[float, float, float]]
@@ -44,25 +50,33 @@ def sample_posteriors(
 ) -> list[Posterior]:
     """Sample each model, and once more with more care where a model that matters falls short."""
     alone = len(models) == 1
-    summits = [competitive_summits(optimiser, model)[0] for model in models]
+    summits = [competitive_summits(optimiser, model) for model in models]
+    volumes = [np.logaddexp.reduce([summit.log_volume for summit in own]) for own in summits]
     sample = partial(_sample, options=options, bars=options.progressbar and alone and not quiet())
+    is_ours = (options.draws, options.tune, options.target_accept) == (None, None, None)
     with progress_bar(len(models), "Sampling", show=options.progressbar and not alone) as bar:
         posteriors = []
-        for model, own in zip(models, summits, strict=True):
-            posteriors.append(sample(own, _effort(model, options, 0)))
+        for model, own, volume in zip(models, summits, volumes, strict=True):
+            is_brief = is_ours and not options.thorough and volume < max(volumes) - _FAR_BEHIND
+            posteriors.append(sample(own, _BRIEF if is_brief else _effort(model, options, 0)))
             bar.update()
-        if (options.draws, options.tune, options.target_accept) == (None, None, None):
-            weights = model_weights([posterior.log_evidence for posterior in posteriors])
-            for i, model in enumerate(models):
-                if posteriors[i].warnings and weights[i] >= NEGLIGIBLE_WEIGHT / 2:
-                    posteriors[i] = sample(summits[i], _effort(model, options, 1))
+        weights = model_weights([posterior.log_evidence for posterior in posteriors])
+        for i, model in enumerate(models):
+            if is_ours and posteriors[i].warnings and weights[i] >= NEGLIGIBLE_WEIGHT * 0.8:
+                posteriors[i] = sample(summits[i], _effort(model, options, 1))
     return posteriors
 
 
 def _effort(model: Model, options: Options, attempt: int) -> Effort:
-    default = (_LARGE if model.size > _LARGE_SIZE else _USUAL)[attempt]
-    chosen = {name: getattr(options, name) for name in Effort._fields}
-    return default._replace(**{name: value for name, value in chosen.items() if value is not None})
+    chosen = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
+    chosen = {name: value for name, value in chosen.items() if value is not None}
+    if chosen:
+        return _USUAL[0]._replace(**chosen, is_adaptive="target_accept" not in chosen)
+    if model.size > _LARGE_SIZE:
+        return (_HUGE if model.size > _HUGE_SIZE else _LARGE)[attempt]
+    effort = _USUAL[attempt]
+    # A small mode makes rare excursions, which only length evens out.
+    return effort._replace(draws=2 * effort.draws) if attempt and model.copies > 1 else effort
 
 
 def _sample(summits: list[Summit], effort: Effort, *, options: Options, bars: bool) -> Posterior:
@@ -70,24 +84,24 @@ def _sample(summits: list[Summit], effort: Effort, *, options: Options, bars: bo
     model = summits[0].landscape.model
     # Seeding by name gives a model the same draws alone as in any list.
     rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode()), effort.tune])
-    runs = [
-        run_chains(summit, effort, options.chains, int(rng.integers(2**63)), bars=bars)
-        for summit in summits
-    ]
+    run = partial(run_chains, effort=effort, chains=options.chains, rng=rng, bars=bars)
+    runs = [run(summits[0])]
+    summits = unreached(summits, runs[0].x)
+    runs += map(run, summits[1:])
     regions = list(filter(None, (_region(summits, i, runs, rng) for i in range(len(summits)))))
     weights = model_weights([region.log_evidence for region in regions])
     chains = _combine(regions, weights, (options.chains, effort.draws), rng)
-    checked = [r for r, weight in zip(regions, weights, strict=True) if weight >= NEGLIGIBLE_WEIGHT]
+    checked = [r for r, weight in zip(regions, weights, strict=True) if weight >= _MINOR_REGION]
     diagnostics = _worst([_diagnose(model, region.chains.x) for region in checked])
     posterior = Posterior(
         model,
-        model.values(chains.x.reshape(-1, model.space.size)),
+        model.values(model.canonical(chains.x.reshape(-1, model.space.size), summits[0].x)),
         chains.stats,
         diagnostics,
         float(np.logaddexp.reduce([region.log_evidence for region in regions])),
         float(np.linalg.norm(weights * [region.error for region in regions])),
     )
-    return replace(posterior, warnings=_faults(posterior))
+    return replace(posterior, warnings=_brevity(model) if effort is _BRIEF else _faults(posterior))
 
 
 def _region(
@@ -99,8 +113,22 @@ def _region(
         summit.landscape.model,
         np.concatenate([run.x for run in runs], axis=1).reshape(-1, size),
     )
-    members: np.ndarray = np.flatnonzero(region_of(summits, x) == which)
-    if len(members) < min(10 * n_chains, len(x) / len(summits)):
+    # Data that have fewer modes than were asked for must still get an answer.
+    admitted = max(model.admits(x[::5]).mean(), 1 / len(x))
+    is_strict = np.bool_(admitted > _LEAST_ADMITTED)
+
+    def belong(points: Array) -> np.ndarray:
+        return (region_of(summits, points) == which) & (model.admits(points) | ~is_strict)
+
+    def unswitched(points: Array) -> np.ndarray:
+        moved = model.space.difference(model.canonical(points, summit.x), points)
+        return np.abs(moved).max(axis=1) < 1e-6
+
+    # A chain whose modes have swapped places crawls along the edge of its chart. Every copy of
+    # the posterior is the same, so leaving such draws out biases nothing.
+    kept, is_own = belong(x), unswitched(x)
+    members: np.ndarray = np.flatnonzero(kept & is_own if is_own.mean() * len(runs) > 0.4 else kept)
+    if len(members) < min(10 * n_chains, _LEAST_ADMITTED * len(x) / len(summits) / 2):
         return None
     members = members[: len(members) - len(members) % n_chains].reshape(n_chains, -1)
     stats = {
@@ -108,12 +136,8 @@ def _region(
         for name in runs[0].stats
     }
     x = model.canonical(x, summit.x)[members]
-
-    def inside(points: Array) -> np.ndarray:
-        moved = model.space.difference(model.canonical(points, summit.x), points)
-        return (region_of(summits, points) == which) & (np.abs(moved).max(axis=1) < 1e-6)
-
-    return _Region(Chains(x, stats), *log_evidence(model, x, inside, rng))
+    total, error = log_evidence(model, x, lambda points: belong(points) & unswitched(points), rng)
+    return _Region(Chains(x, stats), total if is_strict else total + np.log(admitted), error)
 
 
 def _combine(
@@ -127,7 +151,8 @@ def _combine(
         available = region.chains.stats["lp"].size
         picks.append(first + np.linspace(0, available - 1, count).astype(int))
         first += available
-    chosen = rng.permutation(np.concatenate(picks)).reshape(shape)
+    # Every chain gets its share of each region.
+    chosen = (rng.permutation(np.concatenate(picks)) if regions[1:] else picks[0]).reshape(shape)
     x = np.concatenate([r.chains.x.reshape(-1, r.chains.x.shape[-1]) for r in regions])
     stats = {
         name: np.concatenate([r.chains.stats[name].ravel() for r in regions])[chosen]
@@ -147,6 +172,13 @@ def _diagnose(model: Model, x: Array) -> Diagnostics:
 
 def _worst(each: list[Diagnostics]) -> Diagnostics:
     return {name: compat.worst_convergence([one[name] for one in each]) for name in each[0]}
+
+
+def _brevity(model: Model) -> tuple[str, ...]:
+    return (
+        f"Sampling of {model.name} was kept brief, as it has next to no weight beside the other "
+        "models. For its full posterior, fit it alone.",
+    )
 
 
 def _faults(posterior: Posterior) -> tuple[str, ...]:

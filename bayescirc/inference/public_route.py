@@ -27,14 +27,13 @@ _CONSTRAIN = {
 
 
 def sample(
-    model: Model, inputs: dict[str, Array], centre: Array, root: Array, settings: dict[str, Any]
+    model: Model, inputs: dict[str, Array], centre: Array, widths: Array, settings: dict[str, Any]
 ) -> tuple[Array, Any]:
     """Return the transformed draws, (chain, draw, coordinate), and the sampler's statistics."""
     lengths = tuple((name, 1 if name == "packed" else len(array)) for name, array in inputs.items())
     # The starts are read from shared variables while the chains run, hence the lock throughout.
     with building():
         compiled, starts = _compile(model.likelihood.kernel, model.likelihood.family, lengths)
-        widths = np.linalg.norm(root, axis=1)
         for name, start in starts.items():
             start.set_value(np.array([centre, widths])[:, getattr(model.space, name)])
         used = {name: array for name, array in inputs.items() if len(array)}

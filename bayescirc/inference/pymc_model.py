@@ -43,7 +43,7 @@ def build_model(
     """
     angles = as_angles(data, unit, missing)
     step, known_mu = check_resolution(resolution, angles.period), check_mu(mu, angles.period)
-    set_aside: Any = None if get_structure(model).smaller() else []
+    set_aside: Any = None if get_structure(model).can_collapse else []
     chosen = SampleProblem(
         angles, get_priors(priors), step=step, mu=known_mu, set_aside=set_aside
     ).model(model)

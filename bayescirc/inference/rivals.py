@@ -17,17 +17,17 @@ _SHALLOW = 2.0
 _MOST_RIVALS = 6
 
 
-def competitive_summits(optimiser: Optimiser, model: Model) -> tuple[list[Summit], str]:
+def competitive_summits(optimiser: Optimiser, model: Model) -> list[Summit]:
     """List the separate summits that hold a share of the posterior, the largest first.
 
-    If all have a flaw, the first start stands in for them, and the flaw is returned too.
+    If all have a flaw, the first start stands in for them.
     """
     summits = optimiser.summits(model, "mass")
     sound = [summit for summit in summits if not model.flaw(summit.values, is_point=False)]
     if not sound:
         landscape, x = Landscape(model, "mass"), optimiser.starts(model)[0]
         start = Summit(landscape, x, landscape(x[None])[0].item())
-        return [start], model.flaw(summits[0].values, is_point=False)
+        return [start]
     separate: list[Summit] = []
     for summit in sound:
         in_reach = summit.value > sound[0].value - _OUT_OF_REACH - 2 * model.space.size
@@ -35,7 +35,7 @@ def competitive_summits(optimiser: Optimiser, model: Model) -> tuple[list[Summit
             separate.append(summit)
     separate.sort(key=lambda summit: -summit.log_volume)
     least = separate[0].log_volume - _OUT_OF_REACH
-    return [summit for summit in separate if summit.log_volume > least][:_MOST_RIVALS], ""
+    return [summit for summit in separate if summit.log_volume > least][:_MOST_RIVALS]
 
 
 def region_of(summits: Sequence[Summit], x: Array) -> np.ndarray:
@@ -45,6 +45,17 @@ def region_of(summits: Sequence[Summit], x: Array) -> np.ndarray:
     # Heavy tails, or the widest summit would claim the skirts of all the others.
     heights = [s.value - (5 + len(s.x) / 2) * np.log1p(s.distances(x) / 10) for s in summits]
     return np.argmax(heights, axis=0)
+
+
+def unreached(summits: list[Summit], chains: Array) -> list[Summit]:
+    """Keep the first summit, and the others unless every one of its `chains` has been there."""
+    x, kept = chains.reshape(-1, chains.shape[-1]), summits[:1]
+    for rival in summits[1:]:
+        is_there = (region_of([summits[0], rival], x) == 1) & (
+            rival.distances(x) < 2 * len(rival.x)
+        )
+        kept += [rival] * (not is_there.reshape(chains.shape[:2]).any(axis=1).all())
+    return kept
 
 
 def _are_apart(higher: Summit, lower: Summit) -> bool:

@@ -18,6 +18,8 @@ from bayescirc.models.likelihood import Likelihood
 from bayescirc.models.parameters import Parameter, Scale, Space, Values
 from bayescirc.models.priors import Priors
 
+Maximum = Callable[["Model"], tuple[Values, float]]
+
 
 class Problem(ABC):
     """Data, prepared for one meaning of "regular". It makes the models that compete on them.
@@ -35,8 +37,8 @@ class Problem(ABC):
     @abstractmethod
     def model(self, name: str) -> Model: ...
 
-    def contenders(self, names: Sequence[str], loglik: Callable[[Model], float]) -> list[Model]:
-        """Make the models that are worth fitting. `loglik` gives the maximum of any."""
+    def contenders(self, names: Sequence[str], maximum: Maximum) -> list[Model]:
+        """Make the models that are worth fitting. `maximum` fits any by ML."""
         return [self.model(name) for name in names]
 
     @abstractmethod
@@ -110,7 +112,6 @@ class Model(ABC):
     labels: ClassVar[tuple[str, ...]] = LABELS
     rows_are_independent: ClassVar[bool] = True
     fast_path: FastPath | None = None
-    copies = 1  # how many points of the space give each law; see `canonical`
 
     @abstractmethod
     def parameters(self) -> list[Parameter]: ...
@@ -154,6 +155,11 @@ class Model(ABC):
         return self.problem.n
 
     @property
+    def copies(self) -> int:
+        """How many points of the space give each law; see `canonical`."""
+        return 1
+
+    @property
     def held(self) -> tuple[str, ...]:
         """The quantities that the user has fixed."""
         return ()
@@ -180,7 +186,7 @@ class Model(ABC):
     def quantities(self, values: Values) -> Values:
         return {name: values[name] for name in self.scales}
 
-    def widths(self, values: Values) -> Array:
+    def widths(self, x: Array) -> Array:
         """Guess how far each coordinate can move before one row's likelihood notices."""
         return np.ones(self.space.size)
 
@@ -195,6 +201,10 @@ class Model(ABC):
     def boundary(self, values: Values) -> str:
         """Name the parts of the model that have ceased to exist at a maximum."""
         return ""
+
+    def admits(self, x: Array) -> np.ndarray:
+        """Mark the rows of `x` that are this model in more than name. A posterior keeps to them."""
+        return np.ones(len(x), bool)
 
     def canonical(self, x: Array, reference: Array) -> Array:
         """Replace each row of `x` by that of its `copies` which is nearest to `reference`."""

@@ -8,6 +8,7 @@ import pytest
 from bayescirc.inference.chart import Chart
 from bayescirc.inference.nuts import logp_callback, user_data
 from bayescirc.inference.optimiser import Landscape
+from bayescirc.inference.warp import Warp
 
 
 def assert_sampled_density_is_public(fit):
@@ -21,21 +22,26 @@ def assert_sampled_density_is_public(fit):
         Chart(space, summit),
         logp_callback(model.likelihood.kernel, model.likelihood.family),
     )
-    root = np.diag(0.3 * model.widths(estimate.values))
-    data = user_data(model, chart, chart.to_y(summit), root)
+    widths = 0.3 * model.widths(summit)
+    warp = Warp(np.eye(space.size), chart.to_y(summit), widths, widths / 9, widths / 5)
+    data = user_data(model, chart, warp)
     public = built.compile_fn([built.logp(), built.dlogp()], mode="FAST_COMPILE")
     declared = np.concatenate([np.arange(space.size)[space.slices[n]] for n in space.parameters])
     for z in rng.normal(size=(4, space.size)):
-        y, slopes, value = chart.to_y(summit) + root @ z, np.empty(space.size), np.empty(1)
+        (y, log_jacobian), slopes, value = warp(z), np.empty(space.size), np.empty(1)
         pointers = (a.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for a in (z, slopes, value))
         assert callback.ctypes(space.size, *pointers, data.ctypes.data) == 0
+        plain = chart.ridge.leave(y)
         variables = zip(built.value_vars, space.parameters.values(), strict=True)
         expected, gradient = public(
-            {v.name: y[space.slices[p.name]].reshape(p.shape) for v, p in variables}
+            {v.name: plain[space.slices[p.name]].reshape(p.shape) for v, p in variables}
         )
-        assert value.item() == pytest.approx(expected, abs=1e-6)
+        assert value.item() - log_jacobian == pytest.approx(expected, abs=1e-6)
+        (y_up, up), (y_down, down) = (warp(z + h * np.eye(space.size)) for h in (1e-5, -1e-5))
+        by_y = (2e-5 * slopes - (up - down)) / np.diag(y_up - y_down)
+        moves = [chart.ridge.leave(y + h * np.eye(space.size)) for h in (1e-5, -1e-5)]
         np.testing.assert_allclose(
-            (slopes / np.diag(root))[declared], gradient, rtol=1e-6, atol=1e-6
+            by_y, np.subtract(*moves)[:, declared] @ gradient / 2e-5, rtol=1e-6, atol=1e-6
         )
         mass = Landscape(model, "mass")(chart.to_x(y)[None])[0] + chart.log_jacobian(y)
         assert mass.item() == pytest.approx(expected, abs=1e-6)

@@ -16,7 +16,7 @@ from bayescirc.data.rounding import Grid
 from bayescirc.data.sample import make_sample
 from bayescirc.laws import WRAPPED_NORMAL
 from bayescirc.laws.structure import LABELS
-from bayescirc.models.base import Model, Problem
+from bayescirc.models.base import Maximum, Model, Problem
 from bayescirc.models.likelihood import Likelihood
 from bayescirc.models.parameters import (
     SHARE,
@@ -73,7 +73,7 @@ class SeriesProblem(Problem):
     def model(self, name: str) -> SeriesModel:
         return SeriesModel(self, name)
 
-    def contenders(self, names: Sequence[str], loglik: Callable[[Model], float]) -> list[Model]:
+    def contenders(self, names: Sequence[str], maximum: Maximum) -> list[Model]:
         """Keep only as many regimes as BIC supports.
 
         A spare regime could copy either neighbour, and chains do not travel between those modes.
@@ -81,7 +81,7 @@ class SeriesProblem(Problem):
         chosen, *simpler = map(self.model, names)
         for model in simpler:
             if (
-                loglik(chosen) - loglik(model)
+                maximum(chosen)[1] - maximum(model)[1]
                 > (chosen.n_free - model.n_free) * math.log(self.n) / 2
             ):
                 break
