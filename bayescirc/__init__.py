@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from bayescirc.data.angles import Angles
     from bayescirc.distributions import (
         ContaminatedVonMises,
+        ContaminatedWrappedCauchy,
         ContaminatedWrappedNormal,
+        WrappedCauchy,
         WrappedNormal,
     )
     from bayescirc.inference.pymc_model import build_model
@@ -40,8 +42,10 @@ _HOMES = {
     "CircularAnomalyDetector": "api.detector",
     "CircularMixture": "laws.mixture",
     "ContaminatedVonMises": "distributions",
+    "ContaminatedWrappedCauchy": "distributions",
     "ContaminatedWrappedNormal": "distributions",
     "Priors": "models.priors",
+    "WrappedCauchy": "distributions",
     "WrappedNormal": "distributions",
     "build_model": "inference.pymc_model",
     "compare": "api.comparison",
@@ -59,10 +63,12 @@ __all__ = [
     "Angles",
     "CircularMixture",
     "ContaminatedVonMises",
+    "ContaminatedWrappedCauchy",
     "ContaminatedWrappedNormal",
     "FitWarning",
     "InputError",
     "Priors",
+    "WrappedCauchy",
     "WrappedNormal",
     "__version__",
     "build_model",

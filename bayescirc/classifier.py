@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescirc.core.circle import TWO_PI, Array, graded_offsets, resultant, signed
+from bayescirc.core.circle import TWO_PI, Array, graded_around, resultant, signed
 from bayescirc.core.errors import InputError
 from bayescirc.data.piles import is_on
 from bayescirc.laws.law import blocks
@@ -209,8 +209,17 @@ class ArcClassifier(Classifier):
     def offsets(self, growth: float) -> Array:
         """Make a grid on [-π, π] about `centre`, which is finest at each peak."""
         kappas = np.concatenate([part.values["kappa"].ravel() for part in self.draws])
-        kappa = min(float(np.quantile(kappas, 0.9)), self.sample.kappa_limit)
-        return graded_offsets(kappa**-0.5, growth)
+        width = min(float(np.quantile(kappas, 0.9)), self.sample.kappa_limit) ** -0.5
+        # Further peaks are other modes, or rival places for the only one.
+        mus = [
+            part.values["mu"][:: len(part.weights) // 50 + 1]
+            for part in self.draws
+            if part.weights.sum() > 0.01
+        ]
+        peaks, rest = [0.0], signed(np.concatenate(mus, axis=None) - self.centre)
+        while len(rest := rest[np.abs(signed(rest - peaks[-1])) > 6 * width]) and len(peaks) < 8:
+            peaks.append(rest[0])
+        return graded_around(np.array(peaks), np.full(len(peaks), width), growth)
 
     def _at(self, radians: Array, are_fitted: bool) -> Array:
         sample = self.sample

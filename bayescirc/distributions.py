@@ -18,7 +18,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from bayescirc.core.circle import TWO_PI
 from bayescirc.core.errors import InputError
-from bayescirc.laws import FAMILIES, VON_MISES, WRAPPED_NORMAL, Family
+from bayescirc.laws import FAMILIES, VON_MISES, WRAPPED_CAUCHY, WRAPPED_NORMAL, Family
 
 
 def _wrap(angle: Any) -> Any:
@@ -30,12 +30,12 @@ def _is_used(parameter: Any) -> bool:
 
 
 class _ContaminatedRV(SymbolicRandomVariable):
-    extended_signature = "[rng],[size],(),(),(),(),()->[rng],()"
+    extended_signature = "[rng],[size],(),(),(),(),(),()->[rng],()"
     family: ClassVar[Family]
 
     @classmethod
     def rv_op(cls, *params: Any, size: Any = None, rng: Any = None) -> Any:
-        mu, kappa, delta_u, delta_c, eta = params = tuple(map(pt.as_tensor, params))
+        mu, kappa, delta_u, delta_c, eta, skew = params = tuple(map(pt.as_tensor, params))
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*params, ndims_params=cls.ndims_params)
@@ -47,6 +47,8 @@ class _ContaminatedRV(SymbolicRandomVariable):
             pt.switch(choice < delta_c, kappa / eta, kappa)
         )
         next_rng, offset = sampler.make_node(next_rng, size, *arguments).outputs
+        next_rng, side = pt.random.uniform.make_node(next_rng, size, -1.0, 1.0).outputs
+        offset = pt.switch(side > skew * pt.sin(offset), -offset, offset)
         draws = pt.switch(choice >= 1 - delta_u, gross, _wrap(mu + offset))
         return cls(inputs=[rng, size, *params], outputs=[next_rng, draws])(rng, size, *params)
 
@@ -60,6 +62,7 @@ class _Contaminated(CircularContinuous):
         delta_u: Any = 0.0,
         delta_c: Any = 0.0,
         eta: Any = None,
+        skew: Any = 0.0,
         **kwargs: Any,
     ) -> Any:
         if issubclass(cls, _Plain) and (_is_used(delta_u) or _is_used(delta_c)):
@@ -74,7 +77,9 @@ class _Contaminated(CircularContinuous):
                 )
             eta = 1.0
         # PyTensor would store a round Python number in single precision or as a small integer.
-        params = [pt.as_tensor(p).astype("float64") for p in (mu, kappa, delta_u, delta_c, eta)]
+        params = [
+            pt.as_tensor(p).astype("float64") for p in (mu, kappa, delta_u, delta_c, eta, skew)
+        ]
         return super().dist(params, **kwargs)
 
 
@@ -92,8 +97,9 @@ def _mean_direction(op: _ContaminatedRV, rv: Any, rng: Any, size: Any, *params: 
 def _logp(
     op: _ContaminatedRV, values: Any, rng: Any, size: Any, *params: Any, **kwargs: Any
 ) -> Any:
-    (value,), (mu, kappa, delta_u, delta_c, eta), family = values, params, op.family
-    weights = [1 - delta_u - delta_c, delta_c, delta_u]
+    (value,), (mu, kappa, delta_u, delta_c, eta, skew), family = values, params, op.family
+    lean = 1 + skew * pt.sin(value - mu)
+    weights = [lean * (1 - delta_u - delta_c), lean * delta_c, delta_u]
     logs = [
         family.symbolic_logp(value - mu, kappa),
         family.symbolic_logp(value - mu, kappa / eta),
@@ -113,7 +119,8 @@ def _logp(
         delta_c >= 0,
         delta_u + delta_c <= 1,
         eta >= 1,
-        msg="kappa > 0, delta_u >= 0, delta_c >= 0, delta_u + delta_c <= 1, eta >= 1",
+        pt.abs(skew) <= 1,
+        msg="kappa > 0, delta_u >= 0, delta_c >= 0, delta_u + delta_c <= 1, eta >= 1, |skew| <= 1",
     )
 
 
@@ -162,15 +169,16 @@ class ContaminatedVonMises(_Contaminated):
         Shares of gross and of mild anomalies (their sum is at most 1).
     eta : tensor_like of float, optional
         How many times less concentrated mild anomalies are (eta >= 1). Needed with `delta_c`.
+    skew : tensor_like of float, default 0
+        From -1 to 1. It multiplies :math:`g` by ``1 + skew * sin(x - mu)``; `mu` is then a
+        location, and no longer the mean.
 
     Examples
     --------
-    .. code-block:: python
-
-        with pm.Model():
-            mu = pm.VonMises("mu", 0, 0.01)
-            delta_u = pm.Beta("delta_u", 1, 4)
-            bc.ContaminatedVonMises("y", mu=mu, kappa=20, delta_u=delta_u, observed=angles)
+    >>> with pm.Model():
+    ...     mu = pm.VonMises("mu", 0, 0.01)
+    ...     delta_u = pm.Beta("delta_u", 1, 4)
+    ...     y = bc.ContaminatedVonMises("y", mu, kappa=20, delta_u=delta_u, observed=[0.1, 0.3, 3])
     """
 
     rv_type = CONTAMINATED[VON_MISES.name].rv_type
@@ -182,6 +190,10 @@ class ContaminatedWrappedNormal(_Contaminated):
 
     This is `ContaminatedVonMises`, with the same support and parameters, on the density of
     `WrappedNormal`.
+
+    Examples
+    --------
+    >>> law = bc.ContaminatedWrappedNormal.dist(mu=1.0, kappa=50, delta_c=0.2, eta=10)
     """
 
     rv_type = CONTAMINATED[WRAPPED_NORMAL.name].rv_type
@@ -207,14 +219,50 @@ class WrappedNormal(_Plain):
         Mean direction.
     kappa : tensor_like of float, default 1
         One over the variance of the normal before wrapping (kappa > 0).
+    skew : tensor_like of float, default 0
+        As for `ContaminatedVonMises`.
 
     Examples
     --------
-    .. code-block:: python
-
-        with pm.Model():
-            heading = bc.WrappedNormal("heading", mu=1.0, kappa=4.0)
+    >>> with pm.Model():
+    ...     heading = bc.WrappedNormal("heading", mu=1.0, kappa=4.0)
     """
 
     rv_type = ContaminatedWrappedNormal.rv_type
+    rv_op = rv_type.rv_op
+
+
+class ContaminatedWrappedCauchy(_Contaminated):
+    """Wrapped Cauchy distribution with mild and gross anomalies.
+
+    This is `ContaminatedVonMises`, with the same support and parameters, on the density of
+    `WrappedCauchy`.
+
+    Examples
+    --------
+    >>> law = bc.ContaminatedWrappedCauchy.dist(mu=1.0, kappa=50, delta_u=0.1, skew=0.5)
+    """
+
+    rv_type = CONTAMINATED[WRAPPED_CAUCHY.name].rv_type
+    rv_op = rv_type.rv_op
+
+
+class WrappedCauchy(_Plain):
+    r"""Wrapped Cauchy distribution.
+
+    .. math::
+
+        f(x \mid \mu, \kappa) = \frac{1 - \rho^2}{2\pi (1 + \rho^2 - 2 \rho \cos(x - \mu))},
+        \qquad \rho = e^{-1 / \sqrt{\kappa}}
+
+    Its support and its parameters are those of `WrappedNormal`, with :math:`1 / \sqrt{\kappa}` as
+    the scale of the Cauchy law before wrapping.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     turn = bc.WrappedCauchy("turn", mu=0.0, kappa=25.0)
+    """
+
+    rv_type = ContaminatedWrappedCauchy.rv_type
     rv_op = rv_type.rv_op

@@ -30,15 +30,22 @@ def _wrapped_normal(d, kappa):
     return sum(mp.npdf(d + 2 * mp.pi * k, 0, 1 / mp.sqrt(kappa)) for k in range(-8, 9))
 
 
+def _wrapped_cauchy(d, kappa):
+    rho = mp.exp(-1 / mp.sqrt(kappa))
+    return (1 - rho**2) / (2 * mp.pi * (1 + rho**2 - 2 * rho * mp.cos(d)))
+
+
 # A new family adds its density, in mpmath, here. It then inherits every test of the laws.
-FAMILY_DENSITIES = {"VM": _von_mises, "WN": _wrapped_normal}
+FAMILY_DENSITIES = {"VM": _von_mises, "WN": _wrapped_normal, "WC": _wrapped_cauchy}
 
 
-def exact_logpdf(family, x, mu, kappa, delta_u=0, delta_c=0, eta=1):
+def exact_logpdf(family, x, mu, kappa, delta_u=0, delta_c=0, eta=1, skew=0):
     with mp.workdps(50):
         d, kappa, density = mp.mpf(x) - mp.mpf(mu), mp.mpf(kappa), FAMILY_DENSITIES[family]
-        mixed = (1 - mp.mpf(delta_u) - delta_c) * density(d, kappa) + delta_u / (2 * mp.pi)
-        return mp.log(mixed + delta_c * density(d, kappa / eta))
+        mixed = (1 - mp.mpf(delta_u) - delta_c) * density(d, kappa) + delta_c * density(
+            d, kappa / eta
+        )
+        return mp.log(mixed * (1 + skew * mp.sin(d)) + delta_u / (2 * mp.pi))
 
 
 def scipy_joint(x, mu, kappa, delta_u=0, delta_c=0, eta=1, step=0):

@@ -32,6 +32,12 @@ class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
         The underlying fit.
     offset_ : float
         Always 0: the model sets the threshold, so there is no ``contamination`` to choose.
+
+    Examples
+    --------
+    >>> detector = bc.CircularAnomalyDetector(method="ml").fit(bc.datasets.load("wind").values)
+    >>> detector.predict([0.1, 3.0]).tolist()
+    [1, -1]
     """
 
     def __init__(
@@ -42,6 +48,8 @@ class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
         unit: str | float | None = None,
         resolution: str | float = "auto",
         mu: float | None = None,
+        modes: int | str = 1,
+        skew: bool | str = False,
         priors: Priors | str | None = None,
         random_state: Any = None,
     ) -> None:
@@ -50,6 +58,8 @@ class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
         self.unit = unit
         self.resolution = resolution
         self.mu = mu
+        self.modes = modes
+        self.skew = skew
         self.priors = priors
         self.random_state = random_state
 

@@ -4,19 +4,25 @@ from __future__ import annotations
 
 from typing import Any, Literal, Unpack, overload
 
-from bayescirc.api.plan import Keywords, Models, Plan, check_keywords
+from bayescirc.api.plan import Keywords, Models, Plan, check_keywords, refuse_em
+from bayescirc.core.errors import InputError, require_share
 from bayescirc.data.conversion import as_angles
 from bayescirc.data.sample import check_mu, check_resolution
 from bayescirc.inference.options import Options, PointMethod
-from bayescirc.laws.structure import get_structure, model_names
+from bayescirc.laws.structure import get_structures
 from bayescirc.models.priors import Priors
 from bayescirc.models.sample import SampleProblem
 from bayescirc.results import SamplePointFit, SamplePosteriorFit
+
+_LEAST_SHARE = 0.1
 
 
 class _Keywords(Keywords, total=False):
     counts: Any
     mu: float | None
+    modes: int | str
+    min_mode_share: float
+    skew: bool | str
 
 
 @overload
@@ -43,6 +49,9 @@ def fit(
     missing: Any = None,
     counts: Any = None,
     mu: float | None = None,
+    modes: int | str = 1,
+    min_mode_share: float = _LEAST_SHARE,
+    skew: bool | str = False,
     priors: Priors | str | None = None,
     seed: Any = None,
     draws: int | None = None,
@@ -58,9 +67,9 @@ def fit(
     data : Angles, list, ndarray, Series or DataArray
         The angles: numbers, or text such as compass points and times. NaN is kept as a missing row.
     model : str or list of str
-        ``"VM"``, ``"uVM"``, ``"cVM"``, ``"cuVM"``, the same with ``WN``, a list of these, or
-        ``"auto"`` for the four VM models. The posterior averages several models; a point method
-        takes the best by AIC.
+        ``"VM"``, ``"uVM"``, ``"cVM"``, ``"cuVM"``, the same with ``WN`` or ``WC``, a list of
+        these, or ``"auto"`` for the four VM models. The posterior averages several models; a point
+        method takes the best by AIC.
     method : str
         ``"posterior"`` (NUTS), ``"ml"`` (the best regular maximum of the likelihood), ``"em"``
         (the paper's algorithm and starts) or ``"map"`` (the mode of the PyMC model).
@@ -75,12 +84,20 @@ def fit(
         How many times each angle was observed. The fit is that of the repeated angles.
     mu : float, optional
         A known mean direction, in the data's unit.
+    modes : int, "axial" or "auto"
+        How many directions are regular. ``"axial"`` is two opposite ones, and ``"auto"`` weighs
+        one to four by their evidence.
+    min_mode_share : float
+        The least share of the angles that are not gross which a mode must hold. A smaller cluster
+        stays anomalous.
+    skew : bool or "auto"
+        Whether the reference may lean to one side. ``"auto"`` averages with and without.
     priors : Priors or "flat", optional
         For ``"posterior"`` and ``"map"``. With ``"flat"``, MAP equals ML.
     seed : int or Generator, optional
         The same seed gives the same draws.
     draws, tune, chains, target_accept : optional
-        NUTS settings: by default 4 chains of 1000 draws after 400 tuning steps, at 0.85. While
+        NUTS settings: by default 4 chains of 1000 draws after 300 tuning steps, at 0.85. While
         `draws`, `tune` and `target_accept` are left out, a run that fails its convergence checks
         is repeated once with more care.
     progressbar : bool
@@ -107,6 +124,9 @@ def fit(
         method,
         resolution=resolution,
         mu=mu,
+        modes=modes,
+        min_mode_share=min_mode_share,
+        skew=skew,
         priors=priors,
         seed=seed,
         draws=draws,
@@ -125,15 +145,32 @@ def plan_sample(
     *,
     resolution: Any = "auto",
     mu: Any = None,
+    modes: Any = 1,
+    skew: Any = False,
+    min_mode_share: Any = _LEAST_SHARE,
     **options: Any,
 ) -> Plan:
     """Check the options of `fit`, for data whose full turn is `period`."""
     check_keywords(fit, options)
+    structures = get_structures(model, modes, skew)
     settings: dict[str, Any] = {
         "step": check_resolution(resolution, period),
         "mu": check_mu(mu, period),
     }
-    names = model_names(model)
-    if not any(get_structure(name).smaller() for name in names):
-        settings["set_aside"] = []  # only a reference with anomalies beside it can collapse
+    if not any(structure.can_collapse for structure in structures):
+        settings["set_aside"] = []
+    if skew or modes != 1:
+        refuse_em(method, "skew or several modes")
+    if modes != 1:
+        if mu is not None:
+            raise InputError("A known mu is offered for one mode alone. Leave mu or modes out.")
+        require_share("min_mode_share", min_mode_share)
+        structures = tuple(s for s in structures if s.modes * min_mode_share < 1)
+        if not structures:
+            raise InputError(
+                f"That many modes cannot each hold min_mode_share={min_mode_share}. Lower it."
+            )
+        settings["least_share"] = float(min_mode_share)
+        settings["counts"] = sorted({structure.modes for structure in structures})
+    names = tuple(structure.name for structure in structures)
     return Plan(SampleProblem, settings, names, Options.of(method, **options))

@@ -51,7 +51,7 @@ class Plan:
 
     def run(self, problem: Problem) -> Fit:
         optimiser, method = Optimiser(), self.options.method
-        models = problem.contenders(self.models, lambda model: optimiser.maximum(model)[1])
+        models = problem.contenders(self.models, optimiser.maximum)
         if method != "posterior":
             return make_fit(method, point_estimates(optimiser, models, method))
         from bayescirc.inference.posterior import sample_posteriors
@@ -83,5 +83,5 @@ def check_keywords(function: Callable[..., Any], keywords: dict[str, Any]) -> No
 def refuse_em(method: str, what: str) -> None:
     if method == "em":
         raise InputError(
-            f'EM is offered for the paper\'s models alone. For {what}, use method="ml".'
+            f'EM is offered for samples with one symmetric mode. For {what}, use method="ml".'
         )

@@ -18,6 +18,7 @@ _EXAMPLES = {
     "label": [
         "label mast.csv --column WDIR --out labels.csv --report report.html",
         "label mast.csv --column WDIR --series --time Timestamp --report report.html",
+        "label turtles.csv --column heading --modes auto",
         "label lidar.csv --column Dir_40m --minus Dir_50m --model cuVM --method ml",
         "label trials.xlsx --column error --unit 180 --by subject --missing 999",
     ],
@@ -36,6 +37,14 @@ def _number_or_word(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def _count_or_word(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _switch(text: str) -> bool | str:
+    return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
 
 
 def _help(examples: Sequence[str]) -> dict[str, Any]:
@@ -78,7 +87,7 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
     add = command.add_argument_group("how to fit").add_argument
     add(
         "--model",
-        help=f"VM, uVM, cVM, cuVM, the same with WN, or a comma list (default: {default_model})",
+        help=f"VM, uVM, cVM, cuVM, likewise WN or WC, or a comma list (default: {default_model})",
     )
     add("--method", default="posterior", help="posterior (default), ml, em or map")
     add(
@@ -86,6 +95,21 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
         type=_number_or_word,
         default="auto",
         help="the rounding step; 0 for exact values (default: auto)",
+    )
+    add(
+        "--modes",
+        type=_count_or_word,
+        help="how many directions are regular: a number, axial or auto",
+    )
+    add(
+        "--min-mode-share", type=float, metavar="SHARE", help="what a mode must hold (default: 0.1)"
+    )
+    add(
+        "--skew",
+        nargs="?",
+        const=True,
+        type=_switch,
+        help="let the reference lean; auto averages with and without",
     )
     add("--mu", type=float, help="a known mean direction")
     add("--seed", type=int, metavar="N", help="makes the posterior repeatable")

@@ -34,6 +34,8 @@ from bayescirc.io.tables import open_table
 from bayescirc.laws.structure import PAPER_MODELS
 from bayescirc.output.display import Digest, warnings_text
 
+_OF_SAMPLES = ("mu", "modes", "min_mode_share", "skew")
+
 
 def demo(arguments: Namespace) -> None:
     writable(arguments.report)
@@ -148,7 +150,9 @@ def _options(arguments: Namespace, default_model: Any) -> dict[str, Any]:
     model = default_model if arguments.model is None else arguments.model
     if isinstance(model, str) and "," in model:
         model = [name.strip() for name in model.split(",")]
-    options = {name: getattr(arguments, name) for name in ("method", "resolution", "mu", "seed")}
+    options = {
+        name: getattr(arguments, name) for name in ("method", "resolution", "seed", *_OF_SAMPLES)
+    }
     return {"model": model} | {name: value for name, value in options.items() if value is not None}
 
 
@@ -156,9 +160,11 @@ def _plan(arguments: Namespace, angles: Angles, options: dict[str, Any]) -> Plan
     """Check the options before any progress is shown."""
     if not arguments.series:
         return plan_sample(angles.period, **options)
-    for name in ("model", "mu"):
+    for name in ("model", *_OF_SAMPLES):
         if getattr(arguments, name) is not None:
-            raise InputError(f"--{name} does not apply to a series. Leave it out, or --series.")
+            raise InputError(
+                f"--{name.replace('_', '-')} does not apply to a series. Leave it out, or --series."
+            )
     return plan_series(angles.period, **{k: v for k, v in options.items() if k != "model"})
 
 

@@ -18,13 +18,15 @@ _SECOND_MODE_SIGMAS, _SECOND_MODE_SHARE = 3.3, 0.03
 _STRONG_DEPENDENCE, _DEPENDENCE_SIGMAS, _ROWS_FOR_DEPENDENCE = 0.5, 4.0, 20_000
 
 
-def of_sample(angles: Angles, sample: Sample, piles: list[float]) -> list[str]:
+def of_sample(
+    angles: Angles, sample: Sample, piles: list[float], *, has_one_mode: bool
+) -> list[str]:
     """Return the warnings for `angles`, of which `sample` holds those that are not on the piles."""
     warnings, sample = [], with_grid(sample)
     first = angles.to_radians(angles.values[:_ROWS_FOR_DEPENDENCE])
     labels = angles.index[:_ROWS_FOR_DEPENDENCE]
     if labels.dtype.kind == "i":  # an angle that counts= has repeated keeps its row number
-        first = first[np.append(True, labels[1:] != labels[:-1])]
+        first = first[np.diff(labels.to_numpy(float, na_value=np.nan), prepend=np.nan) != 0]
     if correlation := _serial_correlation(first[~np.isnan(first) & ~is_on(first, piles)]):
         warnings.append(
             f"Consecutive rows are strongly dependent (correlation {correlation:.2f}), as in a "
@@ -37,17 +39,17 @@ def of_sample(angles: Angles, sample: Sample, piles: list[float]) -> list[str]:
             "than their neighbours suggest. Where a full turn means north, 0 often means calm; if "
             "so, pass missing=0."
         )
-    if _lacks_direction(sample):
+    if has_one_mode and _lacks_direction(sample):
         warnings.append(
             "The data show no preferred direction, so mu and the labels mean little. If they are "
             "axes rather than directions, give half a turn as the period: "
-            f"unit={angles.period / 2:.10g}."
+            f'unit={angles.period / 2:.10g}. If they have several modes, give modes="auto".'
         )
-    if modes := _second_mode(sample):
+    if has_one_mode and (modes := _second_mode(sample)):
         main, second = (angles.quantity(float(angles.direction(sample.centre + m))) for m in modes)
         warnings.append(
             f"The data have a second mode, near {second}, beside the one near {main}. A fit of one "
-            "mode calls the other anomalous. Split the data by regime."
+            'mode calls the other anomalous. If both are regular, give modes="auto".'
         )
     return warnings
 

@@ -8,6 +8,7 @@ from bayescirc.data.piles import with_grid
 from bayescirc.diagnostics.goodness import measure
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleModel
+from bayescirc.models.sample.modes import ModesModel
 
 # A misfit must be both large and unlikely by chance, so that big samples do not always trip it.
 _MISFIT_SIZE, _MISFIT_KUIPER = 0.15, 1.9
@@ -34,9 +35,18 @@ def misfit_warning(model: SampleModel, values: Values) -> list[str]:
     start, end = (angles.quantity(float(angles.direction(edge))) for edge in misfit.arc)
     return [
         f"{model.name} fits poorly: the arc from {start} to {end} holds {misfit.size:.0%} more of "
-        "the sample than it expects. See .check() and .plot(); the data may be skewed, or need a "
-        "model with more components."
+        "the sample than it expects. See .check() and .plot(); the data may need "
+        'skew="auto", modes="auto", heavier tails (model="cuWC") or anomalies (model="auto").'
     ]
+
+
+def modes_warning(model: ModesModel, values: Values) -> list[str]:
+    doubt = model.flaw(values, is_point=False) or "its modes are not separate peaks" * (
+        not model.has_separate_peaks(values)
+    )
+    return [
+        f'Under {model.name}, {doubt}, so the data may have fewer modes. Try modes="auto".'
+    ] * bool(doubt)
 
 
 def narrow_reference_warning(model: SampleModel, high_kappa: float) -> list[str]:

@@ -32,6 +32,7 @@ class Family:
     mean_resultant_length: Callable[[Array], Array]
     symbolic_logp: Callable[[Any, Any], Any]  # PyTensor: (any real offset, kappa)
     symbolic_sampler: Callable[[Any], tuple[Any, tuple[Any, ...]]]  # kappa -> (RV op, arguments)
+    has_heavy_tails: bool = False  # if so, it can collapse on a pile without any anomalies
 
     def __post_init__(self) -> None:
         _BY_TAG[type(self.tag)] = self

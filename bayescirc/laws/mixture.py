@@ -14,7 +14,7 @@ from bayescirc.laws.structure import ABSENT, get_structure
 
 
 class CircularMixture:
-    r"""One of the eight laws, shaped like a frozen SciPy distribution. Angles are in radians.
+    r"""A contaminated law, shaped like a frozen SciPy distribution. Angles are in radians.
 
     .. math::
 
@@ -27,20 +27,21 @@ class CircularMixture:
         A model name, such as ``"cuVM"``.
     **params : array_like
         Exactly the parameters that the model has: ``mu`` and ``kappa``; ``delta_u`` with gross
-        anomalies; ``delta_c`` and ``eta`` with mild ones. They broadcast together.
+        anomalies; ``delta_c`` and ``eta`` with mild ones. They broadcast together. ``skew``,
+        from -1 to 1, multiplies :math:`f_R` by ``1 + skew * sin(angle - mu)``.
 
     Examples
     --------
-    >>> law = CircularMixture("uVM", mu=0.0, kappa=20.0, delta_u=0.1)
+    >>> law = bc.CircularMixture("uVM", mu=0.0, kappa=20.0, delta_u=0.1)
     >>> law.component_probabilities(3.0).round(3).tolist()
     [0.0, 0.0, 1.0]
     """
 
     def __init__(self, model: str, **params: ArrayLike) -> None:
         chosen = get_structure(model)
-        if set(params) != set(chosen.parameters):
+        if set(params) - {"skew"} != set(chosen.parameters):
             raise InputError(
-                f"{model} takes exactly {', '.join(chosen.parameters)}; "
+                f"{model} takes exactly {', '.join(chosen.parameters)}, and maybe skew; "
                 f"got {', '.join(params) or 'none'}."
             )
         self.model, self.params, self._family = model, params, chosen.family
@@ -56,6 +57,7 @@ class CircularMixture:
             "delta_u >= 0 and delta_c >= 0": (delta_u >= 0) & (delta_c >= 0),
             "delta_u + delta_c <= 1": delta_u + delta_c <= 1,
             "eta >= 1": eta >= 1,
+            "-1 <= skew <= 1": np.abs(self._values.get("skew", 0)) <= 1,
         }.items():
             if not np.all(holds):
                 raise InputError(f"{model} needs {rule}; got {params}.")

@@ -111,6 +111,9 @@ def _fit_sections(fit: OneFit, fdr: float | None) -> Sections:
         "Shifts": _paragraphs([series.level]) + _table(series.shifts) if series else "",
         "Plots": _figures((fit, kind, _CAPTIONS[kind]) for kind in kinds),
         "Most anomalous rows": _most_anomalous(labels, fit.data, series.time if series else None),
+        "Modes": _table(view.modes.reset_index())
+        if isinstance(view, SampleView) and len(view.modes) > 1
+        else "",
         "Arcs": _table(view.regions()) if isinstance(view, SampleView) else "",
         "What was read": _paragraphs(
             [*repr(fit.data).splitlines(), f"Fitted: {view.description}."]

@@ -50,7 +50,9 @@ def of_fit(
     return [
         *sentences,
         f"The data depart from the model, by at most {check.misfit:.0%} of the sample on any arc, "
-        "so read the probabilities as approximate.",
+        "so read the probabilities as approximate."
+        + " A skewed or heavy-tailed reference, or more modes, may fit better."
+        * isinstance(view, SampleView),
     ]
 
 
@@ -59,5 +61,5 @@ def _standard(view: FitView) -> str:
     if isinstance(view, SeriesView):
         return "A reading is regular if it is close to those before and after it."
     assert isinstance(view, SampleView)
-    direction = view.data.quantity(float(f"{view.params['mu']:.3g}"))
+    direction = " or ".join(view.data.quantity(float(f"{mu:.3g}")) for mu in view.modes["mu"])
     return f"An angle is regular if it is near {direction}. Rows are taken as independent."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.classifier import INTERVAL, weighted_quantiles
-from bayescirc.core.circle import Array, graded_offsets, signed
+from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import require_share
 from bayescirc.laws.law import Law, blocks
 from bayescirc.laws.structure import LABELS
@@ -42,7 +42,7 @@ def probabilities(fit: Viewed, *, ax: Any = None, prob: float = 0.5) -> Any:
     require_share("prob", prob)
     view = view_of(fit, SampleView)
     ax, axis, classifier = style.axes(ax, _SIZE), style.AngleAxis.of_sample(view), view.classifier
-    x = _grid(axis)
+    x = _grid(axis, view)
     radians, curves = view.data.to_radians(x), np.empty((3, 3, len(x)))
     for block in blocks(len(x), len(classifier.weights)):
         log_f, shares = classifier.per_draw(radians[block])
@@ -68,7 +68,7 @@ def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
     """Draw the anomaly probability under both fits of `compare_fits`, and where labels differ."""
     views = {name: view_of(fit, SampleView) for name, fit in comparison.fits.items()}
     ax, axis = style.axes(ax, _SIZE), style.AngleAxis.of_sample(next(iter(views.values())))
-    x = _grid(axis)
+    x = np.unique(np.concatenate([_grid(axis, view) for view in views.values()]))
     looks = ({"color": style.INK, "ls": "--"}, {"color": "#009E73", "ls": "-"})
     for (name, view), look in zip(views.items(), looks, strict=True):
         table = view.classifier.at(view.data.to_radians(x))
@@ -113,7 +113,7 @@ def density(fit: Viewed, *, ax: Any = None) -> Any:
         high, x_edges, baseline=low, fill=True, color="#009E73", alpha=0.2, label="95% predictive"
     )
 
-    x = axis.centre + data.from_radians(graded_offsets(sample.spread / 3, 0.02))
+    x = _grid(axis, view)
     parts = style.mean_density(view, data.to_radians(x)) * per_unit
     ax.plot(x, parts.sum(axis=0), color=style.INK, lw=2, label="fitted", gid="density")
     for label, part, dashes in zip(LABELS, parts, ("-", "--", "-."), strict=True):
@@ -129,7 +129,17 @@ def density(fit: Viewed, *, ax: Any = None) -> Any:
 def _edges(view: SampleView, centre: float, reach: float) -> Array:
     """Choose histogram edges in radians; for rounded data, edges between cells."""
     sample = view.sample
-    count = int(np.clip(2 * reach / (2.5 * sample.spread * view.n ** (-1 / 3)), 16, 70))
+    count = int(
+        np.clip(
+            2
+            * reach
+            / (
+                2.5 * min(sample.spread, 2 * view.modes["kappa"].max() ** -0.5) * view.n ** (-1 / 3)
+            ),
+            16,
+            70,
+        )
+    )
     if not sample.step:
         return centre + np.linspace(-reach, reach, count + 1)
     width = sample.step * max(round(2 * reach / count / sample.step), 1)
@@ -147,9 +157,15 @@ def _predicted_counts(view: SampleView, edges: Array, draws: int = 200, repeats:
     return np.quantile(counts, INTERVAL, axis=0)
 
 
-def _grid(axis: style.AngleAxis) -> Array:
-    return axis.centre + axis.angles.from_radians(
-        graded_offsets(axis.angles.to_radians(axis.spread) / 2, 0.025)
+def _grid(axis: style.AngleAxis, view: SampleView) -> Array:
+    """Span the axis, most finely at the peaks."""
+    radians = view.classifier.centre + view.classifier.offsets(0.02)
+    return np.unique(
+        [
+            *axis.place(view.data.from_radians(radians)),
+            axis.centre - axis.half_turn,
+            axis.centre + axis.half_turn,
+        ]
     )
 
 

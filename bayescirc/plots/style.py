@@ -167,6 +167,7 @@ class AngleAxis:
     @classmethod
     def of_sample(cls, view: SampleView) -> AngleAxis:
         spread = min(view.sample.spread, view.params["kappa"] ** -0.5 * 3)
+        spread = max(spread, 0.25) if len(view.modes) > 1 else spread  # all the modes must show
         return cls(view.data, view.data.to_radians(view.params["mu"]), spread)
 
     def place(self, values: Any) -> Array:

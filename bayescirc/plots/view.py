@@ -36,6 +36,7 @@ class SampleView(FitView):
     classifier: ArcClassifier
     sample: Sample
     regions: Callable[[], pd.DataFrame]
+    modes: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,8 +50,9 @@ class Fit(Displayed, ABC):
         self.data: Angles = self._problem.angles
         self.method, self.priors = method, self._problem.priors
         self._weights = model_weights([self._log_score(estimate) for estimate in estimates])
+        scores = self._weights * [estimate in self._eligible() for estimate in estimates]
         # The first of equals, so that a tie goes to the simpler model.
-        self._best = self._estimates[int(np.argmax(self._weights > self._weights.max() - 1e-9))]
+        self._best = self._estimates[int(np.argmax(scores > scores.max() - 1e-9))]
         self.warnings: list[str] = self._find_warnings() if warnings is None else list(warnings)
 
     @property
@@ -241,6 +242,10 @@ class Fit(Displayed, ABC):
     @property
     def _draws_for_labels(self) -> int:
         return 4000
+
+    def _eligible(self) -> Sequence[Any]:
+        """List the estimates whose parameters mean the same, and so can be summarised together."""
+        return self._estimates
 
     def _extend(self, digest: Digest) -> Digest:
         return digest

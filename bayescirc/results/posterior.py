@@ -80,8 +80,9 @@ class PosteriorFit(Fit):
         title, lines = f"Posterior of {self.model}", [self._describe_data()]
         if len(self._estimates) > 1:
             title = "Posterior, averaged over models"
+            shown = self.weights[lambda w: (w >= 0.005) | (len(w) <= 4)]
             lines.append(
-                "Model probabilities: " + ", ".join(f"{m} {w:.2f}" for m, w in self.weights.items())
+                "Model probabilities: " + ", ".join(f"{m} {w:.2f}" for m, w in shown.items())
             )
         if self._best.model.rows_are_independent:
             lines.append(
@@ -113,7 +114,7 @@ class PosteriorFit(Fit):
         return estimate.log_evidence
 
     def _summarised(self) -> list[Posterior]:
-        return list(self._estimates)
+        return list(self._eligible())
 
     def _influential(self) -> list[Posterior]:
         order = np.argsort(-self._weights, kind="stable")

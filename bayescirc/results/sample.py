@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +17,8 @@ from bayescirc.data.conversion import like_fitted
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleProblem
+from bayescirc.models.sample.modes import ModesModel, name_of
+from bayescirc.output.display import Digest
 from bayescirc.results.base import Fit
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
@@ -32,6 +36,25 @@ class SampleFit(Fit):
     def n(self) -> int:
         """The number of angles that are not missing."""
         return len(self.data) - self.data.n_missing
+
+    @property
+    def modes(self) -> pd.DataFrame:
+        """Each mode's ``mu``, ``kappa`` and ``weight``, largest first; of the likeliest count."""
+        params, count = {"weight": 1.0} | self.params, self._best.model.structure.modes
+        columns = {
+            name: [params[name_of(name, mode)] for mode in range(count)]
+            for name in ("mu", "kappa", "weight")
+        }
+        return pd.DataFrame(columns).rename_axis("mode")
+
+    @property
+    def p_modes(self) -> pd.Series:
+        """The probability of each count of modes; for a point method, its Akaike weight."""
+        counts = [estimate.model.structure.modes for estimate in self._estimates]
+        found = pd.Series(self._weights, name="probability").groupby(counts).sum()
+        return found.reindex(self._problem.counts or found.index, fill_value=0.0).rename_axis(
+            "modes"
+        )
 
     def regions(self) -> pd.DataFrame:
         """List the arcs that get each label. Each runs up from ``start``, maybe through 0."""
@@ -56,7 +79,12 @@ class SampleFit(Fit):
     def view(self) -> SampleView:
         from bayescirc.plots.view import SampleView
 
-        return SampleView(**self._common_view(), sample=self._problem.sample, regions=self.regions)
+        return SampleView(
+            **self._common_view(),
+            sample=self._problem.sample,
+            regions=self.regions,
+            modes=self.modes,
+        )
 
     @cached_property
     def _classifier(self) -> ArcClassifier:
@@ -64,16 +92,36 @@ class SampleFit(Fit):
 
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
         angles = self.data if new is None else like_fitted(new, self.data)
-        return angles, self._classifier.at(angles.radians, are_fitted=new is None), {}
+        table, model = self._classifier.at(angles.radians, are_fitted=new is None), self._best.model
+        if not isinstance(model, ModesModel):
+            return angles, table, {}
+        modes = model.memberships(self._typical, angles.radians)[:-1].argmax(axis=0)
+        p_regular, p_mild, p_gross = table[: len(model.labels)]
+        return (
+            angles,
+            table,
+            {"mode": pd.arrays.IntegerArray(modes, ~(np.maximum(p_regular, p_mild) >= p_gross))},
+        )
+
+    def _extend(self, digest: Digest) -> Digest:
+        if len(self._problem.counts) < 2:
+            return digest
+        odds = ", ".join(f"{count} ({p:.2f})" for count, p in self.p_modes.items())
+        return replace(digest, lines=[*digest.lines, f"Number of modes, with its weight: {odds}"])
 
     def _screen(self) -> list[str]:
         model = self._best.model
-        remedy = "Look at .plot(); for readings in time, use bc.fit_series."
+        remedy = (
+            "Look at .plot(). For readings in time, use bc.fit_series; for several directions, "
+            'modes="auto".'
+        )
         if self.method != "posterior":
             remedy += ' A point estimate may also rest on a chance clump: try method="posterior".'
         found = screen.few_regular_warning(self._classifier.count_regular(), self.n, remedy)
         if not (found or self._problem.warnings):  # either explains a misfit
             found += screen.misfit_warning(model, self._typical)
+        if isinstance(model, ModesModel) and len(self._problem.counts) == 1:
+            found += screen.modes_warning(model, self._typical)
         return found + screen.narrow_reference_warning(model, self._quantile("kappa", 0.9))
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
@@ -86,3 +134,9 @@ class SamplePointFit(SampleFit, PointFit):
 
 class SamplePosteriorFit(SampleFit, PosteriorFit):
     """A sample by ``"posterior"``."""
+
+    def _eligible(self) -> Sequence[Any]:
+        if len(self._problem.counts) < 2:
+            return self._estimates
+        count = self.p_modes.idxmax()
+        return [estimate for estimate in self._estimates if estimate.model.structure.modes == count]

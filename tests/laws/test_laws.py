@@ -27,6 +27,8 @@ STRUCTURES = {
     "u": {"delta_u": 0.1},
     "c": {"delta_c": 0.3, "eta": 7.0},
     "cu": {"delta_u": 0.1, "delta_c": 0.3, "eta": 7.0},
+    "skewed ": {"skew": 0.9},
+    "skewed cu": {"delta_u": 0.1, "delta_c": 0.3, "eta": 7.0, "skew": -0.6},
 }
 by_family = pytest.mark.parametrize("family", FAMILY_DENSITIES)
 by_structure = pytest.mark.parametrize("structure", STRUCTURES)
@@ -34,7 +36,7 @@ by_structure = pytest.mark.parametrize("structure", STRUCTURES)
 
 @cache
 def pymc_logp(family):
-    inputs = [pt.dscalar() for _ in range(6)]
+    inputs = [pt.dscalar() for _ in range(7)]
     logp = pm.logp(CONTAMINATED[family].dist(*inputs[1:]), inputs[0])
     return pytensor.function(inputs, [logp, *pt.grad(logp, inputs)])
 
@@ -44,7 +46,9 @@ def arguments(x, kappa, structure):
         x,
         0.5,
         kappa,
-        *({"delta_u": 0.0, "delta_c": 0.0, "eta": 1.0} | STRUCTURES[structure]).values(),
+        *(
+            {"delta_u": 0.0, "delta_c": 0.0, "eta": 1.0, "skew": 0.0} | STRUCTURES[structure]
+        ).values(),
     ]
 
 
@@ -56,7 +60,9 @@ def test_the_table_has_every_family():
 @by_structure
 def test_log_density_matches_mpmath(family, structure):
     for kappa in KAPPAS:
-        law = bc.CircularMixture(structure + family, mu=0.5, kappa=kappa, **STRUCTURES[structure])
+        law = bc.CircularMixture(
+            structure.removeprefix("skewed ") + family, mu=0.5, kappa=kappa, **STRUCTURES[structure]
+        )
         for x in 0.5 + np.array([0, min(1, kappa**-0.5), -0.7, 3, np.pi, -np.pi, 9, -20]):
             point = arguments(x, kappa, structure)
             expected = pytest.approx(float(exact_logpdf(family, *point)), rel=1e-9, abs=1e-9)
@@ -68,12 +74,12 @@ def test_log_density_matches_mpmath(family, structure):
 
 @by_family
 @pytest.mark.parametrize("kappa", [1e-8, 0.3, 0.7, 5, 300, 800, 1e10])
-@pytest.mark.parametrize("structure", ["", "cu"])
+@pytest.mark.parametrize("structure", ["", "cu", "skewed cu"])
 def test_gradients_match_finite_differences(family, kappa, structure):
     for offset in (min(1, kappa**-0.5), -2.5):
         point = arguments(0.5 + offset, kappa, structure)
         gradient = pymc_logp(family)(*point)[1:]
-        for i in range(6 if structure else 3):
+        for i in range({"": 3, "cu": 6}.get(structure, 7)):
             with mp.workdps(50):
                 h = mp.mpf(point[i]) * mp.mpf("1e-18")
                 up, down = ([*point[:i], point[i] + s, *point[i + 1 :]] for s in (h, -h))
@@ -103,7 +109,9 @@ def test_the_kernel_hessian_matches_finite_differences(family, step, kappa):
 @by_structure
 @pytest.mark.parametrize("kappa", [1e-8, 0.5, 30, 5000])
 def test_density_cdf_and_resultant_match_quadrature(family, structure, kappa):
-    law = bc.CircularMixture(structure + family, mu=1.0, kappa=kappa, **STRUCTURES[structure])
+    law = bc.CircularMixture(
+        structure.removeprefix("skewed ") + family, mu=1.0, kappa=kappa, **STRUCTURES[structure]
+    )
 
     def integral(function, end=2 * np.pi):
         return integrate.quad(
@@ -121,14 +129,16 @@ def test_density_cdf_and_resultant_match_quadrature(family, structure, kappa):
 @by_family
 def test_draws_follow_the_cdf(family):
     kappas = np.array([1e-8, 0.5, 800, 1e10])
-    for structure in ("", "cu"):
+    for structure in ("", "cu", "skewed cu"):
         params = {"mu": 6.0, **STRUCTURES[structure]}
         from_pymc = pm.draw(
             CONTAMINATED[family].dist(kappa=kappas, size=(3000, 4), **params), random_seed=1
         )
         assert np.abs(from_pymc).max() <= np.pi
         for kappa, column in zip(kappas, from_pymc.T, strict=True):
-            law = bc.CircularMixture(structure + family, kappa=kappa, **params)
+            law = bc.CircularMixture(
+                structure.removeprefix("skewed ") + family, kappa=kappa, **params
+            )
             assert stats.kstest(law.rvs(3000, random_state=2), law.cdf).pvalue > 1e-3
             assert stats.kstest(column % (2 * np.pi), law.cdf).pvalue > 1e-3
 
@@ -153,10 +163,10 @@ def test_a_latent_angle_starts_at_its_mean_and_can_be_pickled():
 
 
 @pytest.mark.parametrize(
-    "bad", [{"kappa": -1.0}, {"delta_u": 0.8}, {"delta_c": -0.1}, {"eta": 0.5}]
+    "bad", [{"kappa": -1.0}, {"delta_u": 0.8}, {"delta_c": -0.1}, {"eta": 0.5}, {"skew": 1.1}]
 )
 def test_impossible_parameters_are_refused(bad):
-    params = {"mu": 0.0, "kappa": 2.0, **STRUCTURES["cu"]} | bad
+    params = {"mu": 0.0, "kappa": 2.0, **STRUCTURES["skewed cu"]} | bad
     with pytest.raises(bc.InputError, match="needs"):
         bc.CircularMixture("cuVM", **params)
     with pytest.raises(ParameterValueError), np.errstate(all="ignore"):

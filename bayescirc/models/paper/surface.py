@@ -41,7 +41,10 @@ class Surface:
         self.shares = np.empty((len(sample.nodes), 3))
         self.free = np.array([not sample.mu_is_fixed, True, model.gross, model.mild, model.mild])
         lower = [-np.inf, math.log(_SMALLEST_KAPPA), -40.0, -40.0, _SMALLEST_LOG_ETA]
-        upper = [np.inf, math.log(sample.kappa_limit), 40.0, 40.0, 60.0]
+        limit = min(
+            sample.kappa_limit, sample.kappa_ceiling if model.family.has_heavy_tails else np.inf
+        )
+        upper = [np.inf, math.log(limit), 40.0, 40.0, 60.0]
         self.bounds = np.where(self.free, [lower, upper], 0.0)
 
     def start(self, theta: Array | tuple[float, ...]) -> Array:

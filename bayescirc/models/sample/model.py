@@ -1,8 +1,9 @@
-"""The models of a sample."""
+"""The models of a sample whose reference has one mode."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ from bayescirc.models.paper import PaperPath
 from bayescirc.models.parameters import (
     DIRECTION,
     POSITIVE,
+    Beta,
     Direction,
     Normal,
     Parameter,
@@ -31,6 +33,7 @@ from bayescirc.models.sample.kernel import KERNEL
 if TYPE_CHECKING:
     from bayescirc.models.sample.problem import SampleProblem
 
+_SCALES = {"mu": DIRECTION, "kappa": POSITIVE, "skew": Scale(-1.0, 1.0, absent=0.0)}
 # A cluster this far behind the best is no rival of it.
 _NO_RIVAL, _MOST_RIVALS = 15.0, 6
 # Under the model, Watson's U² hardly depends on n by this size, so replicates need be no larger.
@@ -42,31 +45,40 @@ class SampleModel(Model):
 
     def __init__(self, problem: SampleProblem, structure: Structure) -> None:
         self.problem, self.sample, self.structure = problem, problem.sample, structure
-        self.name, self.fast_path = structure.name, PaperPath(self, structure, problem.searches)
+        self.name = structure.name
+        if structure.modes == 1 and not structure.skew:
+            self.fast_path = PaperPath(self, structure, problem.searches)
 
     def parameters(self) -> list[Parameter]:
         priors = self.problem.priors
         return [
             *[Direction("mu", ())] * (not self.sample.mu_is_fixed),
             Normal("log_kappa", (), *priors.log_kappa),
+            *[Beta("skew_share", (), 1.0, 1.0)] * self.structure.skew,
             *contamination.parameters(self.structure, priors),
         ]
 
     def bind(self) -> Likelihood:
+        return Likelihood(KERNEL, self.structure.family, self.space, self.kernel_data())
+
+    def kernel_data(self) -> dict[str, Any]:
         sample = self.sample
-        data = {
+        return {
             "nodes": sample.centre + sample.nodes,
             "counts": sample.counts,
             "step": sample.step,
             "kappa_limit": min(sample.kappa_limit, sample.kappa_ceiling),
             "known_mu": sample.centre,
+            "least_kappa": 0.0,
+            "least_share": 0.0,
         }
-        return Likelihood(KERNEL, self.structure.family, self.space, data)
 
     def derive(self, variables: dict[str, Any], xp: Any) -> dict[str, Any]:
         kappa = xp.exp(variables["log_kappa"])
         mu = variables.get("mu", xp.zeros_like(kappa) + self.sample.centre)
         values = {"mu": mu, "kappa": kappa, **contamination.derive(variables, xp)}
+        if self.structure.skew:
+            values["skew"] = 2 * variables["skew_share"] - 1
         if (ceiling := self.sample.kappa_ceiling) < np.inf:
             values["kappa"] = xp.minimum(kappa, ceiling)
             if self.structure.mild:
@@ -74,10 +86,17 @@ class SampleModel(Model):
         return values
 
     def underive(self, values: Values) -> Values:
-        reference = {"mu": values["mu"], "log_kappa": np.log(values["kappa"])}
+        reference = {
+            "mu": values["mu"],
+            "log_kappa": np.log(values["kappa"]),
+            "skew_share": (values.get("skew", np.zeros(1)) + 1) / 2,
+        }
         return reference | contamination.underive(values)
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
+        if self.structure.skew:
+            yield from self._skewed_starts(maximum)
+            return
         for model in (self, *self.smaller()):
             values = maximum(model)
             values = values | {"kappa": np.maximum(values["kappa"], 0.05)}
@@ -110,7 +129,9 @@ class SampleModel(Model):
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
-        return {"mu": DIRECTION, "kappa": POSITIVE, **contamination.scales(self.structure)}
+        return {
+            name: _SCALES[name] for name in self.structure.parameters if name in _SCALES
+        } | contamination.scales(self.structure)
 
     @property
     def size(self) -> int:
@@ -122,23 +143,33 @@ class SampleModel(Model):
 
     @property
     def n_free(self) -> int:
-        return len(self.structure.parameters) - len(self.held)
+        return (
+            len(self.structure.parameters) - len(self.held) if self.fast_path else self.space.size
+        )
 
-    def widths(self, values: Values) -> Array:
-        return np.where(self.space.mask("mu"), min(1.0, values["kappa"].max() ** -0.5), 1.0)
+    def widths(self, x: Array) -> Array:
+        widths, kappas = (
+            np.ones(self.space.size),
+            np.exp(np.minimum(x[self.space.slices["log_kappa"]], 40)),
+        )
+        widths[self.space.directions] = np.maximum(kappas[: self.space.directions.stop], 1) ** -0.5
+        return widths
 
     def smaller(self) -> list[Model]:
-        return [SampleModel(self.problem, structure) for structure in self.structure.smaller()]
+        return [type(self)(self.problem, structure) for structure in self.structure.smaller()]
 
     def flaw(self, values: Values, *, is_point: bool) -> str:
-        if not (self.structure.mild or self.structure.gross):
+        if not self.structure.can_collapse:
             return ""
         is_clump = contamination.is_too_small(contamination.regular_share(values), self.sample.n)
         on_one_value = self.sample.covers_one_value(values["mu"].item(), values["kappa"].item())
         return "the reference collapses on a few values" * (on_one_value or (is_point and is_clump))
 
     def boundary(self, values: Values) -> str:
-        return contamination.vanished(values, values["kappa"].max())
+        # The general optimiser only approaches an edge.
+        edges = [contamination.vanished(values, values["kappa"].max(), 0.01 / self.sample.n)]
+        edges += [f"skew = {skew:.0f}" for skew in values.get("skew", ()) if abs(skew) > 0.9999]
+        return " and ".join(filter(None, edges))
 
     def observe(self, values: dict[str, Any], typical: Values) -> bool:
         from bayescirc.models.observed import observe
@@ -146,3 +177,21 @@ class SampleModel(Model):
         law = self.law(typical)
         observe(self.problem.rows, law, values, self.sample.grid, self.sample.spread)
         return True
+
+    def _skewed_starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
+        """Lean the symmetric fit either way. Without skew, the slope by it is that by mu, and 0."""
+        upright = maximum(SampleModel(self.problem, replace(self.structure, skew=False)))
+        # Skewing moves the mean, so the location starts on the other side.
+        moved = 1 / max(upright["kappa"].item(), 2) * (not self.sample.mu_is_fixed)
+        found = [
+            upright | point(skew=skew) | {"mu": upright["mu"] - skew * moved}
+            for skew in (-0.7, 0.7)
+        ]
+        for values in (*found, *map(maximum, self.smaller()[-2:])):
+            values = values | {
+                "skew": np.clip(values["skew"], -0.9, 0.9),
+                "kappa": np.maximum(values["kappa"], 0.05),
+            }
+            yield contamination.inside(
+                values, self.structure, values["kappa"].item(), self.sample.n
+            )

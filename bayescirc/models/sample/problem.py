@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -16,20 +17,22 @@ from bayescirc.data import signs
 from bayescirc.data.angles import Angles
 from bayescirc.data.piles import Pile, find_piles, is_on, pile_warning
 from bayescirc.data.sample import MIN_ANGLES, Sample, make_sample, present_radians
-from bayescirc.laws.structure import STRUCTURES, get_structure
-from bayescirc.models.base import Problem
+from bayescirc.laws.structure import STRUCTURES, Structure
+from bayescirc.models.base import Maximum, Model, Problem
 from bayescirc.models.paper import Searches
 from bayescirc.models.paper.ml import MaximumLikelihood
 from bayescirc.models.paper.surface import Surface
 from bayescirc.models.priors import Priors
 from bayescirc.models.sample.clusters import Cluster, find_clusters
 from bayescirc.models.sample.model import SampleModel
+from bayescirc.models.sample.modes import ModesModel
 
 
 class SampleProblem(Problem):
     """The keywords are in radians. A `step` of None is detected, and so are the piles `set_aside`.
 
     Those are values that would collapse the reference. They are labelled gross, and not fitted.
+    If several modes are asked for, `counts` are those on offer, and `least_share` is a mode's.
     """
 
     kind = "sample"
@@ -43,20 +46,51 @@ class SampleProblem(Problem):
         step: float | None = None,
         mu: float | None = None,
         set_aside: list[float] | None = None,
+        least_share: float = 0.0,
+        counts: Sequence[int] = (),
     ) -> None:
         super().__init__(angles, priors, covariates)
         radians, self._request = present_radians(angles), (step, mu)
-        self.set_aside = list(set_aside or [])
+        self.set_aside, self.least_share = list(set_aside or []), least_share
+        self.counts = list(counts)
         self.sample = self._without(radians, self.set_aside)
         if set_aside is None:
             self._set_aside_collapsing_piles(radians)
         self.n, self.step, self.searches = self.sample.n, self.sample.step, Searches(self.sample)
 
     def model(self, name: str) -> SampleModel:
-        return SampleModel(self, get_structure(name))
+        structure = Structure.named(name)
+        return (SampleModel if structure.modes == 1 else ModesModel)(self, structure)
+
+    def contenders(self, names: Sequence[str], maximum: Maximum) -> list[Model]:
+        """Where counts of modes compete, keep those whose modes are sound peaks of their own."""
+        models = [self.model(name) for name in names]
+        counts = sorted({model.structure.modes for model in models})
+        kept: list[Model] = [model for model in models if model.structure.modes == counts[0]]
+        highest = max(maximum(model)[1] for model in kept) if counts[1:] else 0.0
+        for count in counts[1:]:
+            rivals = [m for m in models if isinstance(m, ModesModel) and m.structure.modes == count]
+            fits = {model: maximum(model) for model in rivals}
+            kept += [
+                m
+                for m, (v, _) in fits.items()
+                if not m.flaw(v, is_point=True) and m.has_separate_peaks(v)
+            ]
+            # If this mode has not paid for its three parameters, the next will not.
+            gain = max(loglik for _, loglik in fits.values()) - highest
+            if gain < 3:
+                break
+            highest += gain
+        return kept
 
     def settings(self) -> dict[str, Any]:
-        return {"step": self.step, "mu": self._request[1], "set_aside": self.set_aside}
+        return {
+            "step": self.step,
+            "mu": self._request[1],
+            "set_aside": self.set_aside,
+            "least_share": self.least_share,
+            "counts": self.counts,
+        }
 
     @property
     def fitted(self) -> np.ndarray:
@@ -81,7 +115,7 @@ class SampleProblem(Problem):
         if piles != self.set_aside:
             with suppress(InputError):
                 rest = self._without(present_radians(angles), piles)
-        return found + signs.of_sample(angles, rest, piles)
+        return found + signs.of_sample(angles, rest, piles, has_one_mode=not self.counts)
 
     @cached_property
     def _piles(self) -> list[Pile]:

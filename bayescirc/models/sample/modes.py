@@ -1,0 +1,223 @@
+"""A reference with several modes, which share the mild and the gross anomalies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from bayescirc.core.circle import Array, resultant, signed
+from bayescirc.models import contamination
+from bayescirc.models.base import Model
+from bayescirc.models.parameters import (
+    DIRECTION,
+    POSITIVE,
+    SHARE,
+    Direction,
+    Normal,
+    Parameter,
+    Scale,
+    Values,
+    point,
+)
+from bayescirc.models.sample.model import SampleModel
+from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
+
+# A flatter mode could stand in for the uniform, and would make gross anomalies regular.
+LEAST_KAPPA = 0.5
+# Between two peaks, the density must fall below this share of the lower one.
+_VALLEY = 0.9
+_SKETCH_SIZE, _PLACES_TRIED = 200, 40
+
+
+def name_of(quantity: str, mode: int) -> str:
+    return f"{quantity}[{mode}]" if mode else quantity
+
+
+class ModesModel(SampleModel):
+    """The values ``mu``, ``kappa`` and ``weight`` have a last axis of modes, the largest first."""
+
+    @property
+    def copies(self) -> int:
+        return math.factorial(self.structure.modes)
+
+    def parameters(self) -> list[Parameter]:
+        modes, priors = self.structure.modes, self.problem.priors
+        return [
+            Direction("direction", (1 if self.structure.axial else modes,)),
+            Normal("log_kappa", (modes,), *priors.log_kappa),
+            dirichlet("mode_stick", [1.0] * modes),
+            *contamination.parameters(self.structure, priors),
+        ]
+
+    def kernel_data(self) -> dict[str, Any]:
+        return super().kernel_data() | {
+            "least_kappa": LEAST_KAPPA,
+            "least_share": self.problem.least_share,
+        }
+
+    def derive(self, variables: dict[str, Any], xp: Any) -> dict[str, Any]:
+        least = self.problem.least_share
+        values = {
+            "mu": variables["direction"]
+            + np.arange(self.structure.modes) * np.pi * self.structure.axial,
+            "kappa": LEAST_KAPPA + xp.exp(variables["log_kappa"]),
+            "weight": least
+            + (1 - least * self.structure.modes) * from_sticks(variables["mode_stick"], xp),
+        }
+        return values | contamination.derive(variables, xp)
+
+    def underive(self, values: Values) -> Values:
+        return contamination.underive(values) | {
+            "direction": values["mu"][:, : 1 if self.structure.axial else None],
+            "log_kappa": np.log(np.maximum(values["kappa"] - LEAST_KAPPA, 1e-15)),
+            "mode_stick": to_sticks(np.maximum(values["weight"] - self.problem.least_share, 1e-15)),
+        }
+
+    def values(self, x: Array) -> Values:
+        values = super().values(x)
+        return _reordered(values, np.argsort(-values["weight"].mean(axis=0), kind="stable")[None])
+
+    def admits(self, x: Array) -> np.ndarray:
+        return self.has_separate_peaks(super().values(x))
+
+    def canonical(self, x: Array, reference: Array) -> Array:
+        values, wanted = super().values(x), super().values(reference[None])
+        here, there = (
+            {n: a[..., None] for n, a in values.items()},
+            {n: a[..., None, :] for n, a in wanted.items() if a.ndim > 1},
+        )
+        # What it costs to call each mode by each of the reference's numbers: (draw, own, wanted).
+        costs = np.sqrt(here["kappa"] * there["kappa"]) * (1 - np.cos(here["mu"] - there["mu"]))
+        costs += (
+            np.log(here["kappa"] / there["kappa"]) ** 2 / 4
+            + (here["weight"] - there["weight"]) ** 2
+        )
+        orders = np.array(list(permutations(range(self.structure.modes))))
+        chosen = costs[:, orders, orders[0]].sum(axis=-1).argmin(axis=1)
+        return np.where(
+            chosen[:, None] == 0, x, self.coordinates(_reordered(values, orders[chosen]))
+        )
+
+    def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
+        structure, n = self.structure, self.sample.n
+        found = [maximum(model) for model in self.smaller()[-2:]]
+        if structure.axial:
+            found += self._opposite_pairs() * (not found)
+        elif not structure.mild:
+            fewer = self.problem.model(replace(structure, modes=structure.modes - 1).name)
+            found += self._with_another_mode(fewer, maximum(fewer))
+        for values in found:
+            weight = np.maximum(values["weight"] - self.problem.least_share, 0.02)
+            weight *= (1 - self.problem.least_share * structure.modes) / weight.sum()
+            off_edges = {
+                "weight": self.problem.least_share + weight,
+                "kappa": np.maximum(values["kappa"], 2 * LEAST_KAPPA),
+            }
+            yield contamination.inside(values | off_edges, structure, off_edges["kappa"].max(), n)
+
+    @cached_property
+    def scales(self) -> dict[str, Scale]:
+        own = {"mu": DIRECTION, "kappa": POSITIVE, "weight": SHARE}
+        by_mode = {
+            name_of(name, mode): scale
+            for mode in range(self.structure.modes)
+            for name, scale in own.items()
+        }
+        return by_mode | contamination.scales(self.structure)
+
+    def quantities(self, values: Values) -> Values:
+        by_mode = {
+            name_of(name, mode): values[name][:, mode]
+            for mode in range(self.structure.modes)
+            for name in ("mu", "kappa", "weight")
+        }
+        return by_mode | {name: values[name] for name in contamination.scales(self.structure)}
+
+    def flaw(self, values: Values, *, is_point: bool) -> str:
+        for mu, kappa in zip(values["mu"][0], values["kappa"][0], strict=True):
+            if self.sample.covers_one_value(mu, kappa):
+                return "a mode collapses on one value"
+        # The bound on the weights is not enough: a tight little cluster would gladly pay for it.
+        held = (
+            self.memberships(values, self.sample.centre + self.sample.nodes)[:-1]
+            @ self.sample.counts
+        )
+        if held.min() < self.problem.least_share * held.sum() * (1 - 1e-3):
+            return f"a mode holds less than min_mode_share={self.problem.least_share:g}"
+        is_clump = contamination.is_too_small(contamination.regular_share(values), self.sample.n)
+        return "the reference collapses on a few values" * (is_point and is_clump)
+
+    def has_separate_peaks(self, values: Values) -> np.ndarray:
+        """Mark the draws whose modes are peaks of the density, and not its shoulders or tails."""
+        law, peaks = self.law(values), np.sort(signed(values["mu"]))
+        gaps = np.diff(peaks, append=peaks[:, :1] + 2 * np.pi)
+        between = peaks[..., None] + gaps[..., None] * np.linspace(0, 1, 13)
+        # Each draw has its own angles, so its modes are moved instead.
+        moved = replace(law, mu=law.mu - between.reshape(len(peaks), 1, -1))
+        density = moved.components(np.zeros(between[0].size))[0].reshape(between.shape)
+        from_left, from_right = (np.maximum.accumulate(density[..., ::way], -1) for way in (1, -1))
+        rim = np.minimum(from_left, from_right[..., ::-1])
+        return (density < math.log(_VALLEY) + rim).any(axis=-1).all(axis=-1)
+
+    def memberships(self, values: Values, radians: Array) -> Array:
+        """Return the probability of each mode, and then of gross, under one draw."""
+        return self.law(values).components(radians, self.sample.step, by_mode=True)[1][:, 0]
+
+    def observe(self, values: dict[str, Any], typical: Values) -> bool:
+        return False
+
+    def _opposite_pairs(self) -> list[Values]:
+        doubled, length = resultant(2 * self.sample.nodes, self.sample.counts)
+        kappa = max(-2 / math.log(min(max(length, 0.1), 1 - 1e-12)), 1.0)
+        axes = self.sample.centre + np.array([doubled / 2, doubled / 2 + np.pi / 2, 0.0])
+        return [point(mu=[mu, mu + np.pi], kappa=[kappa, kappa], weight=[0.5, 0.5]) for mu in axes]
+
+    def _with_another_mode(self, fewer: SampleModel, values: Values) -> list[Values]:
+        """Add a mode where it gains most, where it gains most elsewhere, and by splitting one."""
+        law, sample = fewer.law(values), self.sample
+        mu, kappa, weight = law.mu[0, :, 0], law.kappa[0, :, 0], law.weight[0]
+        sketch = (
+            sample.centre
+            + sample.offsets[np.linspace(0, sample.n - 1, min(sample.n, _SKETCH_SIZE)).astype(int)]
+        )
+        places = sketch[np.linspace(0, len(sketch) - 1, _PLACES_TRIED).astype(int)]
+        widths = np.array(
+            [4.0, max(min(4 * kappa.max(), sample.spread**-2), 15.0), 4 * sample.spread**-2 + 60]
+        )
+        bumps = np.exp(-2 * widths[:, None, None] * np.sin((sketch - places[:, None]) / 2) ** 2)
+        bumps *= np.sqrt(widths / (2 * np.pi))[:, None, None]
+        gains = np.log(0.8 * np.exp(law.components(sketch)[0]) + 0.2 * bumps + 1e-300).sum(axis=-1)
+        starts = []
+        for _ in range(2):
+            width, place = np.unravel_index(gains.argmax(), gains.shape)
+            starts.append(
+                (
+                    np.append(mu, places[place]),
+                    np.append(kappa, widths[width]),
+                    np.append(0.8 * weight, 0.2),
+                )
+            )
+            gains[:, np.abs(signed(places - places[place])) < 2 * widths[width] ** -0.5] = -np.inf
+        widest = (weight / np.sqrt(kappa)).argmax()
+        apart = np.append(np.eye(len(mu))[widest], -1) * 0.8 * min(kappa[widest] ** -0.5, 1.5)
+        twice = np.append(np.arange(len(mu)), widest)
+        starts.append(
+            (
+                mu[twice] + apart,
+                kappa[twice] * (1 + 2 * (apart != 0)),
+                weight[twice] / (1 + (apart != 0)),
+            )
+        )
+        return [values | point(mu=m, kappa=k, weight=w) for m, k, w in starts]
+
+
+def _reordered(values: Values, orders: np.ndarray) -> Values:
+    return {
+        name: np.take_along_axis(a, orders, 1) if a.ndim > 1 else a for name, a in values.items()
+    }
