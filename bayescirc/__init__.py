@@ -1,7 +1,8 @@
 """Find mild and gross anomalies in angles, and know how sure the labels are.
 
 The models are those of Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and
-gross anomalies in circular data via double-contaminated models". Start with `fit`.
+gross anomalies in circular data via double-contaminated models". Start with `fit`; for
+readings in time, with `fit_series`; for angles with covariates, with `regress`.
 """
 
 from importlib import import_module
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from bayescirc.api.fitting import fit
     from bayescirc.api.groups import fit_groups
     from bayescirc.api.loading import load
+    from bayescirc.api.regression import regress
     from bayescirc.api.series import fit_series
     from bayescirc.api.simulation import simulate
     from bayescirc.data.angles import Angles
@@ -55,6 +57,7 @@ _HOMES = {
     "fit_series": "api.series",
     "load": "api.loading",
     "read_angles": "io.reader",
+    "regress": "api.regression",
     "simulate": "api.simulation",
 }
 
@@ -81,6 +84,7 @@ __all__ = [
     "load",
     "plots",
     "read_angles",
+    "regress",
     "simulate",
 ]
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayescirc.api.fitting import plan_sample
 from bayescirc.api.plan import Plan
+from bayescirc.api.regression import covariates_for, plan_regression
 from bayescirc.api.series import plan_series
 from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.core.executors import (
@@ -51,6 +52,7 @@ def fit_groups(
     missing: Any = None,
     series: bool = False,
     time: Any = None,
+    on: str | None = None,
     **options: Any,
 ) -> GroupFits:
     """Fit each group of a table on its own.
@@ -70,13 +72,21 @@ def fit_groups(
         Fit each group as `fit_series` does.
     time : label or array, optional
         For a series: its column or index level of times, or one time for each row.
+    on : str, optional
+        The right-hand side of a formula: fit each group as `regress` does. So does ``kappa=``.
     model, method, unit, missing, **options
-        As for `fit`, or for `fit_series`.
+        As for `fit`, `fit_series` or `regress`.
 
     Returns
     -------
     GroupFits
         A group that cannot be fitted is in its ``failures`` with the reason, and costs no other.
+
+    Examples
+    --------
+    >>> frame = {"bird": list("aaabbb"), "heading": [8, 11, 17, 95, 101, 92]}
+    >>> list(bc.fit_groups(frame, "heading", "bird", model="VM", method="ml", unit="degrees"))
+    ['a', 'b']
     """
     frame = as_frame(frame, "fit_groups")
     groupers = [
@@ -85,13 +95,16 @@ def fit_groups(
     check_executor(executor)
     angles = _whole_column(frame, column, unit, missing)
     if series:
-        if model != "auto":
-            raise InputError("A series has one model. Leave model out.")
+        if model != "auto" or on is not None:
+            raise InputError("A series has one model, and no formula. Leave model and on out.")
         plan = plan_series(angles.period, method, **options)
         carried = column.time if isinstance(column, Angles) else None
         covariates = time_frame(carried if time is None else _grouper(frame, time), angles)
     elif time is not None:
         raise InputError("time is for a series. Give series=True too.")
+    elif on is not None or "kappa" in options:
+        plan = plan_regression(angles.period, model, method, on=on or "1", **options)
+        covariates = covariates_for(plan, frame, angles.name)
     else:
         plan, covariates = plan_sample(angles.period, model, method, **options), None
 

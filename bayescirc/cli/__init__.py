@@ -18,6 +18,7 @@ _EXAMPLES = {
     "label": [
         "label mast.csv --column WDIR --out labels.csv --report report.html",
         "label mast.csv --column WDIR --series --time Timestamp --report report.html",
+        'label mast.csv --column top --on "offset(low)" --kappa-on "log(speed + 0.5)"',
         "label turtles.csv --column heading --modes auto",
         "label lidar.csv --column Dir_40m --minus Dir_50m --model cuVM --method ml",
         "label trials.xlsx --column error --unit 180 --by subject --missing 999",
@@ -140,6 +141,9 @@ def _parser() -> argparse.ArgumentParser:
         "what counts as regular (default: near one direction)"
     ).add_argument
     add("--series", action="store_true", help="close to the readings before and after")
+    add("--on", metavar="TERMS", help='as other columns predict, such as "offset(low) + site"')
+    add("--kappa-on", metavar="TERMS", help='what the scatter depends on, such as "log(speed)"')
+    add("--link", help="for --on: atan (default), or identity for phases and rotations")
     label.add_argument(
         "--by", action="append", metavar="C", help="fit each group on its own; may be repeated"
     )

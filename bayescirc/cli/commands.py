@@ -18,7 +18,9 @@ from bayescirc.api import comparison, simulation
 from bayescirc.api.fitting import fit, plan_sample
 from bayescirc.api.groups import fit_groups
 from bayescirc.api.plan import Plan
+from bayescirc.api.regression import columns_used, covariates_for, plan_regression
 from bayescirc.api.series import plan_series
+from bayescirc.cli.covariates import as_covariates
 from bayescirc.cli.messages import as_flags
 from bayescirc.core.errors import InputError, for_console, require_share
 from bayescirc.core.files import replacing, writable
@@ -56,20 +58,24 @@ def label(arguments: Namespace) -> None:
     _check_outputs(arguments)
     if arguments.fdr is not None:
         require_share("--fdr", arguments.fdr)
-    table, angles, keys = _read(arguments, arguments.by or ())
-    options = _options(arguments, "auto")
+    options, by = _options(arguments, "auto") | _formulas(arguments), arguments.by or []
+    used = columns_used(options["on"], options["kappa"]) if "on" in options else []
+    table, angles, texts = _read(arguments, [*by, *used])
     plan = _plan(arguments, angles, options)
+    covariates = as_covariates(texts[used], arguments.decimal)
     said: list[str] = []
-    if arguments.by:
+    if by:
+        keys = texts[list(dict.fromkeys(by))]
         announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
         keys.columns = [table.columns[find_column(table.columns, name)] for name in keys]
-        frame, kind = keys.apply(_in_natural_order), {"series": arguments.series}
-        result: Any = fit_groups(frame, angles, list(keys), **kind, **options)
+        groupers = [_in_natural_order(column) for _, column in keys.items()]
+        result: Any = fit_groups(covariates, angles, groupers, series=arguments.series, **options)
         if not result.fits:
             raise InputError(result.warnings[-1])
         _introduce(angles, [])
     else:
-        problem = plan.prepare(angles, time_frame(None, angles) if arguments.series else None)
+        others = covariates_for(plan, covariates, angles.name) if "on" in options else None
+        problem = plan.prepare(angles, time_frame(None, angles) if arguments.series else others)
         said = _introduce(angles, [*angles.warnings, *problem.warnings])
         announce(f"fitting {problem.n:,} angles by {arguments.method}")
         result = plan.run(problem)
@@ -156,16 +162,29 @@ def _options(arguments: Namespace, default_model: Any) -> dict[str, Any]:
     return {"model": model} | {name: value for name, value in options.items() if value is not None}
 
 
+def _formulas(arguments: Namespace) -> dict[str, str]:
+    if arguments.on is None and arguments.kappa_on is None:
+        _refuse(arguments, ["link"], "a fit without --on")
+        return {}
+    given = {"on": arguments.on, "kappa": arguments.kappa_on, "link": arguments.link}
+    return {"on": "1", "kappa": "1"} | {k: v for k, v in given.items() if v is not None}
+
+
 def _plan(arguments: Namespace, angles: Angles, options: dict[str, Any]) -> Plan:
     """Check the options before any progress is shown."""
-    if not arguments.series:
-        return plan_sample(angles.period, **options)
-    for name in ("model", *_OF_SAMPLES):
+    if arguments.series:
+        _refuse(arguments, ["model", "on", "kappa_on", *_OF_SAMPLES], "a series")
+        return plan_series(angles.period, **{k: v for k, v in options.items() if k != "model"})
+    if "on" in options:
+        _refuse(arguments, _OF_SAMPLES, "a regression")
+        return plan_regression(angles.period, **options)
+    return plan_sample(angles.period, **options)
+
+
+def _refuse(arguments: Namespace, names: Sequence[str], kind: str) -> None:
+    for name in names:
         if getattr(arguments, name) is not None:
-            raise InputError(
-                f"--{name.replace('_', '-')} does not apply to a series. Leave it out, or --series."
-            )
-    return plan_series(angles.period, **{k: v for k, v in options.items() if k != "model"})
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}. Leave it out.")
 
 
 def _in_natural_order(keys: pd.Series) -> pd.Series:

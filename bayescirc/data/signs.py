@@ -27,7 +27,7 @@ def of_sample(
     labels = angles.index[:_ROWS_FOR_DEPENDENCE]
     if labels.dtype.kind == "i":  # an angle that counts= has repeated keeps its row number
         first = first[np.diff(labels.to_numpy(float, na_value=np.nan), prepend=np.nan) != 0]
-    if correlation := _serial_correlation(first[~np.isnan(first) & ~is_on(first, piles)]):
+    if correlation := serial_correlation(first[~np.isnan(first) & ~is_on(first, piles)]):
         warnings.append(
             f"Consecutive rows are strongly dependent (correlation {correlation:.2f}), as in a "
             "time series. This fit takes them as independent, and may call a drift anomalous. Use "
@@ -54,8 +54,9 @@ def of_sample(
     return warnings
 
 
-def _serial_correlation(radians: Array) -> float:
+def serial_correlation(radians: Array) -> float:
     """Return the correlation of consecutive circular ranks if it is strong, and otherwise 0."""
+    radians = radians[:_ROWS_FOR_DEPENDENCE]
     turns = np.sign(np.diff(radians))
     # Rows that are merely sorted nearly always step the same way.
     if len(radians) < 20 or abs(turns.sum()) > 0.8 * np.abs(turns).sum():

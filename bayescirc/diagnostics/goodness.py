@@ -17,6 +17,7 @@ from bayescirc.inference.optimiser import refine
 from bayescirc.laws.law import Law
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values, take
+from bayescirc.models.regression import RegressionModel
 
 _SIMULATED_ROWS = 10_000
 
@@ -85,6 +86,14 @@ def measure_residuals(observed: Array, simulated: Array) -> Misfit:
     edges = np.unique(simulated[:: len(simulated) // 400 + 1].round(9)) + 1e-8
     shares = (np.searchsorted(a, edges) / len(a) for a in (observed, simulated))
     return _compare(edges, next(shares), next(shares), len(observed))
+
+
+def measure_regression(model: RegressionModel, values: Values) -> Misfit:
+    rows = model.rows.thinned(_SIMULATED_ROWS)
+    law = model.law(repeated(values, len(rows)), rows)
+    simulated = model.problem.grid.round(law.draw(len(rows), np.random.default_rng(0)))
+    observed = model.rows.radians - model.predictors(values, model.rows)[0]
+    return measure_residuals(observed[0], simulated - law.mu[:, 0])
 
 
 def _compare(edges: Array, observed: Array, expected: Array, n: int) -> Misfit:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 
 from bayescirc.data.piles import with_grid
-from bayescirc.diagnostics.goodness import measure
+from bayescirc.data.signs import serial_correlation
+from bayescirc.diagnostics.goodness import measure, measure_regression
 from bayescirc.models.parameters import Values
+from bayescirc.models.regression import RegressionModel
 from bayescirc.models.sample import SampleModel
 from bayescirc.models.sample.modes import ModesModel
 
@@ -38,6 +40,25 @@ def misfit_warning(model: SampleModel, values: Values) -> list[str]:
         "the sample than it expects. See .check() and .plot(); the data may need "
         'skew="auto", modes="auto", heavier tails (model="cuWC") or anomalies (model="auto").'
     ]
+
+
+def residual_warnings(
+    model: RegressionModel, values: Values, *, has_other_cause: bool
+) -> list[str]:
+    rows, found = model.rows, []
+    if correlation := serial_correlation(rows.radians - model.predictors(values, rows)[0][0]):
+        found.append(
+            f"The residuals of consecutive rows are alike (correlation {correlation:.2f}), so the "
+            "intervals are too narrow. If the rows are sorted, a term may be missing; for spikes "
+            "and jumps in time, use bc.fit_series."
+        )
+    size = measure_regression(model, values).size
+    if size > max(_MISFIT_SIZE, _MISFIT_KUIPER / math.sqrt(len(rows))) and not has_other_cause:
+        found.append(
+            f"{model.name} fits poorly: one range of residuals holds {size:.0%} more of the rows "
+            'than it expects. See .check() and .plot(); a term may be missing, or try model="cuWC".'
+        )
+    return found
 
 
 def modes_warning(model: ModesModel, values: Values) -> list[str]:

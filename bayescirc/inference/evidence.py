@@ -24,7 +24,7 @@ def log_evidence(
     each chain shapes the proposal and the second half enters the estimate: using one draw for
     both would bias it.
     """
-    size, landscape = model.space.size, Landscape(model, "mass")
+    size, landscape = model.space.size, Landscape(model, "density")
     chart = Chart(model.space, np.angle(np.exp(1j * x).mean(axis=(0, 1))))
     y, half = chart.to_y(x), x.shape[1] // 2
     shaping = y[:, :half].reshape(-1, size)

@@ -13,8 +13,9 @@ from bayescirc.core.executors import one_blas_thread
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
 
-# "mode" is the posterior density of the variables, and "mass" that of the coordinates.
-Height = Literal["likelihood", "mode", "mass"]
+# "mode" is the posterior density of the variables, and "mass" that of the coordinates. "density"
+# is that too, but without integrating any latent parameters out.
+Height = Literal["likelihood", "mode", "mass", "density"]
 # Log-densities this close are those of one summit.
 SAME_HEIGHT = 2e-6
 _FARTHEST_LOGIT, _FARTHEST_NORMAL = 25.0, 37.0
@@ -30,9 +31,15 @@ class Landscape:
     def __call__(self, x: Array) -> tuple[Array, Array]:
         """Return the value and the gradient at each row of `x`."""
         values, gradients = self.model.likelihood(x)
+        if self.model.latent and self.height != "density":
+            width, slopes = self.model.log_latent_width(x)
+            values, gradients = values + width, gradients + slopes
+            if self.height == "likelihood":  # their standard normal prior is part of it
+                deviates = x * self.model.space.mask(*self.model.latent)
+                values, gradients = values - (deviates**2).sum(axis=1) / 2, gradients - deviates
         if self.height == "likelihood":
             return values, gradients
-        prior, slopes = self.model.space.log_prior(x, jacobian=self.height == "mass")
+        prior, slopes = self.model.space.log_prior(x, jacobian=self.height != "mode")
         return values + prior, gradients + slopes
 
     @one_blas_thread()

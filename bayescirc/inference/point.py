@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from bayescirc.inference.optimiser import Optimiser, Summit
+from bayescirc.core.circle import Array
+from bayescirc.inference.optimiser import Landscape, Optimiser, Summit
 from bayescirc.models.base import Model, PointEstimate
 from bayescirc.models.contamination import boundary_warning
 from bayescirc.models.priors import FLAT
@@ -54,7 +56,7 @@ def _mode(optimiser: Optimiser, model: Model) -> PointEstimate:
         )
         return replace(estimate, warnings=(note, *estimate.warnings))
     # Away from the likelihood's maximum its curvature is not a standard error.
-    loglik = model.likelihood(summit.x[None])[0].item()
+    loglik = Landscape(model, "likelihood")(summit.x[None])[0].item()
     return PointEstimate(model, summit.values, loglik, warnings=_on_boundary(summit))
 
 
@@ -64,23 +66,27 @@ def _on_boundary(summit: Summit) -> tuple[str, ...]:
     return (boundary_warning(model.name, boundary),) if boundary else ()
 
 
-def standard_errors(summit: Summit) -> dict[str, float]:
-    """Invert the observed information, and carry it to the quantities by the delta method."""
-    model, x = summit.landscape.model, summit.x
-    widths = model.widths(x)
+def error_root(summit: Summit) -> Array:
+    """Return a square root of the inverse observed information: (coordinate, direction).
+
+    Coordinates at an edge do not move, and none does if the summit is no maximum.
+    """
+    widths = summit.landscape.model.widths(summit.x)
     free = np.diag(summit.curvature) * widths**2 > _FLAT_CURVATURE
-    try:
-        root = np.linalg.cholesky(summit.curvature[np.ix_(free, free)])
-    except np.linalg.LinAlgError:
-        return {}
-    steps = 1e-5 * widths
+    root = np.zeros((len(free), free.sum()))
+    with suppress(np.linalg.LinAlgError):
+        root[free] = np.linalg.inv(np.linalg.cholesky(summit.curvature[np.ix_(free, free)])).T
+    return root
+
+
+def standard_errors(summit: Summit) -> dict[str, float]:
+    """Carry the coordinates' errors to the quantities by the delta method."""
+    model, x, root = summit.landscape.model, summit.x, error_root(summit)
+    steps = 1e-5 * model.widths(x)
     moved = model.quantities(model.values(x + np.vstack([np.diag(steps), -np.diag(steps)])))
-    errors = {}
-    for name, values in moved.items():
-        slopes = np.subtract(*np.split(values, 2)) / (2 * steps)
-        if slopes[free].any():
-            errors[name] = float(np.linalg.norm(np.linalg.solve(root, slopes[free])))
-    return errors
+    slopes = {name: np.subtract(*np.split(a, 2)) / (2 * steps) for name, a in moved.items()}
+    errors = {name: float(np.linalg.norm(slope @ root)) for name, slope in slopes.items()}
+    return {name: error for name, error in errors.items() if error}
 
 
 def _against_smaller(optimiser: Optimiser, model: Model, method: str) -> list[str]:

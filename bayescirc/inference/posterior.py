@@ -72,11 +72,11 @@ def _effort(model: Model, options: Options, attempt: int) -> Effort:
     chosen = {name: value for name, value in chosen.items() if value is not None}
     if chosen:
         return _USUAL[0]._replace(**chosen, is_adaptive="target_accept" not in chosen)
-    if model.size > _LARGE_SIZE:
+    if model.size > _LARGE_SIZE and not model.latent:
         return (_HUGE if model.size > _HUGE_SIZE else _LARGE)[attempt]
     effort = _USUAL[attempt]
-    # A small mode makes rare excursions, which only length evens out.
-    return effort._replace(draws=2 * effort.draws) if attempt and model.copies > 1 else effort
+    # A small mode or a slope makes rare excursions, which only length evens out.
+    return effort._replace(draws=2 * effort.draws) if attempt and not model.fast_path else effort
 
 
 def _sample(summits: list[Summit], effort: Effort, *, options: Options, bars: bool) -> Posterior:

@@ -112,6 +112,8 @@ class Model(ABC):
     labels: ClassVar[tuple[str, ...]] = LABELS
     rows_are_independent: ClassVar[bool] = True
     fast_path: FastPath | None = None
+    # Parameters that a maximum integrates out; see `log_latent_width`.
+    latent: tuple[str, ...] = ()
 
     @abstractmethod
     def parameters(self) -> list[Parameter]: ...
@@ -189,6 +191,10 @@ class Model(ABC):
     def widths(self, x: Array) -> Array:
         """Guess how far each coordinate can move before one row's likelihood notices."""
         return np.ones(self.space.size)
+
+    def log_latent_width(self, x: Array) -> tuple[Array, Array]:
+        """Return the log volume of the `latent` parameters' peak, and its gradient."""
+        raise NotImplementedError
 
     def smaller(self) -> list[Model]:
         """List the models that are limits of this one."""

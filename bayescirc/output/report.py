@@ -46,6 +46,8 @@ _CAPTIONS = {
     "dots": "Each angle in order.",
     "probabilities": "The probability of each label, by angle.",
     "density": "The fit over the data. Bars that end outside the band are a sign of misfit.",
+    "curve": "The expected direction. Rows in the band are regular.",
+    "residuals": "Each row's distance from its expected direction.",
     "timeline": "The readings in time, by label. Shading marks the longer episodes.",
 }
 _SIZES = {"circle": (4.8, 5.0), "timeline": (9.0, 3.9)}
@@ -214,7 +216,7 @@ def _most_anomalous(labels: pd.DataFrame, data: Angles, time: pd.Index | None) -
     distance = np.nan_to_num(np.abs(signed(labels["angle"] - reference, data.period)))
     rows = np.lexsort((-distance, candidates.fillna(2).round(12)))[:_MOST_ROWS]
     rows = rows[candidates.iloc[rows].notna()]
-    columns = ["group", "angle", "expected", "label", "p_anomaly", "confidence"]
+    columns = ["group", "angle", "expected", "residual", "label", "p_anomaly", "confidence"]
     table = labels.iloc[rows][[name for name in columns if name in labels]]
     index = table.index if time is None else time[rows]
     is_position = time is None and isinstance(labels.index, pd.RangeIndex)

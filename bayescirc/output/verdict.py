@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayescirc.diagnostics.goodness import GoodnessOfFit
 from bayescirc.diagnostics.screen import too_few_regular
-from bayescirc.plots.view import FitView, SampleView, SeriesView
+from bayescirc.plots.view import FitView, RegressionView, SampleView, SeriesView
 
 _MEANINGS = {
     "mild": "Mild anomalies point the usual way, but scatter more than regular angles.",
@@ -60,6 +60,8 @@ def _standard(view: FitView) -> str:
     """Say what regular means here."""
     if isinstance(view, SeriesView):
         return "A reading is regular if it is close to those before and after it."
+    if isinstance(view, RegressionView):
+        return f"An angle is regular if it is near what its row predicts: {view.formula}."
     assert isinstance(view, SampleView)
     direction = " or ".join(view.data.quantity(float(f"{mu:.3g}")) for mu in view.modes["mu"])
     return f"An angle is regular if it is near {direction}. Rows are taken as independent."

@@ -4,21 +4,24 @@ from collections.abc import Callable
 from typing import Any
 
 from bayescirc.core.errors import InputError
+from bayescirc.plots.curve import curve, residuals
 from bayescirc.plots.diagnostics import models, trace
 from bayescirc.plots.linear import density, dots, probabilities, side_by_side
 from bayescirc.plots.maps import detection_map, mse_map
 from bayescirc.plots.polar import circle
 from bayescirc.plots.timeline import timeline
-from bayescirc.plots.view import FitView, SampleView, SeriesView, Viewed
+from bayescirc.plots.view import FitView, RegressionView, SampleView, SeriesView, Viewed
 
 __all__ = [
     "circle",
+    "curve",
     "density",
     "detection_map",
     "dots",
     "models",
     "mse_map",
     "probabilities",
+    "residuals",
     "side_by_side",
     "timeline",
     "trace",
@@ -29,6 +32,7 @@ __all__ = [
 _PLOTS: dict[type[FitView], tuple[Callable[..., Any], ...]] = {
     SampleView: (circle, dots, probabilities, density, trace),
     SeriesView: (timeline, trace),
+    RegressionView: (curve, residuals, trace),
 }
 
 

@@ -45,7 +45,7 @@ def trace(fit: Viewed, *, ax: Any = None) -> Any:
     if not (posteriors := fit.view().posteriors):
         raise InputError('Only a posterior has traces. Fit with method="posterior".')
     idata = to_idata(posteriors[0], pointwise=False)
-    names = list(idata.posterior.data_vars)
+    names = [name for name in idata.posterior.data_vars if "1|" not in name]  # not each group
     colours = [_CHAINS[chain % len(_CHAINS)] for chain in range(posteriors[0].shape[0])]
     if ax is None:
         import matplotlib.pyplot as plt

@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.classifier import ArcClassifier, Classifier
+from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
 from bayescirc.data.record import Record
 from bayescirc.data.sample import Sample
 from bayescirc.models.base import PointEstimate, Posterior
+from bayescirc.models.regression import RegressionProblem
+from bayescirc.models.regression.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,13 @@ class SeriesView(FitView):
     episodes: Callable[[float | None], pd.DataFrame]  # given the false discovery rate
     shifts: pd.DataFrame
     level: str  # whether it is steady
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionView(FitView):
+    problem: RegressionProblem
+    formula: str
+    expected: Callable[[Rows], Array]  # the direction in radians, and kappa
 
 
 class Viewed(Protocol):

@@ -5,6 +5,7 @@ from bayescirc.results.groups import GroupFits
 from bayescirc.results.kinds import make_fit
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
+from bayescirc.results.regression import RegressionFit, RegressionPointFit, RegressionPosteriorFit
 from bayescirc.results.sample import SampleFit, SamplePointFit, SamplePosteriorFit
 from bayescirc.results.series import SeriesFit, SeriesPointFit, SeriesPosteriorFit
 
@@ -13,6 +14,9 @@ __all__ = [
     "GroupFits",
     "PointFit",
     "PosteriorFit",
+    "RegressionFit",
+    "RegressionPointFit",
+    "RegressionPosteriorFit",
     "SampleFit",
     "SamplePointFit",
     "SamplePosteriorFit",

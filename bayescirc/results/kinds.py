@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayescirc.models.base import Problem
+from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.sample import SampleProblem
 from bayescirc.models.series import SeriesProblem
 from bayescirc.results.base import Fit
+from bayescirc.results.regression import RegressionPointFit, RegressionPosteriorFit
 from bayescirc.results.sample import SamplePointFit, SamplePosteriorFit
 from bayescirc.results.series import SeriesPointFit, SeriesPosteriorFit
 
@@ -14,6 +16,7 @@ from bayescirc.results.series import SeriesPointFit, SeriesPosteriorFit
 _CLASSES: dict[type[Problem], tuple[type[Fit], type[Fit]]] = {
     SampleProblem: (SamplePointFit, SamplePosteriorFit),
     SeriesProblem: (SeriesPointFit, SeriesPosteriorFit),
+    RegressionProblem: (RegressionPointFit, RegressionPosteriorFit),
 }
 PROBLEMS = {problem.kind: problem for problem in _CLASSES}
 

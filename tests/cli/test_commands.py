@@ -210,3 +210,37 @@ def test_a_series_keeps_its_rows_and_lists_its_episodes(run):
     assert written.query("label != 'regular'")[["site", "time"]].to_numpy().tolist() == [
         ["B", "01/03/2024 11:40"]
     ]
+
+
+def test_a_regression_reads_its_covariates_from_the_file(run):
+    rng = np.random.default_rng(0)
+    low, speed = rng.uniform(0, 360, 90).round(), rng.uniform(0, 15, 90).round(1)
+    top = (low + 5 + rng.normal(0, 20 / (speed + 1)) + 170 * (np.arange(90) == 7)).round(1) % 360
+    table = pd.DataFrame({"top": top, "low": low, "wind speed": speed, "sex": ["M", "F"] * 45})
+    table.astype({"low": object}).mask(table == table.iloc[3, 1], "NA").to_csv(
+        "pair.csv", index=False, sep=";", decimal=","
+    )
+    words = ["label", "pair.csv", "--column", "top", "--method", "ml", "--out", "out.csv"]
+    terms = ["--on", "offset(low) + sex", "--kappa-on", "log(`wind speed` + 1)"]
+    status, out, _ = run(*words, *terms)
+    labels = pd.read_csv("out.csv", sep=None, engine="python")["label"]
+    assert status == 0 and "sex[M]" in out and pd.isna(labels[3]) and labels[7] != "regular"
+    assert run(*words, "--on", "offset(low)", "--by", "sex")[0] == 0
+    for wrong in (
+        ["--on", "hight"],
+        ["--link", "atan"],
+        [*terms, "--series"],
+        [*terms, "--modes", 2],
+    ):
+        status, _, error = run(*words, *wrong)
+        assert status == 2 and error.count("\n") == 1
+
+
+def test_modes_and_skew_have_flags(run):
+    rng = np.random.default_rng(0)
+    hours = np.append(rng.normal(6, 0.7, 70), rng.normal(18, 1, 50))
+    pd.DataFrame({"hour": rng.permutation(hours)}).to_csv("day.csv", index=False)
+    words = ["label", "day.csv", "--unit", "hours", "--method", "ml"]
+    assert "--modes auto" in " ".join(run(*words)[1].split())
+    assert "2-mode" in run(*words, "--modes", "auto", "--report", "day.html")[1]
+    assert "skewed VM" in run(*words, "--skew", "--model", "VM")[1]

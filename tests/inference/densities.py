@@ -43,5 +43,5 @@ def assert_sampled_density_is_public(fit):
         np.testing.assert_allclose(
             by_y, np.subtract(*moves)[:, declared] @ gradient / 2e-5, rtol=1e-6, atol=1e-6
         )
-        mass = Landscape(model, "mass")(chart.to_x(y)[None])[0] + chart.log_jacobian(y)
+        mass = Landscape(model, "density")(chart.to_x(y)[None])[0] + chart.log_jacobian(y)
         assert mass.item() == pytest.approx(expected, abs=1e-6)

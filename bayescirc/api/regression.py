@@ -1,0 +1,159 @@
+"""Fit angles that depend on other columns."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Literal, Unpack, overload
+
+import pandas as pd
+
+from bayescirc.api.plan import Keywords, Models, Plan, check_keywords, refuse_em
+from bayescirc.core.errors import InputError
+from bayescirc.data.conversion import as_angles, as_frame
+from bayescirc.data.sample import check_resolution
+from bayescirc.inference.options import Options
+from bayescirc.laws.structure import get_structures
+from bayescirc.models.priors import Priors
+from bayescirc.models.regression import RegressionProblem
+from bayescirc.models.regression.covariates import column_of, select
+from bayescirc.models.regression.formula import split
+from bayescirc.models.regression.problem import check_formulas
+from bayescirc.results import RegressionPointFit, RegressionPosteriorFit
+
+_Point = Literal["ml", "map"]
+
+
+class _Keywords(Keywords, total=False):
+    kappa: str
+    link: str
+
+
+@overload
+def regress(
+    formula: str,
+    data: Any,
+    model: Models = ...,
+    method: Literal["posterior"] = ...,
+    **options: Unpack[_Keywords],
+) -> RegressionPosteriorFit: ...
+@overload
+def regress(
+    formula: str, data: Any, model: Models, method: _Point, **options: Unpack[_Keywords]
+) -> RegressionPointFit: ...
+@overload
+def regress(
+    formula: str, data: Any, *, method: _Point, **options: Unpack[_Keywords]
+) -> RegressionPointFit: ...
+@overload
+def regress(
+    formula: str, data: Any, model: Models = ..., method: str = ..., **options: Unpack[_Keywords]
+) -> RegressionPointFit | RegressionPosteriorFit: ...
+def regress(
+    formula: str,
+    data: Any,
+    model: Models = "auto",
+    method: str = "posterior",
+    *,
+    kappa: str = "1",
+    link: str = "atan",
+    unit: str | float | None = None,
+    resolution: str | float = "auto",
+    missing: Any = None,
+    priors: Priors | str | None = None,
+    seed: Any = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = 4,
+    target_accept: float | None = None,
+    progressbar: bool = True,
+) -> RegressionPointFit | RegressionPosteriorFit:
+    """Find angles that are anomalous given the other columns of their rows.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"heading ~ distance + site + (1|animal)"``. Terms may be numbers, categories,
+        ``a:b``, ``a*b``, ``C(x)``, ``I(x / 2)``, ``log`` and its like, ``center``, ``scale``,
+        ``poly(x, 2)``, ``bs(x, df=4)``, ``harmonics(hour, 2, period=24)``, ``offset(other_angle)``
+        and ``(1|group)``.
+    data : DataFrame
+        Of pandas or polars, or a dict of columns. A row with a missing covariate gets no label.
+    method : str
+        ``"posterior"``, ``"ml"`` or ``"map"``.
+    kappa : str
+        The terms on which log kappa depends, such as ``"log(speed + 0.5)"``.
+    link : str
+        ``"atan"`` turns the direction by ``2 atan(x b)``, less than half a turn either way.
+        ``"identity"`` turns it by ``x b``, for phases and rotations. Categories, offsets and groups
+        lie outside the link.
+    model, unit, resolution, missing, priors, seed, draws, tune, chains, target_accept, progressbar
+        As for `fit`.
+
+    Returns
+    -------
+    RegressionFit
+        With ``summary()``, ``classify(new)``, ``predict(new)`` and ``plot()``.
+
+    Examples
+    --------
+    >>> frame = {"x": [0, 1, 2, 3, 4, 5, 6], "y": [350, 356, 359, 7, 9, 17, 19]}
+    >>> line = bc.regress("y ~ x", frame, "VM", "ml", link="identity", unit="degrees")
+    >>> round(line.params["x"], 1)
+    5.0
+    """
+    (response, terms), frame = split(formula), as_frame(data, "regress")
+    angles = replace(as_angles(column_of(frame, response), unit, missing), name=response)
+    plan = plan_regression(
+        angles.period,
+        model,
+        method,
+        on=terms,
+        kappa=kappa,
+        link=link,
+        resolution=resolution,
+        priors=priors,
+        seed=seed,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        target_accept=target_accept,
+        progressbar=progressbar,
+    )
+    return plan.run_aloud(angles, covariates_for(plan, frame, response))
+
+
+def plan_regression(
+    period: float,
+    model: Any,
+    method: str,
+    *,
+    on: Any = "1",
+    kappa: Any = "1",
+    link: Any = "atan",
+    resolution: Any = "auto",
+    **options: Any,
+) -> Plan:
+    """Check the options of `regress`. `on` is the formula's right-hand side."""
+    check_keywords(regress, options)
+    refuse_em(method, "a regression")
+    check_formulas(on, kappa, link)
+    settings = {
+        "mean": on,
+        "kappa": kappa,
+        "link": link,
+        "step": check_resolution(resolution, period),
+    }
+    names = tuple(structure.name for structure in get_structures(model))
+    return Plan(RegressionProblem, settings, names, Options.of(method, **options))
+
+
+def columns_used(on: Any, kappa: Any) -> list[str]:
+    formulas = check_formulas(on, kappa, "atan")
+    return list(dict.fromkeys(name for formula in formulas for name in formula.columns))
+
+
+def covariates_for(plan: Plan, frame: pd.DataFrame, response: str | None) -> pd.DataFrame:
+    names = columns_used(plan.settings["mean"], plan.settings["kappa"])
+    if response in names:
+        raise InputError(f"{response} is the response, and cannot explain itself. Leave it out.")
+    return select(frame, names)

@@ -1,0 +1,33 @@
+"""Tell a file's columns of numbers from its columns of categories."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bayescirc.core.errors import InputError
+from bayescirc.data.cells import MISSING_TOKENS
+
+# M is as often a sex or a size as a gap, and so on.
+_GAPS_AMONG_NAMES = ("NA", "N/A", "#N/A", "<NA>", "NAN", "NULL")
+
+
+def as_covariates(texts: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
+    return pd.DataFrame({name: _typed(texts[name], decimal) for name in texts}, texts.index)
+
+
+def _typed(text: pd.Series, decimal: str | None) -> pd.Series:
+    present = text.mask(text.str.upper().isin(MISSING_TOKENS))
+    # 1,234 could be either, unless another cell settles it.
+    has_comma = present.str.fullmatch(r"[+-]?(0,\d+|\d+,(\d\d?|\d{4,}))").any()
+    if decimal == "," or (decimal is None and has_comma):
+        present = present.str.replace(",", ".")
+    numbers = pd.to_numeric(present, errors="coerce").astype(float)
+    unread = present[numbers.isna()].dropna()
+    if numbers.count() <= len(unread) and not unread.str.fullmatch(r"[-+\d,.]+").all():
+        return text.mask(text.str.upper().isin(_GAPS_AMONG_NAMES))
+    if len(unread):
+        raise InputError(
+            f"{text.name} holds numbers, but also {unread.iloc[0]!r}. Correct or empty such cells; "
+            'for a decimal comma, give decimal=",".'
+        )
+    return numbers

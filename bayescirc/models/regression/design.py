@@ -1,0 +1,148 @@
+"""From a formula's terms to columns of numbers, in the same way for fitted and for new rows."""
+
+from __future__ import annotations
+
+import math
+from functools import reduce
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import Array
+from bayescirc.core.errors import InputError, listing
+from bayescirc.models.regression.formula import Formula, Node
+from bayescirc.models.regression.transforms import Evaluator
+
+_MOST_CELLS, _MOST_LEVELS = 200_000_000, 2000
+
+
+class Column(NamedTuple):
+    name: str
+    values: Array
+    is_category: bool  # 0 or 1, with no number in it
+
+
+class Design:
+    """A formula, with the categories of the rows that it is made on."""
+
+    def __init__(self, formula: Formula, frame: pd.DataFrame, period: float) -> None:
+        self.formula, self.evaluator = formula, Evaluator(period)
+        self.levels: dict[str, pd.Index] = {}
+        for node in {str(node): node for term in formula.terms for node in term}.values():
+            if isinstance(factor := self.evaluator.factor(node, frame), pd.Categorical):
+                self.levels[str(node)] = factor.remove_unused_categories().categories
+        # How many of the first columns are categories that add up to the constant 1.
+        self.spanning = int(formula.has_intercept)
+        self.columns = self.evaluate(frame, is_first=True)
+        self.pools: dict[str, pd.Index] = {}
+        for pool in formula.pools:
+            name, groups = _name(pool), self._keys(pool, frame).unique().sort_values()
+            if not 2 <= len(groups) <= min(len(frame) - 1, _MOST_LEVELS):
+                raise InputError(
+                    f"(1|{name}) has {len(groups):,} groups in {len(frame):,} rows. Pooling needs "
+                    f"from 2 to {_MOST_LEVELS:,} groups, and some with several rows."
+                )
+            self.pools[name] = groups
+
+    def evaluate(self, frame: pd.DataFrame, *, is_first: bool = False) -> list[Column]:
+        """Code a category against its first level, where the other terms make up for that level."""
+        present = {frozenset(map(str, term)) for term in self.formula.terms}
+        columns = []
+        if self.formula.has_intercept:
+            columns, present = [Column("", np.ones(len(frame)), True)], present | {frozenset()}
+        for term in self.formula.terms:
+            names = frozenset(map(str, term))
+            reduced = [names - {str(node)} in present for node in term]
+            parts = [self._factor(node, frame, r) for node, r in zip(term, reduced, strict=True)]
+            count = len(columns) + math.prod(map(len, parts))
+            if is_first and (count > len(frame) or count * len(frame) > _MOST_CELLS):
+                raise too_many_terms(count, len(frame), _name(term))
+            own = [reduce(_times, chosen) for chosen in product(*parts)]
+            if names <= self.levels.keys() and not any(reduced):
+                if frozenset() in present:
+                    own = own[1:]
+                else:
+                    self.spanning, present = len(own), present | {frozenset()}
+            columns += own
+        return columns
+
+    def groups(self, frame: pd.DataFrame) -> list[np.ndarray]:
+        """Give each row's group in each pool; -1 is one that was not fitted."""
+        return [
+            self.pools[_name(pool)].get_indexer(self._keys(pool, frame))
+            for pool in self.formula.pools
+        ]
+
+    def _keys(self, pool: tuple[Node, ...], frame: pd.DataFrame) -> pd.Index:
+        keys: list[np.ndarray] = [np.asarray(self.evaluator.factor(node, frame)) for node in pool]
+        return pd.MultiIndex.from_arrays(keys) if keys[1:] else pd.Index(keys[0])
+
+    def _factor(self, node: Node, frame: pd.DataFrame, is_reduced: bool) -> list[Column]:
+        factor: Any = self.evaluator.factor(node, frame)
+        if (levels := self.levels.get(name := str(node))) is None:
+            if isinstance(factor, pd.Categorical):
+                raise InputError(f"{name} held numbers in the fit, but does not here. Convert it.")
+            if isinstance(factor, dict):
+                return [Column(f"{name}[{key}]", part, False) for key, part in factor.items()]
+            return [Column(name, factor, False)]
+        if not 2 <= len(levels) <= _MOST_LEVELS:
+            raise InputError(
+                f"{name} has {len(levels):,} categories, and a term needs from 2 to "
+                f"{_MOST_LEVELS:,}. Leave it out or, if it should hold numbers, convert it."
+            )
+        codes = levels.get_indexer(values := np.asarray(factor))
+        if (codes < 0).any():
+            raise InputError(
+                f"The fit has not seen {name} = {listing(map(label, pd.unique(values[codes < 0])))}"
+                f". It knows {listing(map(label, levels))}. To allow new groups, use (1|{name})."
+            )
+        return [
+            Column(f"{name}[{label(level)}]", codes == code, True)
+            for code, level in enumerate(levels)
+            if code or not is_reduced
+        ]
+
+
+def label(level: Any) -> str:
+    if isinstance(level, tuple):
+        return ":".join(map(label, level))
+    return f"{level:.15g}" if isinstance(level, float) else str(level)
+
+
+def stack(columns: list[Column], rows: int) -> Array:
+    """Make (column, row), even of no columns."""
+    return np.array([column.values for column in columns], float).reshape(len(columns), rows)
+
+
+def too_many_terms(count: int, rows: int, culprit: str) -> InputError:
+    return InputError(
+        f"With {culprit}, the formulas have {count:,} coefficients, which is more than {rows:,} "
+        "complete rows can carry. Leave terms out, or pool a category as (1|group)."
+    )
+
+
+def refuse_collinear(columns: list[Column], rows: int) -> None:
+    matrix = stack(columns, rows)
+    matrix /= np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
+    triangle = np.linalg.qr(matrix.T, mode="r")
+    for j in np.flatnonzero(np.abs(np.diag(triangle)) < 1e-10)[:1]:
+        weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+        others = [
+            columns[i].name or "the intercept" for i in np.flatnonzero(np.abs(weights) > 1e-6)
+        ]
+        cause = f"follows from {listing(others)}" if others else "is 0 in every row"
+        raise InputError(
+            f"The design is collinear: {columns[j].name} {cause}, so its effect cannot be "
+            "estimated. Leave a term out."
+        )
+
+
+def _name(term: tuple[Node, ...]) -> str:
+    return ":".join(map(str, term))
+
+
+def _times(first: Column, second: Column) -> Column:
+    is_category = first.is_category and second.is_category
+    return Column(f"{first.name}:{second.name}", first.values * second.values, is_category)

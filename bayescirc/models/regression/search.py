@@ -1,0 +1,76 @@
+"""First guesses at the mean's coefficients. There are many maxima, so slopes are scanned."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescirc.core.circle import Array
+from bayescirc.models.regression.rows import Rows, Scaling
+
+_SKETCH_SIZE, _MOST_GUESSES, _SWEEPS = 2000, 3, 2
+# In radians for each standard deviation of a term: about thirteen turns over an even spread.
+_IDENTITY_SLOPES = np.linspace(-24, 24, 161)
+_ATAN_SLOPES = np.sinh(np.linspace(-3, 3, 41)) / 1.5
+
+
+class Guess(NamedTuple):
+    direction: Array
+    scaled_slope: Array
+    effect: Array  # of each group
+    residuals: Array  # with the effects left in
+
+
+def guesses(rows: Rows, scaling: Scaling, *, is_atan: bool) -> list[Guess]:
+    """Return the best guess, and rivals whose resultant is within chance of it."""
+    sketch = rows.thinned(_SKETCH_SIZE)
+    left, terms = sketch.radians - sketch.offset, scaling(sketch.slopes)
+    # The sum of each cell's own resultant does not depend on the cells' directions.
+    cell = np.unique(sketch.turns, axis=1, return_inverse=True)[1].ravel()
+    cells = np.equal.outer(cell, np.arange(cell.max() + 1)).astype(float)
+    grid = _ATAN_SLOPES if is_atan else _IDENTITY_SLOPES
+
+    def link(linear: Array) -> Array:
+        return 2 * np.arctan(linear) if is_atan else linear
+
+    def scan(slopes: Array, j: int) -> Array:
+        linear = slopes @ terms + np.outer(grid - slopes[j], terms[j])
+        sums = np.exp(1j * (left - link(linear))) @ cells
+        length = (np.abs(sums) if len(rows.turns) else sums.real).sum(axis=1)
+        # A term with few values has aliases, of which the slowest is meant.
+        return length - 0.01 * len(sketch) * np.abs(grid) * (not is_atan)
+
+    best, rivals = np.zeros(len(terms)), list[tuple[float, int, float]]()
+    for _ in range(_SWEEPS if len(terms) > 1 else 1):
+        rivals = []
+        for j in range(len(terms)):
+            lengths = scan(best, j)
+            around = np.pad(lengths, 1, constant_values=-np.inf)
+            peaks = np.flatnonzero((lengths >= around[:-2]) & (lengths > around[2:]))
+            first, *others = peaks[np.argsort(-lengths[peaks])]
+            best[j] = grid[first]
+            rivals += [(lengths[first] - lengths[k], j, grid[k]) for k in others]
+    near = [(j, slope) for gap, j, slope in sorted(rivals) if gap < 1.5 * len(sketch) ** 0.5]
+    slopes = [best, *(np.where(np.arange(len(best)) == j, b, best) for j, b in near)][
+        :_MOST_GUESSES
+    ]
+    slopes += [0 * best] * bool(np.count_nonzero(best) > 1)
+    whole = rows.radians - rows.offset
+    return [_complete(rows, whole - link(b @ scaling(rows.slopes)), b) for b in slopes]
+
+
+def _complete(rows: Rows, left: Array, slopes: Array) -> Guess:
+    """Turn each category, and then each group, to the mean of what is left."""
+    points, directions = np.exp(1j * left), np.zeros(len(rows.turns))
+    for _ in range(1 if len(directions) == 1 else 12):
+        for j, members in enumerate(rows.turns > 0):
+            turn = np.angle(points[members].sum())
+            directions[j] += turn
+            points[members] *= np.exp(-1j * turn)
+    residuals, effects = np.angle(points), np.zeros(rows.members.max(initial=-1) + 1)
+    for members in rows.members:
+        sums = (np.bincount(members, part, len(effects)) for part in (points.imag, points.real))
+        effects += (own := np.arctan2(*sums))
+        points *= np.exp(-1j * own[members])
+    return Guess(directions, slopes, effects, residuals)

@@ -1,0 +1,179 @@
+"""A regression against one covariate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from bayescirc.core.circle import Array, resultant, signed
+from bayescirc.core.errors import InputError, listing
+from bayescirc.models.regression.design import label
+from bayescirc.models.regression.formula import columns_of
+from bayescirc.models.regression.rows import MIDDLE_GROUP, Rows
+from bayescirc.plots import style
+from bayescirc.plots.view import RegressionView, Viewed, view_of
+
+_POINTS, _MOST_NAMED = 80, 25
+_BAND = {"color": style.COLOURS["regular"], "alpha": 0.13, "lw": 0}
+
+
+def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
+    """Draw the expected direction against the column `x`, and the band of regular labels.
+
+    The other covariates are held at their typical values, and the angles are moved to match.
+
+    Examples
+    --------
+    >>> frame = {"x": [0, 1, 2, 3, 4, 5, 6], "y": [350, 356, 359, 7, 9, 17, 19]}
+    >>> ax = bc.plots.curve(bc.regress("y ~ x", frame, "VM", "ml", unit="degrees"))
+    """
+    view = view_of(fit, RegressionView)
+    along, labels = _Along(view, x), fit.classify().iloc[view.problem.fitted]
+    ax, data = style.axes(ax, (6.4, 4.2)), view.data
+    line = view.expected(along.grid_rows)[0]
+    radians = view.expected(along.data_rows)[0] + data.to_radians(labels["residual"].to_numpy())
+    axis = _axis(view, radians, resultant(line)[0])
+    style.scatter_labels(
+        ax,
+        along.places,
+        axis.place(data.from_radians(radians)),
+        labels,
+        faint_regular=len(labels) > 300,
+    )
+
+    middle = axis.place(data.from_radians(line))
+    middle = middle if along.is_category else np.unwrap(middle, period=data.period)
+    reach = data.from_radians(_regular_reach(view, along.grid_rows, line))
+    turns = np.rint((axis.centre - np.array([middle.max(), middle.min()])) / data.period)
+    for turn in np.arange(turns[0] - 1, turns[1] + 2) * data.period:
+        along.draw(ax, middle + turn, reach)
+    axis.whole(ax, "y")
+    moved = not np.allclose(signed(radians - data.radians[view.problem.fitted]), 0, atol=1e-6)
+    ax.set_ylabel(ax.get_ylabel() + "\nadjusted for the other terms" * moved)
+    along.finish(ax)
+    band = [Patch(label="regular band", **_BAND)] * bool(np.isfinite(reach).any())
+    expected = Line2D([], [], color=style.INK, label="expected")
+    style.legend(ax, [*style.label_handles(labels, only_present=True), expected, *band], columns=3)
+    return ax
+
+
+def residuals(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
+    """Draw each row's residual against the column `x`, or in the order of the rows.
+
+    Examples
+    --------
+    >>> frame = {"x": [0, 1, 2, 3, 4, 5, 6], "y": [350, 356, 359, 7, 9, 17, 19]}
+    >>> ax = bc.plots.residuals(bc.regress("y ~ x", frame, "VM", "ml", unit="degrees"), "x")
+    """
+    view = view_of(fit, RegressionView)
+    labels, ax = fit.classify().iloc[view.problem.fitted], style.axes(ax, (6.4, 4.2))
+    along, values = None if x is None else _Along(view, x), labels["residual"].to_numpy()
+    shown = replace(
+        view, data=replace(view.data, values=np.append(values, -1), index=None, name="residual")
+    )
+    axis = _axis(shown, view.data.to_radians(values), 0.0)
+    places = view.problem.fitted if along is None else along.places
+    style.scatter_labels(ax, places, values, labels, faint_regular=len(labels) > 300)
+    ax.axhline(0, color=style.INK, lw=0.8)
+    axis.whole(ax, "y")
+    if along is None:
+        style.TimeAxis(pd.RangeIndex(0)).finish(ax)
+    else:
+        along.finish(ax)
+    style.legend(ax, style.label_handles(labels, only_present=True))
+    return ax
+
+
+class _Along:
+    """One covariate laid along the horizontal axis, with the others held."""
+
+    def __init__(self, view: RegressionView, name: str | None) -> None:
+        self.problem = problem = view.problem
+        self.frame = frame = problem.frame.iloc[problem.fitted]
+        self.pooled = {
+            c for f in problem.formulas for p in f.pools for n in p for c in columns_of(n)
+        }
+        grouping = self.pooled | {
+            column
+            for design in (problem.mean, problem.kappa)
+            for term in design.formula.terms
+            for node in term
+            if str(node) in design.levels
+            for column in columns_of(node)
+        }
+        ranked = sorted(
+            frame, key=lambda c: (c in problem.offsets, c in self.pooled, c in grouping)
+        )
+        if name is not None and name not in ranked:
+            raise InputError(f"The formulas do not use {name!r}. Choose from {listing(ranked)}.")
+        self.name = name or next(iter(ranked), "row")
+        column = frame[self.name] if ranked else pd.Series(problem.fitted, frame.index, float)
+        self.is_category = column.dtype == "category" or (
+            self.name in grouping and (self.name in self.pooled or column.nunique() <= _MOST_NAMED)
+        )
+        if self.is_category:
+            codes, self.grid = pd.factorize(column, sort=True)
+            self.places = codes + np.random.default_rng(0).uniform(-0.25, 0.25, len(codes))
+        else:
+            self.places, self.grid = (
+                column.to_numpy(),
+                np.linspace(column.min(), column.max(), _POINTS),
+            )
+        self.held = {
+            c: frame[c].mode()[0]
+            if c in grouping or frame[c].dtype == "category"
+            else frame[c].median()
+            for c in frame
+        } | dict.fromkeys(set(problem.offsets) - grouping - self._in_terms(), 0.0)
+        self.grid_rows, self.data_rows = self._rows(self.grid), self._rows(column.array)
+
+    def draw(self, ax: Any, middle: Array, reach: Array) -> None:
+        x = self.grid
+        if self.is_category:
+            x = (np.arange(len(middle))[:, None] + [-0.4, 0.4, np.nan]).ravel()
+            middle, reach = np.repeat(middle, 3), np.repeat(reach, 3)
+        ax.plot(x, middle, color=style.INK, lw=1.3, gid="expected")
+        ax.fill_between(x, middle - reach, middle + reach, gid="band", zorder=0, **_BAND)
+
+    def finish(self, ax: Any) -> None:
+        ax.set_xlabel(style.plain(self.name))
+        if self.is_category:
+            shown = np.arange(0, len(self.grid), len(self.grid) // _MOST_NAMED + 1)
+            texts = [style.plain(label(self.grid[i])[:16]) for i in shown]
+            ax.set_xticks(shown, texts, rotation=90 * (len("".join(texts)) > 30))
+
+    def _in_terms(self) -> set[str]:
+        terms = (term for formula in self.problem.formulas for term in formula.terms)
+        return {column for term in terms for node in term for column in columns_of(node)}
+
+    def _rows(self, values: Any) -> Rows:
+        frame = pd.DataFrame(self.held | {self.name: np.asarray(values)})
+        rows = self.problem.rows_of(frame, np.zeros(len(frame)))
+        if self.name not in self.pooled:
+            rows.members[:] = MIDDLE_GROUP
+        return rows
+
+
+def _axis(view: RegressionView, radians: Array, centre: float) -> style.AngleAxis:
+    spread = np.quantile(np.abs(signed(radians - centre)), 0.7) + 1e-9
+    return style.AngleAxis(view.data, centre, spread)
+
+
+def _regular_reach(view: RegressionView, rows: Rows, mu: Array) -> Array:
+    """Bisect for the residual up to which a row is regular; NaN where every one is."""
+
+    def is_regular(residual: Array) -> np.ndarray:
+        table = view.classifier.table(replace(rows, radians=mu + residual))
+        return table[: len(view.classifier.labels)].argmax(axis=0) == 0
+
+    low, high = np.full(len(mu), 1e-9), np.full(len(mu), np.pi)
+    everywhere = is_regular(high)
+    for _ in range(12):
+        inside = is_regular(middle := np.sqrt(low * high))
+        low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+    return np.full(len(mu), np.nan) if everywhere.all() else high

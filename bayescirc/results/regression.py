@@ -1,0 +1,186 @@
+"""The fit of a regression: what `regress` returns."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.classifier import Draws, weighted_quantiles
+from bayescirc.core.circle import Array, signed
+from bayescirc.core.errors import require_share
+from bayescirc.data.angles import Angles
+from bayescirc.data.conversion import as_frame, like_fitted
+from bayescirc.diagnostics import goodness, screen
+from bayescirc.inference.optimiser import Landscape, Summit
+from bayescirc.inference.point import error_root
+from bayescirc.laws.law import blocks
+from bayescirc.models.parameters import Values
+from bayescirc.models.regression import RegressionProblem
+from bayescirc.models.regression.covariates import column_of, select, without_codes
+from bayescirc.models.regression.problem import is_complete
+from bayescirc.models.regression.rows import Rows
+from bayescirc.output.display import Digest
+from bayescirc.results.base import Fit
+from bayescirc.results.point import PointFit
+from bayescirc.results.posterior import PosteriorFit
+
+if TYPE_CHECKING:
+    from bayescirc.plots.view import RegressionView
+
+
+class RegressionFit(Fit):
+    """A fit whose direction and concentration depend on covariates.
+
+    Its `classify` takes a DataFrame of new rows, and adds the columns ``expected`` and
+    ``residual``.
+    """
+
+    _problem: RegressionProblem
+
+    def predict(self, new: Any = None, prob: float = 0.95) -> pd.DataFrame:
+        """Give the expected direction of each row of `new`; by default, of the fit's own rows.
+
+        Returns
+        -------
+        DataFrame
+            ``expected``, the interval of probability `prob` for it, and the reference's ``kappa``.
+            The interval runs up from ``lower`` to ``upper``, through 0 if need be. For a pooled
+            group that was not fitted, it covers the population of groups.
+        """
+        require_share("prob", prob)
+        frame = self._frame(new)
+        complete = np.flatnonzero(is_complete(frame))
+        rows = self._problem.rows_of(frame.iloc[complete], np.zeros(len(complete)))
+        table = np.full((4, len(frame)), np.nan)
+        table[0, complete], table[3, complete] = centres = self._expected(rows)
+        table[1:3, complete] = centres[0] + self._reach(rows, centres[0], prob)
+        table[:3] = self.data.like_values(table[:3])
+        return pd.DataFrame(table.T, frame.index, ["expected", "lower", "upper", "kappa"])
+
+    def view(self) -> RegressionView:
+        from bayescirc.plots.view import RegressionView
+
+        return RegressionView(
+            **self._common_view(),
+            problem=self._problem,
+            formula=self._describe_formula(),
+            expected=self._expected,
+        )
+
+    def _frame(self, new: Any) -> pd.DataFrame:
+        if new is None:
+            return self._problem.frame
+        chosen = select(as_frame(new, "A regression"), [*self._problem.frame.columns])
+        return without_codes(chosen, self._problem.offsets, self.data)
+
+    def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
+        angles, frame = self.data, self._frame(new)
+        if new is not None:
+            angles = like_fitted(column_of(as_frame(new, ""), str(self.data.name)), self.data)
+        complete = np.flatnonzero(is_complete(frame))
+        rows = self._problem.rows_of(frame.iloc[complete], angles.radians[complete])
+        present, expected = ~np.isnan(rows.radians), np.full(len(frame), np.nan)
+        found = self._table if new is None else self._classifier.table(rows[present])
+        table = np.full((len(found), len(frame)), np.nan)
+        table[:, complete[present]], expected[complete] = found, self._expected(rows)[0]
+        residual = angles.from_radians(signed(angles.radians - expected))
+        return angles, table, {"expected": angles.like_values(expected), "residual": residual}
+
+    @cached_property
+    def _table(self) -> Array:
+        return self._classifier.table(self._problem.rows, are_fitted=True)
+
+    def _expected(self, rows: Rows) -> Array:
+        """Return the circular mean of each row's direction, and the geometric mean of its kappa."""
+        result = np.empty((2, len(rows)))
+        for block in blocks(len(rows), len(self._classifier.weights)):
+            points, log_kappa = np.zeros(1, complex), np.zeros(1)
+            for part in self._classifier.draws:
+                model: Any = part.model
+                thin = slice(None, None, len(part.weights) // 1000 + 1)
+                mu, kappa = model.predictors(
+                    {n: a[thin] for n, a in part.values.items()}, rows[block]
+                )
+                points = points + part.weights.sum() * np.exp(1j * mu).mean(axis=0)
+                log_kappa = log_kappa + part.weights.sum() * np.log(kappa).mean(axis=0)
+            result[0, block], result[1, block] = np.angle(points), np.exp(log_kappa)
+        return result
+
+    def _reach(self, rows: Rows, centres: Array, prob: float) -> Array:
+        """Measure the interval's ends from the centre, so that north does not matter."""
+        parts: list[Any] = self._plausible()
+        weights = np.concatenate([part.weights for part in parts])
+        ends, deviates = (
+            np.empty((2, len(rows))),
+            np.random.default_rng(0).normal(size=len(weights)),
+        )
+        for block in blocks(len(rows), len(weights)):
+            some = rows[block]
+            mu = np.concatenate([part.model.predictors(part.values, some)[0] for part in parts])
+            variances = [part.model.new_group_variance(part.values, some) for part in parts]
+            if np.ndim(variances[0]):
+                mu += np.sqrt(np.concatenate(variances)) * deviates[:, None]
+            levels = [(1 - prob) / 2, (1 + prob) / 2]
+            ends[:, block] = weighted_quantiles(
+                signed(mu - centres[block]), weights[:, None], levels
+            )
+        return ends
+
+    @abstractmethod
+    def _plausible(self) -> list[Draws]:
+        """Return draws that carry the coefficients' uncertainty."""
+
+    @property
+    def _draws_for_labels(self) -> int:
+        return int(np.clip(4e6 / self._problem.n, 100, 4000))
+
+    def _describe_formula(self) -> str:
+        texts, has_link = self._problem.texts, len(self._problem.rows.slopes) > 0
+        mean = f"{self.data.name} ~ {texts['mean']}" + f" ({texts['link']} link)" * has_link
+        return mean + f"; log kappa ~ {texts['kappa']}" * (texts["kappa"].strip() != "1")
+
+    def _extend(self, digest: Digest) -> Digest:
+        table = digest.tables[""]
+        is_effect = table.index.str.contains("1|", regex=False)
+        note = [f"summary() adds the effects of the {is_effect.sum():,} groups."] * bool(
+            is_effect.any()
+        )
+        lines = [*digest.lines, self._describe_formula(), *note]
+        return replace(digest, lines=lines, tables={"": table[~is_effect]})
+
+    def _screen(self) -> list[str]:
+        model: Any = self._best.model
+        regular = (model.components(self._typical, model.rows)[1].argmax(axis=0) == 0).sum()
+        remedy = "Look at .plot(); the formula may lack a term."
+        found = screen.few_regular_warning(regular, self.n, remedy)
+        return found + screen.residual_warnings(model, self._typical, has_other_cause=bool(found))
+
+    def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
+        return goodness.measure_regression(model, values)
+
+
+class RegressionPointFit(RegressionFit, PointFit):
+    """A regression by ``"ml"`` or ``"map"``."""
+
+    def _plausible(self) -> list[Draws]:
+        """Draw from the normal approximation at the estimate."""
+        model, size = self._best.model, max(self._draws_for_labels, 1000) // 2
+        x = model.coordinates(self._typical)[0]
+        summit = Summit(Landscape(model, "likelihood" if self.method == "ml" else "mode"), x, 0.0)
+        root = error_root(summit)
+        moves = np.random.default_rng(1).normal(size=(size, root.shape[1])) @ root.T
+        moves += 0 if root.any() else np.nan  # no errors is not the same as errors of 0
+        values = model.values(x + np.vstack([moves, -moves]))
+        return [Draws(model, values, np.full(2 * size, 0.5 / size))]
+
+
+class RegressionPosteriorFit(RegressionFit, PosteriorFit):
+    """A regression by ``"posterior"``."""
+
+    def _plausible(self) -> list[Draws]:
+        return list(self._classifier.draws)

@@ -1,0 +1,178 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import bayescirc as bc
+from tests.inference.densities import assert_sampled_density_is_public
+from tests.support import contaminated, outside_file, turn, warns_of
+
+
+def sample(name):
+    if name == "wind":
+        return np.array(bc.datasets.load("wind"))
+    if name == "larva":
+        return np.loadtxt(outside_file("larva.csv"), skiprows=1)
+    if name in ("rat", "squirrel"):
+        table = pd.read_csv(outside_file("classic/bci_camera_times.csv"))
+        return 2 * np.pi * table.query("species == @name")["time"].to_numpy()
+    if name == "birds":
+        return pd.read_csv(outside_file("classic/songbirds_falsterbo.csv"))["orient"].to_numpy()
+    file = {"turtles": "turtles_fisherB3", "ants": "ants_fisherB7"}[name]
+    return np.radians(pd.read_csv(outside_file(f"classic/{file}.csv"))["direction_deg"].to_numpy())
+
+
+def two_modes(seed=0, n=150, first=0.0, share=0.6, gross=0.0):
+    rng = np.random.default_rng(seed)
+    mode = (rng.random(n) > share).astype(int)
+    x = rng.vonmises(first + 2.2 * mode, np.array([15, 40])[mode])
+    return np.where(rng.random(n) < gross, rng.uniform(0, 7, n), x) % (2 * np.pi), mode
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "options", "loglik"),
+    [
+        ("turtles", "VM", {"modes": 2}, -105.410),
+        ("turtles", "VM", {"modes": "axial"}, -105.452),
+        ("rat", "VM", {"modes": 2}, -1115.973),
+        ("squirrel", "VM", {"modes": 2}, -595.036),
+        ("wind", "WC", {}, -381.787),
+        ("larva", "WC", {}, -117.020),
+        ("ants", "WC", {}, -131.576),
+        ("birds", "WC", {}, -1600.666),
+        ("wind", "VM", {"skew": True}, -401.599),
+        ("larva", "VM", {"skew": True}, -149.825),
+        ("wind", "WC", {"skew": True}, -370.859),
+        ("larva", "WC", {"skew": True}, -111.813),
+        ("wind", "cVM", {"skew": True}, -369.000),
+        ("larva", "cVM", {"skew": True}, -113.060),
+        ("wind", "uWC", {"skew": True}, -369.103),
+        ("ants", "uWC", {"skew": True}, -130.680),
+    ],
+)
+def test_ml_reaches_the_independent_maxima(name, model, options, loglik):
+    for sign, rotation in ((1, 0), (-1, 2), (1, 4)):
+        x = (sign * sample(name) + rotation) % (2 * np.pi)
+        fit = bc.fit(x, model, "ml", resolution=0, **options)
+        assert fit.loglik == pytest.approx(loglik, abs=0.005)
+
+
+def test_skew_mends_the_fit_of_the_wind_data(wind):
+    upright = bc.fit(wind, "cuVM", "ml").check(20)
+    skewed = bc.fit(wind, "cVM", "ml", skew=True).check(20)
+    assert upright.statistic > 0.17 and skewed.statistic < 0.06
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("cuVM", {"modes": 3}),
+        ("uVM", {"modes": "axial"}),
+        ("cuVM", {"skew": True}),
+        ("cVM", {"skew": True, "resolution": 0.1}),
+        ("cuWC", {"skew": True}),
+    ],
+)
+def test_the_sampled_density_is_the_public_pymc_model(model, options):
+    assert_sampled_density_is_public(bc.fit(contaminated(80, 0, kappa=6), model, "map", **options))
+
+
+def test_the_likelihood_of_modes_follows_from_the_table():
+    fit = bc.fit(x := two_modes(gross=0.1)[0], "cuVM", "ml", modes=2)
+    p = fit.params
+    regular, mild = (
+        sum(m.weight * stats.vonmises.pdf(x, m.kappa / eta, m.mu) for m in fit.modes.itertuples())
+        for eta in (1, p["eta"])
+    )
+    density = (
+        (1 - p["delta_u"] - p["delta_c"]) * regular
+        + p["delta_c"] * mild
+        + p["delta_u"] / (2 * np.pi)
+    )
+    assert fit.loglik == pytest.approx(np.log(density).sum())
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("turtles", {"modes": 2}),
+        ("turtles", {"modes": "axial"}),
+        ("wind", {"skew": True}),
+        *(
+            pytest.param(name, {"modes": modes}, marks=pytest.mark.slow)
+            for name, modes in [
+                ("rat", 2),
+                ("squirrel", 2),
+                ("turtles", "auto"),
+                ("rat", "auto"),
+                ("squirrel", "auto"),
+            ]
+        ),
+    ],
+)
+def test_default_posteriors_of_real_samples_converge(name, options):
+    assert not warns_of(bc.fit(sample(name), seed=1, **options), "Sampling")
+
+
+@pytest.mark.parametrize("first", [0, np.pi, -2.2])
+def test_summaries_are_right_with_equal_weights_and_across_north(first):
+    x, mode = two_modes(first=first, share=0.5)
+    fit = bc.fit(x, "VM", modes=2, seed=1)
+    table, order = fit.modes, [0, 1] if mode.mean() < 0.5 else [1, 0]
+    assert np.abs(turn(table["mu"] - first - 2.2 * np.array(order))).max() < 0.08
+    assert (fit.summary().loc[["mu", "mu[1]"], "sd"] < 0.05).all()
+    assert fit.params["mu"] == table["mu"][0] and not fit.warnings
+    assert (fit.classify()["mode"] == np.array(order)[mode]).all()
+
+
+def test_the_evidence_of_two_modes_matches_importance_sampling():
+    x, rng, size = two_modes(n=40)[0], np.random.default_rng(0), 100_000
+    proposal = stats.multivariate_t(
+        [0, 2.2, 2.7, 3.6, 0.3], np.diag([0.08, 0.06, 0.45, 0.5, 0.6]) ** 2, 5
+    )
+    u = proposal.rvs(size, rng)
+    mu, kappa, stick = u[:, :2, None], 0.5 + np.exp(u[:, 2:4, None]), special.expit(u[:, 4])
+    weights = 0.1 + 0.8 * np.column_stack([stick, 1 - stick])[..., None]
+    each = np.exp(kappa * (np.cos(x - mu) - 1)) / (2 * np.pi * special.i0e(kappa))
+    prior = stats.norm.logpdf(u[:, 2:4], 2.5, 2.5).sum(axis=1) + np.log(
+        stick * (1 - stick) / (2 * np.pi) ** 2
+    )
+    with np.errstate(divide="ignore"):
+        logs = np.log((weights * each).sum(axis=1)).sum(axis=1) + prior - proposal.logpdf(u)
+    both_orders = special.logsumexp(logs) - np.log(size) + np.log(2)
+    assert bc.fit(x, "VM", modes=2, seed=1).log_evidence == pytest.approx(both_orders, abs=0.1)
+
+
+def test_auto_counts_the_modes_and_leaves_a_small_cluster_anomalous():
+    two = bc.fit(two_modes(gross=0.05)[0], modes="auto", seed=1)
+    assert list(two.p_modes.index) == [1, 2, 3, 4] and two.p_modes[2] > 0.9
+    rng = np.random.default_rng(0)
+    x = np.append(rng.vonmises(1, 30, 190), rng.vonmises(3, 300, 10))
+    fit = bc.fit(x, modes="auto", seed=1)
+    assert fit.p_modes[1] > 0.99 and (fit.classify()["label"][190:] != "regular").all()
+    lenient = bc.fit(x, method="ml", modes="auto", min_mode_share=0.03)
+    assert (lenient.classify()["label"][190:] == "regular").sum() >= 8
+
+
+def test_skewed_arcs_are_lopsided(wind):
+    fit = bc.fit(wind, "cVM", "ml", skew=True)
+    arcs = fit.regions()
+    middles = (arcs["start"] + arcs["width"] / 2) % (2 * np.pi)
+    assert fit.classify(middles)["label"].tolist() == arcs["label"].tolist()
+    assert abs(turn(fit.params["skew"])) > 0.5
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"modes": 2, "skew": True}, "Skew is not offered with several modes"),
+        ({"modes": 2, "method": "em"}, 'method="ml"'),
+        ({"modes": 0}, "modes must be"),
+        ({"modes": 2, "mu": 1}, "one mode"),
+        ({"modes": 3, "min_mode_share": 0.4}, "cannot each hold"),
+        ({"skew": 0.5}, "skew must be"),
+    ],
+)
+def test_what_is_not_offered_is_refused(wind, options, cause):
+    with pytest.raises(bc.InputError, match=cause):
+        bc.fit(wind, **options)
