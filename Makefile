@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+PYMC5_VENV ?= .venv-pymc5
 # Relative, and always `python -m`, so that the checkout's path may hold spaces.
 RUN := $(VENV)/bin/python
 
@@ -24,12 +25,12 @@ notebooks: $(VENV)/.dev
 	$(RUN) notebooks/run.py $(NOTEBOOK_FLAGS)
 
 # The next three rewrite their figures in docs/.
-bench: $(VENV)/.dev
+bench: $(VENV)/.bench $(PYMC5_VENV)/.base
 	$(RUN) benchmarks/speed.py
+	$(PYMC5_VENV)/bin/python benchmarks/speed.py default
 
-studies: $(VENV)/.dev
-	$(RUN) benchmarks/label_quality.py
-	$(RUN) benchmarks/calibration.py
+studies: $(VENV)/.bench
+	for study in label_quality calibration shapes series regression; do $(RUN) benchmarks/$$study.py || exit; done
 
 simulation: $(VENV)/.dev
 	$(RUN) benchmarks/paper_study.py --run
@@ -50,3 +51,12 @@ $(VENV)/.dev: pyproject.toml | $(RUN)
 	@echo "Installing bayescirc and its test tools in $(VENV); this takes a minute or two."
 	$(RUN) -m pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/.base
+
+$(VENV)/.bench: $(VENV)/.dev
+	$(RUN) -m pip install --quiet --editable ".[bench]"
+	touch $@
+
+$(PYMC5_VENV)/.base: pyproject.toml
+	"$(PYTHON)" -m venv $(PYMC5_VENV)
+	$(PYMC5_VENV)/bin/python -m pip install --quiet --editable . "pymc<6"
+	touch $@

@@ -14,6 +14,8 @@ from bayescirc.core.executors import local_cores, local_workers, run_tasks
 from bayescirc.core.progress import progress_bar
 
 ROOT = Path(__file__).resolve().parent.parent
+# Other people's files; see tests/README.md.
+DATA = Path(os.environ.get("BAYESCIRC_DATA", ROOT.parent / "shared" / "data"))
 
 
 def in_parallel(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
@@ -49,7 +51,7 @@ def hardware() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     libraries = ", ".join(
-        f"{n} {version(n)}" for n in ("pymc", "nutpie", "numba", "numpy", "scipy")
+        f"{n} {version(n)}" for n in ("pymc", "nutpie", "numba", "numpy", "scipy", "pandas")
     )
     return (
         f"{local_cores()} cores of {model[1] if model else platform.machine()}, "

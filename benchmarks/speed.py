@@ -1,75 +1,45 @@
 """Time the library beside its baselines in one run, for docs/performance.md."""
 
+import argparse
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
+from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import baselines
 import loky
 import numpy as np
 import pandas as pd
+import speed_of_default
+import speed_of_models
 from common import ROOT, hardware, markdown, publish
 from scipy import stats
+from timing import (
+    Row,
+    at_most,
+    duration,
+    faster,
+    medians,
+    more_memory,
+    peak_gigabytes,
+    python,
+    seconds,
+    within,
+)
 
 import bayescirc as bc
-from bayescirc.core import compat
 from bayescirc.data import sample
 
-Row = tuple[str, str, str, str]
 WIND = np.array(bc.datasets.load("wind"))
 WIND_FILE = str(ROOT / "bayescirc/datasets/wind.csv")
 law = bc.CircularMixture("cuVM", mu=1, kappa=50, delta_u=0.05, delta_c=0.2, eta=10)
-
-
-def seconds(call: Callable[[], Any]) -> float:
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
-
-
-def medians(*calls: Callable[[], Any], rounds: int = 3, warm_up: bool = True) -> list[float]:
-    """Time the calls in turn, so that a slow spell of the machine falls on all of them."""
-    times = [[seconds(call) for call in calls] for _ in range(rounds + warm_up)]
-    return np.median(times[warm_up:], axis=0).tolist()
-
-
-def duration(value: float) -> str:
-    return f"{value * 1000:.3g} ms" if value < 1 else f"{value:.3g} s"
-
-
-def faster(work: str, ours: float, baseline: str, theirs: float, target: float | None) -> Row:
-    ratio = theirs / ours
-    result = f"{ratio:.0f}× faster" if ratio > 10 else f"{ratio:.2f}× faster"
-    result = result if ratio >= 1 else f"{1 / ratio:.2f}× slower"
-    verdict = (
-        "" if target is None else f"{target:g}× faster: {'met' if ratio >= target else 'MISSED'}"
-    )
-    return f"{work}: {duration(ours)}", f"{baseline}: {duration(theirs)}", result, verdict
-
-
-def within(work: str, baseline: str, value: float, limit: float, unit: str) -> Row:
-    verdict = "met" if value <= limit else "MISSED"
-    return work, baseline, f"{value:.2g}{unit}", f"at most {limit:g}{unit}: {verdict}"
-
-
-def python(*arguments: str) -> str:
-    return subprocess.run(
-        [sys.executable, *arguments], check=True, capture_output=True, text=True
-    ).stdout
-
-
-def peak_gigabytes(code: str) -> float:
-    """Run code in a new process. On Linux, getrusage would count this process's memory too."""
-    status = python("-c", f"{code}\nprint(open('/proc/self/status').read())")
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
 def point_fits() -> Iterator[Row]:
@@ -90,28 +60,6 @@ def point_fits() -> Iterator[Row]:
 
 def posteriors() -> Iterator[Row]:
     import handwritten
-
-    like_wind = bc.CircularMixture("cuVM", **bc.fit(WIND, "cuVM", "ml").params)
-    costs = []
-    for seed in range(8):
-        x, start = like_wind.rvs(len(WIND), seed), time.perf_counter()
-        fit = bc.fit(x, "cuVM", seed=seed)
-        middle, trace = time.perf_counter(), handwritten.sample(x, seed).posterior
-        end = time.perf_counter()
-        draws = [trace[name].values for name in ("mu", "kappa", "delta_u", "eta_minus_one")]
-        draws.append(trace["mild_share"].values * (1 - trace["delta_u"].values))
-        their_ess = min(compat.convergence(values)[1] for values in draws)
-        costs.append(
-            [(middle - start) / fit.summary()["ess_bulk"].min(), (end - middle) / their_ess]
-        )
-    ours, theirs = 1000 * np.median(costs[1:], axis=0)
-    yield faster(
-        "cuVM posterior, 310 new angles, per 1000 effective draws",
-        ours,
-        "`pm.Mixture` and nutpie",
-        theirs,
-        5,
-    )
 
     default = "import bayescirc as bc; bc.fit(bc.datasets.load('wind'), seed=1)"
     ours, theirs = medians(
@@ -195,41 +143,50 @@ def plain_fits() -> Iterator[Row]:
 
 
 def files() -> Iterator[Row]:
-    if sys.platform != "linux":
-        return
-    times, peaks = [], []
     with tempfile.TemporaryDirectory() as folder:
-        source, out = Path(folder, "in.csv"), Path(folder, "out.csv")
-        for n in (10**6, 10**5):
+        source, out, times, peaks = Path(folder, "in.csv"), Path(folder, "out.csv"), [], []
+        words = ["label", str(source), "--column", "dir", "--method", "ml", "--out", str(out)]
+        code = f"from bayescirc.cli import main; assert main({words}) == 0"
+        for n in (10**5, 10**6):
             table = {"time": pd.date_range("2020", periods=n, freq="min"), "speed": 3.5}
             pd.DataFrame(table | {"dir": np.degrees(law.rvs(n, 0))}).to_csv(source, index=False)
-            words = ["label", str(source), "--column", "dir", "--method", "ml", "--out", str(out)]
-            code = f"from bayescirc.cli import main; assert main({words}) == 0"
-            times.append(seconds(lambda code=code: peaks.append(peak_gigabytes(code))))
-    work = "`bayescirc label --method ml --out`, 1,000,000 rows"
-    yield within(
-        f"{work}: {duration(times[0])}",
-        f"100,000 rows: {duration(times[1])}",
-        times[0] / times[1],
-        10,
-        "×",
-    )
-    yield within(
-        f"the same, peak memory: {peaks[0]:.2f} GB",
-        f"100,000 rows: {peaks[1]:.2f} GB",
-        peaks[0] / peaks[1],
-        10,
-        "×",
-    )
+            times.append(seconds(lambda: peaks.append(peak_gigabytes(code))))
+        work = "`bayescirc label --method ml --out`, 1,000,000 rows"
+        yield at_most(work, times[1], "100,000 rows", times[0], 10)
+        yield more_memory(peaks[1], "100,000 rows", peaks[0], 10)
+        rewrite = seconds(lambda: pd.read_csv(out).to_csv(Path(folder, "again.csv"), index=False))
+        yield at_most(
+            "the same, whole process", times[1], "pandas reads and rewrites its output", rewrite, 1
+        )
 
+        ours, theirs = medians(partial(bc.read_angles, source, "dir"), partial(pd.read_csv, source))
+        yield at_most("`read_angles`, 1,000,000 rows", ours, "`pandas.read_csv`", theirs, 3)
+        wide = np.degrees(law.rvs(4_000_000, 0)).round(1).reshape(2000, 2000)
+        pd.DataFrame(wide).add_prefix("dir").to_csv(source, index=False)
+        ours, theirs = medians(
+            partial(bc.read_angles, source, "dir700"), partial(pd.read_csv, source)
+        )
+        yield at_most("`read_angles`, one of 2,000 columns", ours, "pandas, all of them", theirs, 1)
+
+
+SECTIONS = {
+    "default": speed_of_default.rows,
+    "samples": lambda: chain(point_fits(), plain_fits(), groups(), ten_million(), posteriors()),
+    "shapes": speed_of_models.shapes,
+    "series": speed_of_models.series,
+    "regression": speed_of_models.regression,
+    "files": files,
+}
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default all")
     os.environ["BAYESCIRC_QUIET"] = "1"
     warnings.simplefilter("ignore", bc.FitWarning)
-    rows = []
-    for section in (point_fits, plain_fits, groups, ten_million, files, posteriors):
-        for row in section():
-            print(*row, sep=" | ", flush=True)
-            rows.append(row)
-    table = pd.DataFrame(rows, columns=["Work", "Baseline", "Result", "Target"])
-    publish("performance.md", "speed", f"{markdown(table)}\n\nMeasured on {hardware()}.")
+    for name in parser.parse_args().sections or SECTIONS:
+        table = markdown(
+            pd.DataFrame(SECTIONS[name](), columns=["Work", "Baseline", "Result", "Target"])
+        )
+        if name == "default":
+            name, table = f"pymc{version('pymc')[0]}", f"{table}\n\nMeasured on {hardware()}."
+        publish("performance.md", name, table)

@@ -1,0 +1,65 @@
+"""Slopes under gross anomalies, and what pooling gains, on simulated tables."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from common import in_parallel, markdown, publish
+
+import bayescirc as bc
+
+SLOPE, TABLES, HERDS = 0.4, 200, 40
+
+
+def slopes(seed: int) -> list[dict]:
+    warnings.simplefilter("ignore", bc.FitWarning)
+    rng = np.random.default_rng(seed)
+    x, mu = rng.normal(size=150), np.pi * (seed % 2)  # either seam
+    y = rng.vonmises(mu + 2 * np.arctan(SLOPE * x), 20)
+    y = np.where(rng.random(len(x)) < 0.15, rng.uniform(0, 2 * np.pi, len(x)), y) % (2 * np.pi)
+    fits = {
+        "default": bc.regress("y ~ x", {"x": x, "y": y}, seed=seed),
+        "ML, best AIC": bc.regress("y ~ x", {"x": x, "y": y}, method="ml"),
+        "plain von Mises regression, ML": bc.regress("y ~ x", {"x": x, "y": y}, "VM", "ml"),
+    }
+    return [
+        {"fit": name, "unconverged": any("Sampling" in text for text in fit.warnings)}
+        | fit.summary(prob=0.9).loc["x"].to_dict()
+        for name, fit in fits.items()
+    ]
+
+
+def pooling(seed: int) -> list[float]:
+    warnings.simplefilter("ignore", bc.FitWarning)
+    rng = np.random.default_rng(seed)
+    means, animal = rng.normal(0, 0.15, 40), np.repeat(np.arange(40), 5)
+    frame = pd.DataFrame({"animal": animal, "y": rng.vonmises(means[animal], 6)})
+    fit = bc.regress("y ~ (1|animal)", frame, seed=seed)
+    pooled = fit.predict({"animal": range(40)})["expected"]
+    separate = np.angle(np.exp(1j * frame["y"]).groupby(animal).sum())
+    errors = [np.mean((found - means) ** 2) for found in (pooled, separate)]
+    return [*errors, any("Sampling" in text for text in fit.warnings)]
+
+
+if __name__ == "__main__":
+    tables = in_parallel(slopes, [(seed,) for seed in range(TABLES)])
+    runs = pd.DataFrame([row for rows in tables for row in rows])
+    rows = [
+        {
+            "Fit": name,
+            "Mean slope": f"{own['estimate'].mean():.3f}",
+            "Root mean squared error": f"{np.mean((own['estimate'] - SLOPE) ** 2) ** 0.5:.4f}",
+            "90% interval covers": f"{((own['lower'] < SLOPE) & (own['upper'] > SLOPE)).mean():.1%}",
+            "Sampling warning": f"{own['unconverged'].mean():.1%}" * (name == "default"),
+        }
+        for name, own in runs.groupby("fit", sort=False)
+    ]
+    publish("regression.md", "slopes", markdown(pd.DataFrame(rows)))
+    pooled, separate, failed = np.mean(in_parallel(pooling, [(s,) for s in range(HERDS)]), axis=0)
+    publish(
+        "regression.md",
+        "pooling",
+        f"The mean squared error of the group means is {pooled:.4f} pooled, and {separate:.4f} "
+        f"for each group alone: a ratio of {pooled / separate:.2f}. Of the fits, {failed:.0%} had "
+        "a sampling warning.",
+    )

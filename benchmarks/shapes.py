@@ -1,0 +1,84 @@
+"""What do modes, skew and heavy tails do for the labels, and what does their freedom cost?"""
+
+import argparse
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from common import in_parallel, markdown, publish
+from scipy import stats
+
+import bayescirc as bc
+
+N, GROSS = 200, 0.08
+# Each shape of the regular angles, with the option that fits it.
+SHAPES: dict[str, dict[str, Any]] = {
+    "two modes": {"modes": "auto"},
+    "three modes": {"modes": "auto"},
+    "skewed": {"skew": "auto"},
+    "wrapped Cauchy": {"model": ["WC", "uWC", "cWC", "cuWC"]},
+}
+CASES = [*SHAPES.items(), *(("one mode", SHAPES[shape]) for shape in list(SHAPES)[1:])]
+
+
+def regular(shape: str, rng: np.random.Generator) -> np.ndarray:
+    if shape == "two modes":
+        return rng.vonmises(rng.choice([0, 2.5], N, p=[0.65, 0.35]), 30)
+    if shape == "three modes":
+        return rng.vonmises(rng.choice([0, 2, 4], N, p=[0.45, 0.35, 0.2]), 50)
+    if shape == "wrapped Cauchy":
+        return stats.wrapcauchy.rvs(np.exp(-(50**-0.5)), size=N, random_state=rng)
+    x = rng.vonmises(0, 3 if shape == "skewed" else 20, N)
+    return np.where((shape == "skewed") & (2 * rng.random(N) > 1 + 0.9 * np.sin(x)), -x, x)
+
+
+def flagged(fit: Any) -> np.ndarray:
+    return (fit.classify()["label"] != "regular").to_numpy()
+
+
+def one_sample(case: int, seed: int) -> dict[str, Any]:
+    warnings.simplefilter("ignore", bc.FitWarning)
+    (shape, option), rng = CASES[case], np.random.default_rng([case, seed])
+    clean, is_gross = regular(shape, rng) % (2 * np.pi), rng.random(N) < GROSS
+    dirty = np.where(is_gross, rng.uniform(0, 2 * np.pi, N), clean)
+    row: dict[str, Any] = {"case": case}
+    for name, options in (("default", {}), ("option", option)):
+        fits = [bc.fit(x, seed=seed, **options) for x in (clean, dirty)]
+        row[f"clean {name}"] = flagged(fits[0]).mean()
+        row[f"recall {name}"] = flagged(fits[1])[is_gross].mean()
+    count = {"two modes": 2, "three modes": 3}.get(shape, 1)
+    return row | {"wrong count": np.mean([fit.p_modes.idxmax() != count for fit in fits])}
+
+
+def small_cluster(seed: int) -> float:
+    warnings.simplefilter("ignore", bc.FitWarning)
+    rng = np.random.default_rng(seed)
+    x = np.append(rng.vonmises(0, 20, N - 10), rng.vonmises(2, 200, 10)) % (2 * np.pi)
+    return flagged(bc.fit(x, modes="auto", seed=seed))[-10:].mean()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=30, help="samples per scenario")
+    seeds = range(parser.parse_args().samples)
+    runs = in_parallel(one_sample, [(case, seed) for case in range(len(CASES)) for seed in seeds])
+    rows = [
+        {
+            "Regular angles": shape,
+            "Option": "the four WC models"
+            if "model" in option
+            else f'`{next(iter(option))}="auto"`',
+            "Clean flagged: default / option": (
+                f"{m['clean default']:.1%} / {m['clean option']:.2%}"
+            ),
+            "Recall: default / option": f"{m['recall default']:.0%} / {m['recall option']:.0%}",
+            "Wrong number of modes": f"{m['wrong count']:.1%}" * ("modes" in option),
+        }
+        for (shape, option), (_, m) in zip(
+            CASES, pd.DataFrame(runs).groupby("case").mean().iterrows(), strict=True
+        )
+    ]
+    found = np.mean(in_parallel(small_cluster, [(seed,) for seed in seeds]))
+    cluster = f'Of a tight cluster that holds 5% of the points, `modes="auto"` flags {found:.0%}.'
+    publish("label-quality.md", "shapes", f"{markdown(pd.DataFrame(rows))}\n\n{cluster}")

@@ -1,0 +1,97 @@
+"""The default fit beside that of release 0.1.0, which is taken from git."""
+
+import io
+import os
+import subprocess
+import tarfile
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from common import DATA, ROOT
+from timing import Row, at_most, faster, medians, python, seconds
+
+import bayescirc as bc
+from bayescirc.core import compat
+
+RELEASE = "315ef61"
+FIELD = {
+    "ndbc_46097_realtime.txt": {"column": "WDIR"},
+    "knmi_uurgeg_260.txt": {"column": "DD", "missing": 0},
+    "toa5_promice_kpc_u.dat": {"column": "WindDirection"},
+    "beijing_aotizhongxin.csv": {"column": "wd"},
+    "turbine_scada_T1.csv": {"column": "#5"},
+    "floating_lidar.csv": {"column": "Dir_40m", "minus": "Dir_50m"},
+    "vwm_zhang_luck2008.csv": {"column": "response_error"},
+    "vwm_berry2019_axial.csv": {"column": "response_ori", "minus": "target_ori", "unit": 180},
+    "camera_trap_times.csv": {"column": "Time"},
+}
+ONCE = "import bayescirc as bc; x = bc.datasets.load('wind'); bc.fit(x, seed=1).classify()"
+WARM = f"""{ONCE}
+import timeit
+print(*(timeit.timeit(lambda: bc.fit(x, seed=seed).classify(), number=1) for seed in range(5)))
+"""
+
+
+def rows() -> Iterator[Row]:
+    yield from against_release()
+    if DATA.exists():
+        yield slowest_file()
+    yield against_script()
+
+
+def against_release() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "bayescirc"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        runs = []
+        # Python imports from the working directory first. Each starts with empty caches.
+        for name, home in (("ours", ROOT), ("release", folder)):
+            caches = {
+                "NUMBA_CACHE_DIR": str(Path(folder, name, "numba")),
+                "PYTENSOR_FLAGS": f"base_compiledir={Path(folder, name, 'pytensor')}",
+            }
+            runs.append(partial(python, "-c", cwd=home, env=os.environ | caches))
+        first = [seconds(partial(run, ONCE)) for run in runs]
+        whole = medians(*(partial(run, ONCE) for run in runs), warm_up=False)
+        times = np.array([[run(WARM).split() for run in runs] for _ in range(2)], float)
+    ours, theirs = np.median(times, axis=(0, 2))
+    yield faster("default fit and labels, wind, warm", ours, "release 0.1.0", theirs, 3)
+    yield faster("the same, whole process", whole[0], "release 0.1.0", whole[1], 1.5)
+    yield faster("the same, first after installing", first[0], "release 0.1.0", first[1], 1)
+
+
+def slowest_file() -> Row:
+    samples = {name: bc.read_angles(DATA / "field" / name, **how) for name, how in FIELD.items()}
+    samples["wind"] = bc.datasets.load("wind")
+    times = [
+        [seconds(lambda x=x, s=seed: bc.fit(x, seed=s).classify()) for x in samples.values()]
+        for seed in range(3)
+    ]
+    *files, wind = np.median(times, axis=0)
+    slowest = list(FIELD)[np.argmax(files)]
+    return at_most(f"the same, warm, slowest field file (`{slowest}`)", max(files), "wind", wind, 2)
+
+
+def against_script() -> Row:
+    import handwritten
+
+    wind, costs = bc.datasets.load("wind"), []
+    like_wind = bc.CircularMixture("cuVM", **bc.fit(wind, "cuVM", "ml").params)
+    for seed in range(6):
+        x, start = like_wind.rvs(len(wind), seed), time.perf_counter()
+        fit = bc.fit(x, "cuVM", seed=seed)
+        middle, trace = time.perf_counter(), handwritten.sample(x, seed).posterior
+        end = time.perf_counter()
+        draws = [trace[name].values for name in ("mu", "kappa", "delta_u", "eta_minus_one")]
+        draws.append(trace["mild_share"].values * (1 - trace["delta_u"].values))
+        their_ess = min(compat.convergence(values)[1] for values in draws)
+        our_ess = fit.summary()["ess_bulk"].min()
+        costs.append([(middle - start) / our_ess, (end - middle) / their_ess])
+    ours, theirs = 1000 * np.median(costs[1:], axis=0)
+    work = "cuVM posterior, 310 new angles, per 1000 effective draws"
+    return faster(work, ours, "`pm.Mixture` and nutpie", theirs, 20)

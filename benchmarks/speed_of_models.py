@@ -1,0 +1,100 @@
+"""Modes, series and regression beside their peers."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from common import DATA, ROOT
+from scipy import stats
+from timing import Row, at_most, faster, medians, more_memory, peak_gigabytes, seconds
+
+import bayescirc as bc
+from bayescirc.core import compat
+
+YEAR = 52_560
+
+
+def shapes() -> Iterator[Row]:
+    from pycircstat2.clustering import MovM
+
+    rng = np.random.default_rng(0)
+    x = rng.permutation(np.append(rng.vonmises(1, 5, 700), rng.vonmises(4, 10, 300)) % (2 * np.pi))
+    samples = {"1,000 simulated angles": x}
+    if DATA.exists():
+        cameras = pd.read_csv(DATA / "classic/bci_camera_times.csv")
+        samples["the rat"] = 2 * np.pi * cameras.query("species == 'rat'")["time"].to_numpy()
+    for name, angles in samples.items():
+        peer = MovM(n_clusters=2, unit="radian", random_seed=0)
+        ours = partial(bc.fit, angles, "VM", "ml", modes=2, resolution=0)
+        times = medians(ours, partial(peer.fit, angles), rounds=7)
+        parts = zip(peer.p_, peer.kappa_, peer.m_, strict=True)
+        density = sum(p * stats.vonmises.pdf(angles, kappa, mu) for p, kappa, mu in parts)
+        assert ours().loglik >= np.log(density).sum() - 1e-6
+        yield faster(f"two modes by ML, {name}", times[0], "pycircstat2's `MovM`", times[1], 20)
+
+    auto, default = medians(*(partial(bc.fit, x, modes=modes, seed=1) for modes in ("auto", 1)))
+    yield at_most('`modes="auto"`, 1,000 angles in two modes', auto, "the default", default, 5)
+    x = bc.CircularMixture("cuVM", mu=1, kappa=50, delta_u=0.05, delta_c=0.2, eta=10).rvs(1000, 0)
+    auto, default = medians(*(partial(bc.fit, x, modes=modes, seed=1) for modes in ("auto", 1)))
+    yield at_most("the same, in one mode with anomalies", auto, "the default", default, 5)
+
+
+def vane(n: int) -> np.ndarray:
+    """Simulate degrees, in spells of three step sizes, with 1% of spikes."""
+    rng = np.random.default_rng(0)
+    sizes = rng.choice([2.0, 6.0, 25.0], n // 20 + 1, p=[0.5, 0.35, 0.15]).repeat(20)[:n]
+    walk = (sizes * rng.normal(size=n)).cumsum()
+    return np.where(rng.random(n) < 0.01, rng.uniform(0, 360, n), walk).round(1) % 360
+
+
+def series() -> Iterator[Row]:
+    import handwritten
+
+    def label(x: np.ndarray) -> None:
+        bc.fit_series(x, unit="degrees", seed=1).classify()
+
+    script = partial(handwritten.sample, np.array(bc.datasets.load("wind")), 1)
+    label(vane(500))
+    (theirs,) = medians(script)
+    year, tenth = (seconds(partial(label, vane(n))) for n in (YEAR, YEAR // 10))
+    work = "default and labels, a year of 10-minute readings"
+    yield at_most(work, year, "a repeat call of the `pm.Mixture` script, wind", theirs, 3)
+    yield at_most("the same", year, "a tenth of the rows", tenth, 12)
+    code = (
+        f"import sys; sys.path.insert(0, {str(ROOT / 'benchmarks')!r})\n"
+        "from speed_of_models import bc, vane\n"
+        "bc.fit_series(vane(%d), unit='degrees', seed=1).classify()"
+    )
+    large, small = (peak_gigabytes(code % n) for n in (YEAR, YEAR // 10))
+    yield more_memory(large, "a tenth of the rows", small, 12)
+
+
+def sloping(n: int, seed: int) -> pd.DataFrame:
+    x = (rng := np.random.default_rng(seed)).normal(size=n)
+    return pd.DataFrame({"x": x, "y": rng.vonmises(0.5 + 2 * np.arctan(0.4 * x), 8)})
+
+
+def regression() -> Iterator[Row]:
+    import bambi
+
+    costs = []
+    for seed in range(4):
+        frame, start = sloping(1000, seed), time.perf_counter()
+        fit = bc.regress("y ~ x", frame, "VM", seed=seed)
+        middle = time.perf_counter()
+        model = bambi.Model("y ~ x", frame, family="vonmises")
+        trace = model.fit(inference_method="nutpie", chains=4, random_seed=seed, progressbar=False)
+        end = time.perf_counter()
+        names = ("Intercept", "x", "kappa")
+        their_ess = min(compat.convergence(trace.posterior[name].values)[1] for name in names)
+        our_ess = fit.summary()["ess_bulk"].min()
+        costs.append([(middle - start) / our_ess, (end - middle) / their_ess])
+    ours, theirs = 1000 * np.median(costs[1:], axis=0)
+    work = "VM posterior, 1,000 new rows, per 1000 effective draws"
+    yield faster(work, ours, "Bambi with nutpie", theirs, 3)
+
+    calls = [partial(bc.regress, "y ~ x", sloping(n, 0), "uVM", "ml") for n in (10**6, 10**5)]
+    large, small = medians(*calls, rounds=1, warm_up=False)
+    yield at_most("uVM by ML, 1,000,000 rows", large, "100,000 rows", small, 12)
