@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,6 +86,9 @@ class Column:
         self.is_padded |= bool(
             pc.any(pc.match_substring_regex(cells[:5000], "^0[0-9]{3}$")).as_py()
         )
+        if (numbers := _all_plain_numbers(cells)) is not None:
+            self._parts.append((numbers, np.full(len(cells), Kind.NUMBER, np.int8)))
+            return
         for kind, pattern in _BULK.items():
             matches = pc.match_substring_regex(cells, pattern)
             is_match, texts = matches.to_numpy(zero_copy_only=False), cells.filter(matches)
@@ -306,3 +310,13 @@ def contradicts(given: Unit, stated: Unit) -> bool:
     if isinstance(given, str):
         return given != stated
     return given > period_of(stated) * 1.001
+
+
+def _all_plain_numbers(cells: Any) -> Array | None:
+    """Convert a batch in one step if it holds only digits, points and minus signs."""
+    text = np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+    if len(text) and ord("-") <= text.min() and text.max() <= ord("9"):
+        with suppress(pa.ArrowInvalid):
+            numbers = cells.cast(pa.float64()).to_numpy()
+            return numbers if np.isfinite(numbers).all() else None
+    return None

@@ -66,7 +66,7 @@ def _split(
     try:
         columns = pyarrow.csv.read_csv(
             pa.BufferReader(raw),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=len(raw) + 1, use_threads=False),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK // 4),
             pyarrow.csv.ParseOptions(delimiter=delimiter),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
@@ -75,9 +75,11 @@ def _split(
     except pa.ArrowException as error:  # a row of another width
         raise NeedsCare from error
     first = columns[names[0]]
-    repeats_header = pc.any(pc.equal(pc.ascii_ltrim(first, " "), table.columns[0])).as_py()
-    if repeats_header or not pc.all(pc.match_substring_regex(first, _PLAIN_START)).as_py():
-        raise NeedsCare
+    low, high = (end.as_py()[:1] for end in pc.min_max(first).values())
+    if not ("0" <= low <= high <= "9" and not table.columns[0][:1].isdecimal()):
+        repeats_header = pc.any(pc.equal(pc.ascii_ltrim(first, " "), table.columns[0])).as_py()
+        if repeats_header or not pc.all(pc.match_substring_regex(first, _PLAIN_START)).as_py():
+            raise NeedsCare
     return [pc.ascii_ltrim(columns[names[i]].combine_chunks(), " ") for i in positions]
 
 

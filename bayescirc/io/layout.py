@@ -211,6 +211,7 @@ def _find_header(
 ) -> int | None:
     """Return the position of the likeliest header in `rows`, if there is one."""
     ranks = {}
+    first_like = {tuple(row.cells): i for i, row in reversed([*enumerate(rows)])}
     for i, data in enumerate(is_data):
         names = _names(rows[i].cells)
         alike, unlike = body.tally(names)
@@ -226,7 +227,7 @@ def _find_header(
         wordy &= filled_length(names) < 1.5 * body.width + 2
         if named or (wordy and any(map(str.isalpha, "".join(names)))) or not any(is_data):
             words = {name for name in names if name and not looks_like_unit(name)}
-            repeat = any(row.cells == rows[i].cells for row in rows[:i])
+            repeat = first_like[tuple(rows[i].cells)] < i
             # Of equals, the row nearest the data; without any data, the first.
             ranks[i] = (named, not repeat, leads_to_data, len(words), i if any(is_data) else -i)
     best = max(ranks, key=ranks.__getitem__, default=None)
