@@ -49,7 +49,7 @@ if __name__ == "__main__":
             "Fit": name,
             "Mean slope": f"{own['estimate'].mean():.3f}",
             "Root mean squared error": f"{np.mean((own['estimate'] - SLOPE) ** 2) ** 0.5:.4f}",
-            "90% interval covers": f"{((own['lower'] < SLOPE) & (own['upper'] > SLOPE)).mean():.1%}",
+            "90% interval covers": f"{own.eval('lower < @SLOPE < upper').mean():.1%}",
             "Sampling warning": f"{own['unconverged'].mean():.1%}" * (name == "default"),
         }
         for name, own in runs.groupby("fit", sort=False)

@@ -22,7 +22,7 @@ RECORDS = {
     "mast, winter": (MAST.format("winter"), "Dir38mS", {"time": "Timestamp"}),
     "Beijing": ("field/beijing_aotizhongxin.csv", "wd", {"time": "year,month,day,hour"}),
 }
-SEEDS, SIMULATED = 2, 100
+SEEDS, SIMULATED = 2, 300
 TRUTH = {"step_steady": 2.0, "step_variable": 12.0, "persistence": 0.95, "delta_u": 0.02}
 
 
@@ -56,7 +56,7 @@ def ioos_spikes(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # Unwrapping the whole record would turn a spike of about 180° into a lasting step.
     triples = sliding_window_view(np.pad(x, 1, "edge"), 3)
     near = (triples[:, :1] + turn(triples - triples[:, :1])).ravel()
-    flags = {t: qartod.spike_test(near, t, t).data[1::3] == 4 for t in range(5, 180, 5)}
+    flags = {t: np.asarray(qartod.spike_test(near, t, t))[1::3] == 4 for t in range(5, 180, 5)}
     return sum(flags.values()), flags[45]
 
 
@@ -96,7 +96,7 @@ def untouched(name: str, column: str | None) -> dict:
     for count in (3, 12):
         limit = count * interval
         flags = qartod.flat_line_test(angles.values, angles.index.to_numpy(), limit, limit, 1e-6)
-        rules[f"flat line, {count + 1} readings"] = flags.data == 4
+        rules[f"flat line, {count + 1} readings"] = np.asarray(flags) == 4
     row = {
         "Record": f"{name} `{column}`" if column else name,
         "Clean rows flagged": f"{(label != 'regular')[clean].mean():.2%}",

@@ -43,10 +43,14 @@ def one_sample(case: int, seed: int) -> dict[str, Any]:
     clean, is_gross = regular(shape, rng) % (2 * np.pi), rng.random(N) < GROSS
     dirty = np.where(is_gross, rng.uniform(0, 2 * np.pi, N), clean)
     row: dict[str, Any] = {"case": case}
-    for name, options in (("default", {}), ("option", option)):
-        fits = [bc.fit(x, seed=seed, **options) for x in (clean, dirty)]
-        row[f"clean {name}"] = flagged(fits[0]).mean()
-        row[f"recall {name}"] = flagged(fits[1])[is_gross].mean()
+    fits = [bc.fit(x, seed=seed, **option) for x in (clean, dirty)]
+    row["clean option"], row["recall option"] = (
+        flagged(fits[0]).mean(),
+        flagged(fits[1])[is_gross].mean(),
+    )
+    row["clean default"] = flagged(bc.fit(clean, seed=seed)).mean()
+    if shape == "one mode":
+        row["recall default"] = flagged(bc.fit(dirty, seed=seed))[is_gross].mean()
     count = {"two modes": 2, "three modes": 3}.get(shape, 1)
     return row | {"wrong count": np.mean([fit.p_modes.idxmax() != count for fit in fits])}
 
@@ -72,7 +76,9 @@ if __name__ == "__main__":
             "Clean flagged: default / option": (
                 f"{m['clean default']:.1%} / {m['clean option']:.2%}"
             ),
-            "Recall: default / option": f"{m['recall default']:.0%} / {m['recall option']:.0%}",
+            "Recall: default / option": " / ".join(
+                "–" if np.isnan(r) else f"{r:.0%}" for r in m[["recall default", "recall option"]]
+            ),
             "Wrong number of modes": f"{m['wrong count']:.1%}" * ("modes" in option),
         }
         for (shape, option), (_, m) in zip(

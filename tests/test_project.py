@@ -2,12 +2,13 @@
 
 import ast
 import doctest
+import inspect
 import json
 import re
 import shlex
 import subprocess
 import sys
-from importlib import import_module
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -28,10 +29,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     vane = np.degrees(contaminated(120, 0)).round()
-    reference = (vane - np.degrees(contaminated(120, 1, mu=0, kappa=900))).round() % 360
-    pd.DataFrame({"station": ["A", "B"] * 60, "WDIR": vane, "REF": reference}).to_csv(
-        "mast.csv", index=False
-    )
+    table = {
+        "Timestamp": pd.date_range("2025-01-01", periods=120, freq="10min"),
+        "station": ["A", "B"] * 60,
+        "WDIR": vane,
+        "REF": (vane - np.degrees(contaminated(120, 1, mu=0, kappa=900))).round() % 360,
+        "speed": np.arange(120) % 13,
+    }
+    pd.DataFrame(table).to_csv("mast.csv", index=False)
     namespace, ran = {}, 0
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.S):
         if language == "python":
@@ -52,9 +57,20 @@ def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
     assert ran
 
 
-@pytest.mark.parametrize("module", ["api.fitting", "laws.mixture", "models.priors"])
-def test_the_examples_in_docstrings_run(module):
-    failed, attempted = doctest.testmod(import_module(f"bayescirc.{module}"), extraglobs={"bc": bc})
+PUBLIC = [
+    *(name for name in bc.__all__ if name not in ("__version__", "datasets", "plots")),
+    *(f"plots.{name}" for name in bc.plots.__all__),
+    "datasets.load",
+    "CircularAnomalyDetector",
+]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(attrgetter(name)(bc))
+    example = doctest.DocTestParser().get_doctest(text, {"bc": bc}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
 
 
@@ -109,7 +125,7 @@ assert not {"pymc", "pytensor", "arviz", "matplotlib"} & set(sys.modules)
 
 def test_notebooks_have_clean_outputs():
     notebooks = sorted((ROOT / "notebooks").glob("*.ipynb"))
-    assert len(notebooks) == 6
+    assert len(notebooks) == 9
     for path in notebooks:
         cells = [
             c

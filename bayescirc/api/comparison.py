@@ -54,6 +54,11 @@ def compare(
         ``n_params``, ``loglik``, ``aic``, ``bic`` and their ranks. The posterior gives each
         model's probability as ``weight``, ``log_evidence`` with its error, PSIS-LOO (``elpd_loo``,
         ``elpd_se``, ``p_loo``, ``loo_rank``) and the largest ``pareto_k``.
+
+    Examples
+    --------
+    >>> bc.compare(bc.datasets.load("wind"), ["VM", "uVM"], "ml")["loglik"].idxmax()
+    'uVM'
     """
     angles = as_angles(data, unit, missing, options.pop("counts", None))
     plan = plan_sample(angles.period, PAPER_MODELS if model is None else model, method, **options)
@@ -161,7 +166,15 @@ class FitComparison(Displayed):
 
 
 def compare_fits(first: Fit, second: Fit) -> FitComparison:
-    """Set two fits of the same data side by side, such as ML and the posterior."""
+    """Set two fits of the same data side by side, such as ML and the posterior.
+
+    Examples
+    --------
+    >>> wind = bc.datasets.load("wind")
+    >>> both = bc.compare_fits(bc.fit(wind, "uVM", "ml"), bc.fit(wind, "cuVM", "ml"))
+    >>> both.crosstab.shape
+    (3, 3)
+    """
     if not (isinstance(first, Fit) and isinstance(second, Fit)):
         raise InputError("compare_fits takes two fits, such as those of bc.fit.")
     a, b = first.data, second.data

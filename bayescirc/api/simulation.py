@@ -65,6 +65,10 @@ def simulate(
         By ``kappa``, ``n``, ``theta1`` and ``theta2``: ``counts`` of each ``outcome``, the most
         frequent one as ``detected`` (a position in ``outcome``), ``mse_mu`` and ``mse_kappa`` under
         each ``model``, and the number of ``collapsed`` EM runs, for which ML stood in.
+
+    Examples
+    --------
+    >>> study = bc.simulate(kappa=[100], n=[50], replications=1, grid=3)
     """
     kappas, sizes = np.atleast_1d(kappa).tolist(), np.atleast_1d(n).tolist()
     if not kappas or not all(isinstance(k, int | float) and 0 < k < np.inf for k in kappas):

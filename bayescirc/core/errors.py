@@ -10,11 +10,26 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """The data or an option cannot be used. The message names the cause and the remedy."""
+    """The data or an option cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     bc.fit([10, 200, 350])
+    ... except bc.InputError as error:
+    ...     print("degrees" in str(error))
+    True
+    """
 
 
 class FitWarning(UserWarning):
-    """A result was produced, but there is a reason to doubt it."""
+    """A result was produced, but there is a reason to doubt it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("ignore", bc.FitWarning)  # each stays in fit.warnings
+    """
 
 
 def emit(messages: Iterable[str]) -> None:

@@ -67,6 +67,11 @@ class Angles:
         The numbers that were said to mean no data. A fit applies them to new angles too.
     timed : bool
         Whether `index` is the time of each row, even if it holds plain numbers.
+
+    Examples
+    --------
+    >>> bc.Angles([6, 18], "hours").radians.round(2)
+    array([1.57, 4.71])
     """
 
     values: Array

@@ -18,7 +18,13 @@ _SOURCES = {
 
 
 def load(name: str) -> Angles:
-    """Load a shipped sample: ``"wind"``, ``"sea_stars"`` or ``"frogs"``."""
+    """Load a shipped sample: ``"wind"``, ``"sea_stars"`` or ``"frogs"``.
+
+    Examples
+    --------
+    >>> len(bc.datasets.load("wind"))
+    310
+    """
     if name not in _SOURCES:
         raise InputError(f"Unknown data set {name!r}. Choose from {', '.join(_SOURCES)}.")
     unit, credit = _SOURCES[name]

@@ -27,7 +27,7 @@ _USUAL = (Effort(1000, 300, 0.85), Effort(2000, 600, 0.97))
 _LARGE, _LARGE_SIZE = (Effort(500, 160, 0.8, maxdepth=3), Effort(1000, 300, 0.9)), 2000
 _HUGE, _HUGE_SIZE = (Effort(350, 40, 0.8, maxdepth=2), _LARGE[0]), 25_000
 # For a model that Laplace's approximation puts this far behind the best, in log evidence.
-_BRIEF, _FAR_BEHIND = Effort(100, 40, 0.85, maxdepth=4), 8.0
+_BRIEF, _FAR_BEHIND = Effort(100, 40, 0.85, maxdepth=4), 7.0
 # A summit that holds less of its model's posterior than this is not checked for convergence.
 _MINOR_REGION = 0.1
 _LEAST_ADMITTED = 0.25

@@ -30,7 +30,7 @@ class Priors:
     --------
     Expect about 2% of gross anomalies:
 
-    >>> priors = Priors(delta_u=(1, 49))
+    >>> priors = bc.Priors(delta_u=(1, 49))
     """
 
     log_kappa: Pair = (2.5, 2.5)

@@ -16,7 +16,12 @@ _CHAINS = (style.INK, "#009E73", "#56B4E9", "#AAAAAA")
 
 
 def models(table: Any, *, ax: Any = None) -> Any:
-    """Draw the table of `compare`: model probabilities, or AIC and BIC above the best."""
+    """Draw the table of `compare`: model probabilities, or AIC and BIC above the best.
+
+    Examples
+    --------
+    >>> ax = bc.plots.models(bc.compare(bc.datasets.load("wind"), method="ml"))
+    """
     ax, rows = style.axes(ax, (6.0, 1.2 + 0.38 * len(table))), np.arange(len(table))
     if "weight" in table:
         bars = ax.barh(rows, table["weight"], height=0.6, color=style.GREY)
@@ -41,6 +46,10 @@ def trace(fit: Viewed, *, ax: Any = None) -> Any:
 
     `ax` is an array of axes with a row per parameter and two columns. Of an average, the most
     probable model is drawn.
+
+    Examples
+    --------
+    >>> axes = bc.plots.trace(bc.fit(bc.datasets.load("wind"), "VM", seed=1))
     """
     if not (posteriors := fit.view().posteriors):
         raise InputError('Only a posterior has traces. Fit with method="posterior".')

@@ -19,7 +19,12 @@ _SIZE = (6.6, 3.7)
 
 
 def dots(fit: Viewed, *, ax: Any = None) -> Any:
-    """Draw each angle by its time index, or else its row. Uncertain labels are hollow."""
+    """Draw each angle by its time index, or else its row. Uncertain labels are hollow.
+
+    Examples
+    --------
+    >>> ax = bc.plots.dots(bc.fit(bc.datasets.load("wind"), "cuVM", "ml"))
+    """
     view = view_of(fit, SampleView)
     ax, axis, labels = style.axes(ax, _SIZE), style.AngleAxis.of_sample(view), fit.classify()
     time = pd.RangeIndex(len(labels)) if view.data.time is None else view.data.time
@@ -38,6 +43,10 @@ def probabilities(fit: Viewed, *, ax: Any = None, prob: float = 0.5) -> Any:
 
     A posterior gets credible bands of probability `prob`. In an average, wide ones tend to fill
     the plot, since each model without a component puts its probability at 0.
+
+    Examples
+    --------
+    >>> ax = bc.plots.probabilities(bc.fit(bc.datasets.load("wind"), "cuVM", "ml"))
     """
     require_share("prob", prob)
     view = view_of(fit, SampleView)
@@ -65,7 +74,14 @@ def probabilities(fit: Viewed, *, ax: Any = None, prob: float = 0.5) -> Any:
 
 
 def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
-    """Draw the anomaly probability under both fits of `compare_fits`, and where labels differ."""
+    """Draw the anomaly probability under both fits of `compare_fits`, and where labels differ.
+
+    Examples
+    --------
+    >>> wind = bc.datasets.load("wind")
+    >>> both = bc.compare_fits(bc.fit(wind, "uVM", "ml"), bc.fit(wind, "cuVM", "ml"))
+    >>> ax = bc.plots.side_by_side(both)
+    """
     views = {name: view_of(fit, SampleView) for name, fit in comparison.fits.items()}
     ax, axis = style.axes(ax, _SIZE), style.AngleAxis.of_sample(next(iter(views.values())))
     x = np.unique(np.concatenate([_grid(axis, view) for view in views.values()]))
@@ -81,7 +97,12 @@ def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
 
 
 def density(fit: Viewed, *, ax: Any = None) -> Any:
-    """Draw the density by component over a histogram, and where 95% of simulated bars would end."""
+    """Draw the density by component over a histogram, and where 95% of simulated bars would end.
+
+    Examples
+    --------
+    >>> ax = bc.plots.density(bc.fit(bc.datasets.load("wind"), "cuVM", "ml"))
+    """
     view = view_of(fit, SampleView)
     ax, axis, data, sample = (
         style.axes(ax, _SIZE),

@@ -20,7 +20,13 @@ _OUTCOMES = {
 
 
 def detection_map(results: Any, kappa: float, n: int, *, ax: Any = None) -> Any:
-    """Draw the most frequent verdict on the two added points, for one scenario of `simulate`."""
+    """Draw the most frequent verdict on the two added points, for one scenario of `simulate`.
+
+    Examples
+    --------
+    >>> study = bc.simulate(kappa=[100], n=[50], replications=1, grid=3)
+    >>> ax = bc.plots.detection_map(study, 100, 50)
+    """
     detected = _select(results["detected"], kappa=kappa, n=n)
     colours = ListedColormap(list(_OUTCOMES.values()))
     ax, _ = _draw(style.axes(ax, (4.4, 4.7)), detected, cmap=colours, vmin=-0.5, vmax=3.5)
@@ -39,7 +45,13 @@ def mse_map(
     *,
     ax: Any = None,
 ) -> Any:
-    """Draw the mean squared error of ``"mu"`` or ``"kappa"``. Both models share a colour scale."""
+    """Draw the mean squared error of ``"mu"`` or ``"kappa"``. Both models share a colour scale.
+
+    Examples
+    --------
+    >>> study = bc.simulate(kappa=[100], n=[50], replications=1, grid=3)
+    >>> ax = bc.plots.mse_map(study, 100, 50, "mu", "cuWN")
+    """
     if parameter not in ("mu", "kappa"):
         raise InputError(f'parameter must be "mu" or "kappa", not {parameter!r}.')
     errors = _select(results[f"mse_{parameter}"], kappa=kappa, n=n)

@@ -57,6 +57,10 @@ def circle(
         ``"math"``. By default compass for degrees, clock for hours, and math for the rest.
     rose : bool, optional
         Petals whose areas are the counts, in place of stacked points. By default, above 400 angles.
+
+    Examples
+    --------
+    >>> ax = bc.plots.circle(bc.fit(bc.datasets.load("wind"), "cuVM", "ml"))
     """
     view = view_of(fit, SampleView)
     data = view.data

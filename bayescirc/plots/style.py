@@ -121,7 +121,7 @@ class TimeAxis:
 
     def finish(self, ax: Any) -> None:
         if self.is_dated:
-            locator = mdates.AutoDateLocator(maxticks=8)
+            locator = mdates.AutoDateLocator(minticks=3, maxticks=9)
             ax.xaxis.set(
                 major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator)
             )
