@@ -175,6 +175,7 @@ class ContaminatedVonMises(_Contaminated):
 
     Examples
     --------
+    >>> import pymc as pm
     >>> with pm.Model():
     ...     mu = pm.VonMises("mu", 0, 0.01)
     ...     delta_u = pm.Beta("delta_u", 1, 4)
@@ -224,6 +225,7 @@ class WrappedNormal(_Plain):
 
     Examples
     --------
+    >>> import pymc as pm
     >>> with pm.Model():
     ...     heading = bc.WrappedNormal("heading", mu=1.0, kappa=4.0)
     """
@@ -260,6 +262,7 @@ class WrappedCauchy(_Plain):
 
     Examples
     --------
+    >>> import pymc as pm
     >>> with pm.Model():
     ...     turn = bc.WrappedCauchy("turn", mu=0.0, kappa=25.0)
     """

@@ -18,7 +18,7 @@ from bayescirc.inference.evidence import log_evidence
 from bayescirc.inference.nuts import Chains, Effort, run_chains
 from bayescirc.inference.optimiser import Optimiser, Summit
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, Options, model_weights
-from bayescirc.inference.rivals import competitive_summits, region_of, unreached
+from bayescirc.inference.rivals import competitive_summits, region_of
 from bayescirc.models.base import Model, Posterior
 
 # The first and the second attempt, while the user has set none of their settings.
@@ -84,10 +84,7 @@ def _sample(summits: list[Summit], effort: Effort, *, options: Options, bars: bo
     model = summits[0].landscape.model
     # Seeding by name gives a model the same draws alone as in any list.
     rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode()), effort.tune])
-    run = partial(run_chains, effort=effort, chains=options.chains, rng=rng, bars=bars)
-    runs = [run(summits[0])]
-    summits = unreached(summits, runs[0].x)
-    runs += map(run, summits[1:])
+    runs = [run_chains(summit, effort, options.chains, rng, bars=bars) for summit in summits]
     regions = list(filter(None, (_region(summits, i, runs, rng) for i in range(len(summits)))))
     weights = model_weights([region.log_evidence for region in regions])
     chains = _combine(regions, weights, (options.chains, effort.draws), rng)
@@ -107,8 +104,10 @@ def _sample(summits: list[Summit], effort: Effort, *, options: Options, bars: bo
 def _region(
     summits: list[Summit], which: int, runs: list[Chains], rng: np.random.Generator
 ) -> _Region | None:
-    """Gather the draws of all the runs that lie in one region, so that none is counted twice."""
+    """Gather the draws that lie in one region, so that none is counted twice."""
     summit, (n_chains, _, size) = summits[which], runs[0].x.shape
+    if (region_of(summits, runs[which].x.reshape(-1, size)) == which).mean() > 0.5:
+        runs = [runs[which]]  # visitors from other runs move in a chart that does not suit it
     model, x = (
         summit.landscape.model,
         np.concatenate([run.x for run in runs], axis=1).reshape(-1, size),

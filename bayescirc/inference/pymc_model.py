@@ -59,7 +59,9 @@ def add_model(model: Model, typical: Values) -> None:
         if isinstance(parameter, Normal):
             variables[name] = pm.Normal(name, parameter.mean, parameter.sd, shape=parameter.shape)
         elif isinstance(parameter, Beta):
-            variables[name] = pm.Beta(name, parameter.alpha, parameter.beta, shape=parameter.shape)
+            # PyMC 5 would hold plain floats, and compute the normaliser, in single precision.
+            shapes = np.array([parameter.alpha, parameter.beta], float)
+            variables[name] = pm.Beta(name, *shapes, shape=parameter.shape)
         else:
             # Cutting the circle opposite the data keeps the posterior in one piece.
             offset = pm.Uniform(f"{name}_offset", -np.pi, np.pi, shape=parameter.shape)

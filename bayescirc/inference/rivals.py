@@ -31,7 +31,8 @@ def competitive_summits(optimiser: Optimiser, model: Model) -> list[Summit]:
     separate: list[Summit] = []
     for summit in sound:
         in_reach = summit.value > sound[0].value - _OUT_OF_REACH - 2 * model.space.size
-        if in_reach and all(_are_apart(higher, summit) for higher in separate):
+        is_real = not separate or model.admits(summit.x[None]).item()
+        if in_reach and is_real and all(_are_apart(higher, summit) for higher in separate):
             separate.append(summit)
     separate.sort(key=lambda summit: -summit.log_volume)
     least = separate[0].log_volume - _OUT_OF_REACH
@@ -45,17 +46,6 @@ def region_of(summits: Sequence[Summit], x: Array) -> np.ndarray:
     # Heavy tails, or the widest summit would claim the skirts of all the others.
     heights = [s.value - (5 + len(s.x) / 2) * np.log1p(s.distances(x) / 10) for s in summits]
     return np.argmax(heights, axis=0)
-
-
-def unreached(summits: list[Summit], chains: Array) -> list[Summit]:
-    """Keep the first summit, and the others unless every one of its `chains` has been there."""
-    x, kept = chains.reshape(-1, chains.shape[-1]), summits[:1]
-    for rival in summits[1:]:
-        is_there = (region_of([summits[0], rival], x) == 1) & (
-            rival.distances(x) < 2 * len(rival.x)
-        )
-        kept += [rival] * (not is_there.reshape(chains.shape[:2]).any(axis=1).all())
-    return kept
 
 
 def _are_apart(higher: Summit, lower: Summit) -> bool:

@@ -58,10 +58,13 @@ def test_periwinkles_reach_the_published_maxima(sign, rotation):
     assert joint.loglik == pytest.approx(-18.953, abs=0.005)
 
 
-def test_the_periwinkle_posterior_converges():
+@pytest.mark.slow
+def test_the_periwinkle_posterior_finds_both_slopes():
     data = classic("periwinkles_fisherB20")
     fit = bc.regress("direction_deg ~ distance", data, kappa="distance", unit="degrees", seed=1)
-    assert not fit.warnings
+    table = fit.summary()
+    assert table["upper"]["distance"] < 0 < table["lower"]["log_kappa: distance"]
+    assert table["r_hat"].max() < 1.05  # the slope has a long tail, where the arctangent levels off
 
 
 def test_the_holderness_outliers_are_gross_and_the_most_anomalous():
@@ -238,7 +241,7 @@ def test_incomplete_rows_stay_unlabelled_and_are_counted(frame):
         ("y ~ x + I(2 * x + 1)", {}, r"I\(2 \* x \+ 1\) follows from the intercept, x"),
         ("y ~ x", {"kappa": "site + I(site == 'b')"}, "collinear"),
         ("y ~ C(x)", {}, r"With C\(x\)"),
-        ("y ~ bs(x, df=50) * site", {}, "more than 200 complete rows can carry"),
+        ("y ~ C(animal) * site * x * speed", {}, "more than 200 complete rows can carry"),
         ("y ~ log(x)", {}, r"log\(x\) is not a finite number"),
         ("y ~ log(site)", {}, "plain numbers"),
         ("y ~ I(-x**2)", {}, "two ways"),

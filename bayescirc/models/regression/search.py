@@ -38,8 +38,12 @@ def guesses(rows: Rows, scaling: Scaling, *, is_atan: bool) -> list[Guess]:
         linear = slopes @ terms + np.outer(grid - slopes[j], terms[j])
         sums = np.exp(1j * (left - link(linear))) @ cells
         length = (np.abs(sums) if len(rows.turns) else sums.real).sum(axis=1)
+        if is_atan:
+            return length
         # A term with few values has aliases, of which the slowest is meant.
-        return length - 0.01 * len(sketch) * np.abs(grid) * (not is_atan)
+        finest = np.diff(np.unique(terms[j].round(9))).min(initial=np.inf)
+        length[np.abs(grid) * min(finest, 1e9) > np.pi] = -np.inf
+        return length - 0.01 * len(sketch) * np.abs(grid)
 
     best, rivals = np.zeros(len(terms)), list[tuple[float, int, float]]()
     for _ in range(_SWEEPS if len(terms) > 1 else 1):

@@ -108,9 +108,12 @@ class SampleModel(Model):
         best, *rivals = self.problem.clusters[:_MOST_RIVALS]
         rivals = [cluster for cluster in rivals if cluster.score > best.score - _NO_RIVAL]
         for mu, kappa, share, _ in [best, *rivals] if rivals else []:
-            each = (1 - share) / (self.structure.mild + self.structure.gross)
-            values = point(mu=mu, kappa=kappa, delta_u=each, delta_c=each, eta=max(kappa, 3))
-            yield contamination.inside(values, self.structure, kappa, self.sample.n)
+            # The rest of the sample may be gross, or mild, and each has its own summit.
+            rests = [{"delta_u": 1 - share}] * self.structure.gross
+            rests += [{"delta_c": 1 - share, "eta": max(kappa, 3)}] * self.structure.mild
+            for rest in rests:
+                values = point(mu=mu, kappa=kappa, **rest)
+                yield contamination.inside(values, self.structure, kappa, self.sample.n)
 
     def law(self, values: Values) -> Law:
         return Law.of(self.structure.family, values)

@@ -153,7 +153,7 @@ class ModesModel(SampleModel):
         is_clump = contamination.is_too_small(contamination.regular_share(values), self.sample.n)
         return "the reference collapses on a few values" * (is_point and is_clump)
 
-    def has_separate_peaks(self, values: Values) -> np.ndarray:
+    def has_separate_peaks(self, values: Values, valley: float = _VALLEY) -> np.ndarray:
         """Mark the draws whose modes are peaks of the density, and not its shoulders or tails."""
         law, peaks = self.law(values), np.sort(signed(values["mu"]))
         gaps = np.diff(peaks, append=peaks[:, :1] + 2 * np.pi)
@@ -163,7 +163,7 @@ class ModesModel(SampleModel):
         density = moved.components(np.zeros(between[0].size))[0].reshape(between.shape)
         from_left, from_right = (np.maximum.accumulate(density[..., ::way], -1) for way in (1, -1))
         rim = np.minimum(from_left, from_right[..., ::-1])
-        return (density < math.log(_VALLEY) + rim).any(axis=-1).all(axis=-1)
+        return (density < math.log(valley) + rim).any(axis=-1).all(axis=-1)
 
     def memberships(self, values: Values, radians: Array) -> Array:
         """Return the probability of each mode, and then of gross, under one draw."""

@@ -27,6 +27,9 @@ from bayescirc.models.sample.clusters import Cluster, find_clusters
 from bayescirc.models.sample.model import SampleModel
 from bayescirc.models.sample.modes import ModesModel
 
+# With a shallower valley at the maximum, most of a posterior has none.
+_CLEAR_VALLEY = 0.75
+
 
 class SampleProblem(Problem):
     """The keywords are in radians. A `step` of None is detected, and so are the piles `set_aside`.
@@ -74,7 +77,7 @@ class SampleProblem(Problem):
             kept += [
                 m
                 for m, (v, _) in fits.items()
-                if not m.flaw(v, is_point=True) and m.has_separate_peaks(v)
+                if not m.flaw(v, is_point=True) and m.has_separate_peaks(v, _CLEAR_VALLEY)
             ]
             # If this mode has not paid for its three parameters, the next will not.
             gain = max(loglik for _, loglik in fits.values()) - highest
