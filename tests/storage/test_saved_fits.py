@@ -2,6 +2,7 @@ import datetime
 import json
 import subprocess
 import sys
+from collections import Counter
 
 import h5py
 import numpy as np
@@ -70,7 +71,7 @@ def test_format_1_opens_whole_and_can_be_saved_again(tmp_path, kind):
 
 
 def test_fixtures_of_both_generations_exist():
-    assert len([path for path in FIXTURES if path.parent.name == "format1"]) == 12
+    assert Counter(path.parent.name for path in FIXTURES) == {"format1": 12, "format2": 20}
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: f"{path.parent.name}-{path.stem}")
