@@ -97,7 +97,7 @@ class Classifier:
         So such a row is judged as if it had been observed in place of the least likely one, which
         favours the draws that can explain it.
         """
-        beyond = (log_f < self._floor[:, None] - 1e-9).any(axis=0)
+        beyond = np.asarray((log_f < self._floor[:, None] - 1e-9).any(axis=0))
         logs = (
             np.minimum(log_f[:, beyond] - self._floor[:, None], 0) + np.log(self.weights)[:, None]
         )

@@ -196,4 +196,4 @@ def _compress(offsets: Array, peak: float) -> tuple[Array, Array]:
         counts.append([len(members) * high / (high - low), -len(members) * low / (high - low)])
     # A large pile fills several bins.
     merged, position = np.unique(np.concatenate(nodes), return_inverse=True)
-    return merged, np.bincount(position, np.concatenate(counts))
+    return merged, np.bincount(position, np.concatenate(counts)).astype(float)

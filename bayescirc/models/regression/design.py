@@ -126,7 +126,7 @@ def too_many_terms(count: int, rows: int, culprit: str) -> InputError:
 def refuse_collinear(columns: list[Column], rows: int) -> None:
     matrix = stack(columns, rows)
     matrix /= np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
-    triangle = np.linalg.qr(matrix.T, mode="r")
+    triangle = np.asarray(np.linalg.qr(matrix.T, mode="r"))
     for j in np.flatnonzero(np.abs(np.diag(triangle)) < 1e-10)[:1]:
         weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
         others = [

@@ -163,7 +163,7 @@ class ModesModel(SampleModel):
         density = moved.components(np.zeros(between[0].size))[0].reshape(between.shape)
         from_left, from_right = (np.maximum.accumulate(density[..., ::way], -1) for way in (1, -1))
         rim = np.minimum(from_left, from_right[..., ::-1])
-        return (density < math.log(valley) + rim).any(axis=-1).all(axis=-1)
+        return np.asarray((density < math.log(valley) + rim).any(axis=-1).all(axis=-1))
 
     def memberships(self, values: Values, radians: Array) -> Array:
         """Return the probability of each mode, and then of gross, under one draw."""
