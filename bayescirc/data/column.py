@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -111,7 +112,7 @@ class Column:
         self.values, self.kinds = map(np.concatenate, zip(*self._parts, strict=True))
         self.lines, self._parts = lines, []
         self._settle_commas()
-        self._drop_codes(np.isin(self.values, self.hints.codes) & (self.kinds != Kind.COMPASS))
+        self._drop_codes(np.isin(self.values, self.hints.codes) & ~self._are(Kind.COMPASS))
         self._read_points()
         self._read_dates()
         self._drop_unreadable()
@@ -122,7 +123,7 @@ class Column:
             )
 
     def count(self, *kinds: Kind) -> int:
-        return int((np.isin(self.kinds, kinds) & ~np.isnan(self.values)).sum())
+        return int(np.count_nonzero(self._are(*kinds) & ~np.isnan(self.values)))
 
     def stated_unit(self) -> tuple[Unit, str] | None:
         """Return the unit that the cells themselves spell out, and how."""
@@ -172,6 +173,10 @@ class Column:
             self.missing[token] += int(rows.sum())
             self.values[rows] = np.nan
 
+    def _are(self, *kinds: Kind) -> np.ndarray:
+        # NumPy would widen the whole column to compare it with an enum.
+        return reduce(np.logical_or, (self.kinds == kind.value for kind in kinds))
+
     def _parse(self, cell: str, count: int) -> tuple[float, Kind]:
         value, kind = parse_cell(cell)
         if kind == Kind.MISSING or (self.hints.tokens and normalise(cell) in self.hints.tokens):
@@ -186,7 +191,7 @@ class Column:
         return value, kind
 
     def _read_points(self) -> None:
-        is_point = self.kinds == Kind.COMPASS
+        is_point = self._are(Kind.COMPASS)
         # A few in a column of numbers are flags or slips, such as E for error.
         if is_point.sum() < self.count(*_NUMERIC) / 4:
             self.kinds[is_point] = Kind.UNREADABLE
@@ -197,27 +202,27 @@ class Column:
             self.notes += [note] * bool(note)
 
     def _read_dates(self) -> None:
-        dated, unit = np.isin(self.kinds, (Kind.DATE, Kind.CLOCK)), self.hints.unit
+        dated, unit = self._are(Kind.DATE, Kind.CLOCK), self.hints.unit
         if is_yearly(unit) and dated.sum() > self.count(*_NUMERIC):
             texts = pa.chunked_array(self._texts).to_pandas().astype("string").str.upper()
             stamps = parse_stamps(texts.where(dated), self.hints.date_order, local=True)
             if stamps.dtype.kind == "M":
                 self.values = stamps.dt.day_of_year.to_numpy(float, na_value=np.nan, copy=True)
-                is_read, is_missing = ~np.isnan(self.values), self.kinds == Kind.MISSING
+                is_read, is_missing = ~np.isnan(self.values), self._are(Kind.MISSING)
                 self.kinds = np.select(
                     [is_read, is_missing], [Kind.NUMBER, Kind.MISSING], Kind.UNREADABLE
                 )
                 self.notes.append(f"The dates of {self.name!r} were read as days of the year.")
         # Spreadsheets and pandas write a date as its midnight.
         elif (
-            dated.sum() > (self.kinds != Kind.MISSING).sum() / 2
+            dated.sum() > (~self._are(Kind.MISSING)).sum() / 2
             and not (self.values[dated] > 0).any()
         ):
             raise InputError(
                 f"{self.name!r} holds dates without a time of day. To read them as days of the "
                 "year, give unit=365.25."
             )
-        self.kinds[self.kinds == Kind.DATE] = Kind.UNREADABLE
+        self.kinds[self._are(Kind.DATE)] = Kind.UNREADABLE
 
     def _drop_codes(self, rows: np.ndarray) -> None:
         for code, count in zip(*np.unique(self.values[rows], return_counts=True), strict=True):
@@ -232,10 +237,10 @@ class Column:
         return f"at position {row}" if self.lines is None else f"on line {self.lines[row]}"
 
     def _settle_commas(self) -> None:
-        doubtful, decimal = self.kinds == Kind.COMMA_OR_THOUSANDS, self.hints.decimal
+        doubtful, decimal = self._are(Kind.COMMA_OR_THOUSANDS), self.hints.decimal
         if decimal == ".":
             self.values[doubtful] = np.rint(self.values[doubtful] * 1000)
-            self.kinds[self.kinds == Kind.COMMA] = Kind.UNREADABLE
+            self.kinds[self._are(Kind.COMMA)] = Kind.UNREADABLE
         elif (
             decimal is None
             and 0 < doubtful.sum() <= self.count(Kind.NUMBER)
@@ -248,12 +253,12 @@ class Column:
             )
 
     def _drop_unreadable(self) -> None:
-        kinds, examples = self.kinds, dict.fromkeys(self._examples[Kind.UNREADABLE])
-        bad, present = kinds == Kind.UNREADABLE, (kinds != Kind.MISSING).sum()
+        examples = dict.fromkeys(self._examples[Kind.UNREADABLE])
+        bad, present = self._are(Kind.UNREADABLE), (~self._are(Kind.MISSING)).sum()
         # A cell of another kind than its column is a flag or a slip.
         families = [(*_NUMERIC, Kind.COMPASS), (Kind.CLOCK,), (Kind.PACKED,)]
         families.remove(max(families, key=lambda family: self.count(*family)))
-        bad |= np.isin(kinds, sum(families, ())) & ~np.isnan(self.values)
+        bad |= self._are(*sum(families, ())) & ~np.isnan(self.values)
         shown = f" (such as {listing(map(repr, examples), 3)})" if examples else ""
         if bad.sum() > present / 2:
             remedy = "Check the column, or list them in missing=[...]."

@@ -61,7 +61,7 @@ def looks_like_unit(cell: str) -> bool:
 def could_be_hhmm(values: Array) -> bool:
     """Tell whether every value that is no code is a time of day such as 1330."""
     values = values[(values >= 0) & (values <= 2400) & (values != 999)]
-    return bool(len(values) and not (values % 1).any() and (values % 100 < 60).all())
+    return bool(len(values) and _are_whole(values) and (values % 100 < 60).all())
 
 
 def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit, list[str]]:
@@ -70,9 +70,8 @@ def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit
     `is_padded` tells whether any was written with four digits, as 0455.
     """
     beyond = np.unique(values[(values > 360) & (values <= 2400)])
-    if could_be_hhmm(values) and (
-        is_padded or len(beyond) > 5 or _CLOCK_NAME.search(normalise(name))
-    ):
+    hints_at_clock = is_padded or len(beyond) > 5 or _CLOCK_NAME.search(normalise(name))
+    if hints_at_clock and could_be_hhmm(values):
         raise InputError(
             f"The values of {name!r} could be clock times or degrees. {HOW_TO_READ_HHMM}; "
             'otherwise unit="degrees".'
@@ -84,7 +83,7 @@ def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit
             f"{name!r} holds no angles: every cell is missing or out of range. Check the column."
         )
     low, high, sizes = float(values.min()), float(values.max()), np.abs(values)
-    are_whole = not (values % 1).any()
+    are_whole = _are_whole(values)
     if are_whole and low >= 1 and 360 < high <= 366 and len(beyond[beyond <= 366]) > 1:
         raise InputError(
             f"The values of {name!r} are whole numbers up to {high:g}, like days of the year. If "
@@ -113,3 +112,7 @@ def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit
         f"The unit of {name!r} is ambiguous: the header names none, and values from {low:g} to "
         f'{high:g} could be in several. Give unit="degrees", unit="hours" or unit="radians"{tens}.'
     )
+
+
+def _are_whole(values: Array) -> bool:
+    return bool((np.rint(values) == values).all())

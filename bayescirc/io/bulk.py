@@ -54,7 +54,11 @@ def plain_batches(
         if len(filled) < len(ends):
             table.skipped["empty"] += len(ends) - len(filled)
         if len(filled):
-            yield Batch(done + 1 + filled, _split(raw, delimiter, table, positions))
+            doubted = [] if _all_start_with_digits(raw, (ends - lengths)[filled], table) else [0]
+            columns = _split(raw, delimiter, table, [*positions, *doubted])
+            if doubted:
+                _check_first_cells(columns.pop(), table)
+            yield Batch(done + 1 + filled, columns)
         done, after_gap = done + len(ends), lengths[-1] == 0
 
 
@@ -62,7 +66,7 @@ def _split(
     raw: np.ndarray, delimiter: str, table: Table, positions: Sequence[int]
 ) -> list[pa.Array]:
     names = [str(i) for i in range(len(table.columns))]
-    wanted = [names[i] for i in dict.fromkeys([0, *positions])]
+    wanted = [names[i] for i in dict.fromkeys(positions)]
     try:
         columns = pyarrow.csv.read_csv(
             pa.BufferReader(raw),
@@ -74,13 +78,21 @@ def _split(
         )
     except pa.ArrowException as error:  # a row of another width
         raise NeedsCare from error
-    first = columns[names[0]]
-    low, high = (end.as_py()[:1] for end in pc.min_max(first).values())
-    if not ("0" <= low <= high <= "9" and not table.columns[0][:1].isdecimal()):
-        repeats_header = pc.any(pc.equal(pc.ascii_ltrim(first, " "), table.columns[0])).as_py()
-        if repeats_header or not pc.all(pc.match_substring_regex(first, _PLAIN_START)).as_py():
-            raise NeedsCare
     return [pc.ascii_ltrim(columns[names[i]].combine_chunks(), " ") for i in positions]
+
+
+def _all_start_with_digits(raw: np.ndarray, starts: np.ndarray, table: Table) -> bool:
+    """Tell at a glance that no line is a comment, empty cells or a repeated header."""
+    first = raw[starts + (raw[starts] == _QUOTE)]
+    return (
+        ord("0") <= first.min() <= first.max() <= ord("9") and not table.columns[0][:1].isdecimal()
+    )
+
+
+def _check_first_cells(cells: pa.Array, table: Table) -> None:
+    repeats_header = pc.any(pc.equal(cells, table.columns[0])).as_py()
+    if repeats_header or not pc.all(pc.match_substring_regex(cells, _PLAIN_START)).as_py():
+        raise NeedsCare
 
 
 def _single_spaced(raw: np.ndarray) -> np.ndarray:

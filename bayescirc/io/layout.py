@@ -35,9 +35,11 @@ class Layout:
     data_after: int  # the last line before the data
     fit: tuple[bool, ...]  # how well this reading explains the rows; greater is better
     data_above_header: bool = False
-    doubtful_row_names: bool = (
-        False  # the first column was taken for row names, not numbered 1, 2, 3
-    )
+    doubtful_row_names: bool = False  # the first column was taken for them, though not 1, 2, 3
+
+    @property
+    def is_flawless(self) -> bool:
+        return bool(self.header_line) and all(self.fit)
 
 
 def check_width(name: str, width: int) -> None:

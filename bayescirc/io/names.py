@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.cells import normalise
 
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
@@ -63,4 +64,4 @@ def _without_unit(name: str) -> str:
 
 
 def _letters(name: str) -> str:
-    return "".join(char for char in normalise(name) if char.isalnum())
+    return _NOT_ALPHANUMERIC.sub("", normalise(name))

@@ -89,6 +89,8 @@ def sniff(
                 or splitter.delimiter in (delimiter, ONE_COLUMN)
                 or _has_empty_cells(rows)
             ):
+                if layout.is_flawless and splitter.delimiter != WHITESPACE:
+                    return splitter, layout
                 readings.append((splitter, layout))
     if not readings:
         raise InputError("The file holds no values. Check that it is the right one.")
