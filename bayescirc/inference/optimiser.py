@@ -18,6 +18,7 @@ from bayescirc.models.parameters import Values
 Height = Literal["likelihood", "mode", "mass", "density"]
 # Log-densities this close are those of one summit.
 SAME_HEIGHT = 2e-6
+_SAME_PLACE = 0.01  # a squared distance, in standard deviations
 _FARTHEST_LOGIT, _FARTHEST_NORMAL = 25.0, 37.0
 _ROUGH, _FINE = 1e-2, 1e-6
 
@@ -144,8 +145,9 @@ class Optimiser:
         if (key := (model.name, height)) not in self._best:
             best, first, summits = None, np.nan, self.summits(model, height)
             for rough in summits:
-                # Only a start that ended close behind could still win.
-                if best and not SAME_HEIGHT < abs(rough.value - first) < 0.05:
+                # Only a start that ended close behind, and somewhere else, could still win.
+                is_close = SAME_HEIGHT < first - rough.value < 0.05
+                if best and (not is_close or best.distances(rough.x[None]) < _SAME_PLACE):
                     continue
                 if not model.flaw(rough.values, is_point=True):
                     summit = rough.landscape.climb(rough.x)
