@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.inference.ridge import Ridge
-from bayescirc.models.parameters import Space
+from bayescirc.models.base import Model
 
 
 class Chart:
@@ -16,9 +16,9 @@ class Chart:
     PyMC model's transformed variables, unless they also `follow_ridge`.
     """
 
-    def __init__(self, space: Space, around: Array, *, follow_ridge: bool = True) -> None:
-        self.directions, self.anchor = space.directions, around[space.directions]
-        self.ridge = Ridge.of(space) if follow_ridge else Ridge()
+    def __init__(self, model: Model, around: Array, *, follow_ridge: bool = True) -> None:
+        self.directions, self.anchor = model.space.directions, around[model.space.directions]
+        self.ridge = Ridge.of(model, around) if follow_ridge else Ridge()
 
     def to_y(self, x: Array) -> Array:
         y, places = self.ridge.follow(x), signed(x[..., self.directions] - self.anchor) / np.pi
@@ -26,14 +26,15 @@ class Chart:
         return y
 
     def to_x(self, y: Array) -> Array:
-        x = self.ridge.leave(y)
+        x = self.ridge.leave(y)[0]
         x[..., self.directions] = self.anchor + np.pi * np.tanh(y[..., self.directions] / 2)
         return x
 
     def log_jacobian(self, y: Array) -> Array:
         """Return what a log-density of ``x`` gains as one of ``y``."""
         logits = y[..., self.directions]
-        return (np.log(2 * np.pi) + logits - 2 * np.logaddexp(0, logits)).sum(axis=-1)
+        of_directions = np.log(2 * np.pi) + logits - 2 * np.logaddexp(0, logits)
+        return of_directions.sum(axis=-1) + self.ridge.leave(y)[1]
 
     def stretch(self, x: Array, root: Array) -> Array:
         """Carry a square root of the covariance at `x` over to ``y``."""

@@ -25,7 +25,9 @@ def log_evidence(
     both would bias it.
     """
     size, landscape = model.space.size, Landscape(model, "density")
-    chart = Chart(model.space, np.angle(np.exp(1j * x).mean(axis=(0, 1))))
+    middle, directions = x.mean(axis=(0, 1)), model.space.directions
+    middle[directions] = np.angle(np.exp(1j * x[..., directions]).mean(axis=(0, 1)))
+    chart = Chart(model, middle)
     y, half = chart.to_y(x), x.shape[1] // 2
     shaping = y[:, :half].reshape(-1, size)
     kept = y[:, half :: max(-(-half // _MOST_DRAWS_PER_CHAIN), 1 + (half >= 250))]

@@ -63,7 +63,7 @@ def run_chains(
     """Start the chains around a summit. PyMC's own starts would miss a narrow peak."""
     model = summit.landscape.model
     route = _fast_route if (is_fast := takes_fast_route()) else _public_route
-    chart = Chart(model.space, summit.x, follow_ridge=is_fast)
+    chart = Chart(model, summit.x, follow_ridge=is_fast)
     warp = Warp.linear(chart.to_y(summit.x), chart.stretch(summit.x, summit.root))
 
     def run(warp: Warp, effort: Effort, bars: bool) -> Chains:
@@ -140,7 +140,7 @@ def _fast_route(
     z = np.array([chain["z"].flatten().to_numpy().reshape(-1, size)[tune:] for chain in draws])
     columns = {n: np.array([c[n].to_numpy(False)[tune:] for c in stats]) for n in _STATS}
     y, log_jacobian = warp(z)
-    return y, columns | {"logp": columns["logp"] - log_jacobian}
+    return y, columns | {"logp": columns["logp"] - log_jacobian - chart.ridge.leave(y)[1]}
 
 
 def _public_route(
@@ -169,13 +169,12 @@ def logp_callback(kernel: Kernel, family: Family) -> Any:
         return lambda *arguments: compiled(*arguments)
 
     def logp(size: int, z: Any, gradient: Any, value: Any, pointer: Any) -> int:
-        n, header = np.int64(size), numba.carray(pointer, _HEADER, np.float64).astype(np.int64)
-        turns, normals = header[0], header[1]
-        ridge = Ridge(header[3], header[4], header[5], header[6], header[7])
+        n, header = np.int64(size), numba.carray(pointer, _HEADER, np.float64)
+        turns, normals, length, gross, mild, eta, low, high = header[:-1].astype(np.int64)
+        ridge = Ridge(gross, mild, eta, low, high, header[-1])
         betas, start = n - turns - normals, n * n + 4 * n
-        data = numba.carray(pointer, _HEADER + start + 2 * n - turns + header[2], np.float64)[
-            _HEADER:
-        ]
+        length += _HEADER + start + 2 * n - turns
+        data = numba.carray(pointer, length, np.float64)[_HEADER:]
         root, bends, rest = data[: n * n], data[n * n : start], data[start + turns :]
         mean, sd, rest = rest[:normals], rest[normals : 2 * normals], rest[2 * normals :]
         alpha, beta, packed = rest[:betas], rest[betas : 2 * betas], rest[2 * betas :]
@@ -190,7 +189,7 @@ def logp_callback(kernel: Kernel, family: Family) -> Any:
                 w, bends[i], bends[n + i], bends[2 * n + i], bends[3 * n + i]
             )
             total += np.log(first[i])
-        leave(ridge, y)
+        total += leave(ridge, y)
         parts = y[:turns], y[turns : n - betas], y[n - betas :]
         result = density(*parts, data[start : start + turns], mean, sd, alpha, beta, packed)
         value[0] = total = total + result[0].item()

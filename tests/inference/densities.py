@@ -18,10 +18,8 @@ def assert_sampled_density_is_public(fit):
     space, (summit,) = model.space, model.coordinates(estimate.values)
     summit[space.betas] = summit[space.betas].clip(-3, 3)
     summit[space.normals] = summit[space.normals].clip(-9, 9)
-    chart, callback = (
-        Chart(space, summit),
-        logp_callback(model.likelihood.kernel, model.likelihood.family),
-    )
+    chart = Chart(model, summit)
+    callback = logp_callback(model.likelihood.kernel, model.likelihood.family)
     widths = 0.3 * model.widths(summit)
     warp = Warp(np.eye(space.size), chart.to_y(summit), widths, widths / 9, widths / 5)
     data = user_data(model, chart, warp)
@@ -31,17 +29,18 @@ def assert_sampled_density_is_public(fit):
         (y, log_jacobian), slopes, value = warp(z), np.empty(space.size), np.empty(1)
         pointers = (a.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for a in (z, slopes, value))
         assert callback.ctypes(space.size, *pointers, data.ctypes.data) == 0
-        plain = chart.ridge.leave(y)
+        plain, stretched = chart.ridge.leave(y)
         variables = zip(built.value_vars, space.parameters.values(), strict=True)
         expected, gradient = public(
             {v.name: plain[space.slices[p.name]].reshape(p.shape) for v, p in variables}
         )
-        assert value.item() - log_jacobian == pytest.approx(expected, abs=1e-6)
+        assert value.item() - log_jacobian == pytest.approx(expected + stretched, abs=1e-6)
         (y_up, up), (y_down, down) = (warp(z + h * np.eye(space.size)) for h in (1e-5, -1e-5))
         by_y = (2e-5 * slopes - (up - down)) / np.diag(y_up - y_down)
         moves = [chart.ridge.leave(y + h * np.eye(space.size)) for h in (1e-5, -1e-5)]
+        by_plain, by_stretch = (np.subtract(*pair) / 2e-5 for pair in zip(*moves, strict=True))
         np.testing.assert_allclose(
-            by_y, np.subtract(*moves)[:, declared] @ gradient / 2e-5, rtol=1e-6, atol=1e-6
+            by_y, by_plain[:, declared] @ gradient + by_stretch, rtol=1e-6, atol=1e-6
         )
         mass = Landscape(model, "density")(chart.to_x(y)[None])[0] + chart.log_jacobian(y)
-        assert mass.item() == pytest.approx(expected, abs=1e-6)
+        assert mass.item() == pytest.approx(expected + stretched, abs=1e-6)
