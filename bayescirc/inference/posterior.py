@@ -6,7 +6,6 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from bayescirc.core import compat
 from bayescirc.core.circle import Array, unwrap
 from bayescirc.core.executors import one_blas_thread
 from bayescirc.core.progress import progress_bar, quiet
-from bayescirc.inference.evidence import log_evidence
-from bayescirc.inference.nuts import Chains, Effort, run_chains
+from bayescirc.inference.nuts import Effort, run_chains
 from bayescirc.inference.optimiser import Optimiser, Summit
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, Options, model_weights
-from bayescirc.inference.rivals import competitive_summits, region_of
+from bayescirc.inference.regions import combine, gather
+from bayescirc.inference.rivals import competitive_summits
 from bayescirc.models.base import Model, Posterior
 
 # The first and the second attempt, while the user has set none of their settings.
@@ -30,18 +29,9 @@ _HUGE, _HUGE_SIZE = (Effort(350, 40, 0.8, maxdepth=2), _LARGE[0]), 25_000
 _BRIEF, _FAR_BEHIND = Effort(100, 40, 0.85, maxdepth=4), 7.0
 # A summit that holds less of its model's posterior than this is not checked for convergence.
 _MINOR_REGION = 0.1
-_LEAST_ADMITTED = 0.25
 _MAX_R_HAT, _MIN_ESS, _MAX_DIVERGENT = 1.01, 400, 0.001
 
 Diagnostics = dict[str, tuple[float, float, float]]
-
-
-class _Region(NamedTuple):
-    """The draws around one summit."""
-
-    chains: Chains
-    log_evidence: float
-    error: float
 
 
 @one_blas_thread()
@@ -85,9 +75,9 @@ def _sample(summits: list[Summit], effort: Effort, *, options: Options, bars: bo
     # Seeding by name gives a model the same draws alone as in any list.
     rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode()), effort.tune])
     runs = [run_chains(summit, effort, options.chains, rng, bars=bars) for summit in summits]
-    regions = list(filter(None, (_region(summits, i, runs, rng) for i in range(len(summits)))))
+    regions = list(filter(None, (gather(summits, i, runs, rng) for i in range(len(summits)))))
     weights = model_weights([region.log_evidence for region in regions])
-    chains = _combine(regions, weights, (options.chains, effort.draws), rng)
+    chains = combine(regions, weights, (options.chains, effort.draws), rng)
     checked = [r for r, weight in zip(regions, weights, strict=True) if weight >= _MINOR_REGION]
     diagnostics = _worst([_diagnose(model, region.chains.x) for region in checked])
     posterior = Posterior(
@@ -99,65 +89,6 @@ def _sample(summits: list[Summit], effort: Effort, *, options: Options, bars: bo
         float(np.linalg.norm(weights * [region.error for region in regions])),
     )
     return replace(posterior, warnings=_brevity(model) if effort is _BRIEF else _faults(posterior))
-
-
-def _region(
-    summits: list[Summit], which: int, runs: list[Chains], rng: np.random.Generator
-) -> _Region | None:
-    """Gather the draws that lie in one region, so that none is counted twice."""
-    summit, (n_chains, _, size) = summits[which], runs[0].x.shape
-    if (region_of(summits, runs[which].x.reshape(-1, size)) == which).mean() > 0.5:
-        runs = [runs[which]]  # visitors from other runs move in a chart that does not suit it
-    model, x = (
-        summit.landscape.model,
-        np.concatenate([run.x for run in runs], axis=1).reshape(-1, size),
-    )
-    # Data that have fewer modes than were asked for must still get an answer.
-    admitted = max(model.admits(x[::5]).mean(), 1 / len(x))
-    is_strict = np.bool_(admitted > _LEAST_ADMITTED)
-
-    def belong(points: Array) -> np.ndarray:
-        return (region_of(summits, points) == which) & (model.admits(points) | ~is_strict)
-
-    def unswitched(points: Array) -> np.ndarray:
-        moved = model.space.difference(model.canonical(points, summit.x), points)
-        return np.abs(moved).max(axis=1) < 1e-6
-
-    # A chain whose modes have swapped places crawls along the edge of its chart. Every copy of
-    # the posterior is the same, so leaving such draws out biases nothing.
-    kept, is_own = belong(x), unswitched(x)
-    members: np.ndarray = np.flatnonzero(kept & is_own if is_own.mean() * len(runs) > 0.4 else kept)
-    if len(members) < min(10 * n_chains, _LEAST_ADMITTED * len(x) / len(summits) / 2):
-        return None
-    members = members[: len(members) - len(members) % n_chains].reshape(n_chains, -1)
-    stats = {
-        name: np.concatenate([run.stats[name] for run in runs], axis=1).ravel()[members]
-        for name in runs[0].stats
-    }
-    x = model.canonical(x, summit.x)[members]
-    total, error = log_evidence(model, x, lambda points: belong(points) & unswitched(points), rng)
-    return _Region(Chains(x, stats), total if is_strict else total + np.log(admitted), error)
-
-
-def _combine(
-    regions: list[_Region], weights: Array, shape: tuple[int, int], rng: np.random.Generator
-) -> Chains:
-    if len(regions) == 1 and regions[0].chains.x.shape[:2] == shape:
-        return regions[0].chains
-    total, picks, first = shape[0] * shape[1], [], 0
-    counts = np.diff(np.rint(np.append(0, weights.cumsum()) * total)).astype(int)
-    for region, count in zip(regions, counts, strict=True):
-        available = region.chains.stats["lp"].size
-        picks.append(first + np.linspace(0, available - 1, count).astype(int))
-        first += available
-    # Every chain gets its share of each region.
-    chosen = (rng.permutation(np.concatenate(picks)) if regions[1:] else picks[0]).reshape(shape)
-    x = np.concatenate([r.chains.x.reshape(-1, r.chains.x.shape[-1]) for r in regions])
-    stats = {
-        name: np.concatenate([r.chains.stats[name].ravel() for r in regions])[chosen]
-        for name in regions[0].chains.stats
-    }
-    return Chains(x[chosen], stats)
 
 
 def _diagnose(model: Model, x: Array) -> Diagnostics:

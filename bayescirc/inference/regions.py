@@ -1,0 +1,84 @@
+"""Share out the draws among the regions round rival summits, and weigh each by its evidence."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescirc.core.circle import Array
+from bayescirc.inference.evidence import log_evidence
+from bayescirc.inference.nuts import Chains
+from bayescirc.inference.optimiser import Summit
+from bayescirc.inference.rivals import region_of
+
+_LEAST_ADMITTED = 0.25
+
+
+class Region(NamedTuple):
+    """The draws around one summit."""
+
+    chains: Chains
+    log_evidence: float
+    error: float
+
+
+def gather(
+    summits: list[Summit], which: int, runs: list[Chains], rng: np.random.Generator
+) -> Region | None:
+    """Take the draws that lie in one region, so that none is counted twice."""
+    summit, (n_chains, _, size) = summits[which], runs[0].x.shape
+    model = summit.landscape.model
+    if (region_of(summits, runs[which].x.reshape(-1, size)) == which).mean() > 0.5:
+        runs = [runs[which]]  # visitors from other runs move in a chart that does not suit it
+    x = np.concatenate([run.x for run in runs], axis=1).reshape(-1, size)
+    # Data that have fewer modes than were asked for must still get an answer.
+    admitted = max(model.admits(x[::5]).mean(), 1 / len(x))
+    is_strict = admitted > _LEAST_ADMITTED
+
+    def belong(points: Array) -> np.ndarray:
+        inside = region_of(summits, points) == which
+        return inside & model.admits(points) if is_strict else inside
+
+    # A chain whose modes have swapped places crawls along the edge of its chart. Every copy of
+    # the posterior is the same, so leaving such draws out biases nothing.
+    kept, is_own = belong(x), _unswitched(summit, x)
+    members: np.ndarray = np.flatnonzero(kept & is_own if is_own.mean() * len(runs) > 0.4 else kept)
+    if len(members) < min(10 * n_chains, _LEAST_ADMITTED * len(x) / len(summits) / 2):
+        return None
+    members = members[: len(members) - len(members) % n_chains].reshape(n_chains, -1)
+    stats = {
+        name: np.concatenate([run.stats[name] for run in runs], axis=1).ravel()[members]
+        for name in runs[0].stats
+    }
+    x = model.canonical(x, summit.x)[members]
+    total, error = log_evidence(model, x, lambda y: belong(y) & _unswitched(summit, y), rng)
+    return Region(Chains(x, stats), total if is_strict else total + np.log(admitted), error)
+
+
+def combine(
+    regions: list[Region], weights: Array, shape: tuple[int, int], rng: np.random.Generator
+) -> Chains:
+    """Make chains of `shape` that draw from each region by its weight."""
+    if len(regions) == 1 and regions[0].chains.x.shape[:2] == shape:
+        return regions[0].chains
+    total, picks, first = shape[0] * shape[1], [], 0
+    counts = np.diff(np.rint(np.append(0, weights.cumsum()) * total)).astype(int)
+    for region, count in zip(regions, counts, strict=True):
+        available = region.chains.stats["lp"].size
+        picks.append(first + np.linspace(0, available - 1, count).astype(int))
+        first += available
+    # Every chain gets its share of each region.
+    chosen = (rng.permutation(np.concatenate(picks)) if regions[1:] else picks[0]).reshape(shape)
+    x = np.concatenate([r.chains.x.reshape(-1, r.chains.x.shape[-1]) for r in regions])
+    stats = {
+        name: np.concatenate([r.chains.stats[name].ravel() for r in regions])[chosen]
+        for name in regions[0].chains.stats
+    }
+    return Chains(x[chosen], stats)
+
+
+def _unswitched(summit: Summit, x: Array) -> np.ndarray:
+    model = summit.landscape.model
+    moved = model.space.difference(model.canonical(x, summit.x), x)
+    return np.abs(moved).max(axis=1) < 1e-6
