@@ -171,6 +171,6 @@ def plan_sample(
                 f"That many modes cannot each hold min_mode_share={min_mode_share}. Lower it."
             )
         settings["least_share"] = float(min_mode_share)
-        settings["counts"] = sorted({structure.modes for structure in structures})
+        settings["mode_counts"] = sorted({structure.modes for structure in structures})
     names = tuple(structure.name for structure in structures)
     return Plan(SampleProblem, settings, names, Options.of(method, **options))

@@ -52,9 +52,8 @@ class SampleFit(Fit):
         """The probability of each count of modes; for a point method, its Akaike weight."""
         counts = [estimate.model.structure.modes for estimate in self._estimates]
         found = pd.Series(self._weights, name="probability").groupby(counts).sum()
-        return found.reindex(self._problem.counts or found.index, fill_value=0.0).rename_axis(
-            "modes"
-        )
+        offered = self._problem.mode_counts or found.index
+        return found.reindex(offered, fill_value=0.0).rename_axis("modes")
 
     def regions(self) -> pd.DataFrame:
         """List the arcs that get each label. Each runs up from ``start``, maybe through 0."""
@@ -97,14 +96,11 @@ class SampleFit(Fit):
             return angles, table, {}
         modes = model.memberships(self._typical, angles.radians)[:-1].argmax(axis=0)
         p_regular, p_mild, p_gross = table[: len(model.labels)]
-        return (
-            angles,
-            table,
-            {"mode": pd.arrays.IntegerArray(modes, ~(np.maximum(p_regular, p_mild) >= p_gross))},
-        )
+        has_mode = np.maximum(p_regular, p_mild) >= p_gross
+        return angles, table, {"mode": pd.arrays.IntegerArray(modes, ~has_mode)}
 
     def _extend(self, digest: Digest) -> Digest:
-        if len(self._problem.counts) < 2:
+        if len(self._problem.mode_counts) < 2:
             return digest
         odds = ", ".join(f"{count} ({p:.2f})" for count, p in self.p_modes.items())
         return replace(digest, lines=[*digest.lines, f"Number of modes, with its weight: {odds}"])
@@ -120,7 +116,7 @@ class SampleFit(Fit):
         found = screen.few_regular_warning(self._classifier.count_regular(), self.n, remedy)
         if not (found or self._problem.warnings):  # either explains a misfit
             found += screen.misfit_warning(model, self._typical)
-        if isinstance(model, ModesModel) and len(self._problem.counts) == 1:
+        if isinstance(model, ModesModel) and len(self._problem.mode_counts) == 1:
             found += screen.modes_warning(model, self._typical)
         return found + screen.narrow_reference_warning(model, self._quantile("kappa", 0.9))
 
@@ -136,7 +132,7 @@ class SamplePosteriorFit(SampleFit, PosteriorFit):
     """A sample by ``"posterior"``."""
 
     def _eligible(self) -> Sequence[Any]:
-        if len(self._problem.counts) < 2:
+        if len(self._problem.mode_counts) < 2:
             return self._estimates
         count = self.p_modes.idxmax()
         return [estimate for estimate in self._estimates if estimate.model.structure.modes == count]

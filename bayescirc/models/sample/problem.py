@@ -35,7 +35,7 @@ class SampleProblem(Problem):
     """The keywords are in radians. A `step` of None is detected, and so are the piles `set_aside`.
 
     Those are values that would collapse the reference. They are labelled gross, and not fitted.
-    If several modes are asked for, `counts` are those on offer, and `least_share` is a mode's.
+    For several modes, `mode_counts` are the numbers on offer, and `least_share` is a mode's.
     """
 
     kind = "sample"
@@ -50,12 +50,12 @@ class SampleProblem(Problem):
         mu: float | None = None,
         set_aside: list[float] | None = None,
         least_share: float = 0.0,
-        counts: Sequence[int] = (),
+        mode_counts: Sequence[int] = (),
     ) -> None:
         super().__init__(angles, priors, covariates)
         radians, self._request = present_radians(angles), (step, mu)
         self.set_aside, self.least_share = list(set_aside or []), least_share
-        self.counts = list(counts)
+        self.mode_counts = list(mode_counts)
         self.sample = self._without(radians, self.set_aside)
         if set_aside is None:
             self._set_aside_collapsing_piles(radians)
@@ -92,7 +92,7 @@ class SampleProblem(Problem):
             "mu": self._request[1],
             "set_aside": self.set_aside,
             "least_share": self.least_share,
-            "counts": self.counts,
+            "mode_counts": self.mode_counts,
         }
 
     @property
@@ -118,7 +118,7 @@ class SampleProblem(Problem):
         if piles != self.set_aside:
             with suppress(InputError):
                 rest = self._without(present_radians(angles), piles)
-        return found + signs.of_sample(angles, rest, piles, has_one_mode=not self.counts)
+        return found + signs.of_sample(angles, rest, piles, has_one_mode=not self.mode_counts)
 
     @cached_property
     def _piles(self) -> list[Pile]:
