@@ -44,10 +44,8 @@ def one_sample(case: int, seed: int) -> dict[str, Any]:
     dirty = np.where(is_gross, rng.uniform(0, 2 * np.pi, N), clean)
     row: dict[str, Any] = {"case": case}
     fits = [bc.fit(x, seed=seed, **option) for x in (clean, dirty)]
-    row["clean option"], row["recall option"] = (
-        flagged(fits[0]).mean(),
-        flagged(fits[1])[is_gross].mean(),
-    )
+    row["clean option"] = flagged(fits[0]).mean()
+    row["recall option"] = flagged(fits[1])[is_gross].mean()
     row["clean default"] = flagged(bc.fit(clean, seed=seed)).mean()
     if shape == "one mode":
         row["recall default"] = flagged(bc.fit(dirty, seed=seed))[is_gross].mean()

@@ -59,10 +59,8 @@ assert not mine.named_vars
 
 @pytest.mark.slow
 def test_two_cold_processes_cannot_swap_the_families_code(tmp_path):
-    cache, fit = (
-        {"NUMBA_CACHE_DIR": str(tmp_path)},
-        "print(round(bc.fit(wind, {!r}, seed=1).log_evidence))",
-    )
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    fit = "print(round(bc.fit(wind, {!r}, seed=1).log_evidence))"
     racing = [
         subprocess.Popen(
             [sys.executable, "-c", FIT + fit.format(name)], cwd=ROOT, env=os.environ | cache

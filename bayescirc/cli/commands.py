@@ -35,7 +35,9 @@ from bayescirc.io.table import Table
 from bayescirc.io.tables import open_table
 from bayescirc.laws.structure import PAPER_MODELS
 from bayescirc.output.display import Digest, warnings_text
+from bayescirc.results import GroupFits
 
+_NOT_CSV = (".xlsx", ".xls", ".parquet", ".nc", ".gz", ".zip")
 _OF_SAMPLES = ("mu", "modes", "min_mode_share", "skew")
 
 
@@ -63,16 +65,12 @@ def label(arguments: Namespace) -> None:
     table, angles, texts = _read(arguments, [*by, *used])
     plan = _plan(arguments, angles, options)
     covariates = as_covariates(texts[used], arguments.decimal)
-    said: list[str] = []
+    result: Any
     if by:
         keys = texts[list(dict.fromkeys(by))]
-        announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
         keys.columns = [table.columns[find_column(table.columns, name)] for name in keys]
-        groupers = [_in_natural_order(column) for _, column in keys.items()]
-        result: Any = fit_groups(covariates, angles, groupers, series=arguments.series, **options)
-        if not result.fits:
-            raise InputError(result.warnings[-1])
-        _introduce(angles, [])
+        result = _fit_groups(angles, covariates, keys, series=arguments.series, **options)
+        said = _introduce(angles, [])
     else:
         others = covariates_for(plan, covariates, angles.name) if "on" in options else None
         problem = plan.prepare(angles, time_frame(None, angles) if arguments.series else others)
@@ -130,14 +128,7 @@ def _check_outputs(arguments: Namespace) -> None:
             )
     if len(set(targets)) < len(targets):
         raise InputError("--out and --report name the same file. Give each its own.")
-    if arguments.out and targets[0].suffix.lower() in (
-        ".xlsx",
-        ".xls",
-        ".parquet",
-        ".nc",
-        ".gz",
-        ".zip",
-    ):
+    if arguments.out and targets[0].suffix.lower() in _NOT_CSV:
         raise InputError("--out writes CSV. Give a name that ends in .csv.")
 
 
@@ -185,6 +176,17 @@ def _refuse(arguments: Namespace, names: Sequence[str], kind: str) -> None:
     for name in names:
         if getattr(arguments, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}. Leave it out.")
+
+
+def _fit_groups(
+    angles: Angles, covariates: pd.DataFrame, keys: pd.DataFrame, **options: Any
+) -> GroupFits:
+    announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
+    groupers = [_in_natural_order(column) for _, column in keys.items()]
+    groups = fit_groups(covariates, angles, groupers, **options)
+    if not groups.fits:
+        raise InputError(groups.warnings[-1])
+    return groups
 
 
 def _in_natural_order(keys: pd.Series) -> pd.Series:

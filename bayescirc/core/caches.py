@@ -18,9 +18,8 @@ def make_room_for_caches() -> None:
         os.environ.setdefault("XDG_CACHE_HOME", str(folder))
         os.environ.setdefault("MPLCONFIGDIR", str(folder / "matplotlib"))
         if "compiledir" not in (flags := os.environ.get("PYTENSOR_FLAGS", "")):
-            os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={folder / 'pytensor'},{flags}".rstrip(
-                ","
-            )
+            flags = f"base_compiledir={folder / 'pytensor'},{flags}"
+            os.environ["PYTENSOR_FLAGS"] = flags.rstrip(",")
 
 
 def _private_folder() -> Path:

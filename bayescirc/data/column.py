@@ -94,10 +94,8 @@ class Column:
             matches = pc.match_substring_regex(cells, pattern)
             is_match, texts = matches.to_numpy(zero_copy_only=False), cells.filter(matches)
             texts = pc.replace_substring(texts, ",", ".") if kind == Kind.COMMA else texts
-            values[rest[is_match]], kinds[rest[is_match]] = (
-                texts.cast(pa.float64()).to_numpy(),
-                kind,
-            )
+            values[rest[is_match]] = texts.cast(pa.float64()).to_numpy()
+            kinds[rest[is_match]] = kind
             cells, rest = cells.filter(pc.invert(matches)), rest[~is_match]
         encoded = cells.dictionary_encode()
         distinct, which = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
@@ -185,9 +183,7 @@ class Column:
         if kind in self._examples and len(self._examples[kind]) < 5:
             self._examples[kind].append(cell.strip()[:30])
         if kind == Kind.COMPASS:  # its value depends on the language, which takes the whole column
-            return self._points.setdefault(
-                compass.letters(normalise(cell)), len(self._points)
-            ), kind
+            value = self._points.setdefault(compass.letters(normalise(cell)), len(self._points))
         return value, kind
 
     def _read_points(self) -> None:

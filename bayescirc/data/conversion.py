@@ -124,9 +124,8 @@ def _without_unit(data: Any) -> tuple[Any, Unit | None]:
             raise InputError(
                 f"The angles are in different units ({listing(units)}). Convert them to one."
             )
-        return [np.nan if value is None else float(value) for value, _ in parts], next(
-            iter(units), None
-        )
+        numbers = [np.nan if value is None else float(value) for value, _ in parts]
+        return numbers, next(iter(units), None)
     inner = np.ma.getdata(data) if np.ma.isMaskedArray(data) else data
     if isinstance(inner, pd.Series | pd.DataFrame | pd.Index) or not hasattr(inner, "to"):
         return (data.to_pandas() if hasattr(data, "to_pandas") else data), None
@@ -138,35 +137,26 @@ def _without_unit(data: Any) -> tuple[Any, Unit | None]:
         except (TypeError, ValueError) as error:
             raise InputError(f"The data are in {stated}, which is not a unit of angle.") from error
     values = getattr(inner, "magnitude", inner)
-    is_masked = getattr(values, "mask", False) | getattr(data, "mask", False) * np.ma.isMaskedArray(
-        data
-    )
-    return np.where(
-        np.asarray(is_masked, bool), np.nan, np.asarray(getattr(values, "unmasked", values), float)
-    ), carried
+    is_masked = getattr(values, "mask", False)
+    if np.ma.isMaskedArray(data):
+        is_masked = is_masked | data.mask
+    unmasked = np.asarray(getattr(values, "unmasked", values), float)
+    return np.where(np.asarray(is_masked, bool), np.nan, unmasked), carried
 
 
 def _as_written(data: Any) -> pd.Series | None:
     """Return data that are all text, dates or times, as the cells that a file would hold."""
     if isinstance(data, pd.DataFrame | str | bytes) or not hasattr(data, "__len__"):
         return None
-    if (
-        getattr(getattr(data, "dtype", None), "kind", "O") in "fiubc"
-        or getattr(data, "ndim", 1) != 1
-    ):
+    is_numeric = getattr(getattr(data, "dtype", None), "kind", "O") in "fiubc"
+    if is_numeric or getattr(data, "ndim", 1) != 1:
         return None
-    first = (
-        next((item for item in data if item is not None and item == item), None)
-        if isinstance(data, list | tuple)
-        else ""
-    )
-    if not isinstance(first, (*_WRITTEN, np.datetime64)):
-        return None
-    series = (
-        data
-        if isinstance(data, pd.Series)
-        else pd.Series(list(data) if isinstance(data, tuple) else data)
-    )
+    if isinstance(data, list | tuple):
+        first = next((item for item in data if item is not None and item == item), None)
+        if not isinstance(first, (*_WRITTEN, np.datetime64)):
+            return None
+        data = list(data)
+    series = pd.Series(data)
     present = series.dropna()
     if present.empty or (
         series.dtype.kind not in "mM"

@@ -102,7 +102,8 @@ def _as_written(angles: Angles, radians: float) -> Pile:
 def _is_narrow_reference(sample: Sample, offset: float, pile: Pile) -> bool:
     """Tell whether a pile is just a peak that fits in one cell, with its anomalies around it."""
     others = signed(sample.offsets[:: sample.n // 5000 + 1] - offset)
-    distances = np.abs(others[np.abs(others) > sample.step / 2])
+    elsewhere = others[np.abs(others) > sample.step / 2]
+    distances = np.abs(elsewhere)
     if pile.rows < sample.repeated[1][0] / 2:
         return False
     is_flanked = (distances < 1.5 * sample.step).sum() > (len(others) - len(distances)) / 10
@@ -111,6 +112,4 @@ def _is_narrow_reference(sample: Sample, offset: float, pile: Pile) -> bool:
     if pile.value == 0 and pile.rows < 0.8 * sample.n:
         return False
     # With a direction of their own, the others are not the pile's gross anomalies (Rayleigh).
-    return abs(np.exp(1j * others[np.abs(others) > sample.step / 2]).sum()) ** 2 < 7 * len(
-        distances
-    )
+    return abs(np.exp(1j * elsewhere).sum()) ** 2 < 7 * len(elsewhere)

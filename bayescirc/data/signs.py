@@ -85,10 +85,8 @@ def _second_mode(sample: Sample) -> tuple[float, float] | None:
     for width in _window_widths(sample):
         if sample.step:
             stride = sample.step * max(round(width / 3 / sample.step), 1)
-            origin, span = (
-                sample.grid.origin - sample.centre + sample.step / 2,
-                max(round(width / stride), 1),
-            )
+            origin = sample.grid.origin - sample.centre + sample.step / 2
+            span = max(round(width / stride), 1)
         else:
             origin, stride, span = 0.0, width / 3, 3
         half = min(math.ceil(np.pi / stride), 150)

@@ -62,12 +62,11 @@ def residual_warnings(
 
 
 def modes_warning(model: ModesModel, values: Values) -> list[str]:
-    doubt = model.flaw(values, is_point=False) or "its modes are not separate peaks" * (
-        not model.has_separate_peaks(values)
-    )
-    return [
-        f'Under {model.name}, {doubt}, so the data may have fewer modes. Try modes="auto".'
-    ] * bool(doubt)
+    flaw = model.flaw(values, is_point=False)
+    if not flaw and model.has_separate_peaks(values):
+        return []
+    doubt = flaw or "its modes are not separate peaks"
+    return [f'Under {model.name}, {doubt}, so the data may have fewer modes. Try modes="auto".']
 
 
 def narrow_reference_warning(model: SampleModel, high_kappa: float) -> list[str]:

@@ -116,10 +116,8 @@ def _fast_route(
 
     size = model.space.size
     with _LOCK:
-        logp, copy = (
-            logp_callback(model.likelihood.kernel, model.likelihood.family),
-            _copy_callback(),
-        )
+        logp = logp_callback(model.likelihood.kernel, model.likelihood.family)
+        copy = _copy_callback()
     parts: dict[str, Any] = dict.fromkeys(field.name for field in fields(CompiledPyMCModel))
     parts.update(
         compiled_logp_func=logp,

@@ -176,8 +176,8 @@ def find_layout(
         header_line=header.line,
         data_after=rows[end - 1].line,
         fit=quality,
-        data_above_header=sum(is_data[:position])
-        >= (3 if body.width < 3 else 1),  # fewer may be settings
+        # In a narrow table, a line or two may be settings.
+        data_above_header=sum(is_data[:position]) >= (3 if body.width < 3 else 1),
         doubtful_row_names=has_row_names and not _are_numbered(rows[end:]),
     )
 

@@ -224,6 +224,5 @@ def _most_anomalous(labels: pd.DataFrame, data: Angles, time: pd.Index | None) -
         names=[name or ("row" if time is None else "time") for name in index.names],
         allow_duplicates=True,
     )
-    return _paragraphs(["Rows count from 0 at the first row of data."] * is_position) + _table(
-        table
-    )
+    note = ["Rows count from 0 at the first row of data."] * is_position
+    return _paragraphs(note) + _table(table)

@@ -120,10 +120,8 @@ class _Along:
             codes, self.grid = pd.factorize(column, sort=True)
             self.places = codes + np.random.default_rng(0).uniform(-0.25, 0.25, len(codes))
         else:
-            self.places, self.grid = (
-                column.to_numpy(),
-                np.linspace(column.min(), column.max(), _POINTS),
-            )
+            self.places = column.to_numpy()
+            self.grid = np.linspace(column.min(), column.max(), _POINTS)
         self.held = {
             c: frame[c].mode()[0]
             if c in grouping or frame[c].dtype == "category"

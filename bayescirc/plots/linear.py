@@ -104,12 +104,10 @@ def density(fit: Viewed, *, ax: Any = None) -> Any:
     >>> ax = bc.plots.density(bc.fit(bc.datasets.load("wind"), "cuVM", "ml"))
     """
     view = view_of(fit, SampleView)
-    ax, axis, data, sample = (
-        style.axes(ax, _SIZE),
-        style.AngleAxis.of_sample(view),
-        view.data,
-        view.sample,
-    )
+    ax = style.axes(ax, _SIZE)
+    axis = style.AngleAxis.of_sample(view)
+    data = view.data
+    sample = view.sample
     distances = np.abs(axis.place(data.values[~np.isnan(data.values)]) - axis.centre)
     reach = min(
         axis.half_turn, max(1.15 * np.quantile(distances, 0.99), 5 * axis.spread), 25 * axis.spread
@@ -150,17 +148,8 @@ def density(fit: Viewed, *, ax: Any = None) -> Any:
 def _edges(view: SampleView, centre: float, reach: float) -> Array:
     """Choose histogram edges in radians; for rounded data, edges between cells."""
     sample = view.sample
-    count = int(
-        np.clip(
-            2
-            * reach
-            / (
-                2.5 * min(sample.spread, 2 * view.modes["kappa"].max() ** -0.5) * view.n ** (-1 / 3)
-            ),
-            16,
-            70,
-        )
-    )
+    spread = min(sample.spread, 2 * view.modes["kappa"].max() ** -0.5)
+    count = int(np.clip(2 * reach / (2.5 * spread * view.n ** (-1 / 3)), 16, 70))
     if not sample.step:
         return centre + np.linspace(-reach, reach, count + 1)
     width = sample.step * max(round(2 * reach / count / sample.step), 1)
@@ -194,11 +183,8 @@ def _rug(ax: Any, x: Array, colour: str, label: str) -> None:
     # Marks closer than this share a pixel, so a million need not be drawn.
     x = np.unique(x[~np.isnan(x)])
     if len(x) > 2000:
-        x = x[
-            np.unique(
-                np.rint(np.arcsinh((x - np.median(x)) / np.ptp(x) * 1e3) * 200), return_index=True
-            )[1]
-        ]
+        pixels = np.rint(np.arcsinh((x - np.median(x)) / np.ptp(x) * 1e3) * 200)
+        x = x[np.unique(pixels, return_index=True)[1]]
     ax.plot(x, np.full(len(x), -0.05), "|", color=colour, ms=7, mew=0.6, label=label)
 
 

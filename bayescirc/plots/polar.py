@@ -71,15 +71,11 @@ def circle(
             f"Unknown orientation {orientation!r}. Choose from {', '.join(_ORIENTATIONS)}."
         )
     rose = view.n > _MOST_STACKED if rose is None else rose
-    dial, labels = (
-        _Dial(style.axes(ax, (5.2, 5.6), projection="polar"), orientation),
-        fit.classify(),
-    )
+    dial = _Dial(style.axes(ax, (5.2, 5.6), projection="polar"), orientation)
+    labels = fit.classify()
     labels = labels[labels["label"].notna()]
-    radians, codes = (
-        data.to_radians(labels["angle"].to_numpy()),
-        labels["label"].cat.codes.to_numpy(),
-    )
+    radians = data.to_radians(labels["angle"].to_numpy())
+    codes = labels["label"].cat.codes.to_numpy()
     handles = style.label_handles(labels)
     if rose:
         ring = _EDGE
@@ -113,9 +109,8 @@ def _bins(
             count = min(choices, key=lambda c: abs(np.log(c / target)))
             origin = float(signed(view.sample.grid.origin, step))
     width = TWO_PI / count
-    return np.floor((radians - origin) / width + 0.5 + 1e-9).astype(
-        int
-    ) % count, origin + width * np.arange(count)
+    bins = np.floor((radians - origin) / width + 0.5 + 1e-9).astype(int) % count
+    return bins, origin + width * np.arange(count)
 
 
 def _stacks(

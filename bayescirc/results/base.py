@@ -291,6 +291,5 @@ class Fit(Displayed, ABC):
 def in_summary_order(lists: Iterable[Iterable[str]]) -> list[str]:
     """Merge the names of several models' quantities. The contamination comes last."""
     names = dict.fromkeys(name for each in lists for name in each)
-    return [name for name in names if name not in ABSENT] + [
-        name for name in ABSENT if name in names
-    ]
+    last = [name for name in ABSENT if name in names]
+    return [name for name in names if name not in last] + last

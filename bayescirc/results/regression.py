@@ -19,7 +19,7 @@ from bayescirc.diagnostics import goodness, screen
 from bayescirc.inference.optimiser import Landscape, Summit
 from bayescirc.inference.point import error_root
 from bayescirc.laws.law import blocks
-from bayescirc.models.parameters import Values
+from bayescirc.models.parameters import Values, take
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.covariates import column_of, select, without_codes
 from bayescirc.models.regression.problem import is_complete
@@ -103,9 +103,7 @@ class RegressionFit(Fit):
             for part in self._classifier.draws:
                 model: Any = part.model
                 thin = slice(None, None, len(part.weights) // 1000 + 1)
-                mu, kappa = model.predictors(
-                    {n: a[thin] for n, a in part.values.items()}, rows[block]
-                )
+                mu, kappa = model.predictors(take(part.values, thin), rows[block])
                 points = points + part.weights.sum() * np.exp(1j * mu).mean(axis=0)
                 log_kappa = log_kappa + part.weights.sum() * np.log(kappa).mean(axis=0)
             result[0, block], result[1, block] = np.angle(points), np.exp(log_kappa)
@@ -115,10 +113,8 @@ class RegressionFit(Fit):
         """Measure the interval's ends from the centre, so that north does not matter."""
         parts: list[Any] = self._plausible()
         weights = np.concatenate([part.weights for part in parts])
-        ends, deviates = (
-            np.empty((2, len(rows))),
-            np.random.default_rng(0).normal(size=len(weights)),
-        )
+        ends = np.empty((2, len(rows)))
+        deviates = np.random.default_rng(0).normal(size=len(weights))
         for block in blocks(len(rows), len(weights)):
             some = rows[block]
             mu = np.concatenate([part.model.predictors(part.values, some)[0] for part in parts])

@@ -188,10 +188,8 @@ class SeriesFit(Fit):
         record, (p_regular, *_) = self._problem.record, self._table
         anchors = np.flatnonzero(p_regular >= min(0.5, np.sort(p_regular)[-2]))
         position, elapsed = np.arange(len(record)), record.intervals.cumsum()
-        before, after = (
-            np.searchsorted(anchors, position) - 1,
-            np.searchsorted(anchors, position, "right"),
-        )
+        before = np.searchsorted(anchors, position) - 1
+        after = np.searchsorted(anchors, position, "right")
         first = anchors[np.where(before < 0, after, before)]
         second = anchors[np.where(after == len(anchors), before, after)]
         along = (elapsed - elapsed[first]) / np.maximum(elapsed[second] - elapsed[first], 1e-300)

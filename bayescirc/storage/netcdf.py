@@ -135,9 +135,8 @@ def _encode_fit(record: FitRecord, columns: _Columns) -> dict[str, Any]:
 def _restore(item: Any, arrays: Arrays) -> Any:
     """Undo the encoding of a part of an estimate."""
     if isinstance(item, dict) and item.keys() == {"array", "start", "shape"}:
-        return arrays[item["array"]][item["start"] :][: math.prod(item["shape"])].reshape(
-            item["shape"]
-        )
+        flat = arrays[item["array"]][item["start"] :]
+        return flat[: math.prod(item["shape"])].reshape(item["shape"])
     if isinstance(item, dict):
         return {name: _restore(part, arrays) for name, part in item.items()}
     if isinstance(item, list):

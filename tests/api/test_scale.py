@@ -134,11 +134,9 @@ def test_faults_of_the_whole_request_are_raised(frame, options, cause):
 
 
 def test_a_simulation_resumes_where_it_stopped(tmp_path, monkeypatch):
-    settings, real, calls = (
-        {"kappa": 100, "n": 50, "replications": 4, "grid": 6},
-        simulation.replicate_grid,
-        [],
-    )
+    settings = {"kappa": 100, "n": 50, "replications": 4, "grid": 6}
+    real = simulation.replicate_grid
+    calls = []
 
     def interrupted(*task):
         calls.append(task[-1])

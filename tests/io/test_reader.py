@@ -38,11 +38,9 @@ def test_any_mix_of_habits_gives_the_same_angles(read, seed):
     values = np.r_[ANGLES, rng.uniform(0, 360, pick(0, 30, 1200)).round(1)]
     values[rng.random(len(values)) < pick(0, 0.1)] = np.nan
     values[1:4] = ANGLES[1:4]
-    delimiter, sign, quote = (
-        pick(",", ";", "\t", "|", " ", "aligned"),
-        pick("", "", "°"),
-        pick("", "", '"'),
-    )
+    delimiter = pick(",", ";", "\t", "|", " ", "aligned")
+    sign = pick("", "", "°")
+    quote = pick("", "", '"')
     mark = pick(".", ",") if delimiter != "," or quote else "."
     spaced = delimiter in (" ", "aligned")
     gap = pick("NA", "MM", "NAN", "999", "-9999", "VRB", *([] if delimiter == " " else [""]))

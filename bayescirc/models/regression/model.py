@@ -50,12 +50,10 @@ class RegressionModel(Model):
     problem: RegressionProblem
 
     def __init__(self, problem: RegressionProblem, structure: Structure, rows: Rows) -> None:
-        self.problem, self.structure, self.rows, self.name = (
-            problem,
-            structure,
-            rows,
-            structure.name,
-        )
+        self.problem = problem
+        self.structure = structure
+        self.rows = rows
+        self.name = structure.name
         sizes = [len(pool.groups) for pool in problem.pools]
         self._pool_of_group = np.repeat(np.arange(len(sizes)), sizes)
         self._constant = np.arange(len(rows.turns)) < problem.mean.spanning

@@ -52,13 +52,12 @@ def guesses(rows: Rows, scaling: Scaling, *, is_atan: bool) -> list[Guess]:
             lengths = scan(best, j)
             around = np.pad(lengths, 1, constant_values=-np.inf)
             peaks = np.flatnonzero((lengths >= around[:-2]) & (lengths > around[2:]))
-            first, *others = peaks[np.argsort(-lengths[peaks])]
+            first, *lower = peaks[np.argsort(-lengths[peaks])]
             best[j] = grid[first]
-            rivals += [(lengths[first] - lengths[k], j, grid[k]) for k in others]
+            rivals += [(lengths[first] - lengths[k], j, grid[k]) for k in lower]
     near = [(j, slope) for gap, j, slope in sorted(rivals) if gap < 1.5 * len(sketch) ** 0.5]
-    slopes = [best, *(np.where(np.arange(len(best)) == j, b, best) for j, b in near)][
-        :_MOST_GUESSES
-    ]
+    others = [np.where(np.arange(len(best)) == j, b, best) for j, b in near[: _MOST_GUESSES - 1]]
+    slopes = [best, *others]
     slopes += [0 * best] * bool(np.count_nonzero(best) > 1)
     whole = rows.radians - rows.offset
     return [_complete(rows, whole - link(b @ scaling(rows.slopes)), b) for b in slopes]

@@ -146,15 +146,13 @@ class SampleModel(Model):
 
     @property
     def n_free(self) -> int:
-        return (
-            len(self.structure.parameters) - len(self.held) if self.fast_path else self.space.size
-        )
+        if self.fast_path:  # which has no other use for the space
+            return len(self.structure.parameters) - len(self.held)
+        return self.space.size
 
     def widths(self, x: Array) -> Array:
-        widths, kappas = (
-            np.ones(self.space.size),
-            np.exp(np.minimum(x[self.space.slices["log_kappa"]], 40)),
-        )
+        widths = np.ones(self.space.size)
+        kappas = np.exp(np.minimum(x[self.space.slices["log_kappa"]], 40))
         widths[self.space.directions] = np.maximum(kappas[: self.space.directions.stop], 1) ** -0.5
         return widths
 

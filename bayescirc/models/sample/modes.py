@@ -88,10 +88,8 @@ class ModesModel(SampleModel):
 
     def canonical(self, x: Array, reference: Array) -> Array:
         values, wanted = super().values(x), super().values(reference[None])
-        here, there = (
-            {n: a[..., None] for n, a in values.items()},
-            {n: a[..., None, :] for n, a in wanted.items() if a.ndim > 1},
-        )
+        here = {n: a[..., None] for n, a in values.items()}
+        there = {n: a[..., None, :] for n, a in wanted.items() if a.ndim > 1}
         # What it costs to call each mode by each of the reference's numbers: (draw, own, wanted).
         costs = np.sqrt(here["kappa"] * there["kappa"]) * (1 - np.cos(here["mu"] - there["mu"]))
         costs += (

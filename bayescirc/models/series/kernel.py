@@ -78,10 +78,8 @@ def _evaluate(tag: Any, free: Free, slopes: Free, steps: Steps, by_reading: Arra
                 by_turn += by_density[step, regime] * (UNIFORM - densities[step, regime])
             by_sd[regime] += slope * own[regime] / variances[regime]
             by_growth += slope * log_duration / 2
-    slopes.turn_rate[0], slopes.half_growth[0] = (
-        by_turn * turn,
-        by_growth * growth * (1 - growth / 2),
-    )
+    slopes.turn_rate[0] = by_turn * turn
+    slopes.half_growth[0] = by_growth * growth * (1 - growth / 2)
     for regime in range(regimes):
         slopes.log_step[0] += by_sd[regime]
     by_later_offsets = 0.0
@@ -105,17 +103,13 @@ def _step_densities(
 ) -> tuple[Array, Array]:
     """Return each step's density (step, regime), and its slope by log sd (regime, step)."""
     count, grid = len(steps.distances), steps.grid_step[0]
-    walked, slopes, densities = (
-        np.empty(count),
-        np.empty((len(variances), count)),
-        np.zeros((count, WIDTH)),
-    )
+    walked = np.empty(count)
+    slopes = np.empty((len(variances), count))
+    densities = np.zeros((count, WIDTH))
     for duration in range(len(steps.log_durations)):
         start, end = _span(steps, duration)
-        stretch, distances = (
-            math.exp(growth * steps.log_durations[duration]),
-            steps.distances[start:end],
-        )
+        stretch = math.exp(growth * steps.log_durations[duration])
+        distances = steps.distances[start:end]
         for regime in range(len(variances)):
             own = min(variances[regime] * stretch, 1e6)
             variance = own + grid * grid / 6 + 1e-18

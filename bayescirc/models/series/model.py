@@ -137,10 +137,8 @@ class SeriesModel(Model):
         shares = xp.ones_like(logs)
         if len(self.regimes) > 1:
             ratios = xp.concatenate([shares, variables["step_ratio"]], axis=-1)
-            offsets, shares = (
-                -xp.log(ratios).cumsum(axis=-1),
-                from_sticks(variables["regime_stick"], xp),
-            )
+            offsets = -xp.log(ratios).cumsum(axis=-1)
+            shares = from_sticks(variables["regime_stick"], xp)
             logs = logs + offsets - (shares * offsets).sum(axis=-1)[..., None]
         return {
             "step": xp.sqrt(self.least_sd**2 + xp.exp(2 * logs)),
@@ -179,10 +177,8 @@ class SeriesModel(Model):
 
     def components(self, values: Values, rows: Record) -> tuple[Array, Array]:
         x, slices = self.coordinates(values), self.space.slices
-        log_f, shares = (
-            np.empty((len(x), len(rows))),
-            np.zeros((len(self.labels), len(x), len(rows))),
-        )
+        log_f = np.empty((len(x), len(rows)))
+        shares = np.zeros((len(self.labels), len(x), len(rows)))
         regular, _, gross, stuck = shares
         for draw, one in enumerate(x):
             free, unused = (

@@ -81,11 +81,9 @@ def backward(steps: Steps, chain: Chain, states: Array, by_reading: Array) -> An
     lost = stuck = states[n, LAGS, _SCALE]
     g0 = g1 = g2 = g3 = lost * ones
     for i in range(n - 1, -1, -1):
-        duration, was_lost, was_stuck = (
-            int(duration_at[i]),
-            states[i, LAGS, _LOST],
-            states[i, LAGS, _STUCK],
-        )
+        duration = int(duration_at[i])
+        was_lost = states[i, LAGS, _LOST]
+        was_stuck = states[i, LAGS, _STUCK]
         stay, holds = stays[duration], _holding(repeats[i - 1]) if was_stuck else 0.0
         fresh = free * was_lost + (1 - holds) * was_stuck
         repeated = stuck * if_repeated if repeats[i] else 0.0
@@ -97,10 +95,8 @@ def backward(steps: Steps, chain: Chain, states: Array, by_reading: Array) -> An
         # and adds those for the reading before at its back.
         g0, g1, g2, g3 = g1, g2, g3, lost * ones
         for lag in range(LAGS):
-            before, step = (
-                load(states, WIDTH * ((LAGS + 1) * i + lag)),
-                WIDTH * int(step_at[LAGS * i + lag]),
-            )
+            before = load(states, WIDTH * ((LAGS + 1) * i + lag))
+            step = WIDTH * int(step_at[LAGS * i + lag])
             mass, density = total(before), load(densities, step)
             weight = (stay * before + (1 - stay) * mass * shares) * if_regular
             store(by_density, step, load(by_density, step) + weight)
