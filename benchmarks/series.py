@@ -22,7 +22,7 @@ RECORDS = {
     "mast, winter": (MAST.format("winter"), "Dir38mS", {"time": "Timestamp"}),
     "Beijing": ("field/beijing_aotizhongxin.csv", "wd", {"time": "year,month,day,hour"}),
 }
-SEEDS, SIMULATED = 2, 100
+SEEDS, SIMULATED = 2, 300
 TRUTH = {"step_steady": 2.0, "step_variable": 12.0, "persistence": 0.95, "delta_u": 0.02}
 
 
