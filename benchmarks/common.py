@@ -40,16 +40,23 @@ def publish(page: str, name: str, text: str) -> None:
     path = ROOT / "docs" / page
     start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
     page_text, found = re.subn(
-        f"{start}.*?{end}", lambda _: f"{start}\n{text}\n{end}", path.read_text(), flags=re.S
+        f"{start}.*?{end}",
+        lambda _: f"{start}\n{text}\n{end}",
+        path.read_text(encoding="utf-8"),
+        flags=re.S,
     )
     if not found:
         raise SystemExit(f"docs/{page} has no place marked {start}")
-    path.write_text(page_text)
+    path.write_text(page_text, encoding="utf-8")
 
 
 def hardware() -> str:
     cpuinfo = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    model = (
+        re.search(r"model name\s*: (.*)", cpuinfo.read_text(encoding="utf-8"))
+        if cpuinfo.exists()
+        else None
+    )
     libraries = ", ".join(
         f"{n} {version(n)}" for n in ("pymc", "nutpie", "numba", "numpy", "scipy", "pandas")
     )

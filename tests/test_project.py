@@ -137,3 +137,15 @@ def test_notebooks_have_clean_outputs():
             assert out["output_type"] != "error" and out.get("name") != "stderr"
             text = json.dumps([out.get("text"), out.get("data", {}).get("text/plain")])
             assert not re.search(r"site-packages|/(home|tmp|root|Users)/", text)
+
+
+def test_no_code_reads_or_writes_text_in_the_locales_encoding():
+    folders = ("bayescirc", "benchmarks", "notebooks", "tests")
+    assert not [
+        f"{path.name}:{call.lineno}"
+        for path in (path for folder in folders for path in (ROOT / folder).rglob("*.py"))
+        for call in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(call, ast.Call)
+        and getattr(call.func, "attr", "") in ("read_text", "write_text")
+        and "encoding" not in [keyword.arg for keyword in call.keywords]
+    ]

@@ -28,5 +28,7 @@ def load(name: str) -> Angles:
     if name not in _SOURCES:
         raise InputError(f"Unknown data set {name!r}. Choose from {', '.join(_SOURCES)}.")
     unit, credit = _SOURCES[name]
-    values = np.array(files(__name__).joinpath(f"{name}.csv").read_text().split()[1:], float)
+    values = np.array(
+        files(__name__).joinpath(f"{name}.csv").read_text(encoding="utf-8").split()[1:], float
+    )
     return replace(Angles(values, unit), name=name, notes=(credit,), orientation="compass")

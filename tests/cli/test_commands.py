@@ -74,10 +74,10 @@ def test_a_failed_write_leaves_the_old_file(run, rows, tmp_path, monkeypatch):
     def fail(cell):
         raise OSError("No space left on device")
 
-    (tmp_path / "out.csv").write_text("old")
+    (tmp_path / "out.csv").write_text("old", encoding="utf-8")
     monkeypatch.setattr(output, "as_text", fail)
     assert run("label", "in.csv", "--column", "dir", "--method", "ml", "--out", "out.csv")[0] == 2
-    assert (tmp_path / "out.csv").read_text() == "old"
+    assert (tmp_path / "out.csv").read_text(encoding="utf-8") == "old"
     assert sorted(os.listdir()) == ["in.csv", "out.csv"]
 
 
@@ -119,7 +119,7 @@ def test_by_compare_and_simulate(run, rows, tmp_path):
         "label", "in.csv", "--column", "2", "--by", "=site", "--method", "ml", "--report", "r.html"
     )[1]
     assert re.findall(r"^(\d+) +(\d+) ", out, re.M) == [("2", "20"), ("10", "19")]
-    assert "<h2>Groups</h2>" in (tmp_path / "r.html").read_text()
+    assert "<h2>Groups</h2>" in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "aic_rank" in run("compare", "in.csv", "--column", "dir", "--method", "ml")[1]
     assert run("simulate", "--kappa", 50, "--n", 30, "--replications", 2, "--grid", 4)[0] == 0
     assert xr.load_dataset("simulation.nc", engine="h5netcdf")["detected"].shape == (1, 1, 4, 4)

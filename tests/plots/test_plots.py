@@ -127,7 +127,7 @@ def test_display_and_report_escape_text_and_load_nothing(tmp_path, grouped):
         bc.fit_groups(frame, evil, "g", method="ml") if grouped else bc.fit(frame[evil], seed=0)
     )
     result.report(tmp_path / "r.html")
-    page, html = (tmp_path / "r.html").read_text(), result._repr_html_()
+    page, html = (tmp_path / "r.html").read_text(encoding="utf-8"), result._repr_html_()
     for text in (page, html):
         assert "<script" not in text
         assert "&lt;script&gt;" in text

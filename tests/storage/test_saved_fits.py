@@ -77,7 +77,7 @@ def test_fixtures_of_both_generations_exist():
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_files_of_released_formats_open(path):
     found = results_of(bc.load(path))
-    for name, expected in json.loads(path.with_suffix(".json").read_text()).items():
+    for name, expected in json.loads(path.with_suffix(".json").read_text(encoding="utf-8")).items():
         assert found[name] == (
             pytest.approx(expected) if name in ("p_anomaly", "summary") else expected
         )
