@@ -311,3 +311,14 @@ def test_the_band_of_the_plot_holds_the_regular_rows(frame):
     assert fit.plot("residuals", x="x").get_xlabel() == "x"
     with pytest.raises(bc.InputError, match="Choose from x"):
         fit.plot(x="speed")
+
+
+def test_a_spline_can_differ_between_categories():
+    rng = np.random.default_rng(0)
+    x, is_b = rng.uniform(-1, 1, 400), np.arange(400) % 2
+    frame = pd.DataFrame({"bs(x)": x, "site": np.where(is_b, "b", "a")})
+    frame["y"] = rng.vonmises(1 + np.where(is_b, x**2, -x), 400)
+    fit = bc.regress("y ~ bs(`bs(x)`, df=3) * site", frame, "VM", "ml", link="identity")
+    assert "bs(bs(x), df=3)[1]:site[b]" in fit.params
+    new = pd.DataFrame({"bs(x)": [0.5, 0.5], "site": ["a", "b"]})
+    np.testing.assert_allclose(fit.predict(new)["expected"], [0.5, 1.25], atol=0.03)

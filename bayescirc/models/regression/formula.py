@@ -13,6 +13,8 @@ from bayescirc.core.errors import InputError
 Node = Any
 # Crossing multiplies the terms, so a short text could ask for millions.
 _LONGEST, _MOST_CROSSINGS, _HIGH_POWER = 2000, 10, re.compile(r"\)\s*\*\*\s*([4-9]|\d\d)")
+# formulae 0.9 refuses to cross its own splines. Ours can be crossed, so they pass by another name.
+_SPLINE, _HIDDEN_SPLINE = re.compile(r"(`[^`]*`)|(?<![\w.])bs(?=\s*\()"), "np.bs"
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def parse(text: Any) -> Formula:
     if len(text) > _LONGEST or text.count("*") > _MOST_CROSSINGS or _HIGH_POWER.search(text):
         raise InputError("The formula is too long, or crosses too many terms. Shorten it.")
     try:
-        model = model_description(f"y ~ {text}")
+        model = model_description("y ~ " + _SPLINE.sub(lambda m: m[1] or _HIDDEN_SPLINE, text))
         common, grouped = model.common_terms, model.group_terms
         terms = [_factors(term) for term in common if hasattr(term, "components")]
         pools = [_factors(term.factor) for term in grouped]
@@ -91,4 +93,10 @@ def columns_of(node: Node) -> Iterator[str]:
 
 
 def _factors(term: Any) -> tuple[Node, ...]:
-    return tuple(part.call if hasattr(part, "call") else str(part.name) for part in term.components)
+    nodes: list[Node] = [
+        part.call if hasattr(part, "call") else str(part.name) for part in term.components
+    ]
+    for node in nodes:
+        if getattr(node, "callee", None) == _HIDDEN_SPLINE:
+            node.callee = "bs"
+    return tuple(nodes)
