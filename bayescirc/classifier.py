@@ -174,9 +174,10 @@ class ArcClassifier(Classifier):
         table[:, is_on(radians, self.problem.set_aside)] = certainly_gross[:, None]
         return table
 
-    def count_regular(self) -> float:
-        """Count the fitted angles that are labelled regular."""
-        return float(self.sample.counts @ (self._on_nodes[: len(self.labels)].argmax(axis=0) == 0))
+    def count(self, label: str) -> float:
+        """Count the fitted angles that have a label."""
+        codes = self._on_nodes[: len(self.labels)].argmax(axis=0)
+        return float(self.sample.counts @ (codes == self.labels.index(label)))
 
     def regions(self) -> list[tuple[str, float, float]]:
         """Return each arc as (label, start, width), going round from the one that holds mu."""

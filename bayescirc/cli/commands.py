@@ -35,8 +35,10 @@ from bayescirc.io.table import Table
 from bayescirc.io.tables import open_table
 from bayescirc.laws.structure import PAPER_MODELS
 from bayescirc.output.display import Digest, warnings_text
+from bayescirc.output.ranking import most_anomalous
 from bayescirc.results import GroupFits
 
+_ROWS_SHOWN = 8
 _NOT_CSV = (".xlsx", ".xls", ".parquet", ".nc", ".gz", ".zip")
 _OF_SAMPLES = ("mu", "modes", "min_mode_share", "skew")
 
@@ -84,10 +86,16 @@ def label(arguments: Namespace) -> None:
         from bayescirc.output.report import write_report
 
         write_report(result, arguments.report, arguments.fdr, as_flags)
+    worst = most_anomalous(labels, angles, None, _ROWS_SHOWN).query("label != 'regular'")
+    if len(worst):
+        caption = "Most anomalous rows" + ", counting from 0" * (angles.time is None)
+        view = replace(view, tables={**view.tables, caption: worst})
     _show(view, said)
     print(f"Labels: {_counts(labels)}")
     for path in filter(None, (arguments.out, arguments.report)):
         print(f"Wrote {path}")
+    if not (arguments.out or arguments.report):
+        print("For each row's label, add --out labels.csv; for plots, --report report.html.")
 
 
 def compare(arguments: Namespace) -> None:
@@ -202,7 +210,9 @@ def _counts(labels: pd.DataFrame) -> str:
     if unlabelled := labels["label"].isna().sum():
         counts["without a label"] = unlabelled
     text = ", ".join(f"{count} {name}" for name, count in counts.items())
-    return text + (f" ({labels['uncertain'].sum()} uncertain)" if "uncertain" in labels else "")
+    return text + (
+        f" ({labels['uncertain'].sum()} uncertain in all)" if "uncertain" in labels else ""
+    )
 
 
 def _introduce(angles: Angles, warnings: list[str]) -> list[str]:
@@ -216,4 +226,5 @@ def _introduce(angles: Angles, warnings: list[str]) -> list[str]:
 
 def _show(digest: Digest, said: Sequence[str] = ()) -> None:
     warnings = [as_flags(text) for text in digest.warnings if text not in said]
-    print(for_console(replace(digest, warnings=warnings).text()), end="\n\n", flush=True)
+    reworded = replace(digest, warnings=warnings, lines=[*map(as_flags, digest.lines)])
+    print(for_console(reworded.text()), end="\n\n", flush=True)

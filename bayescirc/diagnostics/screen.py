@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from bayescirc.classifier import ArcClassifier
 from bayescirc.data.piles import with_grid
 from bayescirc.data.signs import serial_correlation
 from bayescirc.diagnostics.goodness import measure, measure_regression
@@ -27,6 +28,16 @@ def few_regular_warning(regular: float, labelled: float, remedy: str) -> list[st
         f"{remedy}"
     )
     return [warning] * bool(too_few_regular(regular, labelled))
+
+
+def mode_hint(classifier: ArcClassifier) -> list[str]:
+    """Point to several modes if the gross angles are enough to make one.
+
+    It is no warning, since a small sample can rarely tell a second mode from a uniform.
+    """
+    is_many = classifier.count("gross") >= max(classifier.sample.n / 10, 5)
+    hint = 'If the gross angles hold a second regular direction, give modes="auto".'
+    return [hint] * (is_many and not classifier.problem.mode_counts)
 
 
 def misfit_warning(model: SampleModel, values: Values) -> list[str]:

@@ -16,13 +16,13 @@ from matplotlib.figure import Figure
 
 from bayescirc import plots
 from bayescirc.core import compat
-from bayescirc.core.circle import signed
 from bayescirc.core.files import replacing, writable
 from bayescirc.core.version import __version__
 from bayescirc.data.angles import Angles
 from bayescirc.diagnostics.goodness import GoodnessOfFit
 from bayescirc.output import verdict
 from bayescirc.output.display import Digest, table_html, warnings_html
+from bayescirc.output.ranking import most_anomalous
 from bayescirc.plots.view import FitView, GroupsView, SampleView, SeriesView, Viewed
 
 _MOST_ROWS, _MOST_EPISODES, _MOST_GROUP_PLOTS = 20, 20, 12
@@ -85,7 +85,7 @@ def write_report(
     """Write the page for a fit, or for the fits of groups. `reword` adapts each warning."""
     writable(path)
     is_grouped = isinstance(result.view(), GroupsView)
-    sections = _group_sections(result, fdr, reword) if is_grouped else _fit_sections(result, fdr)
+    sections = (_group_sections if is_grouped else _fit_sections)(result, fdr, reword)
     title = escape(f"Anomalies in {result.data.name or 'the angles'}")
     body = "".join(f"<h2>{heading}</h2>{html}" for heading, html in sections.items() if html)
     page = (
@@ -102,15 +102,15 @@ def write_report(
         partial.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _fit_sections(fit: OneFit, fdr: float | None) -> Sections:
+def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) -> Sections:
     view, labels, digest = fit.view(), fit.classify(fdr=fdr), fit.digest()
     check = fit.check() if view.classifier.model.fast_path else fit.check(60)
     kinds = [kind for kind in plots.kinds_of(view) if kind in _CAPTIONS]
     series = view if isinstance(view, SeriesView) else None
     return {
-        "Verdict": _verdict(verdict.of_fit(view, labels, check, fdr)),
+        "Verdict": _verdict([*map(reword, verdict.of_fit(view, labels, check, fdr))]),
         "Episodes": _episodes(series.episodes(fdr)) if series else "",
-        "Shifts": _paragraphs([series.level]) + _table(series.shifts) if series else "",
+        "Shifts": _paragraphs([reword(series.level)]) + _table(series.shifts) if series else "",
         "Plots": _figures((fit, kind, _CAPTIONS[kind]) for kind in kinds),
         "Most anomalous rows": _most_anomalous(labels, fit.data, series.time if series else None),
         "Modes": _table(view.modes.reset_index())
@@ -120,7 +120,9 @@ def _fit_sections(fit: OneFit, fdr: float | None) -> Sections:
         "What was read": _paragraphs(
             [*repr(fit.data).splitlines(), f"Fitted: {view.description}."]
         ),
-        "Parameters": _paragraphs([f"{digest.title}, with 95% intervals.", *digest.lines[1:]])
+        "Parameters": _paragraphs(
+            [f"{digest.title}, with 95% intervals.", *map(reword, digest.lines[1:])]
+        )
         + table_html(fit.summary().rename_axis(None), most_rows=100),
         "Diagnostics": _paragraphs([*repr(check).splitlines(), *_sampling(view)]),
     }
@@ -208,21 +210,9 @@ def _sampling(view: FitView) -> list[str]:
 
 
 def _most_anomalous(labels: pd.DataFrame, data: Angles, time: pd.Index | None) -> str:
-    # p_regular tells rows apart where p_anomaly has reached 1. Stuck runs are among the episodes.
-    candidates = labels["p_regular"].where(labels["label"] != "stuck")
-    reference = labels.get(
-        "expected", data.direction(np.angle(np.nanmean(np.exp(1j * data.radians))))
-    )
-    distance = np.nan_to_num(np.abs(signed(labels["angle"] - reference, data.period)))
-    rows = np.lexsort((-distance, candidates.fillna(2).round(12)))[:_MOST_ROWS]
-    rows = rows[candidates.iloc[rows].notna()]
-    columns = ["group", "angle", "expected", "residual", "label", "p_anomaly", "confidence"]
-    table = labels.iloc[rows][[name for name in columns if name in labels]]
-    index = table.index if time is None else time[rows]
+    table = most_anomalous(labels, data, time, _MOST_ROWS)
     is_position = time is None and isinstance(labels.index, pd.RangeIndex)
-    table = table.set_axis(index).reset_index(
-        names=[name or ("row" if time is None else "time") for name in index.names],
-        allow_duplicates=True,
-    )
+    names = [name or ("row" if time is None else "time") for name in table.index.names]
+    table = table.reset_index(names=names, allow_duplicates=True)
     note = ["Rows count from 0 at the first row of data."] * is_position
     return _paragraphs(note) + _table(table)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from bayescirc.diagnostics.goodness import GoodnessOfFit
-from bayescirc.diagnostics.screen import too_few_regular
+from bayescirc.diagnostics.screen import mode_hint, too_few_regular
 from bayescirc.plots.view import FitView, RegressionView, SampleView, SeriesView
 
 _MEANINGS = {
@@ -43,6 +43,8 @@ def of_fit(
     view: FitView, labels: pd.DataFrame, check: GoodnessOfFit, fdr: float | None
 ) -> list[str]:
     sentences = [*of_labels(labels, fdr), _standard(view)]
+    if isinstance(view, SampleView):
+        sentences += mode_hint(view.classifier)
     if not view.posteriors:
         sentences.append("The labels rest on one estimate, and do not carry its uncertainty.")
     if check.p_value >= 0.05:

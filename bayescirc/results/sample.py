@@ -101,7 +101,7 @@ class SampleFit(Fit):
 
     def _extend(self, digest: Digest) -> Digest:
         if len(self._problem.mode_counts) < 2:
-            return digest
+            return replace(digest, lines=[*digest.lines, *screen.mode_hint(self._classifier)])
         odds = ", ".join(f"{count} ({p:.2f})" for count, p in self.p_modes.items())
         return replace(digest, lines=[*digest.lines, f"Number of modes, with its weight: {odds}"])
 
@@ -113,7 +113,7 @@ class SampleFit(Fit):
         )
         if self.method != "posterior":
             remedy += ' A point estimate may also rest on a chance clump: try method="posterior".'
-        found = screen.few_regular_warning(self._classifier.count_regular(), self.n, remedy)
+        found = screen.few_regular_warning(self._classifier.count("regular"), self.n, remedy)
         if not (found or self._problem.warnings):  # either explains a misfit
             found += screen.misfit_warning(model, self._typical)
         if isinstance(model, ModesModel) and len(self._problem.mode_counts) == 1:

@@ -122,7 +122,7 @@ class SeriesFit(Fit):
     def _describe_data(self) -> str:
         typical, time = self._problem.record.typical, self._problem.time
         if time is None:
-            return f"{super()._describe_data()}, in the order of the rows"
+            return f"{super()._describe_data()}, in the order of the rows, as no time was given"
         interval = f"{typical:g}"
         if time.dtype.kind in "mM":
             units = ((86400, "d"), (3600, "h"), (60, "min"), (1, "s"))
@@ -133,7 +133,7 @@ class SeriesFit(Fit):
     def _describe_level(self) -> str:
         count = len(self._levels.levels) - 1
         if not self._levels.is_steady:
-            return "The level is not steady, so shifts cannot be seen without a reference."
+            return 'The level is not steady, so shifts need a reference: read with minus="COLUMN".'
         return f"The level is steady, with {count or 'no'} lasting shift{'s' * (count > 1)}."
 
     def _shifts(self, prob: float) -> pd.DataFrame:

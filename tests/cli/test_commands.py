@@ -225,6 +225,9 @@ def test_a_regression_reads_its_covariates_from_the_file(run):
     status, out, _ = run(*words, *terms)
     labels = pd.read_csv("out.csv", sep=None, engine="python")["label"]
     assert status == 0 and "sex[M]" in out and pd.isna(labels[3]) and labels[7] != "regular"
+    assert out.split("Most anomalous rows")[1].splitlines()[2].split()[:2] == ["7", f"{top[7]:g}"]
+    assert "If it is an angle, write offset(low)" in " ".join(run(*words, "--on", "low")[1].split())
+    assert "If it is an angle" not in out
     assert run(*words, "--on", "offset(low)", "--by", "sex")[0] == 0
     for wrong in (
         ["--on", "hight"],

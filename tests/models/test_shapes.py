@@ -176,3 +176,11 @@ def test_skewed_arcs_are_lopsided(wind):
 def test_what_is_not_offered_is_refused(wind, options, cause):
     with pytest.raises(bc.InputError, match=cause):
         bc.fit(wind, **options)
+
+
+def test_many_gross_angles_point_to_several_modes():
+    rng = np.random.default_rng(0)
+    x = rng.vonmises(np.repeat([1, 4], [50, 10]), 10)
+    assert 'give modes="auto"' in bc.fit(x, "uVM", "ml").digest().lines[-1]
+    for fit in (bc.fit(x[:52], "uVM", "ml"), bc.fit(x, "uVM", "ml", modes=2)):
+        assert "second regular direction" not in repr(fit)

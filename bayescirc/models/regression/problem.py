@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescirc.core.circle import Array, signed
+from bayescirc.core.circle import Array, resultant, signed
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
 from bayescirc.data.sample import make_sample, present_radians
@@ -119,6 +119,11 @@ class RegressionProblem(Problem):
                 f"{far} lies far from 0 for its spread, where the atan link can hardly turn. Write "
                 f'center({far}), or use link="identity".'
             )
+        if len(alike := self._angles_among_slopes()):
+            found.append(
+                f"{alike[0]} follows {self.angles.name} round the circle, but enters as a plain "
+                f"number. If it is an angle, write offset({alike[0]})."
+            )
         return found
 
     def link(self, linear: Any, xp: Any = np) -> Any:
@@ -148,6 +153,17 @@ class RegressionProblem(Problem):
             kappa_terms=stack(self.kappa.evaluate(frame)[1:], n),
             members=np.array(members, int).reshape(len(members), n),
         )
+
+    def _angles_among_slopes(self) -> list[str]:
+        """Name the terms that span over half a turn, and whose subtraction ends most scatter."""
+        rows = self._rows.thinned(2000)
+        left, turns = rows.radians - rows.offset, self.angles.to_radians(rows.slopes)
+        scatter = 1 - resultant(left)[1]
+        return [
+            name
+            for name, turn in zip(self.names(is_category=False), turns, strict=True)
+            if np.pi < np.ptp(turn) < 2.01 * np.pi and 1 - resultant(left - turn)[1] < scatter / 3
+        ]
 
     def _make_pools(self) -> list[Pool]:
         pools, first = [], 0

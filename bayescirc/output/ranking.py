@@ -1,0 +1,27 @@
+"""The rows that a reader should look at first."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import signed
+from bayescirc.data.angles import Angles
+
+
+def most_anomalous(
+    labels: pd.DataFrame, data: Angles, time: pd.Index | None, count: int
+) -> pd.DataFrame:
+    """Choose rows to show, by `time` if that is given. Stuck runs are left to the episodes."""
+    # p_regular tells rows apart where p_anomaly has reached 1.
+    candidates = labels["p_regular"].where(labels["label"] != "stuck").to_numpy().round(12)
+    rows = np.flatnonzero(~np.isnan(candidates))
+    if len(rows) > count:
+        rows = rows[candidates[rows] <= np.partition(candidates[rows], count)[count]]
+    table = labels.iloc[rows]
+    mean = data.direction(np.angle(np.nanmean(np.exp(1j * data.radians))))
+    distance = np.abs(signed(table["angle"] - table.get("expected", mean), data.period))
+    order = np.lexsort((-distance, candidates[rows]))[:count]
+    columns = ["group", "angle", "expected", "residual", "label", "p_anomaly", "confidence"]
+    table = table.iloc[order][[name for name in columns if name in labels]]
+    return table if time is None else table.set_axis(time[rows[order]])
