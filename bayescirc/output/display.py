@@ -47,7 +47,11 @@ def format_table(table: pd.DataFrame) -> pd.DataFrame:
 def _uncertainty(table: pd.DataFrame, position: int, names: list[str]) -> Any:
     """Find the standard error that goes with each cell of a column, if any does."""
     if names[position] in _ESTIMATES and (own := {"se", "sd"} & set(table.columns)):
-        return table[own.pop()]
+        error = table[own.pop()]
+        if names[position] in ("se", "sd"):
+            return error
+        # A long tail inflates the sd far more than the interval.
+        return error.clip(upper=(table["upper"] - table["lower"]).where(lambda w: w > 0) / 3)
     if names[position].startswith("size") and "size_high" in names:
         return (table["size_high"] - table["size_low"]) / 4
     return [math.nan] * len(table)

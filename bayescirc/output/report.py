@@ -34,12 +34,13 @@ h1 { font-size: 1.6rem; } h2 { font-size: 1.2rem; margin-top: 2rem; border-botto
 .plots { display: grid; gap: 1rem; align-items: end;
          grid-template-columns: repeat(auto-fill, minmax(min(100%, 24rem), 1fr)); }
 figure { margin: 0; } img { width: 100%; } figcaption, footer { font-size: .85rem; color: #555; }
-.wide { grid-column: 1 / -1; } .wide div { overflow-x: auto; } .wide img { min-width: 36rem; }
+.wide { grid-column: 1 / -1; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums;
         margin: .5rem 0; }
 th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap;
          border-bottom: 1px solid #eee; }
 footer { margin-top: 2rem; }
+@media (max-width: 30rem) { table { font-size: .7rem; } th, td { padding: .2rem .3rem; } }
 """
 _CAPTIONS = {
     "circle": "The data by label. The ring shows which label each direction gets.",
@@ -192,7 +193,7 @@ def _figure(fit: Viewed, kind: str, caption: str) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in another script
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
     source, text = base64.b64encode(image.getvalue()).decode(), escape(caption)
-    tag = f'<div><img alt="{text}" src="data:image/png;base64,{source}"></div>'
+    tag = f'<img alt="{text}" src="data:image/png;base64,{source}">'
     style = ' class="wide"' * (size[0] > 6)
     return f"<figure{style}>{tag}<figcaption>{text}</figcaption></figure>"
 

@@ -45,6 +45,10 @@ def of_fit(
     sentences = [*of_labels(labels, fdr), _standard(view)]
     if isinstance(view, SampleView):
         sentences += mode_hint(view.classifier)
+    if isinstance(view, SeriesView) and (count := len(view.shifts)):
+        largest = view.data.quantity(float(f"{view.shifts['size'].abs().max():.3g}"))
+        how = f"once, by {largest}" if count == 1 else f"{count} times, by up to {largest}"
+        sentences[0] += f" The level shifts {how}."
     if not view.posteriors:
         sentences.append("The labels rest on one estimate, and do not carry its uncertainty.")
     if check.p_value >= 0.05:

@@ -63,7 +63,7 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
 
 
 def residuals(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
-    """Draw each row's residual against the column `x`, or in the order of the rows.
+    """Draw each row's residual against the column `x`, or else by its time or its row.
 
     Examples
     --------
@@ -77,14 +77,13 @@ def residuals(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
         view, data=replace(view.data, values=np.append(values, -1), index=None, name="residual")
     )
     axis = _axis(shown, view.data.to_radians(values), 0.0)
-    places = view.problem.fitted if along is None else along.places
+    time = pd.RangeIndex(len(view.data)) if view.data.time is None else view.data.time
+    clock = style.TimeAxis(time)
+    places = clock.place(time)[view.problem.fitted] if along is None else along.places
     style.scatter_labels(ax, places, values, labels, faint_regular=len(labels) > 300)
     ax.axhline(0, color=style.INK, lw=0.8)
     axis.whole(ax, "y")
-    if along is None:
-        style.TimeAxis(pd.RangeIndex(0)).finish(ax)
-    else:
-        along.finish(ax)
+    (along or clock).finish(ax)
     style.legend(ax, style.label_handles(labels, only_present=True))
     return ax
 

@@ -167,8 +167,12 @@ class AngleAxis:
     @classmethod
     def of_sample(cls, view: SampleView) -> AngleAxis:
         spread = min(view.sample.spread, view.params["kappa"] ** -0.5 * 3)
-        spread = max(spread, 0.25) if len(view.modes) > 1 else spread  # all the modes must show
-        return cls(view.data, view.data.to_radians(view.params["mu"]), spread)
+        peaks = np.sort(view.data.to_radians(view.modes["mu"].to_numpy()))
+        if len(peaks) == 1:
+            return cls(view.data, peaks.item(), spread)
+        # All the modes must show, so the cut goes in the widest gap between them.
+        gaps = np.diff(peaks, append=peaks[0] + 2 * np.pi)
+        return cls(view.data, (peaks + gaps / 2)[gaps.argmax()] + np.pi, max(spread, 0.25))
 
     def place(self, values: Any) -> Array:
         return self.centre + signed(np.asarray(values) - self.centre, self.angles.period)

@@ -184,3 +184,14 @@ def test_many_gross_angles_point_to_several_modes():
     assert 'give modes="auto"' in bc.fit(x, "uVM", "ml").digest().lines[-1]
     for fit in (bc.fit(x[:52], "uVM", "ml"), bc.fit(x, "uVM", "ml", modes=2)):
         assert "second regular direction" not in repr(fit)
+
+
+def test_a_handful_of_angles_do_not_each_become_a_mode():
+    hours = [2.95, 5.1, 5.1, 19.1, 19.2]
+    assert len(bc.fit(hours, method="ml", modes="auto", unit="hours", resolution=0.05).modes) == 1
+
+
+def test_plots_do_not_cut_the_circle_at_a_mode():
+    x = np.random.default_rng(0).vonmises(np.repeat([0, np.pi], [70, 30]), 20)
+    low, _ = bc.fit(x, "VM", "ml", modes=2).plot("probabilities").get_xlim()
+    assert abs(np.cos(low)) < 0.2

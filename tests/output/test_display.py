@@ -1,0 +1,21 @@
+import numpy as np
+import pandas as pd
+
+import bayescirc as bc
+from bayescirc.output.display import format_table
+
+
+def test_digits_follow_the_uncertainty_but_not_a_long_tail():
+    rows = [[63.2345, 5.912, 52.91, 73.74], [3.394, 120.4, 1.81, 10.23]]
+    table = format_table(pd.DataFrame(rows, columns=["estimate", "sd", "lower", "upper"]))
+    assert table.to_numpy().tolist() == [
+        ["63.2", "5.9", "52.9", "73.7"],
+        ["3.4", "120", "1.8", "10.2"],
+    ]
+
+
+def test_the_verdict_leads_with_a_shift(tmp_path):
+    x = np.random.default_rng(0).normal(np.repeat([100, 140], 400), 0.1)
+    bc.fit_series(x, "ml", unit="degrees").report(tmp_path / "r.html")
+    lead = (tmp_path / "r.html").read_text(encoding="utf-8").split('class="lead">')[1]
+    assert lead.split("</p>")[0].endswith("The level shifts once, by 40°.")
