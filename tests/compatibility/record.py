@@ -15,6 +15,7 @@ import pandas as pd
 
 import bayescirc as bc
 from bayescirc.cli import _parser
+from tests.records import wandering
 from tests.support import contaminated
 
 FOLDER = Path(__file__).parent
@@ -32,6 +33,7 @@ def results():
     wind = bc.datasets.load("wind")
     ml, posterior = bc.fit(wind, "cuVM", "ml"), bc.fit(wind, seed=1)
     frame = pd.DataFrame({"x": contaminated(80, 0), "g": ["a", "b"] * 40})
+    frame["z"], vane = np.arange(80) / 80, wandering(200, 0)
     return {
         "angles": wind,
         "point fit": ml,
@@ -40,6 +42,11 @@ def results():
         "two fits": bc.compare_fits(ml, posterior),
         "groups": bc.fit_groups(frame, "x", "g", method="ml"),
         "priors": bc.Priors(),
+        "point series": bc.fit_series(vane, "ml", unit="degrees"),
+        "series": bc.fit_series(vane, unit="degrees", seed=1),
+        "point regression": bc.regress("x ~ z + g", frame, "uVM", "ml"),
+        "regression": bc.regress("x ~ z + g", frame, "uVM", seed=1),
+        "modes": bc.fit(frame["x"] - 2.5 * (frame["z"] > 0.7), "uVM", "ml", modes=2),
         "law": bc.CircularMixture("VM", mu=0, kappa=1),
     }
 
@@ -96,6 +103,8 @@ def exact_answers(objects):
         "rounded, map": bc.fit(rounded, "cuVM", "map", unit="degrees"),
         "hours": bc.fit(contaminated(90, 2) * 12 / np.pi, method="ml", unit="hours"),
         "large": bc.fit(contaminated(20_000, 3), "cuWN", "ml"),
+        "skewed": bc.fit(wind, "WC", "ml", skew=True),
+        "modes": objects["modes"],
     }
     tables = {"compare": bc.compare(wind, method="ml"), "groups": objects["groups"].summary()}
     for name, fit in fits.items():
@@ -104,6 +113,8 @@ def exact_answers(objects):
             f"{name}: labels": fit.classify(fdr=0.1).head(8),
             f"{name}: regions": fit.regions(),
         }
+    line = objects["point regression"]
+    tables |= {"regression: summary": line.summary(), "regression: labels": line.classify().head(8)}
     return {name: _table(table) for name, table in tables.items()}
 
 
@@ -116,6 +127,7 @@ def sampled_answers(objects):
         "evidence": pd.DataFrame({"log_evidence": [fit.log_evidence]}),
         "log medians": np.log(medians),
         "labels": fit.classify().head(30)[["p_regular", "p_mild", "p_gross"]],
+        "series": objects["series"].classify().head(30)[["p_regular", "p_gross", "p_stuck"]],
     }
     return {name: _table(table) for name, table in tables.items()}
 
@@ -130,6 +142,13 @@ def layouts(objects):
         "summary": list(fit.summary()),
         "params": list(fit.params),
         "compare": list(bc.compare(bc.datasets.load("frogs"), ["VM", "cuVM"], seed=0)),
+        "series labels": list(objects["series"].classify()),
+        "series summary": list(objects["series"].params),
+        "episodes": list(objects["series"].episodes()),
+        "shifts": list(objects["series"].shifts()),
+        "regression labels": list(objects["regression"].classify()),
+        "predictions": list(objects["regression"].predict()),
+        "modes": list(objects["modes"].modes),
         "PyMC model": sorted(model.named_vars),
         **{group: sorted(idata[group].data_vars) for group in groups},
     }

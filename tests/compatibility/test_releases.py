@@ -47,9 +47,9 @@ def test_flags_remain(released):
 
 
 def test_containers_keep_their_names_in_order(released, objects):
-    for container, names in record.layouts(objects).items():
-        old = released["layouts"][container]
-        assert [name for name in names if name in old] == old
+    now = record.layouts(objects)
+    for container, old in released["layouts"].items():
+        assert [name for name in now[container] if name in old] == old
 
 
 @pytest.mark.parametrize(
