@@ -23,6 +23,7 @@ from bayescirc.data.dates import check_date_order, parse_stamps
 from bayescirc.data.units import could_be_hhmm, is_yearly, unit_from_values
 
 _MOST_STRAY_VALUES = 10
+_PADDED = "^0[0-9]{3}$"
 # What Arrow converts in bulk. `parse_cell` reads the rest, once for each distinct text.
 _BULK = {
     Kind.NUMBER: r"^-?[0-9]{1,30}(\.[0-9]{0,40})?([eE][+-]?[0-9]{1,2})?$",
@@ -80,16 +81,16 @@ class Column:
 
     def add(self, cells: Any) -> None:
         """Take an Arrow array of text, without nulls."""
-        cells = pc.ascii_trim_whitespace(cells)
-        values, kinds = np.empty(len(cells)), np.empty(len(cells), np.int8)
-        rest = np.arange(len(cells))
+        numbers = _all_plain_numbers(cells)
+        if numbers is None:
+            numbers = _all_plain_numbers(cells := pc.ascii_trim_whitespace(cells))
         self._texts += [cells] * is_yearly(self.hints.unit)
-        self.is_padded |= bool(
-            pc.any(pc.match_substring_regex(cells[:5000], "^0[0-9]{3}$")).as_py()
-        )
-        if (numbers := _all_plain_numbers(cells)) is not None:
+        self.is_padded |= bool(pc.any(pc.match_substring_regex(cells[:2000], _PADDED)).as_py())
+        if numbers is not None:
             self._parts.append((numbers, np.full(len(cells), Kind.NUMBER, np.int8)))
             return
+        values, kinds = np.empty(len(cells)), np.empty(len(cells), np.int8)
+        rest = np.arange(len(cells))
         for kind, pattern in _BULK.items():
             matches = pc.match_substring_regex(cells, pattern)
             is_match, texts = matches.to_numpy(zero_copy_only=False), cells.filter(matches)

@@ -89,8 +89,8 @@ def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit
             f"The values of {name!r} are whole numbers up to {high:g}, like days of the year. If "
             'they are, give unit=365.25; otherwise unit="degrees".'
         )
-    large = np.unique(values[sizes > 24][:10_000])
-    if len(large) >= 3 or (np.abs(large) > 100).sum() >= 2 or (sizes > 24).mean() > 0.5:
+    large = np.unique(values[np.flatnonzero(is_large := sizes > 24)[:10_000]])
+    if len(large) >= 3 or (np.abs(large) > 100).sum() >= 2 or is_large.mean() > 0.5:
         doubts = {
             "fill half a turn and stop there. They were read as degrees; if they are axes rather "
             "than directions, give unit=180.": (abs(low) < 5 and 175 < high <= 180)
@@ -115,4 +115,5 @@ def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit
 
 
 def _are_whole(values: Array) -> bool:
-    return bool((np.rint(values) == values).all())
+    # The first few usually settle it.
+    return all((np.rint(part) == part).all() for part in (values[:100], values))

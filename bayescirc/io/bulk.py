@@ -6,8 +6,12 @@ Whatever the careful route would skip, mend or refuse raises `NeedsCare`, so the
 from __future__ import annotations
 
 import csv
-from collections.abc import Iterator, Sequence
-from typing import TextIO
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import islice
+from typing import Any, TextIO
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +21,7 @@ import pyarrow.csv
 from bayescirc.io.table import Batch, NeedsCare, Table, is_prose
 from bayescirc.io.text import WHITESPACE
 
-_BLOCK = 1 << 22
+_BLOCK, _AHEAD = 1 << 21, 3
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
 _STRAYS = ("\0", "\x1a", "\ufeff", "\r", "\x0b", "\x0c", "\x1c", "\x1d", "\x1e", "\x1f")
 # A row that starts like this is certainly neither a comment nor empty.
@@ -28,38 +32,63 @@ def plain_batches(
     file: TextIO, delimiter: str, table: Table, positions: Sequence[int]
 ) -> Iterator[Batch]:
     """Read a file that is open with ``newline=""``."""
-    done, after_gap = table.layout.data_after, False
+    done = table.layout.data_after
     for _ in range(done):
         file.readline()
+    parse = partial(_parse, delimiter, table, positions)
+    for lines, filled, columns in _ahead(parse, _blocks(file)):
+        if len(filled) < lines:
+            table.skipped["empty"] += lines - len(filled)
+        if len(filled):
+            yield Batch(done + 1 + filled, columns)
+        done += lines
+
+
+def _blocks(file: TextIO) -> Iterator[tuple[str, bool]]:
+    """Yield whole lines, and whether an empty line comes before them."""
+    after_gap = False
     while text := file.read(_BLOCK):
         text += file.readline(_BLOCK)
         text = text.replace("\r\n", "\n") if "\r" in text else text
-        if any(stray in text for stray in _STRAYS):
+        yield text if text.endswith("\n") else text + "\n", after_gap
+        after_gap = text[text.rfind("\n", 0, -1) + 1 :].isspace()
+
+
+def _ahead(function: Callable[..., Any], tasks: Iterator[tuple[Any, ...]]) -> Iterator[Any]:
+    """Map in order, on threads that keep only a few tasks in memory."""
+    with ThreadPoolExecutor(_AHEAD) as pool:
+        waiting = deque(pool.submit(function, *task) for task in islice(tasks, _AHEAD))
+        while waiting:
+            waiting.extend(pool.submit(function, *task) for task in islice(tasks, 1))
+            yield waiting.popleft().result()
+
+
+def _parse(
+    delimiter: str, table: Table, positions: Sequence[int], text: str, after_gap: bool
+) -> tuple[int, np.ndarray, list[pa.Array]]:
+    """Return the number of lines, which of them are not empty, and the columns of those."""
+    if any(stray in text for stray in _STRAYS):
+        raise NeedsCare
+    raw = np.frombuffer(text.encode(), np.uint8)
+    if delimiter == WHITESPACE:
+        raw = _single_spaced(raw)
+    ends = np.flatnonzero(raw == _NEWLINE)
+    lengths = np.diff(ends, prepend=-1) - 1
+    is_too_long = lengths.max() > csv.field_size_limit()
+    if is_too_long or ('"' in text and not _quotes_are_plain(raw, ends, delimiter)):
+        raise NeedsCare
+    starts, filled = ends - lengths, np.flatnonzero(lengths)
+    for line in filled[np.append(after_gap, lengths[:-1] == 0)[filled]]:
+        cells = raw[starts[line] : ends[line]].tobytes().decode()
+        if is_prose(next(csv.reader([cells], delimiter=delimiter)), after_gap=True):
             raise NeedsCare
-        raw = np.frombuffer((text if text.endswith("\n") else text + "\n").encode(), np.uint8)
-        if delimiter == WHITESPACE:
-            raw = _single_spaced(raw)
-        ends = np.flatnonzero(raw == _NEWLINE)
-        lengths = np.diff(ends, prepend=-1) - 1
-        if lengths.max() > csv.field_size_limit() or (
-            '"' in text and not _quotes_are_plain(raw, ends, delimiter)
-        ):
-            raise NeedsCare
-        filled = np.flatnonzero(lengths)
-        follows_gap = np.append(after_gap, lengths[:-1] == 0)[filled]
-        for line in filled[follows_gap]:
-            cells = raw[ends[line] - lengths[line] : ends[line]].tobytes().decode()
-            if is_prose(next(csv.reader([cells], delimiter=delimiter)), after_gap=True):
-                raise NeedsCare
-        if len(filled) < len(ends):
-            table.skipped["empty"] += len(ends) - len(filled)
-        if len(filled):
-            doubted = [] if _all_start_with_digits(raw, (ends - lengths)[filled], table) else [0]
-            columns = _split(raw, delimiter, table, [*positions, *doubted])
-            if doubted:
-                _check_first_cells(columns.pop(), table)
-            yield Batch(done + 1 + filled, columns)
-        done, after_gap = done + len(ends), lengths[-1] == 0
+    if not len(filled):
+        return len(ends), filled, []
+    doubted = [] if _all_start_with_digits(raw, starts[filled], table) else [0]
+    columns = _split(raw, delimiter, table, [*positions, *doubted])
+    if doubted:
+        _check_first_cells(columns.pop(), table)
+    return len(ends), filled, columns
 
 
 def _split(
@@ -70,7 +99,7 @@ def _split(
     try:
         columns = pyarrow.csv.read_csv(
             pa.BufferReader(raw),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK // 4),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=len(raw), use_threads=False),
             pyarrow.csv.ParseOptions(delimiter=delimiter),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
@@ -78,7 +107,13 @@ def _split(
         )
     except pa.ArrowException as error:  # a row of another width
         raise NeedsCare from error
-    return [pc.ascii_ltrim(columns[names[i]].combine_chunks(), " ") for i in positions]
+    return [_unpadded(columns[names[i]]) for i in positions]
+
+
+def _unpadded(column: pa.ChunkedArray) -> pa.Array:
+    cells = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    has_spaces = (np.frombuffer(cells.buffers()[2] or b"", np.uint8) == _SPACE).any()
+    return pc.ascii_ltrim(cells, " ") if has_spaces else cells
 
 
 def _all_start_with_digits(raw: np.ndarray, starts: np.ndarray, table: Table) -> bool:
