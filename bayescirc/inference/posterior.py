@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -29,6 +30,7 @@ _HUGE, _HUGE_SIZE = (Effort(350, 40, 0.8, maxdepth=2), _LARGE[0]), 25_000
 _BRIEF, _FAR_BEHIND = Effort(100, 40, 0.85, maxdepth=4), 7.0
 # A summit that holds less of its model's posterior than this is not checked for convergence.
 _MINOR_REGION = 0.1
+_MODELS_AT_ONCE = 4
 _MAX_R_HAT, _MIN_ESS, _MAX_DIVERGENT = 1.01, 400, 0.001
 
 Diagnostics = dict[str, tuple[float, float, float]]
@@ -44,11 +46,21 @@ def sample_posteriors(
     volumes = [np.logaddexp.reduce([summit.log_volume for summit in own]) for own in summits]
     sample = partial(_sample, options=options, bars=options.progressbar and alone and not quiet())
     is_ours = (options.draws, options.tune, options.target_accept) == (None, None, None)
-    with progress_bar(len(models), "Sampling", show=options.progressbar and not alone) as bar:
+    efforts = [
+        _BRIEF
+        if is_ours and not options.thorough and volume < max(volumes) - _FAR_BEHIND
+        else _effort(model, options, 0)
+        for model, volume in zip(models, volumes, strict=True)
+    ]
+    # One model's chains can run while another's draws are checked. A thread cannot be interrupted,
+    # so this is for short runs alone.
+    are_short = is_ours and not alone and models[0].size <= _LARGE_SIZE
+    bar = progress_bar(len(models), "Sampling", show=options.progressbar and not alone)
+    with bar, ThreadPoolExecutor(_MODELS_AT_ONCE) as pool:
+        each: Callable[..., Iterator[Posterior]] = pool.map if are_short else map
         posteriors = []
-        for model, own, volume in zip(models, summits, volumes, strict=True):
-            is_brief = is_ours and not options.thorough and volume < max(volumes) - _FAR_BEHIND
-            posteriors.append(sample(own, _BRIEF if is_brief else _effort(model, options, 0)))
+        for posterior in each(sample, summits, efforts):
+            posteriors.append(posterior)
             bar.update()
         weights = model_weights([posterior.log_evidence for posterior in posteriors])
         for i, model in enumerate(models):
