@@ -58,16 +58,32 @@ class _CacheBySignature(caching.FunctionCache):
         )
 
 
-def _cached(compiled: Any, function: Callable[..., Any], variant: str = "") -> Any:
+class _WithoutModules(caching.CompileResultCacheImpl):
+    """Leaves out the modules that a C function came from.
+
+    It touches no Python object, yet Numba would import them all to load it, PyTensor among them.
+    """
+
+    def reduce(self, compiled: Any) -> Any:
+        *rest, last = whole = super().reduce(compiled)
+        are_modules = isinstance(last, tuple) and all(hasattr(e, "env_name") for e in last)
+        return (*rest, ()) if are_modules else whole
+
+
+class _CacheOfC(_CacheBySignature):
+    _impl_class = _WithoutModules
+
+
+def _cached(compiled: Any, function: Callable[..., Any], kind: type, variant: str = "") -> Any:
     function.__qualname__ += f"_{zlib.crc32((source_digest() + variant).encode()):08x}"
     with suppress(RuntimeError):  # there is nowhere to write
-        compiled._cache = _CacheBySignature(function)
+        compiled._cache = kind(function)
     return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and keep the machine code on disk."""
-    return _cached(numba.njit(nogil=True, **_OPTIONS)(function), function)
+    return _cached(numba.njit(nogil=True, **_OPTIONS)(function), function, _CacheBySignature)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -91,8 +107,8 @@ def c_function(function: Callable[..., Any], signature: Any, variant: str) -> An
     from numba.core.ccallback import CFunc
 
     parts = (signature.args, signature.return_type)
-    compiled = _cached(CFunc(function, parts, {}, {"error_model": "numpy"}), function, variant)
-    compiled.compile()
+    compiled = CFunc(function, parts, {}, {"error_model": "numpy"})
+    _cached(compiled, function, _CacheOfC, variant).compile()
     return compiled
 
 

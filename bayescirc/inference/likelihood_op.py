@@ -19,7 +19,10 @@ from bayescirc.models.likelihood import Kernel, evaluate, external
 
 
 class LogLikelihood(Op):
-    """Maps a model's coordinates and its packed data to a value and its gradient."""
+    """Maps the directions, normals and logits, and the packed data, to a value and its gradients.
+
+    They come apart because joining and splitting them in the graph takes seconds to compile.
+    """
 
     __props__ = ("kernel", "family")
 
@@ -29,21 +32,23 @@ class LogLikelihood(Op):
     def __str__(self) -> str:
         return f"LogLikelihood({self.kernel.name}, {self.family.name})"
 
-    def make_node(self, x: Any, packed: Any) -> Apply:
-        inputs = [pt.as_tensor(array).astype("float64") for array in (x, packed)]
-        return Apply(self, inputs, [pt.dscalar(), pt.dvector()])
+    def make_node(self, *arrays: Any) -> Apply:
+        inputs = [pt.as_tensor(array).astype("float64") for array in arrays]
+        return Apply(self, inputs, [pt.dscalar(), pt.dvector(), pt.dvector(), pt.dvector()])
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
-        x, packed = inputs
-        values, gradients = evaluate(
-            self.kernel, self.family, x[None], np.ascontiguousarray(packed)
-        )
-        outputs[0][0], outputs[1][0] = values.reshape(()), gradients[0]
+        *parts, packed = inputs
+        x, packed = np.concatenate(parts), np.ascontiguousarray(packed)
+        values, gradients = evaluate(self.kernel, self.family, x[None], packed)
+        slopes = np.split(gradients[0], np.cumsum([len(part) for part in parts[:-1]]))
+        for output, result in zip(outputs, [values.reshape(()), *slopes], strict=True):
+            output[0] = result
 
     def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
-        if not isinstance(cotangents[1].type, DisconnectedType):
+        if not all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):
             raise NotImplementedError("This likelihood has no second derivatives.")
-        return [cotangents[0] * outputs[1], grad_not_implemented(self, 1, inputs[1])]
+        by_data = grad_not_implemented(self, len(inputs) - 1, inputs[-1])
+        return [*(cotangents[0] * slopes for slopes in outputs[1:]), by_data]
 
     if not hasattr(Op, "pullback"):  # its name before PyTensor 3
         L_op = pullback
@@ -53,11 +58,21 @@ class LogLikelihood(Op):
 def _numba_log_likelihood(op: LogLikelihood, **kwargs: Any) -> tuple[Any, str]:
     function = external(op.kernel, op.family)
 
-    def log_likelihood(x: Array, packed: Array) -> tuple[Array, Array]:
-        point, data = np.ascontiguousarray(x), np.ascontiguousarray(packed)
-        gradient = np.empty(len(x))
-        value = function(point.ctypes, gradient.ctypes, len(point), data.ctypes, len(data))
+    def log_likelihood(directions: Array, normals: Array, logits: Array, packed: Array) -> Any:
+        first, second = len(directions), len(directions) + len(normals)
+        size, data = second + len(logits), np.ascontiguousarray(packed)
+        x, slopes = np.empty(size), np.empty(size)
+        for i in range(size):
+            x[i] = (
+                directions[i]
+                if i < first
+                else normals[i - first]
+                if i < second
+                else logits[i - second]
+            )
+        value = function(x.ctypes, slopes.ctypes, size, data.ctypes, len(data))
         # Using the arrays again keeps them alive until the call has returned.
-        return np.array(value + 0 * (point[0] + data[0])), gradient
+        value += 0 * (x[0] + data[0])
+        return np.array(value), slopes[:first], slopes[first:second], slopes[second:]
 
     return numba_njit(log_likelihood), function.symbol

@@ -79,4 +79,5 @@ def add_model(model: Model, typical: Values) -> None:
         ]
         op = LogLikelihood(model.likelihood.kernel, model.likelihood.family)
         x = pt.concatenate([part.ravel() for part in parts])
-        pm.Potential("likelihood", op(x, model.likelihood.packed)[0])
+        kinds = x[model.space.directions], x[model.space.normals], x[model.space.betas]
+        pm.Potential("likelihood", op(*kinds, model.likelihood.packed)[0])

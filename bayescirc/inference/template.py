@@ -39,15 +39,15 @@ def template(kernel: Kernel, family: Family, inputs: Mapping[str, Array]) -> pm.
     # Without model=None, it would become part of any model that the user has open.
     with pm.Model(check_bounds=False, model=None) as built:
         data = {name: pm.Data(name, array) for name, array in inputs.items()}
-        parts = []
+        directions = logits = np.empty(0)
         if len(inputs["anchor"]):
             offsets = pm.Uniform("directions", -np.pi, np.pi, shape=data["anchor"].shape)
-            parts.append(data["anchor"] + offsets)
-        parts.append(pm.Normal("normals", data["mean"], data["sd"]))
+            directions = data["anchor"] + offsets
+        normals = pm.Normal("normals", data["mean"], data["sd"])
         if len(inputs["alpha"]):
-            parts.append(pm.math.logit(pm.Beta("betas", data["alpha"], data["beta"])))
+            logits = pm.math.logit(pm.Beta("betas", data["alpha"], data["beta"]))
         op = LogLikelihood(kernel, family)
-        pm.Potential("likelihood", op(pt.concatenate(parts), data["packed"])[0])
+        pm.Potential("likelihood", op(directions, normals, logits, data["packed"])[0])
     return built
 
 
