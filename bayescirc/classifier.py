@@ -72,7 +72,7 @@ class Classifier:
         count = len(self.labels)
         table = np.empty((count if self.is_point else 2 * count + 2, len(rows)))
         whole = None if self.model.rows_are_independent else self.per_draw(rows)[1]
-        for block in blocks(len(rows), len(self.weights)):
+        for block in blocks(len(rows), len(self.weights) * count):
             if whole is not None:
                 table[:, block] = self._summarise(whole[..., block])
                 continue
@@ -125,14 +125,14 @@ class Classifier:
         """Make a table. `weights` is (draw, row), if the draws' own do not apply."""
         if self.is_point:
             return shares[:, 0]
-        anomalous, votes = shares[1:].sum(axis=0), (shares == shares.max(axis=0)).astype(float)
+        anomalous, votes = shares[1:].sum(axis=0), shares == shares.max(axis=0)
         if weights is not None:
             ends = weighted_quantiles(anomalous, weights, INTERVAL)
             return np.vstack([(shares * weights).sum(axis=1), ends, (votes * weights).sum(axis=1)])
         ordered = anomalous[self._equally_likely].T.copy()
         ordered.sort()
         ends = ordered[:, np.ceil(np.multiply(INTERVAL, len(self.weights)) - 1 - 1e-9).astype(int)]
-        return np.vstack([self.weights @ shares, ends.T, self.weights @ votes])
+        return np.vstack([self.weights @ shares, ends.T, *(self.weights @ own for own in votes)])
 
     @cached_property
     def _equally_likely(self) -> np.ndarray:

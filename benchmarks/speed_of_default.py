@@ -70,7 +70,7 @@ def slowest_file() -> Row:
     samples["wind"] = bc.datasets.load("wind")
     times = [
         [seconds(lambda x=x, s=seed: bc.fit(x, seed=s).classify()) for x in samples.values()]
-        for seed in range(3)
+        for seed in range(7)
     ]
     *files, wind = np.median(times, axis=0)
     slowest = list(FIELD)[np.argmax(files)]

@@ -50,6 +50,8 @@ class Effort(NamedTuple):
     target_accept: float
     maxdepth: int = 10
     is_adaptive: bool = True  # whether the target may be raised
+    # Bent tails make for long steps, which diverge in an arm that the pilot did not reach.
+    bends_tails: bool = True
 
 
 class Chains(NamedTuple):
@@ -68,7 +70,7 @@ def run_chains(
 
     def run(warp: Warp, effort: Effort, bars: bool) -> Chains:
         settings = effort._asdict() | {"chains": chains, "progress_bar": bars}
-        del settings["is_adaptive"]
+        del settings["is_adaptive"], settings["bends_tails"]
         y, stats = route(model, chart, warp, settings | {"seed": int(rng.integers(2**63))})
         if stats["energy"].shape != (chains, effort.draws) or np.isnan(stats["energy"]).any():
             raise KeyboardInterrupt  # nutpie swallows Ctrl-C and returns the draws it has
@@ -81,7 +83,8 @@ def run_chains(
         x = x.reshape(-1, model.space.size)
         if effort.is_adaptive and stats["diverging"].any():  # cheaper than a second attempt
             effort = effort._replace(target_accept=max(effort.target_accept, _CAREFUL_ACCEPTANCE))
-        warp = Warp.fitted(chart.to_y(model.canonical(x, summit.x)))
+        warp = Warp.fitted(y := chart.to_y(model.canonical(x, summit.x)))
+        warp = warp if effort.bends_tails else warp.unbent(y)
         effort = effort._replace(tune=effort.tune - pilot.draws - pilot.tune)
     return run(warp, effort, bars)
 

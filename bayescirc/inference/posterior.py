@@ -22,12 +22,12 @@ from bayescirc.inference.rivals import competitive_summits
 from bayescirc.models.base import Model, Posterior
 
 # The first and the second attempt, while the user has set none of their settings.
-_USUAL = (Effort(1000, 300, 0.85), Effort(2000, 600, 0.97))
+_USUAL = (Effort(1000, 300, 0.85), Effort(2000, 600, 0.99, bends_tails=False))
 # Where each evaluation is dear, the posterior is close to normal, and short paths will do.
 _LARGE, _LARGE_SIZE = (Effort(500, 160, 0.8, maxdepth=3), Effort(1000, 300, 0.9)), 2000
 _HUGE, _HUGE_SIZE = (Effort(350, 40, 0.8, maxdepth=2), _LARGE[0]), 25_000
 # For a model that Laplace's approximation puts this far behind the best, in log evidence.
-_BRIEF, _FAR_BEHIND = Effort(100, 40, 0.85, maxdepth=4), 7.0
+_BRIEF, _FAR_BEHIND = Effort(100, 40, 0.85, maxdepth=4), 5.0
 # A summit that holds less of its model's posterior than this is not checked for convergence.
 _MINOR_REGION = 0.1
 _MODELS_AT_ONCE = 4
@@ -64,8 +64,10 @@ def sample_posteriors(
             bar.update()
         weights = model_weights([posterior.log_evidence for posterior in posteriors])
         for i, model in enumerate(models):
-            if is_ours and posteriors[i].warnings and weights[i] >= NEGLIGIBLE_WEIGHT * 0.8:
-                posteriors[i] = sample(summits[i], _effort(model, options, 1))
+            matters = is_ours and weights[i] >= NEGLIGIBLE_WEIGHT * 0.8
+            for attempt in (0, 1) if efforts[i] is _BRIEF else (1,):
+                if matters and posteriors[i].warnings:
+                    posteriors[i] = sample(summits[i], _effort(model, options, attempt))
     return posteriors
 
 
@@ -73,7 +75,9 @@ def _effort(model: Model, options: Options, attempt: int) -> Effort:
     chosen = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
     chosen = {name: value for name, value in chosen.items() if value is not None}
     if chosen:
-        return _USUAL[0]._replace(**chosen, is_adaptive="target_accept" not in chosen)
+        is_careful = chosen.get("target_accept", 0) >= _USUAL[1].target_accept
+        effort = _USUAL[0]._replace(**chosen, bends_tails=not is_careful)
+        return effort._replace(is_adaptive="target_accept" not in chosen)
     if model.size > _LARGE_SIZE and not model.latent:
         return (_HUGE if model.size > _HUGE_SIZE else _LARGE)[attempt]
     effort = _USUAL[attempt]

@@ -53,6 +53,12 @@ class Warp(NamedTuple):
         root = np.linalg.cholesky(0.99 * correlation + 0.01 * np.eye(len(sd)))
         return cls(root, centre, sd * slope, sd * left, sd * right)
 
+    def unbent(self, y: Array) -> Warp:
+        """Keep the correlations, but only shift and scale each coordinate of the draws `y`."""
+        return Warp(
+            self.root, y.mean(axis=0), y.std(axis=0) + 1e-300, 0 * self.left, 0 * self.right
+        )
+
     def __call__(self, z: Array) -> tuple[Array, Array]:
         """Return ``y``, and the logarithm of the Jacobian up to a constant."""
         y, slopes, _ = stretch.py_func(z @ self.root.T, *self[1:])

@@ -190,3 +190,9 @@ def test_arviz_draws_the_predictive_check(posterior):
         **{"num_samples" if plot.__name__.endswith("dist") else "num_pp_samples": 5},
     )
     assert len(plt.gcf().axes[0].lines) > 5
+
+
+@pytest.mark.parametrize("n", [1000, 1500])
+def test_large_clean_samples_converge_though_the_mild_component_hides(n):
+    x = np.round(np.degrees(np.random.default_rng(n).vonmises(1, 10, n)) / 2) * 2
+    assert not bc.fit(x, unit="degrees", seed=0).warnings
