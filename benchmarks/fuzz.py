@@ -2,9 +2,10 @@
 
 import argparse
 import bz2
+import faulthandler
 import gzip
 import resource
-import signal
+import sys
 import tempfile
 import time
 import traceback
@@ -66,6 +67,7 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
+    sys.unraisablehook = lambda _: None  # h5netcdf fails again as it closes what it could not open
     resource.setrlimit(resource.RLIMIT_DATA, (_GIGABYTES * 2**30,) * 2)
     folder, rng = Path(tempfile.mkdtemp()), np.random.default_rng(arguments.seed)
     readers: list[tuple[str, list[bytes], Callable[[Path], Any]]] = [
@@ -86,7 +88,7 @@ if __name__ == "__main__":
     while (start := time.monotonic()) < end:
         name, originals, read = readers[outcomes.total() % len(readers)]
         (path := folder / "case").write_bytes(damaged(originals[rng.integers(len(originals))], rng))
-        signal.alarm(_SECONDS_A_FILE)  # unhandled, so that it ends a loop in compiled code too
+        faulthandler.dump_traceback_later(_SECONDS_A_FILE, exit=True)  # in compiled code too
         try:
             read(path)
             outcome = "a result"

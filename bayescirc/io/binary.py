@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from bayescirc.core.errors import InputError, listing
+from bayescirc.core.hdf5 import check_heaps
 from bayescirc.io.layout import HEAD_ROWS, Layout, Row, check_width, filled_length, find_layout
 from bayescirc.io.names import find_column
 from bayescirc.io.sources import Source, check_size
@@ -133,6 +134,9 @@ def netcdf(source: Source, wanted: str | None, most_rows: int) -> Table:
                 ]
                 yield Batch(start + 1 + np.arange(len(parts[0])), [*map(_as_texts, arrays)])
 
+    if source.start.startswith(b"\x89HDF"):
+        with _guarded(source, "netCDF"), source.path.open("rb") as file:
+            check_heaps(file)
     with opened() as data:
         names = [str(name) for name in data.data_vars]
         variable = data[names[find_column(names, wanted or "#1")]]
