@@ -99,5 +99,5 @@ def test_a_bad_stamp_keeps_its_row_and_a_bad_column_is_refused(read):
 def test_dates_that_contradict_each_other_ask_for_the_order(tmp_path):
     path = tmp_path / "a.csv"
     path.write_text("t,dir\n13.03.2024,100\n03.14.2024,200\n", encoding="utf-8")
-    with pytest.raises(bc.InputError, match='13 March 2024 or a slip.*date_order="dmy"'):
+    with pytest.raises(bc.InputError, match=r'13 March 2024 or a slip.*date_order="dmy"'):
         bc.read_angles(path, "dir", time="t")
