@@ -4,34 +4,23 @@ from __future__ import annotations
 
 import os
 from dataclasses import fields
-from functools import cache
-from importlib.metadata import version
 from threading import RLock
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 import nutpie
-from numba.extending import overload
-from numba.types import CPointer, double, int64, uint64, voidptr
 
 from bayescirc.core import compat
 from bayescirc.core.circle import Array
-from bayescirc.core.jit import c_function, digest_of
-from bayescirc.core.progress import announce
+from bayescirc.inference.callbacks import copy_callback, logp_callback, template_inputs, user_data
 from bayescirc.inference.chart import Chart
 from bayescirc.inference.optimiser import Summit
-from bayescirc.inference.ridge import Ridge, leave, pull_back
-from bayescirc.inference.warp import Warp, stretch
-from bayescirc.laws import Family
+from bayescirc.inference.warp import Warp
 from bayescirc.models.base import Model
-from bayescirc.models.likelihood import Kernel, external
 
 # The fast route fills a class that is not public, so it is taken only where it has been tested.
 FAST_ROUTE_VERSIONS = ("0.16.8", "0.16.9", "0.16.10", "0.16.11")
-_INPUTS = ("anchor", "mean", "sd", "alpha", "beta", "packed")
-_CAREFUL_ACCEPTANCE, _HEADER = 0.95, 3 + len(Ridge._fields)
-_DOUBLES = CPointer(double)
+_CAREFUL_ACCEPTANCE = 0.95
 _LOCK = RLock()
 _STATS = {
     "diverging": "diverging",
@@ -94,19 +83,6 @@ def takes_fast_route() -> bool:
     return nutpie.__version__ in FAST_ROUTE_VERSIONS and not declined
 
 
-def template_inputs(model: Model, chart: Chart) -> dict[str, Array]:
-    space = model.space
-    arrays = (chart.anchor, space.mean, space.sd, space.alpha, space.beta, model.likelihood.packed)
-    return dict(zip(_INPUTS, arrays, strict=True))
-
-
-def user_data(model: Model, chart: Chart, warp: Warp) -> Array:
-    """Lay out what `logp_callback` reads."""
-    inputs = template_inputs(model, chart)
-    lengths = [len(inputs[name]) for name in ("anchor", "mean", "packed")]
-    return np.concatenate([lengths, chart.ridge, *map(np.ravel, warp), *inputs.values()])
-
-
 def _fast_route(
     model: Model, chart: Chart, warp: Warp, settings: dict[str, Any]
 ) -> tuple[Array, dict[str, np.ndarray]]:
@@ -120,7 +96,7 @@ def _fast_route(
     size = model.space.size
     with _LOCK:
         logp = logp_callback(model.likelihood.kernel, model.likelihood.family)
-        copy = _copy_callback()
+        copy = copy_callback()
     parts: dict[str, Any] = dict.fromkeys(field.name for field in fields(CompiledPyMCModel))
     parts.update(
         compiled_logp_func=logp,
@@ -151,72 +127,3 @@ def _public_route(
 
     y, stats = sample(model, template_inputs(model, chart), warp.centre, warp.slope, settings)
     return y, {name: stats[name].values for name in _STATS}
-
-
-@cache
-def logp_callback(kernel: Kernel, family: Family) -> Any:
-    """Wrap the template's compiled density for nutpie. Once this is on disk, PyMC is not needed."""
-    external(kernel, family)
-
-    def density(*arguments: Array) -> Any:
-        raise NotImplementedError
-
-    @overload(density, strict=False)
-    def compile_on_cache_miss(*arguments: Any) -> Any:
-        from bayescirc.inference.template import compile_density
-
-        announce(f"compiling the PyMC model for {family.name} (one-off; it is kept on disk)")
-        compiled = compile_density(kernel, family, _INPUTS)
-        return lambda *arguments: compiled(*arguments)
-
-    def logp(size: int, z: Any, gradient: Any, value: Any, pointer: Any) -> int:
-        n, header = np.int64(size), numba.carray(pointer, _HEADER, np.float64)
-        turns, normals, length, gross, mild, eta, low, high = header[:-1].astype(np.int64)
-        ridge = Ridge(gross, mild, eta, low, high, header[-1])
-        betas, start = n - turns - normals, n * n + 4 * n
-        length += _HEADER + start + 2 * n - turns
-        data = numba.carray(pointer, length, np.float64)[_HEADER:]
-        root, bends, rest = data[: n * n], data[n * n : start], data[start + turns :]
-        mean, sd, rest = rest[:normals], rest[normals : 2 * normals], rest[2 * normals :]
-        alpha, beta, packed = rest[:betas], rest[betas : 2 * betas], rest[2 * betas :]
-
-        work, total = np.empty(4 * n), 0.0
-        y, first, second, by_y = work[:n], work[n : 2 * n], work[2 * n : 3 * n], work[3 * n :]
-        for i in range(n):
-            gradient[i] = w = 0.0
-            for j in range(n):
-                w += root[i * n + j] * z[j]
-            y[i], first[i], second[i] = stretch(
-                w, bends[i], bends[n + i], bends[2 * n + i], bends[3 * n + i]
-            )
-            total += np.log(first[i])
-        total += leave(ridge, y)
-        parts = y[:turns], y[turns : n - betas], y[n - betas :]
-        result = density(*parts, data[start : start + turns], mean, sd, alpha, beta, packed)
-        value[0] = total = total + result[0].item()
-
-        i = 0
-        for slopes in result[1:]:
-            for slope in slopes:
-                by_y[i], i = slope, i + 1
-        pull_back(ridge, y, by_y)
-        for i in range(n):
-            by_w = by_y[i] * first[i] + second[i] / first[i]
-            total += by_w
-            for j in range(n):
-                gradient[j] += root[i * n + j] * by_w
-        return 0 if np.isfinite(total) else 4  # nutpie takes a positive code as a divergence
-
-    graph = digest_of("inference/template.py", "inference/likelihood_op.py")
-    variant = f"{kernel.name} {family.name} {graph} {version('pymc')} {version('pytensor')}"
-    return c_function(logp, int64(uint64, _DOUBLES, _DOUBLES, _DOUBLES, voidptr), variant)
-
-
-@cache
-def _copy_callback() -> Any:
-    def copy(size: int, expanded_size: int, point: Any, out: Any, data: Any) -> int:
-        for i in range(size):
-            out[i] = point[i]
-        return 0
-
-    return c_function(copy, int64(uint64, uint64, _DOUBLES, _DOUBLES, voidptr), "")

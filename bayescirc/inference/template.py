@@ -35,7 +35,7 @@ def building() -> Iterator[None]:
 
 
 def template(kernel: Kernel, family: Family, inputs: Mapping[str, Array]) -> pm.Model:
-    """Build the model for the inputs of `nuts.template_inputs`."""
+    """Build the model for the inputs of `callbacks.template_inputs`."""
     # Without model=None, it would become part of any model that the user has open.
     with pm.Model(check_bounds=False, model=None) as built:
         data = {name: pm.Data(name, array) for name, array in inputs.items()}

@@ -5,8 +5,8 @@ import ctypes
 import numpy as np
 import pytest
 
+from bayescirc.inference.callbacks import logp_callback, user_data
 from bayescirc.inference.chart import Chart
-from bayescirc.inference.nuts import logp_callback, user_data
 from bayescirc.inference.optimiser import Landscape
 from bayescirc.inference.warp import Warp
 
