@@ -6,7 +6,7 @@ import subprocess
 import tarfile
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -48,21 +48,27 @@ def against_release() -> Iterator[Row]:
         archive = subprocess.check_output(["git", "archive", RELEASE, "bayescirc"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-        runs = []
-        # Python imports from the working directory first. Each starts with empty caches.
-        for name, home in (("ours", ROOT), ("release", folder)):
-            caches = {
-                "NUMBA_CACHE_DIR": str(Path(folder, name, "numba")),
-                "PYTENSOR_FLAGS": f"base_compiledir={Path(folder, name, 'pytensor')}",
-            }
-            runs.append(partial(python, "-c", cwd=home, env=os.environ | caches))
-        first = [seconds(partial(run, ONCE)) for run in runs]
+        firsts = []
+        for _ in range(3):
+            runs = [with_empty_caches(home, folder) for home in (ROOT, folder)]
+            firsts.append([seconds(partial(run, ONCE)) for run in runs])
+        first = np.median(firsts, axis=0)
         whole = medians(*(partial(run, ONCE) for run in runs), warm_up=False)
         times = np.array([[run(WARM).split() for run in runs] for _ in range(2)], float)
     ours, theirs = np.median(times, axis=(0, 2))
     yield faster("default fit and labels, wind, warm", ours, "release 0.1.0", theirs, 3)
     yield faster("the same, whole process", whole[0], "release 0.1.0", whole[1], 1.5)
     yield faster("the same, first after installing", first[0], "release 0.1.0", first[1], 1)
+
+
+def with_empty_caches(home: Path | str, folder: str) -> Callable[[str], str]:
+    """Return a way to run code with the package in `home`, where Python looks first."""
+    caches = Path(tempfile.mkdtemp(dir=folder))
+    settings = {
+        "NUMBA_CACHE_DIR": str(caches / "numba"),
+        "PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}",
+    }
+    return partial(python, "-c", cwd=home, env=os.environ | settings)
 
 
 def slowest_file() -> Row:

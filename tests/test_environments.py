@@ -17,6 +17,7 @@ import pytest
 
 import bayescirc as bc
 from bayescirc.cli import main
+from bayescirc.core.executors import local_cores
 from bayescirc.io.output import as_text
 from tests.support import ROOT, contaminated
 
@@ -75,6 +76,19 @@ def test_two_cold_processes_cannot_swap_the_families_code(tmp_path):
         round(bc.fit(bc.datasets.load("wind"), name, seed=1).log_evidence) for name in ("WN", "VM")
     ]
     assert [int(word) for word in python(both, **cache).split()] == expected != expected[::-1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("can_start", [True, False])
+def test_a_first_fit_has_a_second_process_compile_the_model_if_it_can(wind, tmp_path, can_start):
+    script = f"""import sys
+sys.executable += "" if {can_start} else "-absent"
+{FIT} fit = bc.fit(wind, "VM", seed=1)
+print("bayescirc.inference.template" in sys.modules, fit.log_evidence)
+"""
+    compiled_here, log_evidence = python(script, NUMBA_CACHE_DIR=str(tmp_path)).split()
+    assert compiled_here == str(not can_start or local_cores() == 1)
+    assert float(log_evidence) == pytest.approx(bc.fit(wind, "VM", seed=1).log_evidence, abs=0.02)
 
 
 def test_a_fit_leaves_the_users_model_alone(wind):

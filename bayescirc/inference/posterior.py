@@ -14,7 +14,8 @@ from bayescirc.core import compat
 from bayescirc.core.circle import Array, unwrap
 from bayescirc.core.executors import one_blas_thread
 from bayescirc.core.progress import progress_bar, quiet
-from bayescirc.inference.nuts import Effort, run_chains
+from bayescirc.inference.ahead import compiling_ahead
+from bayescirc.inference.nuts import Effort, run_chains, takes_fast_route
 from bayescirc.inference.optimiser import Optimiser, Summit
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, Options, model_weights
 from bayescirc.inference.regions import combine, gather
@@ -42,7 +43,8 @@ def sample_posteriors(
 ) -> list[Posterior]:
     """Sample each model, and once more with more care where a model that matters falls short."""
     alone = len(models) == 1
-    summits = [competitive_summits(optimiser, model) for model in models]
+    with compiling_ahead(models if takes_fast_route() else []):
+        summits = [competitive_summits(optimiser, model) for model in models]
     volumes = [np.logaddexp.reduce([summit.log_volume for summit in own]) for own in summits]
     sample = partial(_sample, options=options, bars=options.progressbar and alone and not quiet())
     is_ours = (options.draws, options.tune, options.target_accept) == (None, None, None)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numba
 import numpy as np
-from llvmlite.binding import add_symbol
+from llvmlite.binding import add_symbol, address_of_symbol
 from numba.types import ExternalFunction, float64, intp, voidptr
 
 from bayescirc.core.circle import Array
@@ -82,9 +82,18 @@ def evaluate(kernel: Kernel, family: Family, x: Array, packed: Array) -> tuple[A
 
 def external(kernel: Kernel, family: Family) -> Any:
     """Return the function for compiled callers. They link to it by name, and so can be cached."""
-    symbol = f"bayescirc_{kernel.name}_{family.name}_{source_digest()}"
-    add_symbol(symbol, _compiled(kernel, family).address)
+    if not address_of_symbol(symbol := _symbol(kernel, family)):
+        add_symbol(symbol, _compiled(kernel, family).address)
     return ExternalFunction(symbol, _SIGNATURE)
+
+
+def link_to_nothing(kernel: Kernel, family: Family) -> None:
+    """Let this process compile the function's callers without it. They must not be run here."""
+    add_symbol(_symbol(kernel, family), 1)
+
+
+def _symbol(kernel: Kernel, family: Family) -> str:
+    return f"bayescirc_{kernel.name}_{family.name}_{source_digest()}"
 
 
 @cache
