@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -62,6 +62,12 @@ class Sample:
     @property
     def grid(self) -> Grid:
         return Grid(self.centre + self.repeated[0][0], self.step)
+
+    @cached_property
+    def compressed(self) -> Sample:
+        """This sample with the nodes that it would have if it were large."""
+        nodes, counts = _compress(self.offsets, self.peak)
+        return replace(self, nodes=nodes, counts=counts, is_exact=False)
 
     def covers_one_value(self, mu: float, kappa: float) -> bool:
         """Tell whether a reference at `mu` covers no more than one of the exact values."""

@@ -52,7 +52,8 @@ def run_chains(
     summit: Summit, effort: Effort, chains: int, rng: np.random.Generator, *, bars: bool
 ) -> Chains:
     """Start the chains around a summit. PyMC's own starts would miss a narrow peak."""
-    model = summit.landscape.model
+    reach = 3 * summit.root.T
+    model = summit.landscape.model.abridged(summit.x + np.vstack([reach, -reach]))
     route = _fast_route if (is_fast := takes_fast_route()) else _public_route
     chart = Chart(model, summit.x, follow_ridge=is_fast)
     warp = Warp.linear(chart.to_y(summit.x), chart.stretch(summit.x, summit.root))

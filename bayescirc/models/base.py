@@ -192,6 +192,10 @@ class Model(ABC):
         """Guess how far each coordinate can move before one row's likelihood notices."""
         return np.ones(self.space.size)
 
+    def abridged(self, x: Array) -> Model:
+        """Return a model that is quicker to sample, if one has the same likelihood around `x`."""
+        return self
+
     def log_latent_width(self, x: Array) -> tuple[Array, Array]:
         """Return the log volume of the `latent` parameters' peak, and its gradient."""
         raise NotImplementedError

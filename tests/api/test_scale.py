@@ -28,6 +28,24 @@ def test_compression_changes_estimates_by_a_sliver_of_their_error(monkeypatch, k
     assert (gap <= 0.01 * exact.summary()["se"].fillna(0.1)).all()
 
 
+@pytest.mark.parametrize("kappa", [1, 40, 15_000])
+def test_the_sampler_takes_fewer_nodes_where_they_give_the_same_likelihood(kappa):
+    x = contaminated(1000, 0, kappa=kappa)
+    fit = bc.fit(x, "cuVM", "map")
+    estimate = fit.view().estimates[0]
+    model, summit = estimate.model, estimate.model.coordinates(estimate.values)
+    light = model.abridged(summit).likelihood
+    assert len(light.packed) < len(model.likelihood.packed) / 2
+    assert light(summit)[0].item() == pytest.approx(scipy_loglik(x, **fit.params), abs=1e-3)
+
+
+def test_the_sampler_keeps_every_node_for_a_second_narrow_peak():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([rng.vonmises([0, 2], 5000, (475, 2)).ravel(), rng.uniform(0, 6, 50)])
+    estimate = bc.fit(x, "uVM", "map", modes=2).view().estimates[0]
+    assert estimate.model.abridged(estimate.model.coordinates(estimate.values)) is estimate.model
+
+
 def test_ties_become_counts():
     x = np.radians(np.round(np.degrees(contaminated(50_000, 0))))
     fit = bc.fit(x, "cuVM", "ml", resolution=0)

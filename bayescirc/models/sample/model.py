@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -38,6 +39,7 @@ _SCALES = {"mu": DIRECTION, "kappa": POSITIVE, "skew": Scale(-1.0, 1.0, absent=0
 _NO_RIVAL, _MOST_RIVALS = 15.0, 6
 # Under the model, Watson's U² hardly depends on n by this size, so replicates need be no larger.
 _LARGEST_REPLICATE = 1000
+_WORTH_ABRIDGING, _ERROR_PER_ANGLE = 500, 1e-6
 
 
 class SampleModel(Model):
@@ -155,6 +157,16 @@ class SampleModel(Model):
         kappas = np.exp(np.minimum(x[self.space.slices["log_kappa"]], 40))
         widths[self.space.directions] = np.maximum(kappas[: self.space.directions.stop], 1) ** -0.5
         return widths
+
+    def abridged(self, x: Array) -> Model:
+        if not self.sample.is_exact or self.size < _WORTH_ABRIDGING:
+            return self
+        few, light = self.sample.compressed, copy(self)
+        data = self.kernel_data() | {"nodes": few.centre + few.nodes, "counts": few.counts}
+        light.likelihood = Likelihood(KERNEL, self.structure.family, self.space, data)
+        # The bins suit one peak, and may be too wide for a second.
+        error = np.abs(light.likelihood(x)[0] - self.likelihood(x)[0]).max()
+        return light if error < _ERROR_PER_ANGLE * self.sample.n else self
 
     def smaller(self) -> list[Model]:
         return [type(self)(self.problem, structure) for structure in self.structure.smaller()]
