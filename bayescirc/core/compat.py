@@ -40,8 +40,9 @@ def convergence(draws: Array) -> tuple[float, float, float]:
 
     if len(draws) == 1:  # ArviZ gives no R-hat for one chain, so compare its halves
         draws = draws[0, draws.size % 2 :].reshape(2, -1)
-    tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
-    return float(az.rhat(draws)), float(az.ess(draws, method="bulk")), float(tail)
+    with np.errstate(all="ignore"):  # a quantity may be held at its limit in every draw
+        tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
+        return float(az.rhat(draws)), float(az.ess(draws, method="bulk")), float(tail)
 
 
 def effective_size(draws: Array) -> float:
