@@ -28,13 +28,11 @@ def dots(fit: Viewed, *, ax: Any = None) -> Any:
     view = view_of(fit, SampleView)
     ax, axis, labels = style.axes(ax, _SIZE), style.AngleAxis.of_sample(view), fit.classify()
     time = pd.RangeIndex(len(labels)) if view.data.time is None else view.data.time
-    clock, uncertain = style.TimeAxis(time), style.uncertain_rows(labels)
+    clock = style.TimeAxis(time)
     style.scatter_labels(ax, clock.place(time), axis.place(labels["angle"]), labels)
     clock.finish(ax)
     axis.whole(ax, "y")
-    style.legend(
-        ax, style.label_handles(labels) + [style.uncertain_handle()] * bool(uncertain.any())
-    )
+    style.legend(ax, style.label_handles(labels) + style.uncertain_handles(labels))
     return ax
 
 

@@ -81,9 +81,8 @@ def circle(
         ring = _EDGE
         _rose(dial, view, radians, codes)
     else:
-        uncertain = style.uncertain_rows(labels)
-        ring = _stacks(dial, view, radians, codes, uncertain)
-        handles += [style.uncertain_handle()] * bool(uncertain.any())
+        ring = _stacks(dial, view, radians, codes, style.uncertain_rows(labels))
+        handles += style.uncertain_handles(labels)
     for label, start, width in view.classifier.regions():
         dial.sector(
             start, width, ring - 0.035, ring, color=style.COLOURS[label], lw=0, zorder=3, gid="arc"

@@ -66,8 +66,9 @@ def label_handles(labels: Any, *, only_present: bool = False) -> list[Any]:
     ]
 
 
-def uncertain_handle() -> Any:
-    return Line2D([], [], ls="", marker="o", color=GREY, mfc="none", label="uncertain")
+def uncertain_handles(labels: Any) -> list[Any]:
+    handle = Line2D([], [], ls="", marker="o", color=GREY, mfc="none", label="uncertain")
+    return [handle] * bool(uncertain_rows(labels).any())
 
 
 def uncertain_rows(labels: Any) -> np.ndarray:
