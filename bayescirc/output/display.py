@@ -27,6 +27,13 @@ _THREE_DECIMALS = (
 )
 _ESTIMATES = ("estimate", "se", "sd", "lower", "upper")
 _MOST_ROWS = 30
+_MEANINGS = {
+    "mu": "direction",
+    "kappa": "concentration",
+    "delta_u": "gross share",
+    "delta_c": "mild share",
+    "eta": "kappa / the mild kappa",
+}
 
 
 def format_table(table: pd.DataFrame) -> pd.DataFrame:
@@ -71,6 +78,12 @@ def _text(name: str, value: Any, error: float) -> str:
         decimals = 1 - math.floor(math.log10(min(error, max(10 * abs(value), error / 1000))))
         return f"{round(value, decimals):.{max(decimals, 0)}f}"
     return f"{value:.0f}" if name.startswith("ess_") or 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def key_to(summary: pd.DataFrame) -> str:
+    """Say what the paper's symbols in a summary stand for."""
+    stems = set(summary.index.str.replace(r"^log_|(_\d+|\[.*)$", "", regex=True))
+    return "; ".join(f"{name}: {text}" for name, text in _MEANINGS.items() if name in stems)
 
 
 def _printable_label(label: Any) -> Any:

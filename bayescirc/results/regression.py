@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayescirc.classifier import Draws, weighted_quantiles
 from bayescirc.core.circle import Array, signed
-from bayescirc.core.errors import require_share
-from bayescirc.data.angles import Angles
+from bayescirc.core.errors import InputError, require_share
+from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.conversion import as_frame, like_fitted
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.inference.optimiser import Landscape, Summit
@@ -24,7 +24,7 @@ from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.covariates import column_of, select, without_codes
 from bayescirc.models.regression.problem import is_complete
 from bayescirc.models.regression.rows import Rows
-from bayescirc.output.display import Digest
+from bayescirc.output.display import Digest, key_to
 from bayescirc.results.base import Fit
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
@@ -75,7 +75,14 @@ class RegressionFit(Fit):
     def _frame(self, new: Any) -> pd.DataFrame:
         if new is None:
             return self._problem.frame
-        chosen = select(as_frame(new, "A regression"), [*self._problem.frame.columns])
+        frame = as_frame(new, "A regression")
+        for pool in self._problem.pools:
+            if pool.name in self._problem.frame and pool.name not in [*frame, *frame.index.names]:
+                raise InputError(
+                    f"The new rows need the column {pool.name!r}. To predict for the population, "
+                    "fill it with any value that was not fitted."
+                )
+        chosen = select(frame, [*self._problem.frame.columns])
         return without_codes(chosen, self._problem.offsets, self.data)
 
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
@@ -140,13 +147,28 @@ class RegressionFit(Fit):
         mean = f"{self.data.name} ~ {texts['mean']}" + f" ({texts['link']} link)" * has_link
         return mean + f"; log kappa ~ {texts['kappa']}" * (texts["kappa"].strip() != "1")
 
+    def _describe_slopes(self) -> list[str]:
+        names = self._problem.names(is_category=False)
+        if not names:
+            return []
+        if not self._problem.is_atan:
+            return [f"A slope is in {unit_label(self.data.unit)} for each unit of its term."]
+        first = f"slope × {names[0]}" + " + ..." * (len(names) > 1)
+        return [f"A slope is not an angle: the direction turns by 2 atan({first})."]
+
     def _extend(self, digest: Digest) -> Digest:
         table = digest.tables[""]
         is_effect = table.index.str.contains("1|", regex=False)
         note = [f"summary() adds the effects of the {is_effect.sum():,} groups."] * bool(
             is_effect.any()
         )
-        lines = [*digest.lines, self._describe_formula(), *note]
+        lines = [
+            *digest.lines,
+            self._describe_formula(),
+            *self._describe_slopes(),
+            *note,
+            key_to(table),
+        ]
         return replace(digest, lines=lines, tables={"": table[~is_effect]})
 
     def _screen(self) -> list[str]:

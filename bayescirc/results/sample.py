@@ -18,7 +18,7 @@ from bayescirc.diagnostics import goodness, screen
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleProblem
 from bayescirc.models.sample.modes import ModesModel, name_of
-from bayescirc.output.display import Digest
+from bayescirc.output.display import Digest, key_to
 from bayescirc.results.base import Fit
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
@@ -101,9 +101,11 @@ class SampleFit(Fit):
 
     def _extend(self, digest: Digest) -> Digest:
         if len(self._problem.mode_counts) < 2:
-            return replace(digest, lines=[*digest.lines, *screen.mode_hint(self._classifier)])
-        odds = ", ".join(f"{count} ({p:.2f})" for count, p in self.p_modes.items())
-        return replace(digest, lines=[*digest.lines, f"Number of modes, with its weight: {odds}"])
+            of_modes = screen.mode_hint(self._classifier)
+        else:
+            odds = ", ".join(f"{count} ({p:.2f})" for count, p in self.p_modes.items())
+            of_modes = [f"Number of modes, with its weight: {odds}"]
+        return replace(digest, lines=[*digest.lines, *of_modes, key_to(digest.tables[""])])
 
     def _screen(self) -> list[str]:
         model = self._best.model

@@ -133,7 +133,10 @@ class SeriesFit(Fit):
     def _describe_level(self) -> str:
         count = len(self._levels.levels) - 1
         if not self._levels.is_steady:
-            return 'The level is not steady, so shifts need a reference: read with minus="COLUMN".'
+            return (
+                "The direction is not steady. To find lasting shifts, subtract a second sensor: "
+                'read with minus="COLUMN".'
+            )
         return f"The level is steady, with {count or 'no'} lasting shift{'s' * (count > 1)}."
 
     def _shifts(self, prob: float) -> pd.DataFrame:

@@ -216,6 +216,8 @@ def test_pooling_shrinks_and_an_unseen_group_comes_from_the_population():
     widths = table["upper"] - table["lower"]
     assert widths[40] > widths[:40].mean()
     assert table["expected"][40] == pytest.approx(turn(fit.params["mu"]), abs=0.01)
+    with pytest.raises(bc.InputError, match=r"need the column 'animal'\. To predict for the pop"):
+        fit.predict({"x": [1]})
 
 
 def test_incomplete_rows_stay_unlabelled_and_are_counted(frame):

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 import bayescirc as bc
 from bayescirc.output.display import format_table
@@ -19,3 +20,18 @@ def test_the_verdict_leads_with_a_shift(tmp_path):
     bc.fit_series(x, "ml", unit="degrees").report(tmp_path / "r.html")
     lead = (tmp_path / "r.html").read_text(encoding="utf-8").split('class="lead">')[1]
     assert lead.split("</p>")[0].endswith("The level shifts once, by 40°.")
+
+
+def test_a_printed_fit_explains_its_own_symbols_and_no_others(wind):
+    text = repr(bc.fit(wind, "uVM", "ml"))
+    assert "mu: direction; kappa: concentration; delta_u: gross share\n" in text
+    assert "mu: direction; kappa: concentration" in repr(bc.fit(wind, "VM", "ml", modes=2))
+
+
+@pytest.mark.parametrize(
+    ("link", "unit"), [("atan", "2 atan(slope × x)."), ("identity", "in degrees for each unit")]
+)
+def test_a_printed_regression_says_what_its_slopes_are_in(link, unit):
+    x = np.linspace(-1, 1, 40)
+    frame = pd.DataFrame({"x": x, "y": np.random.default_rng(0).normal(90 + 30 * x, 5)})
+    assert unit in bc.regress("y ~ x", frame, "VM", "ml", link=link, unit="degrees").digest().text()
