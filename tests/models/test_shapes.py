@@ -181,7 +181,7 @@ def test_what_is_not_offered_is_refused(wind, options, cause):
 def test_many_gross_angles_point_to_several_modes():
     rng = np.random.default_rng(0)
     x = rng.vonmises(np.repeat([1, 4], [50, 10]), 10)
-    assert 'give modes="auto"' in bc.fit(x, "uVM", "ml").digest().lines[-1]
+    assert 'give modes="auto"' in repr(bc.fit(x, "uVM", "ml"))
     for fit in (bc.fit(x[:52], "uVM", "ml"), bc.fit(x, "uVM", "ml", modes=2)):
         assert "second regular direction" not in repr(fit)
 
