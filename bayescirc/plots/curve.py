@@ -58,7 +58,7 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     along.finish(ax)
     band = [Patch(label="regular band", **_BAND)] * bool(np.isfinite(reach).any())
     expected = Line2D([], [], color=style.INK, label="expected")
-    marks = style.label_handles(labels, only_present=True) + style.uncertain_handles(labels)
+    marks = style.label_handles(labels, only_present=True)
     style.legend(ax, [*marks, expected, *band], columns=3)
     return ax
 
@@ -85,9 +85,7 @@ def residuals(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     ax.axhline(0, color=style.INK, lw=0.8)
     axis.whole(ax, "y")
     (along or clock).finish(ax)
-    style.legend(
-        ax, style.label_handles(labels, only_present=True) + style.uncertain_handles(labels)
-    )
+    style.legend(ax, style.label_handles(labels, only_present=True))
     return ax
 
 

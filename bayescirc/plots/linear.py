@@ -32,7 +32,7 @@ def dots(fit: Viewed, *, ax: Any = None) -> Any:
     style.scatter_labels(ax, clock.place(time), axis.place(labels["angle"]), labels)
     clock.finish(ax)
     axis.whole(ax, "y")
-    style.legend(ax, style.label_handles(labels) + style.uncertain_handles(labels))
+    style.legend(ax, style.label_handles(labels))
     return ax
 
 

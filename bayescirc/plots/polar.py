@@ -76,13 +76,12 @@ def circle(
     labels = labels[labels["label"].notna()]
     radians = data.to_radians(labels["angle"].to_numpy())
     codes = labels["label"].cat.codes.to_numpy()
-    handles = style.label_handles(labels)
+    handles = style.label_handles(labels, hollow=not rose)
     if rose:
         ring = _EDGE
         _rose(dial, view, radians, codes)
     else:
         ring = _stacks(dial, view, radians, codes, style.uncertain_rows(labels))
-        handles += style.uncertain_handles(labels)
     for label, start, width in view.classifier.regions():
         dial.sector(
             start, width, ring - 0.035, ring, color=style.COLOURS[label], lw=0, zorder=3, gid="arc"

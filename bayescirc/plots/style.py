@@ -50,9 +50,10 @@ def legend(ax: Any, handles: list[Any] | None = None, columns: int = 4) -> None:
     )
 
 
-def label_handles(labels: Any, *, only_present: bool = False) -> list[Any]:
+def label_handles(labels: Any, *, only_present: bool = False, hollow: bool = True) -> list[Any]:
+    """Return the legend's entries: each label with its count, and the hollow mark if drawn."""
     counts = labels["label"].value_counts(sort=False)
-    return [
+    handles = [
         Line2D(
             [],
             [],
@@ -64,11 +65,9 @@ def label_handles(labels: Any, *, only_present: bool = False) -> list[Any]:
         for name in counts.index
         if counts[name] or not only_present
     ]
-
-
-def uncertain_handles(labels: Any) -> list[Any]:
-    handle = Line2D([], [], ls="", marker="o", color=GREY, mfc="none", label="uncertain")
-    return [handle] * bool(uncertain_rows(labels).any())
+    if hollow and uncertain_rows(labels).any():
+        handles.append(Line2D([], [], ls="", marker="o", color=GREY, mfc="none", label="uncertain"))
+    return handles
 
 
 def uncertain_rows(labels: Any) -> np.ndarray:

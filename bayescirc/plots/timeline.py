@@ -50,7 +50,7 @@ def timeline(fit: Viewed, *, ax: Any = None, start: Any = None, end: Any = None)
     )
     look = {"color": style.INK, "lw": 0.7, "label": "expected"}
     ax.plot(np.insert(line_x, breaks, np.nan), np.insert(y, breaks, np.nan), gid="expected", **look)
-    handles = style.label_handles(labels, only_present=True) + style.uncertain_handles(labels)
+    handles = style.label_handles(labels, only_present=True)
     handles.append(Line2D([], [], **look))
 
     for episode in view.episodes(None).query("rows > 1").itertuples():
