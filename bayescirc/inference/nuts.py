@@ -41,6 +41,7 @@ class Effort(NamedTuple):
     is_adaptive: bool = True  # whether the target may be raised
     # Bent tails make for long steps, which diverge in an arm that the pilot did not reach.
     bends_tails: bool = True
+    probes: bool = False  # whether probes of the density shape the warp, as a pilot is too dear
 
 
 class Chains(NamedTuple):
@@ -60,12 +61,17 @@ def run_chains(
 
     def run(warp: Warp, effort: Effort, bars: bool) -> Chains:
         settings = effort._asdict() | {"chains": chains, "progress_bar": bars}
-        del settings["is_adaptive"], settings["bends_tails"]
+        del settings["is_adaptive"], settings["bends_tails"], settings["probes"]
         y, stats = route(model, chart, warp, settings | {"seed": int(rng.integers(2**63))})
         if stats["energy"].shape != (chains, effort.draws) or np.isnan(stats["energy"]).any():
             raise KeyboardInterrupt  # nutpie swallows Ctrl-C and returns the draws it has
         return Chains(chart.to_x(y), {ours: stats[theirs] for theirs, ours in _STATS.items()})
 
+    def log_density(y: Array) -> Array:
+        return summit.landscape(chart.to_x(y))[0] + chart.log_jacobian(y)
+
+    if is_fast and effort.probes:
+        return run(warp.probed(log_density), effort, bars)
     # Half of the tuning goes to draws that shape the warp, if they are enough for that.
     pilot = effort._replace(draws=effort.tune // 2, tune=effort.tune // 4)
     if is_fast and model.space.size > 2 and chains * pilot.draws >= 20 * model.space.size:

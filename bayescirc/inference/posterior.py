@@ -26,7 +26,7 @@ from bayescirc.models.base import Model, Posterior
 _USUAL = (Effort(1000, 300, 0.85), Effort(2000, 600, 0.99, bends_tails=False))
 # Where each evaluation is dear, the posterior is close to normal, and short paths will do.
 _LARGE, _LARGE_SIZE = (Effort(500, 160, 0.8, maxdepth=3), Effort(1000, 300, 0.9)), 2000
-_HUGE, _HUGE_SIZE = (Effort(350, 40, 0.8, maxdepth=2), _LARGE[0]), 25_000
+_HUGE, _HUGE_SIZE = (Effort(350, 40, 0.7, maxdepth=2, probes=True), _LARGE[0]), 25_000
 # For a model that Laplace's approximation puts this far behind the best, in log evidence.
 _BRIEF, _FAR_BEHIND = Effort(100, 40, 0.85, maxdepth=4), 5.0
 # A summit that holds less of its model's posterior than this is not checked for convergence.

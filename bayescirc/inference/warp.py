@@ -7,6 +7,7 @@ distribution straightens the ridge too. NUTS then takes a few long steps for eac
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from bayescirc.core.jit import inlined
 
 # A tail that is stretched too far turns into a wall, where chains diverge.
 _TAIL_CAUTION = 0.7
+# Where a log-density is probed, in standard deviations from the summit.
+_PROBES = np.sinh(np.linspace(-3, 3, 13))
 
 
 class Warp(NamedTuple):
@@ -39,19 +42,24 @@ class Warp(NamedTuple):
 
     @classmethod
     def fitted(cls, y: Array) -> Warp:
-        """Fit each coordinate's quantiles to the normal's, from (draw, coordinate)."""
-        normal = ndtri((np.arange(len(y)) + 0.5) / len(y))
-        basis = np.column_stack([normal, -_bend(-normal), _bend(normal)])
-        sd = y.std(axis=0) + 1e-300
-        ordered = (np.sort(y, axis=0) - y.mean(axis=0)) / sd
-        fits = [nnls(basis - basis.mean(axis=0), column)[0] for column in ordered.T]
-        slope, left, right = np.transpose(fits) * [[1], [_TAIL_CAUTION], [_TAIL_CAUTION]]
-        slope = np.maximum(slope + (1 / _TAIL_CAUTION - 1) * (left + right), 0.2)
-        centre = np.median(y, axis=0) - sd * (right - left) * _bend(0.0)
-        scores = normal[y.argsort(axis=0).argsort(axis=0)]
+        """Take the shape from draws, (draw, coordinate)."""
+        scores = _normal_quantiles(len(y))[y.argsort(axis=0).argsort(axis=0)]
         correlation = np.atleast_2d(np.corrcoef(scores, rowvar=False))
-        root = np.linalg.cholesky(0.99 * correlation + 0.01 * np.eye(len(sd)))
-        return cls(root, centre, sd * slope, sd * left, sd * right)
+        root: Any = np.linalg.cholesky(0.99 * correlation + 0.01 * np.eye(len(correlation)))
+        return cls(root, *_margins(y))
+
+    def probed(self, log_density: Callable[[Array], Array]) -> Warp:
+        """Bend a linear warp to the log-density along each coordinate, as the others follow it."""
+        from scipy.interpolate import PchipInterpolator
+
+        fine, levels = np.linspace(_PROBES[0], _PROBES[-1], 1000), (np.arange(200) + 0.5) / 200
+        quantiles = []
+        for line in self.root @ self.root.T * self.slope:
+            heights = np.nan_to_num(log_density(self.centre + np.outer(_PROBES, line)), nan=-np.inf)
+            heights = np.maximum(heights - heights.max(), -100)
+            mass = np.exp(PchipInterpolator(_PROBES, heights)(fine)).cumsum()
+            quantiles.append(np.interp(levels, mass / mass[-1], fine))
+        return Warp(self.root, *_margins(self.centre + self.slope * np.transpose(quantiles)))
 
     def unbent(self, y: Array) -> Warp:
         """Keep the correlations, but only shift and scale each coordinate of the draws `y`."""
@@ -63,6 +71,23 @@ class Warp(NamedTuple):
         """Return ``y``, and the logarithm of the Jacobian up to a constant."""
         y, slopes, _ = stretch.py_func(z @ self.root.T, *self[1:])
         return y, np.log(slopes).sum(axis=-1)
+
+
+def _margins(y: Array) -> tuple[Array, Array, Array, Array]:
+    """Fit each coordinate's quantiles to the normal's: return its centre, slope, left and right."""
+    normal = _normal_quantiles(len(y))
+    basis = np.column_stack([normal, -_bend(-normal), _bend(normal)])
+    sd = y.std(axis=0) + 1e-300
+    ordered = (np.sort(y, axis=0) - y.mean(axis=0)) / sd
+    fits = [nnls(basis - basis.mean(axis=0), column)[0] for column in ordered.T]
+    slope, left, right = np.transpose(fits) * [[1], [_TAIL_CAUTION], [_TAIL_CAUTION]]
+    slope = np.maximum(slope + (1 / _TAIL_CAUTION - 1) * (left + right), 0.2)
+    centre = np.median(y, axis=0) - sd * (right - left) * _bend(0.0)
+    return centre, sd * slope, sd * left, sd * right
+
+
+def _normal_quantiles(count: int) -> Array:
+    return ndtri((np.arange(count) + 0.5) / count)
 
 
 def _bend(w: Array | float) -> Array:
