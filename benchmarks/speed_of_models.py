@@ -3,12 +3,13 @@
 import time
 from collections.abc import Iterator
 from functools import partial
+from itertools import count
 
 import numpy as np
 import pandas as pd
 from common import DATA, ROOT
 from scipy import stats
-from timing import Row, at_most, faster, medians, more_memory, peak_gigabytes, seconds
+from timing import Row, at_most, faster, medians, more_memory, peak_gigabytes
 
 import bayescirc as bc
 from bayescirc.core import compat
@@ -52,13 +53,14 @@ def vane(n: int) -> np.ndarray:
 def series() -> Iterator[Row]:
     import handwritten
 
+    seeds = count()  # one seed could hide the second attempts that others need
+
     def label(x: np.ndarray) -> None:
-        bc.fit_series(x, unit="degrees", seed=1).classify()
+        bc.fit_series(x, unit="degrees", seed=next(seeds)).classify()
 
     script = partial(handwritten.sample, np.array(bc.datasets.load("wind")), 1)
-    label(vane(500))
-    (theirs,) = medians(script)
-    year, tenth = (seconds(partial(label, vane(n))) for n in (YEAR, YEAR // 10))
+    fits = [partial(label, vane(n)) for n in (YEAR, YEAR // 10)]
+    year, tenth, theirs = medians(*fits, script, rounds=5)
     work = "default and labels, a year of 10-minute readings"
     yield at_most(work, year, "a repeat call of the `pm.Mixture` script, wind", theirs, 3)
     yield at_most("the same", year, "a tenth of the rows", tenth, 12)
