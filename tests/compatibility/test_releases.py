@@ -5,7 +5,7 @@ from importlib import import_module
 
 import pytest
 
-from tests.compatibility import record
+from tests.compatibility import answers, record
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
@@ -59,3 +59,23 @@ def test_answers_remain(released, objects, kind, tolerance):
     now = getattr(record, f"{kind}_answers")(objects)
     for name, table in released[kind].items():
         assert now[name] == table | {"numbers": pytest.approx(table["numbers"], **tolerance)}, name
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "old"),
+    [
+        pytest.param(*key.split(", "), old, id=f"{path.stem}-{key}")
+        for path in sorted(answers.FOLDER.glob("*.json"))
+        for key, old in json.loads(path.read_text(encoding="utf-8")).items()
+    ],
+)
+def test_each_kind_of_fit_gives_the_released_answers(name, method, old):
+    now, is_sampled = answers.answers_of(answers.FITS[name](method)), method == "posterior"
+    assert now["score"] == pytest.approx(old["score"], abs=0.2 if is_sampled else 1e-3)
+    assert now["p_anomaly"] == pytest.approx(old["p_anomaly"], abs=0.04 if is_sampled else 2e-3)
+    for quantity, estimate in old["estimate"].items():
+        spread = old["spread"][quantity]
+        reach = spread * (0.2 if is_sampled else 0.01) if spread > 0 else 1e-3 * (1 + estimate)
+        assert now["estimate"][quantity] == pytest.approx(estimate, abs=abs(reach)), quantity
+        if quantity.startswith("mu") or not is_sampled:  # the others' sds rest on a few far draws
+            assert now["spread"][quantity] == pytest.approx(spread, rel=0.15), quantity

@@ -71,7 +71,11 @@ def test_format_1_opens_whole_and_can_be_saved_again(tmp_path, kind):
 
 
 def test_fixtures_of_both_generations_exist():
-    assert Counter(path.parent.name for path in FIXTURES) == {"format1": 12, "format2": 20}
+    assert Counter(path.parent.name for path in FIXTURES) == {
+        "format1": 12,
+        "format2": 20,
+        "format2-0.2.0": 8,
+    }
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: f"{path.parent.name}-{path.stem}")
