@@ -1,0 +1,28 @@
+"""Hidden Markov chains, given log-probabilities. Nothing here knows of angles."""
+
+from typing import Any
+
+import numpy as np
+
+from bayescirc.core import xp
+from bayescirc.core.circle import Array
+from bayescirc.models.hidden.passes import Chain, forward, forward_backward
+
+__all__ = ["Chain", "log_likelihood", "smooth"]
+
+
+def log_likelihood(chain: Chain, log_transitions: Any, log_emissions: Any) -> Any:
+    """Sum the hidden states out. Arrays have a first axis of draws, and a graph has none."""
+    transitions, emissions = xp.exp(log_transitions), xp.exp(log_emissions)
+    if xp.is_symbolic(transitions, emissions):
+        from bayescirc.models.hidden.op import ForwardBackward
+
+        return ForwardBackward()(transitions, emissions, *chain)[0]
+    return forward(chain, np.moveaxis(transitions, 0, -1).copy(), emissions.T.copy())
+
+
+def smooth(chain: Chain, log_transitions: Array, log_emissions: Array) -> tuple[Array, Array]:
+    """For one draw, return each row's density given the earlier rows, and each channel's chance."""
+    channels = np.zeros(chain.symbol.shape)
+    found = forward_backward(chain, np.exp(log_transitions), np.exp(log_emissions), channels)
+    return found[0], channels
