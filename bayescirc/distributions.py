@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.continuous import CircularContinuous
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
-from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from bayescirc.core.circle import TWO_PI
+from bayescirc.core import xp
 from bayescirc.core.errors import InputError
 from bayescirc.laws import FAMILIES, VON_MISES, WRAPPED_CAUCHY, WRAPPED_NORMAL, Family
+from bayescirc.laws.contaminated import log_components
 
 
 def _wrap(angle: Any) -> Any:
@@ -87,33 +87,16 @@ class _Plain(_Contaminated):
     """A reference alone."""
 
 
-@_support_point.register(_ContaminatedRV)
-def _mean_direction(op: _ContaminatedRV, rv: Any, rng: Any, size: Any, *params: Any) -> Any:
+def _mean_direction(rv: Any, size: Any, *params: Any) -> Any:
     mu = _wrap(pt.broadcast_arrays(*params)[0])
     return mu if rv_size_is_none(size) else pt.full(size, mu)
 
 
-@_logprob.register(_ContaminatedRV)
-def _logp(
-    op: _ContaminatedRV, values: Any, rng: Any, size: Any, *params: Any, **kwargs: Any
-) -> Any:
-    (value,), (mu, kappa, delta_u, delta_c, eta, skew), family = values, params, op.family
-    lean = 1 + skew * pt.sin(value - mu)
-    weights = [lean * (1 - delta_u - delta_c), lean * delta_c, delta_u]
-    logs = [
-        family.symbolic_logp(value - mu, kappa),
-        family.symbolic_logp(value - mu, kappa / eta),
-        -np.log(TWO_PI),
-    ]
-    # The weights stay outside the logarithms, so that a weight of 0 has a finite gradient.
-    present = [pt.switch(w > 0, log_f, -np.inf) for w, log_f in zip(weights, logs, strict=True)]
-    top = disconnected_grad(pt.maximum(pt.maximum(present[0], present[1]), present[2]))
-    total = sum(
-        w * pt.exp(pt.clip(log_f - top, -300.0, 300.0))
-        for w, log_f in zip(weights, logs, strict=True)
-    )
+def _logp(family: Family, value: Any, *params: Any) -> Any:
+    _, kappa, delta_u, delta_c, eta, skew = params
+    values = dict(zip(("mu", "kappa", "delta_u", "delta_c", "eta", "skew"), params, strict=True))
     return check_parameters(
-        top + pt.log(total),
+        xp.log_sum(log_components(family, value, values).values()),
         kappa > 0,
         delta_u >= 0,
         delta_c >= 0,
@@ -138,6 +121,7 @@ def _distribution(family: Family) -> Any:
 
     class Contaminated(_Contaminated):
         rv_type, rv_op = rv_class, rv_class.rv_op
+        logp, support_point = staticmethod(partial(_logp, family)), staticmethod(_mean_direction)
 
     return Contaminated
 

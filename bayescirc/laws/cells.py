@@ -1,18 +1,20 @@
-"""Any family's density averaged over a rounding cell, which is the interval likelihood."""
+"""A density averaged over each angle's rounding cell, which is the interval likelihood."""
+
+from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescirc.core.circle import Array
-from bayescirc.core.jit import helper, inlined
-from bayescirc.core.vector_math import nearest_offset
-from bayescirc.laws.family import Terms, family_terms
+from bayescirc.core import xp
+from bayescirc.core.circle import TWO_PI, Array
+from bayescirc.data.rounding import kappa_limit
 
 # Beyond this many standard deviations, any wider component outweighs this one.
 BODY_SIGMAS = 7.0
-_MOST_POINTS = 32
+MOST_POINTS = 32
 
 
 def gauss_rule(points: int) -> tuple[Array, Array]:
@@ -21,39 +23,51 @@ def gauss_rule(points: int) -> tuple[Array, Array]:
     return nodes / 2, weights / 2
 
 
-SHIFTS, WEIGHTS = np.zeros((2, _MOST_POINTS + 1, _MOST_POINTS))
-for _points in range(1, _MOST_POINTS + 1):
+SHIFTS, WEIGHTS = np.zeros((2, MOST_POINTS + 1, MOST_POINTS))
+for _points in range(1, MOST_POINTS + 1):
     SHIFTS[_points, :_points], WEIGHTS[_points, :_points] = gauss_rule(_points)
 
 
-@inlined
-def rule_size(kappa: float, step: float, reach: float) -> int:
-    """Count the points for about 1e-8, by the fall of the log-density across a cell at `reach`."""
+def points_needed(kappa: Any, step: Any, reach: Any) -> Any:
+    """Count the points for about 1e-7, by the fall of the log-density across a cell at `reach`."""
     fall = (kappa + 1) * step * (reach + step / 2) / 2
-    return 2 if fall < 0.03 else int(min(3 + 3 * math.sqrt(fall) + 2 * step, _MOST_POINTS))
+    return 2.55 + 2.6 * fall**0.5 + 3 * step
 
 
-@helper
-def cell_terms(tag: Any, constants: Any, kappa: float, offset: float, step: float) -> Terms:
-    """Return the `Terms` of the mean density over `step` around `offset`."""
-    points = rule_size(kappa, step, max(abs(offset), BODY_SIGMAS / math.sqrt(kappa + 5)))
-    top = -np.inf
-    total = m = k = mm = mk = kk = 0.0
-    for j in range(points):
-        point = nearest_offset(offset + step * SHIFTS[points, j])
-        log_f, f_m, f_k, f_mm, f_mk, f_kk = family_terms(tag, constants, point)
-        weight = WEIGHTS[points, j]
-        if log_f > top:
-            shrink, top = math.exp(top - log_f), log_f
-            total, m, k = total * shrink, m * shrink, k * shrink
-            mm, mk, kk = mm * shrink, mk * shrink, kk * shrink
-        else:
-            weight *= math.exp(log_f - top)
-        total += weight
-        m += weight * f_m
-        k += weight * f_k
-        mm += weight * (f_mm + f_m * f_m)
-        mk += weight * (f_mk + f_m * f_k)
-        kk += weight * (f_kk + f_k * f_k)
-    m, k = m / total, k / total
-    return top + math.log(total), m, k, mm / total - m * m, mk / total - m * k, kk / total - k * k
+class Cells(NamedTuple):
+    """How the angles were rounded."""
+
+    step: Any = None  # None for exact values
+    limit: float = kappa_limit(0.0)  # a larger kappa counts as this
+    points: int | None = None  # across each cell; by default as many as kappa needs
+
+    @classmethod
+    def of(cls, step: float, limit: float = math.inf) -> Cells:
+        return cls(float(step) or None, float(min(kappa_limit(step), limit)))
+
+    def mean(
+        self, logp: Callable[[Any, Any], Any], offset: Any, kappa: Any, *, to_the_tails: Any
+    ) -> Any:
+        """Return the logarithm of the mean of ``exp(logp(offset, kappa))`` over each cell."""
+        kappa = xp.clip(kappa, 1e-30, self.limit)
+        if self.step is None:
+            return logp(offset, kappa)
+        points = self.points or xp.constant(self._points(offset, kappa, to_the_tails))
+        rule = MOST_POINTS * points + xp.arange(points)
+        first_axis = (slice(None), *[None] * max(offset.ndim, kappa.ndim))
+        shifts, weights = (xp.take(table.ravel(), rule)[first_axis] for table in (SHIFTS, WEIGHTS))
+        return xp.logsumexp(logp(offset + self.step * shifts, kappa) + xp.log(weights), axis=0)
+
+    def _points(self, offset: Any, kappa: Any, to_the_tails: Any) -> Any:
+        reach = xp.minimum(BODY_SIGMAS / xp.sqrt(kappa), np.pi)
+        farthest = xp.abs(offset - TWO_PI * xp.floor(offset / TWO_PI + 0.5))
+        reach = xp.maximum(reach, _largest(farthest) * (1.0 * to_the_tails))
+        needed = _largest(points_needed(kappa, self.step, reach))
+        return xp.minimum(needed, MOST_POINTS).astype("int64")
+
+
+def _largest(positive: Any) -> Any:
+    """Pass over missing angles, and make do with none."""
+    if xp.is_symbolic(positive):
+        return xp.where(positive > 0, positive, 0.0).max()
+    return np.fmax.reduce(positive, axis=None, initial=0.0)

@@ -11,12 +11,12 @@ import numpy as np
 from bayescirc.core.circle import Array
 from bayescirc.data.sample import Sample
 from bayescirc.laws.structure import ABSENT, Structure
-from bayescirc.models.base import Model, PointEstimate
 from bayescirc.models.paper.em import ExpectationMaximisation
 from bayescirc.models.paper.likelihood import THETA, to_theta
 from bayescirc.models.paper.ml import MaximumLikelihood
 from bayescirc.models.paper.surface import Surface, by_name
 from bayescirc.models.parameters import Values
+from bayescirc.models.traits import Assessed
 
 
 class Searches(dict[str, MaximumLikelihood | ExpectationMaximisation]):
@@ -28,20 +28,20 @@ class Searches(dict[str, MaximumLikelihood | ExpectationMaximisation]):
 
 
 class PaperPath:
-    def __init__(self, model: Model, structure: Structure, searches: Searches) -> None:
-        self.model, self.structure, self.searches = model, structure, searches
+    def __init__(self, structure: Structure, searches: Searches) -> None:
+        self.structure, self.searches = structure, searches
         self.sample = searches.sample
 
     def maximum(self, method: str) -> tuple[Values, float]:
         found = self.searches[method](self.structure)
         return self._values(found.theta), found.loglik
 
-    def estimate(self, method: str) -> PointEstimate:
+    def estimate(self, method: str) -> Assessed:
         found = self.searches[method](self.structure)
         errors, warnings = Surface(self.sample, self.structure).assess(found)
         known = {name: e for name, e in zip(THETA, errors.tolist(), strict=True) if np.isfinite(e)}
         values = self._values(found.theta)
-        return PointEstimate(self.model, values, found.loglik, known, found.history, warnings)
+        return Assessed(values, found.loglik, known, found.history, warnings)
 
     def refine(self, values: Values) -> Values:
         named = ABSENT | {name: array.item() for name, array in values.items()}

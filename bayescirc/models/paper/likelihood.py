@@ -11,9 +11,8 @@ import numpy as np
 
 from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.core.jit import helper, kernel
-from bayescirc.core.vector_math import nearest_offset
-from bayescirc.laws.cells import cell_terms
-from bayescirc.laws.family import Terms, family_constants, family_terms
+from bayescirc.models.paper.cells import cell_terms, nearest_offset
+from bayescirc.models.paper.families import Terms, family_constants, family_terms
 
 THETA = ("mu", "kappa", "delta_u", "delta_c", "eta")
 MU, KAPPA, GROSS, MILD, ETA = range(5)

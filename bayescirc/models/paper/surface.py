@@ -11,6 +11,7 @@ from bayescirc.core.circle import Array, resultant
 from bayescirc.data.sample import Sample
 from bayescirc.laws.structure import Structure
 from bayescirc.models import contamination
+from bayescirc.models.paper.families import TAGS
 from bayescirc.models.paper.likelihood import KAPPA, THETA, evaluate, to_theta, to_z
 from bayescirc.models.paper.newton import ascend
 from bayescirc.models.parameters import Values
@@ -36,7 +37,7 @@ class Maximum:
 
 class Surface:
     def __init__(self, sample: Sample, model: Structure) -> None:
-        self.sample, self.model, self.tag = sample, model, model.family.tag
+        self.sample, self.model, self.tag = sample, model, TAGS[model.family.name]
         self.problem = (sample.nodes, sample.counts, float(sample.step), model.mild, model.gross)
         self.shares = np.empty((len(sample.nodes), 3))
         self.free = np.array([not sample.mu_is_fixed, True, model.gross, model.mild, model.mild])
