@@ -13,11 +13,11 @@ from bayescirc.data.conversion import as_angles, as_frame
 from bayescirc.data.sample import check_resolution
 from bayescirc.inference.options import Options
 from bayescirc.laws.structure import get_structures
+from bayescirc.models.formula.covariates import column_of, select
+from bayescirc.models.formula.syntax import split
 from bayescirc.models.priors import Priors
 from bayescirc.models.regression import RegressionProblem
-from bayescirc.models.regression.covariates import column_of, select
-from bayescirc.models.regression.formula import split
-from bayescirc.models.regression.problem import check_formulas
+from bayescirc.models.regression.prepared import check_formulas
 from bayescirc.results import RegressionPointFit, RegressionPosteriorFit
 
 _Point = Literal["ml", "map"]
@@ -149,7 +149,7 @@ def plan_regression(
 
 def columns_used(on: Any, kappa: Any) -> list[str]:
     formulas = check_formulas(on, kappa, "atan")
-    return list(dict.fromkeys(name for formula in formulas for name in formula.columns))
+    return list(dict.fromkeys(name for formula in formulas.values() for name in formula.columns))
 
 
 def covariates_for(plan: Plan, frame: pd.DataFrame, response: str | None) -> pd.DataFrame:

@@ -12,9 +12,9 @@ from matplotlib.patches import Patch
 
 from bayescirc.core.circle import Array, resultant, signed
 from bayescirc.core.errors import InputError, listing
-from bayescirc.models.regression.design import label
-from bayescirc.models.regression.formula import columns_of
-from bayescirc.models.regression.rows import MIDDLE_GROUP, Rows
+from bayescirc.models.formula.design import label
+from bayescirc.models.formula.syntax import columns_of
+from bayescirc.models.regression.rows import Rows
 from bayescirc.plots import style
 from bayescirc.plots.view import RegressionView, Viewed, view_of
 
@@ -95,12 +95,13 @@ class _Along:
     def __init__(self, view: RegressionView, name: str | None) -> None:
         self.problem = problem = view.problem
         self.frame = frame = problem.frame.iloc[problem.fitted]
+        designs = problem.formulas.designs.values()
         self.pooled = {
-            c for f in problem.formulas for p in f.pools for n in p for c in columns_of(n)
+            c for design in designs for p in design.formula.pools for n in p for c in columns_of(n)
         }
         grouping = self.pooled | {
             column
-            for design in (problem.mean, problem.kappa)
+            for design in designs
             for term in design.formula.terms
             for node in term
             if str(node) in design.levels
@@ -146,15 +147,14 @@ class _Along:
             ax.set_xticks(shown, texts, rotation=90 * (len("".join(texts)) > 30))
 
     def _in_terms(self) -> set[str]:
-        terms = (term for formula in self.problem.formulas for term in formula.terms)
+        designs = self.problem.formulas.designs.values()
+        terms = (term for design in designs for term in design.formula.terms)
         return {column for term in terms for node in term for column in columns_of(node)}
 
     def _rows(self, values: Any) -> Rows:
         frame = pd.DataFrame(self.held | {self.name: np.asarray(values)})
         rows = self.problem.rows_of(frame, np.zeros(len(frame)))
-        if self.name not in self.pooled:
-            rows.members[:] = MIDDLE_GROUP
-        return rows
+        return rows if self.name in self.pooled else rows.in_no_group()
 
 
 def _axis(view: RegressionView, radians: Array, centre: float) -> style.AngleAxis:

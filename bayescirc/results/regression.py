@@ -16,13 +16,14 @@ from bayescirc.core.errors import InputError, require_share
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.conversion import as_frame, like_fitted
 from bayescirc.diagnostics import goodness, screen
-from bayescirc.inference.optimiser import Landscape, Summit
+from bayescirc.inference.landscape import Landscape
+from bayescirc.inference.optimiser import Summit
 from bayescirc.inference.point import error_root
 from bayescirc.laws.law import blocks
+from bayescirc.models.formula.covariates import column_of, select, without_codes
 from bayescirc.models.parameters import Values, take
 from bayescirc.models.regression import RegressionProblem
-from bayescirc.models.regression.covariates import column_of, select, without_codes
-from bayescirc.models.regression.problem import is_complete
+from bayescirc.models.regression.prepared import is_complete
 from bayescirc.models.regression.rows import Rows
 from bayescirc.output.display import Digest, key_to
 from bayescirc.results.base import Fit
@@ -76,7 +77,7 @@ class RegressionFit(Fit):
         if new is None:
             return self._problem.frame
         frame = as_frame(new, "A regression")
-        for pool in self._problem.pools:
+        for pool in self._problem.formulas.pools:
             if pool.name in self._problem.frame and pool.name not in [*frame, *frame.index.names]:
                 raise InputError(
                     f"The new rows need the column {pool.name!r}. To predict for the population, "
@@ -143,15 +144,15 @@ class RegressionFit(Fit):
         return int(np.clip(4e6 / self._problem.n, 100, 4000))
 
     def _describe_formula(self) -> str:
-        texts, has_link = self._problem.texts, len(self._problem.rows.slopes) > 0
+        texts, has_link = self._problem.texts, bool(self._problem.formulas.names("mu")[1])
         mean = f"{self.data.name} ~ {texts['mean']}" + f" ({texts['link']} link)" * has_link
         return mean + f"; log kappa ~ {texts['kappa']}" * (texts["kappa"].strip() != "1")
 
     def _describe_slopes(self) -> list[str]:
-        names = self._problem.names(is_category=False)
+        names = self._problem.formulas.names("mu")[1]
         if not names:
             return []
-        if not self._problem.is_atan:
+        if not self._problem.heading.is_atan:
             return [f"A slope is in {unit_label(self.data.unit)} for each unit of its term."]
         first = f"slope × {names[0]}" + " + ..." * (len(names) > 1)
         return [f"A slope is not an angle: the direction turns by 2 atan({first})."]

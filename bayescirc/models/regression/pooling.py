@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bayescirc.core.circle import Array
-
-if TYPE_CHECKING:
-    from bayescirc.models.regression.model import RegressionModel
+from bayescirc.models.contaminated import ContaminatedModel
+from bayescirc.models.formula import Formulas
+from bayescirc.models.regression.rows import Rows
 
 _DEPENDS_ON = (
     "log_kappa",
@@ -22,24 +20,34 @@ _DEPENDS_ON = (
 _STEP = 1e-4
 
 
-def log_width(model: RegressionModel, x: Array) -> tuple[Array, Array]:
-    """Return the log volume that the data leave to the deviates, and its gradient."""
-    moving = np.flatnonzero(model.space.mask(*_DEPENDS_ON))
-    steps = _STEP * np.eye(model.space.size)[moving]
-    values, gradients = np.empty(len(x)), np.zeros(x.shape)
-    for i, point in enumerate(x):
-        around = _log_width(model, point + np.vstack([steps, -steps]))
-        up, down = np.split(around, 2)
-        values[i], gradients[i, moving] = around.mean(), (up - down) / (2 * _STEP)
-    return values, gradients
+class Deviates:
+    names: tuple[str, ...] = ("deviate",)
+
+    def __init__(self, model: ContaminatedModel, formulas: Formulas, rows: Rows) -> None:
+        self.model, self.formulas, self.rows = model, formulas, rows
+
+    def log_width(self, x: Array) -> tuple[Array, Array]:
+        """Return the log volume that the data leave to the deviates, and its gradient."""
+        moving = np.flatnonzero(self.model.space.mask(*_DEPENDS_ON))
+        steps = _STEP * np.eye(self.model.space.size)[moving]
+        values, gradients = np.empty(len(x)), np.zeros(x.shape)
+        for i, point in enumerate(x):
+            around = _log_width(
+                self.model, self.formulas, self.rows, point + np.vstack([steps, -steps])
+            )
+            up, down = np.split(around, 2)
+            values[i], gradients[i, moving] = around.mean(), (up - down) / (2 * _STEP)
+        return values, gradients
 
 
-def _log_width(model: RegressionModel, x: Array) -> Array:
+def _log_width(model: ContaminatedModel, formulas: Formulas, rows: Rows, x: Array) -> Array:
     """Use each row's expected information, and take the pools as independent."""
-    values, family, rows = model.values(x), model.structure.family, model.rows
+    values, family = model.values(x), model.structure.family
     kappa = np.exp(np.clip(values["kappa_intercept"], -40, 40))[:, None]
     if "kappa_slope" in values:
-        logs = values["kappa_intercept"][:, None] + values["kappa_slope"] @ rows.kappa_terms
+        logs = (
+            values["kappa_intercept"][:, None] + values["kappa_slope"] @ rows.terms["kappa"].numbers
+        )
         kappa = np.exp(np.clip(logs, -40, 40))
     none = np.zeros(len(x))
     mild, gross = values.get("delta_c", none), values.get("delta_u", none)
@@ -47,8 +55,9 @@ def _log_width(model: RegressionModel, x: Array) -> Array:
     share = (1 - gross - mild + mild / values.get("eta", 1.0))[:, None]
     on_mean = share * kappa * family.mean_resultant_length(kappa) / (1 + family.has_heavy_tails)
     total = np.zeros(len(x))
-    for pool, members, sd in zip(model.problem.pools, rows.members, values["sd"].T, strict=True):
-        each = (1 - gross[:, None]) / 2 if pool.on_kappa else on_mean
+    groups = np.vstack([terms.members for terms in rows.terms.values()])
+    for pool, members, sd in zip(formulas.pools, groups, values["sd"].T, strict=True):
+        each = (1 - gross[:, None]) / 2 if pool.target == "kappa" else on_mean
         if each.shape[1] == 1:
             information = each * np.bincount(members)
         else:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescirc.core.circle import Array
-from bayescirc.models.regression.rows import Rows, Scaling
+from bayescirc.models.formula.predictors import Heading, Terms
+from bayescirc.models.regression.rows import Rows
 
 _SKETCH_SIZE, _MOST_GUESSES, _SWEEPS = 2000, 3, 2
 # In radians for each standard deviation of a term: about thirteen turns over an even spread.
@@ -18,26 +19,24 @@ _ATAN_SLOPES = np.sinh(np.linspace(-3, 3, 41)) / 1.5
 class Guess(NamedTuple):
     direction: Array
     scaled_slope: Array
-    effect: Array  # of each group
+    effect: Array  # of each group of the direction's pools
     residuals: Array  # with the effects left in
 
 
-def guesses(rows: Rows, scaling: Scaling, *, is_atan: bool) -> list[Guess]:
+def guesses(rows: Rows, heading: Heading) -> list[Guess]:
     """Return the best guess, and rivals whose resultant is within chance of it."""
-    sketch = rows.thinned(_SKETCH_SIZE)
-    left, terms = sketch.radians - sketch.offset, scaling(sketch.slopes)
+    sketch, whole = rows.thinned(_SKETCH_SIZE), rows.terms["mu"]
+    scaling, link, is_atan = heading.scaling, heading.bend, heading.is_atan
+    left, terms = sketch.radians - sketch.offset, scaling(sketch.terms["mu"].numbers)
     # The sum of each cell's own resultant does not depend on the cells' directions.
-    cell = np.unique(sketch.turns, axis=1, return_inverse=True)[1].ravel()
+    cell = np.unique(sketch.terms["mu"].levels, axis=1, return_inverse=True)[1].ravel()
     cells = np.equal.outer(cell, np.arange(cell.max() + 1)).astype(float)
     grid = _ATAN_SLOPES if is_atan else _IDENTITY_SLOPES
-
-    def link(linear: Array) -> Array:
-        return 2 * np.arctan(linear) if is_atan else linear
 
     def scan(slopes: Array, j: int) -> Array:
         linear = slopes @ terms + np.outer(grid - slopes[j], terms[j])
         sums = np.exp(1j * (left - link(linear))) @ cells
-        length = (np.abs(sums) if len(rows.turns) else sums.real).sum(axis=1)
+        length = (np.abs(sums) if len(whole.levels) else sums.real).sum(axis=1)
         if is_atan:
             return length
         # A term with few values has aliases, of which the slowest is meant.
@@ -59,20 +58,20 @@ def guesses(rows: Rows, scaling: Scaling, *, is_atan: bool) -> list[Guess]:
     others = [np.where(np.arange(len(best)) == j, b, best) for j, b in near[: _MOST_GUESSES - 1]]
     slopes = [best, *others]
     slopes += [0 * best] * bool(np.count_nonzero(best) > 1)
-    whole = rows.radians - rows.offset
-    return [_complete(rows, whole - link(b @ scaling(rows.slopes)), b) for b in slopes]
+    angles = rows.radians - rows.offset
+    return [_complete(whole, angles - link(b @ scaling(whole.numbers)), b) for b in slopes]
 
 
-def _complete(rows: Rows, left: Array, slopes: Array) -> Guess:
+def _complete(terms: Terms, left: Array, slopes: Array) -> Guess:
     """Turn each category, and then each group, to the mean of what is left."""
-    points, directions = np.exp(1j * left), np.zeros(len(rows.turns))
+    points, directions = np.exp(1j * left), np.zeros(len(terms.levels))
     for _ in range(1 if len(directions) == 1 else 12):
-        for j, members in enumerate(rows.turns > 0):
+        for j, members in enumerate(terms.levels > 0):
             turn = np.angle(points[members].sum())
             directions[j] += turn
             points[members] *= np.exp(-1j * turn)
-    residuals, effects = np.angle(points), np.zeros(rows.members.max(initial=-1) + 1)
-    for members in rows.members:
+    residuals, effects = np.angle(points), np.zeros(terms.members.max(initial=-1) + 1)
+    for members in terms.members:
         sums = (np.bincount(members, part, len(effects)) for part in (points.imag, points.real))
         effects += (own := np.arctan2(*sums))
         points *= np.exp(-1j * own[members])

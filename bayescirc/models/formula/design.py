@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, listing
-from bayescirc.models.regression.formula import Formula, Node
-from bayescirc.models.regression.transforms import Evaluator
+from bayescirc.models.formula.syntax import Formula, Node
+from bayescirc.models.formula.transforms import Evaluator
 
 _MOST_CELLS, _MOST_LEVELS = 200_000_000, 2000
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.core.errors import InputError, listing
-from bayescirc.models.regression.formula import Node, callee, column_name
+from bayescirc.models.formula.syntax import Node, callee, column_name
 
 # Numbers, named columns of numbers, or categories.
 Factor: TypeAlias = Array | dict[str, Array] | pd.Categorical

@@ -1,0 +1,163 @@
+"""A model's formulas, on the rows that it is fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import Array
+from bayescirc.models.formula.design import (
+    Column,
+    Design,
+    label,
+    refuse_collinear,
+    stack,
+    too_many_terms,
+)
+from bayescirc.models.formula.predictors import Coding, Heading, Link, Predictor, Scaling, Terms
+from bayescirc.models.formula.syntax import Formula
+from bayescirc.models.parameters import DIRECTION, TURN, Direction, Normal, Parameter, Scale
+
+HEADING = "mu"
+_TAKEN_NAMES = ("mu", "kappa", "log_kappa", "chain", "draw", "delta_u", "delta_c", "eta")
+_TYPICAL_SD = 0.4
+
+
+class Pool(NamedTuple):
+    name: str
+    groups: list[str]
+    first: int  # the position of its first group among those of all pools
+    target: str  # the parameter that it acts on
+
+
+class Formulas:
+    """Takes a formula for each of some parameters, by name.
+
+    That of ``"mu"`` is a direction's. For each other, `links` has the model's variable that becomes
+    its intercept, and its link.
+    """
+
+    def __init__(
+        self,
+        formulas: Mapping[str, Formula],
+        links: Mapping[str, tuple[str | None, Link]],
+        frame: pd.DataFrame,
+        period: float,
+        *,
+        is_atan: bool = False,
+    ) -> None:
+        self.designs = {name: Design(formula, frame, period) for name, formula in formulas.items()}
+        self._check_size(len(frame))
+        self.pools: list[Pool] = []
+        for target, design in self.designs.items():
+            for name, groups in design.pools.items():
+                first = sum(len(pool.groups) for pool in self.pools)
+                self.pools.append(Pool(name, [*map(label, groups)], first, target))
+        self.fitted = self.terms(frame)
+        predictors: dict[str, Predictor | Heading] = {}
+        for name, design in self.designs.items():
+            numbers, has_level = self.fitted[name].numbers, design.spanning > 0
+            if name != HEADING:
+                scaling = Scaling.of(numbers, centred=has_level)
+                predictors[name] = Predictor(name, *links[name], scaling, bool(design.pools))
+                continue
+            # The terms are not centred for the arctangent: that bends the curve.
+            predictors[name] = Heading(
+                name,
+                is_atan,
+                Scaling.of(numbers, centred=has_level and not is_atan),
+                numbers.mean(axis=1) * has_level,
+                (np.arange(len(self.fitted[name].levels)) < design.spanning).astype(float),
+                bool(design.pools),
+            )
+        sizes = [len(pool.groups) for pool in self.pools]
+        self.coding = Coding(predictors, np.repeat(np.arange(len(sizes)), sizes))
+
+    def terms(self, frame: pd.DataFrame) -> dict[str, Terms]:
+        """Code complete rows."""
+        terms, n = {}, len(frame)
+        for name, design in self.designs.items():
+            levels, numbers = self._split(name, design.evaluate(frame))
+            groups = np.array(design.groups(frame), int).reshape(len(design.pools), n)
+            firsts = np.array([pool.first for pool in self.pools if pool.target == name], int)
+            members, is_seen = firsts[:, None] + np.maximum(groups, 0), (groups >= 0).astype(float)
+            terms[name] = Terms(stack(levels, n), stack(numbers, n), members, is_seen, 1 - is_seen)
+        return terms
+
+    def names(self, parameter: str) -> tuple[list[str], list[str]]:
+        """Name a formula's levels, and its numbers."""
+        levels, numbers = self._split(parameter, self.designs[parameter].columns)
+        return [column.name for column in levels], [column.name for column in numbers]
+
+    def parameters(self, constants: list[Parameter], heading_sd: float = 0.0) -> list[Parameter]:
+        """Add the coefficients to a model's `constants`.
+
+        `heading_sd` is what the directions of groups are expected to differ by.
+        """
+        declared: list[Parameter] = []
+        for name, predictor in self.coding.predictors.items():
+            levels, numbers = map(len, self.names(name))
+            if isinstance(predictor, Heading):
+                sd = 1.0 if predictor.is_atan else np.pi
+                declared.append(Direction("direction", length=levels))
+                declared.append(Normal("scaled_slope", 0.0, sd, length=numbers))
+            else:
+                declared += [p for p in constants if p.name == predictor.variable]
+                declared.append(Normal(f"scaled_{name}_slope", 0.0, 1.0, length=numbers))
+        typical = [heading_sd if pool.target == HEADING else _TYPICAL_SD for pool in self.pools]
+        declared.append(Normal("log_sd", np.log(typical), 1.0, length=len(typical)))
+        declared.append(Normal("deviate", 0.0, 1.0, length=len(self.coding.pool_of_group)))
+        return declared + [p for p in constants if p not in declared]
+
+    def scales(self, constants: Mapping[str, Scale]) -> dict[str, Scale]:
+        """Name the coefficients. A parameter whose formula has no terms keeps its own scale."""
+        scales: dict[str, Scale] = {}
+        for name, predictor in self.coding.predictors.items():
+            levels, numbers = self.names(name)
+            if isinstance(predictor, Heading):
+                for j, level in enumerate(levels):
+                    scale = DIRECTION if predictor.is_constant[j] else TURN
+                    scales[level or name] = scale.at("turn", j)
+                for j, term in enumerate(numbers):
+                    shown = f"`{term}`" if term in _TAKEN_NAMES else term
+                    scales[shown] = Scale(angular=not predictor.is_atan).at("slope", j)
+                continue
+            linked, intercept = self._linked(name), f"{name}_intercept"
+            if predictor.variable and numbers:
+                scales[linked] = Scale().at(intercept)
+            elif predictor.variable:
+                scales[name] = constants[name].at(intercept, link=predictor.link.inverse)
+            for j, term in enumerate(numbers):
+                scales[f"{linked}: {term}"] = Scale().at(f"{name}_slope", j)
+        for j, pool in enumerate(self.pools):
+            scale = Scale(angular=pool.target == HEADING)
+            prefix = "" if scale.angular else f"{self._linked(pool.target)}: "
+            scales[f"{prefix}sd({pool.name})"] = scale._replace(low=0.0).at("sd", j)
+            for k, group in enumerate(pool.groups, pool.first):
+                scales[f"{prefix}1|{pool.name}[{group}]"] = scale.at("effect", k)
+        return scales
+
+    def unseen_variance(self, sd: Array, terms: Mapping[str, Terms], parameter: str) -> Array:
+        """Return what a parameter's predictor varies by in each row whose group was not fitted."""
+        own = [pool.target == parameter for pool in self.pools]
+        return sd[:, own] ** 2 @ terms[parameter].unseen ** 2
+
+    def _linked(self, name: str) -> str:
+        predictor = self.coding.predictors[name]
+        assert isinstance(predictor, Predictor)
+        return f"{predictor.link.name}_{name}"
+
+    def _split(self, name: str, columns: list[Column]) -> tuple[list[Column], list[Column]]:
+        if name == HEADING:
+            return [c for c in columns if c.is_category], [c for c in columns if not c.is_category]
+        return columns[: self.designs[name].spanning], columns[self.designs[name].spanning :]
+
+    def _check_size(self, n: int) -> None:
+        columns = [column for design in self.designs.values() for column in design.columns]
+        if 2 * len(columns) - 1 > n:
+            raise too_many_terms(len(columns), n, [c.name for c in columns if c.name][-1])
+        for design in self.designs.values():
+            refuse_collinear(design.columns, n)

@@ -1,0 +1,181 @@
+"""From coefficients and a design to each row's value of a parameter. All of it is in `xp`.
+
+The variables are of size 1 whatever the covariates' units. The values are per unit of each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescirc.core import xp
+from bayescirc.core.circle import Array
+from bayescirc.models.parameters import Values
+
+
+class Link(NamedTuple):
+    name: str
+    inverse: Callable[[Any], Any]
+
+
+def _exp(linear: Any) -> Any:
+    return xp.exp(xp.clip(linear, -200.0, 200.0))
+
+
+def _sigmoid(linear: Any) -> Any:
+    return xp.sigmoid(linear)
+
+
+LOG, LOGIT = Link("log", _exp), Link("logit", _sigmoid)
+
+
+class Terms(NamedTuple):
+    """One formula's design for some rows. The last axis of every array is the row."""
+
+    levels: Array  # the intercept, or the categories that take its place; 0 or 1
+    numbers: Array  # the other terms
+    members: np.ndarray  # for each pool, the row's group, counted through the pools of all formulas
+    loadings: Array  # for each pool, what the group's effect is multiplied by
+    unseen: Array  # the same for a group that was not fitted, whose `loadings` are 0
+
+    def take(self, rows: Any) -> Terms:
+        return Terms(*(array[..., rows] for array in self))
+
+    def in_no_group(self) -> Terms:
+        """Put every row at the middle of each pool."""
+        return self._replace(loadings=0 * self.loadings, unseen=0 * self.unseen)
+
+
+class Scaling(NamedTuple):
+    """Makes each term of size 1, for its prior and for the optimiser."""
+
+    centre: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, terms: Array, *, centred: bool) -> Scaling:
+        centre = terms.mean(axis=1) * centred
+        return cls(centre, np.sqrt(((terms - centre[:, None]) ** 2).mean(axis=1)))
+
+    def __call__(self, terms: Array) -> Array:
+        return (terms - self.centre[:, None]) / self.scale[:, None]
+
+
+class Predictor(NamedTuple):
+    """``link(parameter) = intercept + slope · numbers + effects``.
+
+    The model's own variable for the parameter, with its prior, becomes the intercept at the means
+    of the numbers.
+    """
+
+    name: str
+    variable: str | None  # None if the model has the level elsewhere
+    link: Link
+    scaling: Scaling
+    is_pooled: bool
+
+    def derive(self, variables: Mapping[str, Any]) -> dict[str, Any]:
+        values, moved = {}, 0.0
+        if (scaled := variables.get(f"scaled_{self.name}_slope")) is not None:
+            values[f"{self.name}_slope"] = slope = scaled / self.scaling.scale
+            moved = (slope * self.scaling.centre).sum(axis=-1)
+        if self.variable and self.variable in variables:
+            return {f"{self.name}_intercept": variables[self.variable] - moved} | values
+        return values
+
+    def underive(self, values: Values) -> Values:
+        variables, moved = {}, np.zeros(1)
+        if (slope := values.get(f"{self.name}_slope")) is not None:
+            variables[f"scaled_{self.name}_slope"] = slope * self.scaling.scale
+            moved = slope @ self.scaling.centre
+        if self.variable and f"{self.name}_intercept" in values:
+            variables[self.variable] = values[f"{self.name}_intercept"] + moved
+        return variables
+
+    def linear(self, values: Mapping[str, Any], terms: Terms) -> Any:
+        total = values.get(f"{self.name}_intercept", 0.0)
+        if f"{self.name}_slope" in values:
+            total = total + values[f"{self.name}_slope"] @ terms.numbers
+        return total
+
+
+class Heading(NamedTuple):
+    """``direction = turn · levels + link(slope · numbers) + effects``.
+
+    Every category is among its levels, as it may turn by any angle. The variable ``direction``
+    holds the turns at the `middle` of the data, where the slopes hardly bear on them.
+    """
+
+    name: str
+    is_atan: bool
+    scaling: Scaling
+    middle: Array
+    is_constant: Array  # for each level, whether it is among those that add up to 1
+    is_pooled: bool
+
+    def bend(self, linear: Any) -> Any:
+        return 2 * xp.arctan(linear) if self.is_atan else linear
+
+    def derive(self, variables: Mapping[str, Any]) -> dict[str, Any]:
+        values = {}
+        if "scaled_slope" in variables:
+            values["slope"] = variables["scaled_slope"] / self.scaling.scale
+        if "direction" in variables:
+            values["turn"] = variables["direction"] - self._turn_at_middle(values)
+        return values
+
+    def underive(self, values: Values) -> Values:
+        variables = {}
+        if "slope" in values:
+            variables["scaled_slope"] = values["slope"] * self.scaling.scale
+        if "turn" in values:
+            variables["direction"] = values["turn"] + self._turn_at_middle(values)
+        return variables
+
+    def linear(self, values: Mapping[str, Any], terms: Terms) -> Any:
+        total = values["turn"] @ terms.levels if "turn" in values else 0.0
+        return total + self.bend(values["slope"] @ terms.numbers) if "slope" in values else total
+
+    def _turn_at_middle(self, values: Mapping[str, Any]) -> Any:
+        if "slope" not in values:
+            return 0.0
+        return self.bend((values["slope"] * self.middle).sum(axis=-1))[..., None] * self.is_constant
+
+
+class Coding(NamedTuple):
+    """All that a density needs of a model's formulas, beside the `Terms` of its rows."""
+
+    predictors: dict[str, Predictor | Heading]
+    pool_of_group: np.ndarray
+
+    def derive(self, variables: Mapping[str, Any]) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for predictor in self.predictors.values():
+            values |= predictor.derive(variables)
+        if "log_sd" in variables:
+            values["sd"] = xp.exp(variables["log_sd"])
+            values["effect"] = variables["deviate"] * values["sd"][..., self.pool_of_group]
+        return values
+
+    def underive(self, values: Values) -> Values:
+        variables: Values = {}
+        for predictor in self.predictors.values():
+            variables |= predictor.underive(values)
+        if "sd" in values:
+            variables["log_sd"] = np.log(values["sd"])
+            variables["deviate"] = values["effect"] / values["sd"][:, self.pool_of_group]
+        return variables
+
+    def predict(self, values: Mapping[str, Any], terms: Mapping[str, Terms]) -> dict[str, Any]:
+        """Give each parameter for each row; one without terms keeps a last axis of length 1."""
+        predicted = {}
+        for name, predictor in self.predictors.items():
+            linear, own = predictor.linear(values, terms[name]), terms[name]
+            if predictor.is_pooled:
+                linear = linear + (values["effect"][..., own.members] * own.loadings).sum(axis=-2)
+            if isinstance(predictor, Predictor):
+                linear = predictor.link.inverse(linear)
+            predicted[name] = linear
+        return predicted
