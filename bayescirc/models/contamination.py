@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
-from bayescirc.core.circle import Array
-from bayescirc.core.jit import helper
+from bayescirc.core import xp
 from bayescirc.laws.structure import Structure
 from bayescirc.models.parameters import SHARE, Beta, Normal, Parameter, Scale, Values
 from bayescirc.models.priors import Priors
@@ -22,18 +20,18 @@ _SCALES = {
 
 
 def parameters(structure: Structure, priors: Priors) -> list[Parameter]:
-    declared: list[Parameter] = [Beta("delta_u", (), *priors.delta_u)] * structure.gross
-    if structure.mild:
-        declared.append(Beta("mild_share", (), *priors.mild_share))
-        declared.append(Normal("log_eta_minus_one", (), *priors.log_eta_minus_one))
-    return declared
+    return [
+        Beta("delta_u", *priors.delta_u, is_off=not structure.gross),
+        Beta("mild_share", *priors.mild_share, is_off=not structure.mild),
+        Normal("log_eta_minus_one", *priors.log_eta_minus_one, is_off=not structure.mild),
+    ]
 
 
 def scales(structure: Structure) -> dict[str, Scale]:
     return {name: scale for name, scale in _SCALES.items() if name in structure.parameters}
 
 
-def derive(variables: dict[str, Any], xp: Any) -> dict[str, Any]:
+def derive(variables: dict[str, Any]) -> dict[str, Any]:
     values = {"delta_u": variables["delta_u"]} if "delta_u" in variables else {}
     if "mild_share" in variables:
         values["delta_c"] = variables["mild_share"] * (1 - values.get("delta_u", 0.0))
@@ -89,41 +87,3 @@ def inside(values: Values, structure: Structure, kappa: float, n: int) -> Values
     moved = {"delta_u": delta_u, "delta_c": delta_c, "eta": eta}
     others = {name: array for name, array in values.items() if name not in _SCALES}
     return others | {name: np.array([moved[name]]) for name in scales(structure)}
-
-
-@helper
-def log_sigmoid(logit: float) -> float:
-    return min(logit, 0.0) - math.log1p(math.exp(-abs(logit)))
-
-
-@helper
-def weigh(free: Any, modes: Array) -> tuple[Array, float]:
-    """Return the components' log weights, in the order that `laws.terms.mix` takes, and eta."""
-    count, mild = len(modes), len(free.mild_share)
-    logs = np.empty(count * (1 + mild) + 1)
-    logs[-1], rest, eta = -np.inf, 0.0, 1.0
-    if len(free.delta_u):
-        logs[-1], rest = log_sigmoid(free.delta_u[0]), log_sigmoid(-free.delta_u[0])
-    for mode in range(count):
-        logs[mode] = rest + math.log(modes[mode])
-        if mild:
-            logs[count + mode] = logs[mode] + log_sigmoid(free.mild_share[0])
-            logs[mode] += log_sigmoid(-free.mild_share[0])
-            eta = 1 + math.exp(min(free.log_eta_minus_one[0], 200.0))
-    return logs, eta
-
-
-@helper
-def add_slopes(
-    free: Any, slopes: Any, rows: tuple[float, float, float], by_mild_kappa: float
-) -> None:
-    """Add to the slopes, given the expected numbers of regular, mild and gross `rows`."""
-    regular, mild, gross = rows
-    if len(free.delta_u):
-        share = math.exp(log_sigmoid(free.delta_u[0]))
-        slopes.delta_u[0] += gross - (regular + mild + gross) * share
-    if len(free.mild_share):
-        share = math.exp(log_sigmoid(free.mild_share[0]))
-        slopes.mild_share[0] += mild - (regular + mild) * share
-        growth = math.exp(log_sigmoid(free.log_eta_minus_one[0]))
-        slopes.log_eta_minus_one[0] -= by_mild_kappa * growth

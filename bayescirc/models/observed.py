@@ -1,4 +1,4 @@
-"""The data as an observed PyMC variable, on the public distributions."""
+"""The rows of a contaminated model as an observed PyMC variable, which can also be drawn from."""
 
 from __future__ import annotations
 
@@ -8,49 +8,41 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 
-from bayescirc.core.circle import TWO_PI, Array, first_angle
-from bayescirc.data.rounding import SIGMAS_PER_CELL, Grid
+from bayescirc.core import xp
+from bayescirc.core.circle import TWO_PI, first_angle
+from bayescirc.data.rounding import SIGMAS_PER_CELL
 from bayescirc.distributions import CONTAMINATED
-from bayescirc.laws.cells import gauss_rule
-from bayescirc.laws.law import Law
-from bayescirc.laws.structure import ABSENT
+from bayescirc.laws.cells import Cells
+from bayescirc.laws.contaminated import log_components
+from bayescirc.models.contaminated import ContaminatedModel
+from bayescirc.models.parameters import Values
 
 
-def observe(
-    radians: Array, typical: Law, values: dict[str, Any], grid: Grid, spread: float
-) -> None:
-    """Add ``angle`` to the current model. Its draws are rounded and wrapped as `radians` are."""
-    law, named = CONTAMINATED[typical.family.name], {"mu": None, "kappa": None, **ABSENT} | values
-    shifts, weights, cap = _cell_rule(grid.step, max(math.sqrt(typical.kappa.max()), 1 / spread))
-    low = first_angle(radians)
+def observe(model: ContaminatedModel, values: dict[str, Any], typical: Values) -> None:
+    """Add ``angle`` to the current model. Its draws are rounded and wrapped as the data are."""
+    data, grid = model.data(model.problem.rows), model.grid
+    named, family = model.rowwise(values, data), model.structure.family
+    cells, low = data["cells"], first_angle(data["angles"])
+    if grid.step:
+        cells = _fixed_rule(cells, grid.step, model.law(typical).values["kappa"].max())
 
     def logp(angle: Any, *arguments: Any) -> Any:
         given = dict(zip(named, arguments, strict=True))
-        if not grid.step:
-            return pm.logp(law.dist(**given), angle)
-        regular, mild = (pt.minimum(given["kappa"] / eta, cap) for eta in (1, given["eta"]))
-        capped = law.dist(**given | {"kappa": regular, "eta": pt.maximum(regular / mild, 1)})
-        logs = pm.logp(capped, angle + shifts[:, None])
-        top = disconnected_grad(logs.max(axis=0))
-        return top + pt.log((weights[:, None] * pt.exp(logs - top)).sum(axis=0))
+        return xp.log_sum(log_components(family, angle, given, cells).values())
 
     def dist(*arguments: Any) -> Any:
-        angle = law.dist(**dict(zip(named, arguments[:-1], strict=True)), size=arguments[-1])
+        given = dict(zip(named, arguments[:-1], strict=True))
+        angle = CONTAMINATED[family.name].dist(**given, size=arguments[-1])
         if grid.step:
             offset = pt.mod(angle - grid.origin + np.pi, TWO_PI) - np.pi
             angle = grid.origin + grid.step * pt.round(offset / grid.step)
         return low + pt.mod(angle - low, TWO_PI)
 
-    pm.CustomDist("angle", *named.values(), dist=dist, logp=logp, observed=radians)
+    pm.CustomDist("angle", *named.values(), dist=dist, logp=logp, observed=data["angles"])
 
 
-def _cell_rule(step: float, sharpness: float) -> tuple[Array, Array, float]:
-    """Choose points across a cell, their weights, and the largest kappa that they resolve.
-
-    The graph needs one rule for the whole run, so it is sized for a hundred times the fitted kappa.
-    """
-    sigmas = min(10 * step * sharpness, SIGMAS_PER_CELL)
-    shifts, weights = gauss_rule(math.ceil(3 + 1.5 * sigmas))
-    return shifts * step, weights, (max(sigmas, 1) / step) ** 2 if step else np.inf
+def _fixed_rule(cells: Cells, step: float, kappa: float) -> Cells:
+    """Size one rule for a hundred times the fitted kappa, since JAX needs shapes that stay."""
+    sigmas = min(10 * step * math.sqrt(kappa), SIGMAS_PER_CELL)
+    return cells._replace(limit=(max(sigmas, 1) / step) ** 2, points=math.ceil(3 + 1.5 * sigmas))

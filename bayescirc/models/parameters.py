@@ -4,15 +4,43 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array, signed
 
 # Arrays by name. The first axis of each is the draw; a point estimate is one draw.
 Values = dict[str, Array]
+
+
+class Scale(NamedTuple):
+    """A quantity that a summary reports: its range, and where among the values it is."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    angular: bool = False  # held in radians, and shown in the data's unit
+    wraps_from: float | None = None  # in turns: where one on the circle starts to be counted
+    absent: float | None = None  # what a model without it counts as, in an average
+    is_held: bool = False  # by the user
+    value: str | None = None  # by default, the value of the quantity's own name
+    position: int | None = None
+    link: Any = None  # a function to apply
+
+    def at(self, value: str, position: int | None = None, link: Any = None) -> Scale:
+        return self._replace(value=value, position=position, link=link)
+
+    def pick(self, name: str, values: Values) -> Array:
+        array = values[self.value or name]
+        array = array if self.position is None else array[:, self.position]
+        return array if self.link is None else self.link(array)
+
+
+DIRECTION = Scale(angular=True, wraps_from=0.0)
+TURN = Scale(angular=True, wraps_from=-0.5)
+POSITIVE, SHARE = Scale(low=0.0), Scale(0.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +48,21 @@ class Parameter:
     """A variable of the PyMC model. Its class gives its prior and its unconstrained coordinate."""
 
     name: str
-    shape: tuple[int, ...]
+    _: KW_ONLY
+    length: int | None = None  # of a vector
+    # Models that differ only in what is switched off share one compiled graph. A share is then 0.
+    is_off: bool = False
+    scale: ClassVar[Scale] = Scale()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return () if self.length is None else (self.length,)
 
 
 class Direction(Parameter):
     """Uniform on the circle. The coordinate is the angle itself."""
+
+    scale = DIRECTION
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,62 +79,66 @@ class Beta(Parameter):
 
     alpha: Any
     beta: Any
+    scale = SHARE
 
 
-class Scale(NamedTuple):
-    """The range of a quantity that a summary reports."""
+class Layout(NamedTuple):
+    """Where each parameter lies in ``x``."""
 
-    low: float = -np.inf
-    high: float = np.inf
-    angular: bool = False  # held in radians, and shown in the data's unit
-    wraps_from: float | None = None  # in turns: where one on the circle starts to be counted
-    absent: float | None = None  # what a model without it counts as, in an average
+    kinds: tuple[tuple[str, type[Parameter], bool], ...]  # with the name, and if it is a vector
+    bounds: np.ndarray
+
+    def variables(self, x: Any) -> dict[str, Any]:
+        """Turn coordinates, along the last axis, into each parameter's values."""
+        variables = {}
+        for i, (name, kind, is_vector) in enumerate(self.kinds):
+            start, end = self.bounds[i], self.bounds[i + 1]
+            part = x[..., start:end] if is_vector else x[..., start]
+            if kind is Normal:
+                part = xp.clip(part, -200.0, 200.0)
+            variables[name] = xp.sigmoid(part) if kind is Beta else part
+        return variables
 
 
-DIRECTION = Scale(angular=True, wraps_from=0.0)
-TURN = Scale(angular=True, wraps_from=-0.5)
-POSITIVE, SHARE = Scale(low=0.0), Scale(0.0, 1.0)
+class Prior(NamedTuple):
+    """The normal and the beta priors in one formula, each with coefficients of 0 in the other's."""
+
+    mean: Array
+    precision: Array
+    alpha: Array
+    total: Array  # alpha + beta
+    log_normaliser: float
+
+    def log_density(self, x: Any) -> Any:
+        of_normals = self.precision / 2 * xp.square(x - self.mean)
+        of_betas = self.alpha * x - self.total * xp.softplus(x)
+        return (of_betas - of_normals).sum(axis=-1) - self.log_normaliser
 
 
 class Space:
     """The coordinates ``x`` of some parameters: the directions, the normals, and then the betas."""
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
-        self.parameters = {p.name: p for p in parameters if math.prod(p.shape)}
+        self.parameters = {p.name: p for p in parameters if p.length != 0}
         self.slices: dict[str, slice] = {}
-        self.size, blocks = 0, []
+        self.size, blocks, kinds = 0, [], []
         for kind in (Direction, Normal, Beta):
             first = self.size
             for p in self.parameters.values():
                 if isinstance(p, kind):
                     start, self.size = self.size, self.size + math.prod(p.shape)
                     self.slices[p.name] = slice(start, self.size)
+                    kinds.append((p.name, kind, p.length is not None))
             blocks.append(slice(first, self.size))
         self.directions, self.normals, self.betas = blocks
+        bounds = np.array([0, *(where.stop for where in self.slices.values())])
+        self.layout = Layout(tuple(kinds), bounds)
         self.mean, self.sd, self.alpha, self.beta = map(
             self._gather, ("mean", "sd", "alpha", "beta")
         )
-        log_beta = (
-            math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
-            for a, b in zip(self.alpha, self.beta, strict=True)
-        )
-        self._log_normaliser = (
-            self.directions.stop * math.log(TWO_PI)
-            + np.log(self.sd * TWO_PI**0.5).sum()
-            + sum(log_beta)
-        )
-
-    def variables(self, x: Array) -> Values:
-        """Turn (draw, coordinate) into each parameter's values."""
-        x = np.clip(x, -200, 200, where=~self.mask(self.directions), out=np.array(x, float))
-        x[:, self.betas] = 1 / (1 + np.exp(-x[:, self.betas]))
-        return {
-            name: x[:, self.slices[name]].reshape(len(x), *parameter.shape)
-            for name, parameter in self.parameters.items()
-        }
 
     def coordinates(self, variables: Mapping[str, Any]) -> Array:
-        """Invert `variables`. Names that are not parameters are ignored."""
+        """Invert `Layout.variables`. Names that are not parameters are ignored."""
         x = np.hstack([np.reshape(variables[n], (len(variables[n]), -1)) for n in self.slices])
         shares = np.clip(x[:, self.betas], 1e-13, 1 - 1e-13)
         x[:, self.betas] = np.log(shares / (1 - shares))
@@ -108,19 +150,20 @@ class Space:
         gap[..., self.directions] = signed(gap[..., self.directions])
         return gap
 
-    def log_prior(self, x: Array, *, jacobian: bool) -> tuple[Any, Array]:
-        """Return the log prior density and its gradient.
-
-        With `jacobian` it is the density of the coordinates, and without, that of the values.
-        """
-        gradient, logits = np.zeros(x.shape), x[..., self.betas]
-        deviates = (x[..., self.normals] - self.mean) / self.sd
-        alpha, beta = self.alpha - (not jacobian), self.beta - (not jacobian)
-        softplus = np.logaddexp(0, logits)
-        gradient[..., self.normals] = -deviates / self.sd
-        gradient[..., self.betas] = alpha - (alpha + beta) * np.exp(logits - softplus)
-        value = logits @ alpha - softplus @ (alpha + beta) - (deviates**2).sum(axis=-1) / 2
-        return value - self._log_normaliser, gradient
+    def prior(self, *, jacobian: bool) -> Prior:
+        """With `jacobian` it is the density of the coordinates, and without, that of the values."""
+        mean, precision, alpha, total = np.zeros((4, self.size))
+        mean[self.normals], precision[self.normals] = self.mean, self.sd**-2.0
+        alpha[self.betas] = self.alpha - (not jacobian)
+        total[self.betas] = self.alpha + self.beta - 2 * (not jacobian)
+        log_beta = sum(
+            math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+            for a, b in zip(self.alpha, self.beta, strict=True)
+        )
+        log_normaliser = (
+            self.directions.stop * math.log(TWO_PI) + np.log(self.sd * TWO_PI**0.5).sum() + log_beta
+        )
+        return Prior(mean, precision, alpha, total, float(log_normaliser))
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> Array:
         shares = np.clip(rng.beta(self.alpha, self.beta, (size, len(self.alpha))), 1e-13, 1 - 1e-13)
@@ -144,6 +187,11 @@ class Space:
         return np.concatenate(
             [[], *(np.full(p.shape, getattr(p, setting)).ravel() for p in having)]
         )
+
+
+def lifted(values: Mapping[str, Any], draw_axes: int = 1) -> dict[str, Any]:
+    """Give each single number a last axis of length 1, so that it broadcasts with the rows."""
+    return {name: a[..., None] if a.ndim == draw_axes else a for name, a in values.items()}
 
 
 def take(values: Values, draws: Any) -> Values:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from bayescirc.core import xp
 from bayescirc.core.circle import Array
 from bayescirc.data.angles import Angles
+from bayescirc.data.rounding import Grid
+from bayescirc.laws.cells import Cells
 from bayescirc.laws.law import Law
 from bayescirc.laws.structure import Structure
 from bayescirc.models import contamination
-from bayescirc.models.base import Model
-from bayescirc.models.likelihood import Likelihood
+from bayescirc.models.base import Data, Model
+from bayescirc.models.contaminated import ContaminatedModel
 from bayescirc.models.paper import PaperPath
 from bayescirc.models.parameters import (
     DIRECTION,
@@ -29,61 +31,63 @@ from bayescirc.models.parameters import (
     Values,
     point,
 )
-from bayescirc.models.sample.kernel import KERNEL
-
-if TYPE_CHECKING:
-    from bayescirc.models.sample.problem import SampleProblem
+from bayescirc.models.sample.prepared import PreparedSample
 
 _SCALES = {"mu": DIRECTION, "kappa": POSITIVE, "skew": Scale(-1.0, 1.0, absent=0.0)}
 # A cluster this far behind the best is no rival of it.
 _NO_RIVAL, _MOST_RIVALS = 15.0, 6
 # Under the model, Watson's U² hardly depends on n by this size, so replicates need be no larger.
 _LARGEST_REPLICATE = 1000
-_WORTH_ABRIDGING, _ERROR_PER_ANGLE = 500, 1e-6
+_WORTH_COMPRESSING = 500
 
 
-class SampleModel(Model):
-    problem: SampleProblem
+class SampleModel(ContaminatedModel):
+    problem: PreparedSample
 
-    def __init__(self, problem: SampleProblem, structure: Structure) -> None:
-        self.problem, self.sample, self.structure = problem, problem.sample, structure
-        self.name = structure.name
+    def __init__(self, problem: PreparedSample, structure: Structure) -> None:
+        super().__init__(problem, structure.name)
+        self.sample, self.structure = problem.sample, structure
         if structure.modes == 1 and not structure.skew:
-            self.fast_path = PaperPath(self, structure, problem.searches)
+            self.fast_path = PaperPath(structure, problem.searches)
 
     def parameters(self) -> list[Parameter]:
         priors = self.problem.priors
         return [
-            *[Direction("mu", ())] * (not self.sample.mu_is_fixed),
-            Normal("log_kappa", (), *priors.log_kappa),
-            *[Beta("skew_share", (), 1.0, 1.0)] * self.structure.skew,
+            *[Direction("mu")] * (not self.sample.mu_is_fixed),
+            Normal("log_kappa", *priors.log_kappa),
+            *[Beta("skew_share", 1.0, 1.0)] * self.structure.skew,
             *contamination.parameters(self.structure, priors),
         ]
 
-    def bind(self) -> Likelihood:
-        return Likelihood(KERNEL, self.structure.family, self.space, self.kernel_data())
-
-    def kernel_data(self) -> dict[str, Any]:
+    def data(self, rows: Array) -> Data:
         sample = self.sample
         return {
-            "nodes": sample.centre + sample.nodes,
-            "counts": sample.counts,
-            "step": sample.step,
-            "kappa_limit": min(sample.kappa_limit, sample.kappa_ceiling),
+            "family": self.structure.family,
+            "angles": rows,
+            "cells": Cells.of(sample.step),
             "known_mu": sample.centre,
-            "least_kappa": 0.0,
-            "least_share": 0.0,
+            "ceiling": sample.kappa_ceiling if sample.kappa_ceiling < np.inf else None,
         }
 
-    def derive(self, variables: dict[str, Any], xp: Any) -> dict[str, Any]:
+    @cached_property
+    def fitted_data(self) -> Data:
+        sample = self.sample
+        # The bins suit one peak, and may be too wide for a second.
+        if self.fast_path and sample.is_exact and len(sample.nodes) >= _WORTH_COMPRESSING:
+            sample = sample.compressed
+        cells = Cells.of(sample.step, min(self.sample.kappa_limit, self.sample.kappa_ceiling))
+        return self.data(sample.centre + sample.nodes) | {"counts": sample.counts, "cells": cells}
+
+    @classmethod
+    def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
         kappa = xp.exp(variables["log_kappa"])
-        mu = variables.get("mu", xp.zeros_like(kappa) + self.sample.centre)
-        values = {"mu": mu, "kappa": kappa, **contamination.derive(variables, xp)}
-        if self.structure.skew:
+        mu = variables.get("mu", xp.zeros_like(kappa) + data["known_mu"])
+        values = {"mu": mu, "kappa": kappa, **contamination.derive(variables)}
+        if "skew_share" in variables:
             values["skew"] = 2 * variables["skew_share"] - 1
-        if (ceiling := self.sample.kappa_ceiling) < np.inf:
+        if (ceiling := data["ceiling"]) is not None:
             values["kappa"] = xp.minimum(kappa, ceiling)
-            if self.structure.mild:
+            if "eta" in values:
                 values["eta"] = values["kappa"] / xp.minimum(kappa / values["eta"], ceiling)
         return values
 
@@ -117,16 +121,14 @@ class SampleModel(Model):
                 values = point(mu=mu, kappa=kappa, **rest)
                 yield contamination.inside(values, self.structure, kappa, self.sample.n)
 
-    def law(self, values: Values) -> Law:
+    def law(self, values: Values, rows: Any = None) -> Law:
         return Law.of(self.structure.family, values)
 
-    def components(self, values: Values, rows: Array) -> tuple[Array, Array]:
-        return self.law(values).components(rows, self.sample.step)
+    @property
+    def grid(self) -> Grid:
+        return self.sample.grid
 
-    def simulate(self, values: Values, rng: np.random.Generator) -> Array:
-        return self.sample.grid.round(self.law(values).draw(self.sample.n, rng))
-
-    def replicate(self, values: Values, rng: np.random.Generator) -> SampleModel:
+    def replicate(self, values: Values, rng: np.random.Generator) -> Model:
         radians = self.law(values).draw(min(self.sample.n, _LARGEST_REPLICATE), rng)[0]
         angles, problem = Angles(self.sample.grid.round(radians)), self.problem
         settings: Any = problem.settings() | {"set_aside": []}
@@ -134,22 +136,14 @@ class SampleModel(Model):
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
-        return {
-            name: _SCALES[name] for name in self.structure.parameters if name in _SCALES
-        } | contamination.scales(self.structure)
-
-    @property
-    def size(self) -> int:
-        return len(self.sample.nodes)
-
-    @property
-    def held(self) -> tuple[str, ...]:
-        return ("mu",) * self.sample.mu_is_fixed
+        own = {name: _SCALES[name] for name in self.structure.parameters if name in _SCALES}
+        own["mu"] = DIRECTION._replace(is_held=self.sample.mu_is_fixed)
+        return own | contamination.scales(self.structure)
 
     @property
     def n_free(self) -> int:
         if self.fast_path:  # which has no other use for the space
-            return len(self.structure.parameters) - len(self.held)
+            return len(self.structure.parameters) - self.sample.mu_is_fixed
         return self.space.size
 
     def widths(self, x: Array) -> Array:
@@ -157,16 +151,6 @@ class SampleModel(Model):
         kappas = np.exp(np.minimum(x[self.space.slices["log_kappa"]], 40))
         widths[self.space.directions] = np.maximum(kappas[: self.space.directions.stop], 1) ** -0.5
         return widths
-
-    def abridged(self, x: Array) -> Model:
-        if not self.sample.is_exact or self.size < _WORTH_ABRIDGING:
-            return self
-        few, light = self.sample.compressed, copy(self)
-        data = self.kernel_data() | {"nodes": few.centre + few.nodes, "counts": few.counts}
-        light.likelihood = Likelihood(KERNEL, self.structure.family, self.space, data)
-        # The bins suit one peak, and may be too wide for a second.
-        error = np.abs(light.likelihood(x)[0] - self.likelihood(x)[0]).max()
-        return light if error < _ERROR_PER_ANGLE * self.sample.n else self
 
     def smaller(self) -> list[Model]:
         return [type(self)(self.problem, structure) for structure in self.structure.smaller()]
@@ -183,13 +167,6 @@ class SampleModel(Model):
         edges = [contamination.vanished(values, values["kappa"].max(), 0.01 / self.sample.n)]
         edges += [f"skew = {skew:.0f}" for skew in values.get("skew", ()) if abs(skew) > 0.9999]
         return " and ".join(filter(None, edges))
-
-    def observe(self, values: dict[str, Any], typical: Values) -> bool:
-        from bayescirc.models.observed import observe
-
-        law = self.law(typical)
-        observe(self.problem.rows, law, values, self.sample.grid, self.sample.spread)
-        return True
 
     def _skewed_starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
         """Lean the symmetric fit either way. Without skew, the slope by it is that by mu, and 0."""

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import permutations
 from typing import Any
 
 import numpy as np
 
+from bayescirc.core import xp
 from bayescirc.core.circle import Array, resultant, signed
+from bayescirc.laws.cells import Cells
+from bayescirc.laws.contaminated import contaminate, log_modes
 from bayescirc.models import contamination
-from bayescirc.models.base import Model
+from bayescirc.models.base import Data, Model
 from bayescirc.models.parameters import (
     DIRECTION,
     POSITIVE,
@@ -23,10 +26,12 @@ from bayescirc.models.parameters import (
     Parameter,
     Scale,
     Values,
+    lifted,
     point,
 )
 from bayescirc.models.sample.model import SampleModel
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
+from bayescirc.models.traits import Symmetry
 
 # A flatter mode could stand in for the uniform, and would make gross anomalies regular.
 LEAST_KAPPA = 0.5
@@ -44,35 +49,37 @@ def name_of(quantity: str, mode: int) -> str:
 class ModesModel(SampleModel):
     """The values ``mu``, ``kappa`` and ``weight`` have a last axis of modes, the largest first."""
 
-    @property
-    def copies(self) -> int:
-        return math.factorial(self.structure.modes)
+    @cached_property
+    def symmetry(self) -> Symmetry:  # type: ignore[override]
+        return _Orders(self)
 
     def parameters(self) -> list[Parameter]:
         modes, priors = self.structure.modes, self.problem.priors
         return [
-            Direction("direction", (1 if self.structure.axial else modes,)),
-            Normal("log_kappa", (modes,), *priors.log_kappa),
+            Direction("direction", length=1 if self.structure.axial else modes),
+            Normal("log_kappa", *priors.log_kappa, length=modes),
             dirichlet("mode_stick", [1.0] * modes),
             *contamination.parameters(self.structure, priors),
         ]
 
-    def kernel_data(self) -> dict[str, Any]:
-        return super().kernel_data() | {
-            "least_kappa": LEAST_KAPPA,
-            "least_share": self.problem.least_share,
+    def data(self, rows: Array) -> Data:
+        least, structure = self.problem.least_share, self.structure
+        return super().data(rows) | {
+            "is_axial": structure.axial,
+            "least_share": float(least),
+            "spare_share": 1.0 - least * structure.modes,
         }
 
-    def derive(self, variables: dict[str, Any], xp: Any) -> dict[str, Any]:
-        least = self.problem.least_share
+    @classmethod
+    def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
+        mu = variables["direction"]
         values = {
-            "mu": variables["direction"]
-            + np.arange(self.structure.modes) * np.pi * self.structure.axial,
+            "mu": xp.concatenate([mu, mu + np.pi], axis=-1) if data["is_axial"] else mu,
             "kappa": LEAST_KAPPA + xp.exp(variables["log_kappa"]),
-            "weight": least
-            + (1 - least * self.structure.modes) * from_sticks(variables["mode_stick"], xp),
+            "weight": data["least_share"]
+            + data["spare_share"] * from_sticks(variables["mode_stick"]),
         }
-        return values | contamination.derive(variables, xp)
+        return values | contamination.derive(variables)
 
     def underive(self, values: Values) -> Values:
         return contamination.underive(values) | {
@@ -82,27 +89,11 @@ class ModesModel(SampleModel):
         }
 
     def values(self, x: Array) -> Values:
-        values = super().values(x)
+        values = self.unsorted_values(x)
         return _reordered(values, np.argsort(-values["weight"].mean(axis=0), kind="stable")[None])
 
-    def admits(self, x: Array) -> np.ndarray:
-        return self.has_separate_peaks(super().values(x))
-
-    def canonical(self, x: Array, reference: Array) -> Array:
-        values, wanted = super().values(x), super().values(reference[None])
-        here = {n: a[..., None] for n, a in values.items()}
-        there = {n: a[..., None, :] for n, a in wanted.items() if a.ndim > 1}
-        # What it costs to call each mode by each of the reference's numbers: (draw, own, wanted).
-        costs = np.sqrt(here["kappa"] * there["kappa"]) * (1 - np.cos(here["mu"] - there["mu"]))
-        costs += (
-            np.log(here["kappa"] / there["kappa"]) ** 2 / 4
-            + (here["weight"] - there["weight"]) ** 2
-        )
-        orders = np.array(list(permutations(range(self.structure.modes))))
-        chosen = costs[:, orders, orders[0]].sum(axis=-1).argmin(axis=1)
-        return np.where(
-            chosen[:, None] == 0, x, self.coordinates(_reordered(values, orders[chosen]))
-        )
+    def unsorted_values(self, x: Array) -> Values:
+        return super().values(x)
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
         structure, n = self.structure, self.sample.n
@@ -110,7 +101,8 @@ class ModesModel(SampleModel):
         if structure.axial:
             found += self._opposite_pairs() * (not found)
         elif not structure.mild:
-            fewer = self.problem.model(replace(structure, modes=structure.modes - 1).name)
+            kind = ModesModel if structure.modes > 2 else SampleModel
+            fewer = kind(self.problem, replace(structure, modes=structure.modes - 1))
             found += self._with_another_mode(fewer, maximum(fewer))
         for values in found:
             weight = np.maximum(values["weight"] - self.problem.least_share, 0.02)
@@ -125,19 +117,11 @@ class ModesModel(SampleModel):
     def scales(self) -> dict[str, Scale]:
         own = {"mu": DIRECTION, "kappa": POSITIVE, "weight": SHARE}
         by_mode = {
-            name_of(name, mode): scale
+            name_of(name, mode): scale.at(name, mode)
             for mode in range(self.structure.modes)
             for name, scale in own.items()
         }
         return by_mode | contamination.scales(self.structure)
-
-    def quantities(self, values: Values) -> Values:
-        by_mode = {
-            name_of(name, mode): values[name][:, mode]
-            for mode in range(self.structure.modes)
-            for name in ("mu", "kappa", "weight")
-        }
-        return by_mode | {name: values[name] for name in contamination.scales(self.structure)}
 
     def flaw(self, values: Values, *, is_point: bool) -> str:
         for mu, kappa in zip(values["mu"][0], values["kappa"][0], strict=True):
@@ -160,19 +144,19 @@ class ModesModel(SampleModel):
         law, peaks = self.law(values), np.sort(signed(values["mu"]))
         gaps = np.diff(peaks, append=peaks[:, :1] + 2 * np.pi)
         between = peaks[..., None] + gaps[..., None] * np.linspace(0, 1, 13)
-        # Each draw has its own angles, so its modes are moved instead.
-        moved = replace(law, mu=law.mu - between.reshape(len(peaks), 1, -1))
-        density = moved.components(np.zeros(between[0].size))[0].reshape(between.shape)
+        density = law.components(between.reshape(len(peaks), -1))[0].reshape(between.shape)
         from_left, from_right = (np.maximum.accumulate(density[..., ::way], -1) for way in (1, -1))
         rim = np.minimum(from_left, from_right[..., ::-1])
         return np.asarray((density < math.log(valley) + rim).any(axis=-1).all(axis=-1))
 
     def memberships(self, values: Values, radians: Array) -> Array:
         """Return the probability of each mode, and then of gross, under one draw."""
-        return self.law(values).components(radians, self.sample.step, by_mode=True)[1][:, 0]
-
-    def observe(self, values: dict[str, Any], typical: Values) -> bool:
-        return False
+        given, cells = lifted(values), Cells.of(self.sample.step)
+        each = partial(log_modes, self.structure.family, radians, given, cells)
+        logs = contaminate(each, given)
+        gross = np.broadcast_to(logs.pop("gross", -np.inf), (1, len(radians)))
+        joint = np.vstack([xp.log_sum(logs.values())[:, 0], gross])
+        return np.exp(joint - xp.logsumexp(joint, axis=0))
 
     def _opposite_pairs(self) -> list[Values]:
         doubled, length = resultant(2 * self.sample.nodes, self.sample.counts)
@@ -183,7 +167,7 @@ class ModesModel(SampleModel):
     def _with_another_mode(self, fewer: SampleModel, values: Values) -> list[Values]:
         """Add a mode where it gains most, where it gains most elsewhere, and by splitting one."""
         law, sample = fewer.law(values), self.sample
-        mu, kappa, weight = law.mu[0, :, 0], law.kappa[0, :, 0], law.weight[0]
+        mu, kappa, weight = law.modes
         sketch = (
             sample.centre
             + sample.offsets[np.linspace(0, sample.n - 1, min(sample.n, _SKETCH_SIZE)).astype(int)]
@@ -217,6 +201,32 @@ class ModesModel(SampleModel):
             )
         )
         return [values | point(mu=m, kappa=k, weight=w) for m, k, w in starts]
+
+
+class _Orders(Symmetry):
+    """The modes can be numbered in any order."""
+
+    def __init__(self, model: ModesModel) -> None:
+        self.model, self.copies = model, math.factorial(model.structure.modes)
+
+    def admits(self, x: Array) -> np.ndarray:
+        return self.model.has_separate_peaks(self.model.unsorted_values(x))
+
+    def canonical(self, x: Array, reference: Array) -> Array:
+        values, wanted = self.model.unsorted_values(x), self.model.unsorted_values(reference[None])
+        here = {n: a[..., None] for n, a in values.items()}
+        there = {n: a[..., None, :] for n, a in wanted.items() if a.ndim > 1}
+        # What it costs to call each mode by each of the reference's numbers: (draw, own, wanted).
+        costs = np.sqrt(here["kappa"] * there["kappa"]) * (1 - np.cos(here["mu"] - there["mu"]))
+        costs += (
+            np.log(here["kappa"] / there["kappa"]) ** 2 / 4
+            + (here["weight"] - there["weight"]) ** 2
+        )
+        orders = np.array(list(permutations(range(self.model.structure.modes))))
+        chosen = costs[:, orders, orders[0]].sum(axis=-1).argmin(axis=1)
+        return np.where(
+            chosen[:, None] == 0, x, self.model.coordinates(_reordered(values, orders[chosen]))
+        )
 
 
 def _reordered(values: Values, orders: np.ndarray) -> Values:

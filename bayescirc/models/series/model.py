@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.data.angles import Angles
 from bayescirc.data.record import Record, make_record
 from bayescirc.data.rounding import Grid
 from bayescirc.data.sample import make_sample
 from bayescirc.laws import WRAPPED_NORMAL
+from bayescirc.laws.contaminated import UNIFORM
 from bayescirc.laws.structure import LABELS
-from bayescirc.models.base import Maximum, Model, Problem
-from bayescirc.models.likelihood import Likelihood
+from bayescirc.models import hidden
+from bayescirc.models.base import Data, Maximum, Model, Problem
 from bayescirc.models.parameters import (
     SHARE,
     Beta,
@@ -29,7 +32,7 @@ from bayescirc.models.parameters import (
     take,
 )
 from bayescirc.models.priors import Priors
-from bayescirc.models.series.kernel import KERNEL, Free, smooth
+from bayescirc.models.series.states import labels_of_channels, make_chain
 from bayescirc.models.series.steps import LAGS, make_steps, two_digits
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
 
@@ -113,35 +116,84 @@ class SeriesModel(Model):
     problem: SeriesProblem
 
     def __init__(self, problem: SeriesProblem, name: str) -> None:
-        self.name, self.regimes = name, REGIMES[name]
-        self.problem, self.least_sd = problem, problem.steps.least_sd.item()
+        super().__init__(problem, name)
+        self.regimes, self.least_sd = REGIMES[name], problem.steps.least_sd
 
     def parameters(self) -> list[Parameter]:
         count = len(self.regimes)
         return [
-            Normal("log_step", (), math.log(1.5 * self.problem.typical_step), 1.0),
-            Beta("step_ratio", (count - 1,), 2.0, 4.0),
+            Normal("log_step", math.log(1.5 * self.problem.typical_step), 1.0),
+            Beta("step_ratio", 2.0, 4.0, length=count - 1),
             dirichlet("regime_stick", list(self.regimes.values())),
-            *[Beta("persistence", (), 8.0, 2.0)] * (count > 1),
-            Beta("half_growth", (), 2.0, 2.0),
-            Beta("turn_rate", (), 1.0, 50.0),
-            Beta("delta_u", (), *self.problem.priors.delta_u),
+            *[Beta("persistence", 8.0, 2.0)] * (count > 1),
+            Beta("half_growth", 2.0, 2.0),
+            Beta("turn_rate", 1.0, 50.0),
+            Beta("delta_u", *self.problem.priors.delta_u),
         ]
 
-    def bind(self) -> Likelihood:
-        return Likelihood(KERNEL, WRAPPED_NORMAL, self.space, self.problem.steps._asdict())
+    def data(self, rows: Record) -> Data:
+        return self.fitted_data
 
-    def derive(self, variables: dict[str, Any], xp: Any) -> dict[str, Any]:
+    @cached_property
+    def fitted_data(self) -> Data:
+        steps = self.problem.steps
+        chain, edges, known = make_chain(steps, len(self.regimes))
+        return {
+            "chain": chain,
+            "edges": edges,
+            "known_emissions": known,
+            "distances": steps.distances,
+            "durations": steps.durations,
+            "duration_of": steps.duration_of,
+            "least_sd": steps.least_sd,
+            "grid_step": float(self.problem.step) or None,
+        }
+
+    @classmethod
+    def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
+        return hidden.log_likelihood(data["chain"], *cls._log_probabilities(values, data))
+
+    @classmethod
+    def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
+        """Share each reading's density, given the earlier ones, out as all the readings say."""
+        labels = labels_of_channels(values["share"].shape[-1])
+        kinds = np.unique(labels)
+        joint = np.empty((len(kinds), len(values["share"]), len(data["chain"].symbol)))
+        for draw in range(joint.shape[1]):
+            logs = cls._log_probabilities(take(values, draw), data)
+            densities, channels = hidden.smooth(data["chain"], *logs)
+            joint[:, draw] = densities * ((kinds[:, None] == labels) @ channels.T)
+        return dict(zip(kinds, xp.log_share(joint), strict=True))
+
+    @staticmethod
+    def _log_probabilities(values: dict[str, Any], data: Data) -> tuple[Any, Any]:
+        """Return those of the chain's transitions, and of its emissions."""
+        stretch = (data["durations"] ** values["growth"])[..., None, :]
+        variance = xp.minimum(xp.square(values["step"])[..., None] * stretch, 1e6) + 1e-18
+        turn, log_walks = values["turn_rate"][..., None], xp.zeros_like(variance)
+        if (grid := data["grid_step"]) is not None:
+            variance = variance + grid * grid / 6
+            # On a grid, a narrow normal density sums to more than 1.
+            log_walks = -xp.log1p(2 * xp.exp(-2 * np.pi**2 * variance / (grid * grid)))
+        kappa, log_walks = (a[..., data["duration_of"]] for a in (1 / variance, log_walks))
+        walked = xp.exp(log_walks + WRAPPED_NORMAL.logp(data["distances"], kappa))
+        steps = xp.log((1 - turn) * walked + turn * math.exp(UNIFORM))
+        known = data["known_emissions"] + xp.zeros_like(values["turn_rate"])
+        emissions = xp.concatenate([known, steps.reshape((*tuple(steps.shape)[:-2], -1))], axis=-1)
+        return data["edges"].log_probabilities(values, data["durations"]), emissions
+
+    @classmethod
+    def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
         """`log_step` is the mean over time of the log steps, which the data fix most firmly."""
         logs = variables["log_step"][..., None]
         shares = xp.ones_like(logs)
-        if len(self.regimes) > 1:
+        if "step_ratio" in variables:
             ratios = xp.concatenate([shares, variables["step_ratio"]], axis=-1)
             offsets = -xp.log(ratios).cumsum(axis=-1)
-            shares = from_sticks(variables["regime_stick"], xp)
+            shares = from_sticks(variables["regime_stick"])
             logs = logs + offsets - (shares * offsets).sum(axis=-1)[..., None]
         return {
-            "step": xp.sqrt(self.least_sd**2 + xp.exp(2 * logs)),
+            "step": xp.sqrt(data["least_sd"] ** 2 + xp.exp(2 * logs)),
             "share": shares,
             "growth": 2 * variables["half_growth"],
             **{
@@ -175,19 +227,11 @@ class SeriesModel(Model):
                 delta_u=delta_u,
             )
 
-    def components(self, values: Values, rows: Record) -> tuple[Array, Array]:
-        x, slices = self.coordinates(values), self.space.slices
-        log_f = np.empty((len(x), len(rows)))
-        shares = np.zeros((len(self.labels), len(x), len(rows)))
-        regular, _, gross, stuck = shares
-        for draw, one in enumerate(x):
-            free, unused = (
-                Free(*(a[slices.get(n, slice(0))] for n in Free._fields)) for a in (one, 0 * one)
-            )
-            found = smooth(WRAPPED_NORMAL.tag, free, unused, self.problem.steps)
-            log_f[draw], regular[draw], stuck[draw] = found
-            gross[draw] = np.maximum(1 - regular[draw] - stuck[draw], 0)
-        return log_f, shares
+    def widths(self, x: Array) -> Array:
+        """A rare event, or a regime that lasts, shows in few of the rows."""
+        widths = np.full(len(x), 3.0)
+        widths[self.space.betas] = 4 * np.cosh(np.clip(x[self.space.betas] / 2, -3, 3))
+        return widths
 
     def simulate(self, values: Values, rng: np.random.Generator) -> Array:
         intervals = self.problem.record.intervals
@@ -201,24 +245,14 @@ class SeriesModel(Model):
         time = pd.DataFrame({"time": intervals.cumsum()})
         return SeriesProblem(angles, problem.priors, time, **problem.settings()).model(self.name)
 
-    @property
+    @cached_property
     def scales(self) -> dict[str, Scale]:
-        switching = [*(f"share_{regime}" for regime in self.regimes), "persistence"]
-        return {
-            **{f"step_{regime}": _STEP for regime in self.regimes},
-            **dict.fromkeys(switching * (len(self.regimes) > 1), SHARE),
-            "growth": Scale(0.0, 2.0),
-            "turn_rate": SHARE,
-            "delta_u": SHARE,
-        }
-
-    def quantities(self, values: Values) -> Values:
-        by_regime = {
-            f"{name}_{regime}": column
-            for name in ("step", "share")
-            for regime, column in zip(self.regimes, values[name].T, strict=True)
-        }
-        return {name: (values | by_regime)[name] for name in self.scales}
+        steps, shares = (
+            {f"{value}_{regime}": scale.at(value, i) for i, regime in enumerate(self.regimes)}
+            for value, scale in (("step", _STEP), ("share", SHARE))
+        )
+        switching = shares | {"persistence": SHARE} if len(self.regimes) > 1 else {}
+        return steps | switching | {"growth": Scale(0.0, 2.0), "turn_rate": SHARE, "delta_u": SHARE}
 
     def _walk(self, one: Values, intervals: Array, rng: np.random.Generator) -> Array:
         """Simulate a sensor that does not stick, from the record's first reading."""

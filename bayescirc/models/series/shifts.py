@@ -6,6 +6,7 @@ jump costs 2 log(n) times the residuals' autocorrelation time, since dependent r
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import NormalDist
@@ -15,7 +16,6 @@ import numpy as np
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.jit import kernel
-from bayescirc.core.vector_math import half_angle, log, nearest_offset
 
 # A level is steady if it lasts this many autocorrelation times on average, and nine readings in
 # ten lie within a quarter turn of it. A spell of weather lasts some ten to twenty.
@@ -109,11 +109,13 @@ def _best_starts(radians: Array, levels: Array, scale: float, penalty: float) ->
     """For each reading, find where the last piece starts in the best division up to it."""
     costs, since, best = np.zeros(len(levels)), np.zeros(len(levels), np.int64), 0.0
     starts = np.empty(len(radians), np.int64)
+    sines, cosines = np.sin(levels / 2) * (2 / scale), np.cos(levels / 2) * (2 / scale)
     for i in range(len(radians)):
+        sin_half, cos_half = math.sin(radians[i] / 2), math.cos(radians[i] / 2)
         for j in range(len(levels)):
             jumps = costs[j] > best + penalty
-            sine = half_angle(nearest_offset(radians[i] - levels[j]))[0] * (2 / scale)
-            costs[j] = (best + penalty if jumps else costs[j]) + log(1 + sine * sine)
+            sine = sin_half * cosines[j] - cos_half * sines[j]
+            costs[j] = (best + penalty if jumps else costs[j]) + math.log(1 + sine * sine)
             since[j] = i if jumps else since[j]
         best = np.inf
         for j in range(len(levels)):

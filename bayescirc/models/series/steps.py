@@ -1,8 +1,8 @@
-"""A record as the kernel reads it: the step to each reading from each of the few before it."""
+"""A record as the model reads it: the step to each reading from each of the few before it."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,18 +18,17 @@ _MOST_EXACT_STEPS = 2000
 
 
 class Steps(NamedTuple):
-    """Each field is a flat array. Equal steps over equal durations are stored once."""
+    """Equal steps over equal durations are stored once."""
 
-    step_at: Array  # (reading, lag): a position in `distances`
-    distances: Array  # sorted by duration
-    first_of_duration: Array  # where each duration's distances start, and where the last ends
-    log_durations: Array  # in typical intervals
-    duration_at: Array  # (reading): that of its step from the reading before
-    repeats: Array  # (reading): how many times running it has repeated a value
-    grid_step: Array
-    least_sd: Array  # of the steadiest regime
-    grain: Array  # the width within which two readings are equal
-    sticking: Array
+    step_at: np.ndarray  # (reading, lag): a position in `distances`
+    distances: Array
+    duration_of: np.ndarray  # for each of those, a position in `durations`
+    durations: Array  # in typical intervals
+    duration_at: np.ndarray  # (reading): that of its step from the reading before
+    repeats: np.ndarray  # (reading): how many times running it has repeated a value
+    least_sd: float  # of the steadiest regime
+    grain: float  # the width within which two readings are equal
+    sticking: float
 
 
 def make_steps(record: Record, step: float) -> tuple[Steps, float]:
@@ -61,19 +60,11 @@ def make_steps(record: Record, step: float) -> tuple[Steps, float]:
     grain = max(step, np.median(np.diff(np.unique(signed(radians).round(9)))))
 
     step_at, merged, owners = _merge(distances, duration_at, typical)
-    fields: dict[str, Any] = {
-        "step_at": step_at,
-        "distances": merged,
-        "first_of_duration": np.searchsorted(owners, np.arange(len(durations) + 1)),
-        "log_durations": np.log(durations),
-        "duration_at": duration_at[:, 0],
-        "repeats": repeats,
-        "grid_step": step,
-        "least_sd": least_sd,
-        "grain": grain,
-        "sticking": sticking,
-    }
-    return Steps(**{name: np.array(a, float).ravel() for name, a in fields.items()}), float(typical)
+    limits = map(float, (least_sd, grain, sticking))
+    steps = Steps(
+        step_at.reshape(n, LAGS), merged, owners, durations, duration_at[:, 0], repeats, *limits
+    )
+    return steps, float(typical)
 
 
 def two_digits(durations: Array) -> Array:

@@ -1,0 +1,41 @@
+"""What fitting one model gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayescirc.core.circle import Array
+from bayescirc.models.base import Model
+from bayescirc.models.parameters import Values
+
+
+@dataclass(frozen=True, eq=False)
+class PointEstimate:
+    model: Model
+    values: Values
+    loglik: float
+    errors: dict[str, float] = field(default_factory=dict)  # by quantity, where there is one
+    history: Array = field(default_factory=lambda: np.empty(0))
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    model: Model
+    values: Values  # chain after chain
+    stats: dict[str, np.ndarray]  # the sampler's statistics, each (chain, draw)
+    diagnostics: dict[str, tuple[float, float, float]]  # by quantity: R-hat, bulk and tail ESS
+    log_evidence: float
+    log_evidence_error: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of chains, and of draws in each."""
+        return self.stats["diverging"].shape
+
+    @property
+    def is_by_nuts(self) -> bool:
+        return bool(self.stats["n_steps"].any())

@@ -1,0 +1,120 @@
+"""A sample, prepared for its models."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import Array
+from bayescirc.core.errors import InputError
+from bayescirc.data import signs
+from bayescirc.data.angles import Angles
+from bayescirc.data.piles import Pile, find_piles, is_on, pile_warning
+from bayescirc.data.sample import MIN_ANGLES, Sample, make_sample, present_radians
+from bayescirc.laws.structure import STRUCTURES
+from bayescirc.models.base import Problem
+from bayescirc.models.paper import Searches
+from bayescirc.models.paper.ml import MaximumLikelihood
+from bayescirc.models.paper.surface import Surface
+from bayescirc.models.priors import Priors
+from bayescirc.models.sample.clusters import Cluster, find_clusters
+
+
+class PreparedSample(Problem):
+    """The keywords are in radians. A `step` of None is detected, and so are the piles `set_aside`.
+
+    Those are values that would collapse the reference. They are labelled gross, and not fitted.
+    For several modes, `mode_counts` are the numbers on offer, and `least_share` is a mode's.
+    """
+
+    def __init__(
+        self,
+        angles: Angles,
+        priors: Priors,
+        covariates: pd.DataFrame | None = None,
+        *,
+        step: float | None = None,
+        mu: float | None = None,
+        set_aside: list[float] | None = None,
+        least_share: float = 0.0,
+        mode_counts: Sequence[int] = (),
+    ) -> None:
+        super().__init__(angles, priors, covariates)
+        radians, self._request = present_radians(angles), (step, mu)
+        self.set_aside, self.least_share = list(set_aside or []), least_share
+        self.mode_counts = list(mode_counts)
+        self.sample = self._without(radians, self.set_aside)
+        if set_aside is None:
+            self._set_aside_collapsing_piles(radians)
+        self.n, self.step, self.searches = self.sample.n, self.sample.step, Searches(self.sample)
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "step": self.step,
+            "mu": self._request[1],
+            "set_aside": self.set_aside,
+            "least_share": self.least_share,
+            "mode_counts": self.mode_counts,
+        }
+
+    @property
+    def fitted(self) -> np.ndarray:
+        radians = self.angles.radians
+        return np.flatnonzero(~np.isnan(radians) & ~is_on(radians, self.set_aside))
+
+    @cached_property
+    def clusters(self) -> list[Cluster]:
+        return find_clusters(self.sample)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        angles, rest, found = self.angles, self.sample, []
+        piles = [angles.to_radians(pile.value) for pile in self._piles]
+        for pile, radians in zip(self._piles, piles, strict=True):
+            found.append(pile_warning(angles, pile, is_set_aside=radians in self.set_aside))
+        # A pile must neither pass for a mode nor hide one.
+        if piles != self.set_aside:
+            with suppress(InputError):
+                rest = self._without(present_radians(angles), piles)
+        return found + signs.of_sample(angles, rest, piles, has_one_mode=not self.mode_counts)
+
+    @cached_property
+    def _piles(self) -> list[Pile]:
+        whole = self._without(present_radians(self.angles), []) if self.set_aside else self.sample
+        return find_piles(self.angles, whole)
+
+    def _without(self, radians: Array, piles: list[float]) -> Sample:
+        rest = radians[~is_on(radians, piles)] if piles else radians
+        if len(rest) < MIN_ANGLES:
+            raise InputError("Too few angles are left beside the piles.")
+        return make_sample(rest, *self._request)
+
+    def _set_aside_collapsing_piles(self, radians: Array) -> None:
+        for pile in self._piles:
+            place = self.angles.to_radians(pile.value)
+            with suppress(InputError):  # without the pile there would be nothing to fit
+                rest = self._without(radians, [*self.set_aside, place])
+                if _would_collapse(self.sample, rest, place, pile.rows):
+                    self.sample, self.set_aside = rest, [*self.set_aside, place]
+
+
+def _would_collapse(sample: Sample, rest: Sample, pile: float, rows: int) -> bool:
+    """Tell whether the likelihood is highest with the reference on the pile alone."""
+    if sample.mu_is_fixed and abs(np.sin((pile - sample.centre) / 2)) > max(sample.step / 4, 1e-9):
+        return False
+    # On exact values it has no bound, so they count as rounded to the finest step that is detected.
+    finely = replace(sample, step=sample.step or rest.spread / 2000)
+    others, offset = 1 - rows / sample.n, 0.0 if sample.mu_is_fixed else pile - sample.centre
+    kappa, regular = finely.kappa_limit, MaximumLikelihood(sample)
+    for name, shares in (("uVM", (others, 0.0)), ("cuVM", (others / 4, 3 * others / 4))):
+        surface = Surface(finely, STRUCTURES[name])
+        start = surface.start((offset, kappa, *shares, max(kappa * rest.spread**2, 2.0)))
+        if surface.ascend(start, gain=1e-3) > regular(STRUCTURES[name]).loglik - 0.01:
+            return True
+    return False

@@ -1,0 +1,55 @@
+"""What only some models have, and inference must still know of."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bayescirc.core.circle import Array
+from bayescirc.models.parameters import Values
+
+
+class Assessed(NamedTuple):
+    """A maximum of the likelihood."""
+
+    values: Values
+    loglik: float
+    errors: dict[str, float]  # by quantity, where there is one
+    history: Array
+    warnings: tuple[str, ...]
+
+
+class FastPath(Protocol):
+    """A model's own way to the maxima of its likelihood, in place of the general optimiser."""
+
+    def maximum(self, method: str) -> tuple[Values, float]:
+        """Return the best maximum and its log-likelihood."""
+
+    def estimate(self, method: str) -> Assessed: ...
+
+    def refine(self, values: Values) -> Values:
+        """Climb roughly to the nearest maximum."""
+
+
+class Latent(Protocol):
+    """Standard normal parameters that a maximum integrates out."""
+
+    names: tuple[str, ...]
+
+    def log_width(self, x: Array) -> tuple[Array, Array]:
+        """Return the log volume of their peak at each row of `x`, and its gradient."""
+
+
+class Symmetry:
+    """The points of a model's space that give the same law. By default there is one."""
+
+    copies = 1
+
+    def canonical(self, x: Array, reference: Array) -> Array:
+        """Replace each row of `x` by that of its copies which is nearest to `reference`."""
+        return x
+
+    def admits(self, x: Array) -> np.ndarray:
+        """Mark the rows of `x` that are this model in more than name. A posterior keeps to them."""
+        return np.ones(len(x), bool)
