@@ -1,6 +1,5 @@
-"""Where ArviZ and nutpie differ between the PyMC 5 and PyMC 6 generations."""
+"""Where ArviZ differs between the PyMC 5 and PyMC 6 generations."""
 
-import inspect
 import warnings
 from collections.abc import Sequence
 from functools import partial
@@ -23,15 +22,6 @@ def make_idata(groups: dict[str, Any]) -> Any:
     import xarray as xr
 
     return xr.DataTree.from_dict(groups) if _is_arviz_1() else az.InferenceData(**groups)
-
-
-def low_rank_adaptation() -> dict[str, Any]:
-    """Return the arguments that make nutpie adapt to correlations between parameters."""
-    import nutpie
-
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
-        return {"adaptation": "low_rank"}
-    return {"low_rank_modified_mass_matrix": True}
 
 
 def convergence(draws: Array) -> tuple[float, float, float]:
@@ -57,12 +47,18 @@ def worst_convergence(each: Sequence[tuple[float, float, float]]) -> tuple[float
     return float(np.fmax.reduce(r_hat)), float(np.fmin.reduce(bulk)), float(np.fmin.reduce(tail))
 
 
-def arrow_trace(trace: Any) -> tuple[list[Any], list[Any]]:
-    """Return each chain's draws, and its statistics, from nutpie's raw trace."""
-    import pyarrow
+def pareto_k(log_weights: Array) -> float:
+    """Return the shape of the tail of importance weights. Above 0.7, they cannot be trusted."""
+    import arviz as az
 
-    draws, stats = trace.get_arrow_trace()
-    return list(map(pyarrow.record_batch, draws)), list(map(pyarrow.record_batch, stats))
+    logs = log_weights[np.isfinite(log_weights)]
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        if not _is_arviz_1():
+            return float(az.psislw(logs)[1])
+        from arviz_stats.base import array_stats
+
+        return float(array_stats.psislw(-logs)[1])  # it takes log-likelihoods, and negates them
 
 
 def pointwise_loo(idata: Any) -> tuple[Array, Array, float]:

@@ -7,6 +7,7 @@ import multiprocessing
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
+from functools import cache
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ T = TypeVar("T")
 _ROUND = 16
 
 
+@cache
 def local_cores() -> int:
     import loky
 
@@ -53,6 +55,17 @@ class _OneBlasThread:
 
 
 one_blas_thread = _OneBlasThread()
+
+
+def on_threads(function: Callable[[Any], T], items: Sequence[Any], *, if_: bool = True) -> list[T]:
+    """Map a function that mostly runs without the GIL."""
+    if not if_ or len(items) < 2:
+        return [*map(function, items)]
+    pool = concurrent.futures.ThreadPoolExecutor(local_cores())
+    try:
+        return [*pool.map(function, items)]
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
 
 
 def local_workers() -> Any:

@@ -1,41 +1,38 @@
-"""The unbounded coordinates in which NUTS moves and the evidence is integrated."""
+"""The unbounded coordinates in which NUTS moves and its draws are bridged to the evidence."""
 
 from __future__ import annotations
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from bayescirc.core.circle import Array, signed
-from bayescirc.inference.ridge import Ridge
-from bayescirc.models.base import Model
+from bayescirc.core import xp
+from bayescirc.core.circle import TWO_PI, Array, signed
+from bayescirc.models.parameters import Space
 
 
-class Chart:
+class Chart(NamedTuple):
     """A point ``y`` is ``x`` with each direction as the logit of its place on a cut circle.
 
     The cut lies opposite an anchor, which keeps a posterior around it in one piece. These are the
-    PyMC model's transformed variables, unless they also `follow_ridge`.
+    PyMC model's transformed variables.
     """
 
-    def __init__(self, model: Model, around: Array, *, follow_ridge: bool = True) -> None:
-        self.directions, self.anchor = model.space.directions, around[model.space.directions]
-        self.ridge = Ridge.of(model, around) if follow_ridge else Ridge()
+    is_direction: np.ndarray
+    anchor: Array
+
+    @classmethod
+    def around(cls, space: Space, x: Array) -> Chart:
+        return cls(space.mask(space.directions), x)
 
     def to_y(self, x: Array) -> Array:
-        y, places = self.ridge.follow(x), signed(x[..., self.directions] - self.anchor) / np.pi
-        y[..., self.directions] = 2 * np.arctanh(np.clip(places, -1 + 1e-16, 1 - 1e-16))
-        return y
+        places = np.clip(signed(x - self.anchor) / np.pi, -1 + 1e-16, 1 - 1e-16)
+        return np.where(self.is_direction, 2 * np.arctanh(places), x)
 
-    def to_x(self, y: Array) -> Array:
-        x = self.ridge.leave(y)[0]
-        x[..., self.directions] = self.anchor + np.pi * np.tanh(y[..., self.directions] / 2)
-        return x
+    def to_x(self, y: Any) -> Any:
+        return xp.where(self.is_direction, self.anchor + np.pi * xp.tanh(y / 2), y)
 
-    def log_jacobian(self, y: Array) -> Array:
+    def log_jacobian(self, y: Any) -> Any:
         """Return what a log-density of ``x`` gains as one of ``y``."""
-        logits = y[..., self.directions]
-        of_directions = np.log(2 * np.pi) + logits - 2 * np.logaddexp(0, logits)
-        return of_directions.sum(axis=-1) + self.ridge.leave(y)[1]
-
-    def stretch(self, x: Array, root: Array) -> Array:
-        """Carry a square root of the covariance at `x` over to ``y``."""
-        return (self.to_y(x + 0.01 * root.T) - self.to_y(x - 0.01 * root.T)).T / 0.02
+        return (self.is_direction * (math.log(TWO_PI) + y - 2 * xp.softplus(y))).sum(axis=-1)

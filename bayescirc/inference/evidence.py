@@ -8,7 +8,7 @@ from scipy.special import expit, gammaln
 from bayescirc.core import compat
 from bayescirc.core.circle import Array
 from bayescirc.inference.chart import Chart
-from bayescirc.inference.optimiser import Landscape
+from bayescirc.inference.landscape import Landscape
 from bayescirc.models.base import Model
 
 _MOST_DRAWS_PER_CHAIN = 1000
@@ -27,7 +27,7 @@ def log_evidence(
     size, landscape = model.space.size, Landscape(model, "density")
     middle, directions = x.mean(axis=(0, 1)), model.space.directions
     middle[directions] = np.angle(np.exp(1j * x[..., directions]).mean(axis=(0, 1)))
-    chart = Chart(model, middle)
+    chart = Chart.around(model.space, middle)
     y, half = chart.to_y(x), x.shape[1] // 2
     shaping = y[:, :half].reshape(-1, size)
     kept = y[:, half :: max(-(-half // _MOST_DRAWS_PER_CHAIN), 1 + (half >= 250))]
@@ -44,7 +44,7 @@ def log_evidence(
     def log_ratio(white: Array) -> Array:
         """Divide the posterior by the proposal, a multivariate t."""
         points = mean + sd * (white @ root.T)
-        posterior = landscape(chart.to_x(points))[0] + chart.log_jacobian(points)
+        posterior = landscape(chart.to_x(points)) + chart.log_jacobian(points)
         fall = (freedom + size) / 2 * np.log1p((white**2).sum(axis=1) / freedom)
         return np.where(np.isnan(posterior), -np.inf, posterior) + fall + log_normaliser
 
@@ -67,4 +67,4 @@ def log_evidence(
     with np.errstate(all="ignore"):  # chains that have failed give no error estimate
         variance = forward.var() / forward.mean() ** 2 / count
         variance += backward.var() / backward.mean() ** 2 / effective
-    return float(estimate + np.log(model.copies)), float(np.sqrt(variance))
+    return float(estimate + np.log(model.symmetry.copies)), float(np.sqrt(variance))

@@ -3,83 +3,57 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from functools import cached_property, partial
 
 import numpy as np
 
 from bayescirc.core.circle import Array
-from bayescirc.core.executors import one_blas_thread
+from bayescirc.core.executors import on_threads, one_blas_thread
+from bayescirc.inference.landscape import Height, Landscape
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
 
-# "mode" is the posterior density of the variables, and "mass" that of the coordinates. "density"
-# is that too, but without integrating any latent parameters out.
-Height = Literal["likelihood", "mode", "mass", "density"]
 # Log-densities this close are those of one summit.
 SAME_HEIGHT = 2e-6
 _SAME_PLACE = 0.01  # a squared distance, in standard deviations
 _FARTHEST_LOGIT, _FARTHEST_NORMAL = 25.0, 37.0
 _ROUGH, _FINE = 1e-2, 1e-6
+# With fewer rows, a gradient is mostly Python, which threads cannot share.
+_WORTH_THREADS = 3000
 
 
-class Landscape:
-    """One model's log-density over its coordinates."""
+@one_blas_thread()
+def climb(landscape: Landscape, x: Array, *, rough: bool = False) -> Summit:
+    from scipy.optimize import minimize
 
-    def __init__(self, model: Model, height: Height) -> None:
-        self.model, self.height = model, height
+    space, unit = landscape.model.space, landscape.unit(x)
+    reach = np.full(space.size, np.inf)
+    reach[space.betas] = _FARTHEST_LOGIT
+    reach[space.normals] = (
+        _FARTHEST_NORMAL * np.maximum(landscape.model.widths(x), 1)[space.normals]
+    )
+    x = np.clip(x, -reach, reach)
 
-    def __call__(self, x: Array) -> tuple[Array, Array]:
-        """Return the value and the gradient at each row of `x`."""
-        values, gradients = self.model.likelihood(x)
-        if self.model.latent and self.height != "density":
-            width, slopes = self.model.log_latent_width(x)
-            values, gradients = values + width, gradients + slopes
-            if self.height == "likelihood":  # their standard normal prior is part of it
-                deviates = x * self.model.space.mask(*self.model.latent)
-                values, gradients = values - (deviates**2).sum(axis=1) / 2, gradients - deviates
-        if self.height == "likelihood":
-            return values, gradients
-        prior, slopes = self.model.space.log_prior(x, jacobian=self.height != "mode")
-        return values + prior, gradients + slopes
+    def loss(moves: Array) -> tuple[float, Array]:
+        value, gradient = landscape.with_gradient(x + unit * moves)
+        if not np.isfinite(value + gradient.sum()):
+            return 1e300, np.zeros(space.size)
+        return -value, -gradient * unit
 
-    @one_blas_thread()
-    def climb(self, x: Array, *, rough: bool = False) -> Summit:
-        from scipy.optimize import minimize
-
-        space, unit = self.model.space, self.unit(x)
-        reach = np.full(space.size, np.inf)
-        reach[space.betas] = _FARTHEST_LOGIT
-        reach[space.normals] = _FARTHEST_NORMAL * np.maximum(self.model.widths(x), 1)[space.normals]
-        x = np.clip(x, -reach, reach)
-
-        def loss(moves: Array) -> tuple[float, Array]:
-            (value,), (gradient,) = self((x + unit * moves)[None])
-            if not np.isfinite(value + gradient.sum()):
-                return 1e300, np.zeros(space.size)
-            return -value, -gradient * unit
-
-        found = minimize(
-            loss,
-            np.zeros(space.size),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.column_stack([-reach - x, reach - x]) / unit[:, None],
-            options={
-                "ftol": 1e-15,
-                "gtol": _ROUGH if rough else _FINE,
-                "maxiter": 500,
-                "maxcor": 20,
-            },
-        )
-        return Summit(self, x + unit * found.x, -float(found.fun))
-
-    def at(self, x: Array) -> Values:
-        return self.model.values(x[None])
-
-    def unit(self, x: Array) -> Array:
-        """Guess each coordinate's standard error."""
-        return self.model.widths(x) / self.model.problem.n**0.5
+    found = minimize(
+        loss,
+        np.zeros(space.size),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=np.column_stack([-reach - x, reach - x]) / unit[:, None],
+        options={
+            "ftol": 1e-15,
+            "gtol": _ROUGH if rough else _FINE,
+            "maxiter": 500,
+            "maxcor": 20,
+        },
+    )
+    return Summit(landscape, x + unit * found.x, -float(found.fun))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +70,8 @@ class Summit:
     def curvature(self) -> Array:
         """Minus the Hessian, by central differences of the gradient."""
         steps = 0.01 * self.landscape.unit(self.x)
-        gradients = self.landscape(self.x + np.vstack([np.diag(steps), -np.diag(steps)]))[1]
+        around = self.x + np.vstack([np.diag(steps), -np.diag(steps)])
+        gradients = np.array([self.landscape.with_gradient(x)[1] for x in around])
         hessian = np.subtract(*np.split(gradients, 2)) / (2 * steps[:, None])
         return -(hessian + hessian.T) / 2
 
@@ -112,12 +87,12 @@ class Summit:
     def log_volume(self) -> float:
         """Laplace's approximation to the logarithm of the integral around the summit."""
         width = np.linalg.slogdet(self.root)[1] + len(self.x) * np.log(2 * np.pi) / 2
-        return self.value + width + np.log(self.landscape.model.copies)
+        return self.value + width + np.log(self.landscape.model.symmetry.copies)
 
     def distances(self, x: Array) -> Array:
         """Return the squared distance to each row of `x`, in standard deviations."""
         model = self.landscape.model
-        gaps = model.space.difference(model.canonical(x, self.x), self.x)
+        gaps = model.space.difference(model.symmetry.canonical(x, self.x), self.x)
         return (np.linalg.solve(self.root, gaps.T) ** 2).sum(axis=0)
 
 
@@ -131,8 +106,8 @@ class Optimiser:
     def summits(self, model: Model, height: Height) -> list[Summit]:
         """Climb roughly from every start. The highest end comes first."""
         if (key := (model.name, height)) not in self._summits:
-            landscape = Landscape(model, height)
-            ends = [landscape.climb(x, rough=True) for x in self.starts(model)]
+            one = partial(climb, Landscape(model, height), rough=True)
+            ends = on_threads(one, self.starts(model), if_=model.size > _WORTH_THREADS)
             self._summits[key] = sorted(ends, key=lambda summit: -summit.value)
         return self._summits[key]
 
@@ -150,19 +125,20 @@ class Optimiser:
                 if best and (not is_close or best.distances(rough.x[None]) < _SAME_PLACE):
                     continue
                 if not model.flaw(rough.values, is_point=True):
-                    summit = rough.landscape.climb(rough.x)
+                    summit = climb(rough.landscape, rough.x)
                     is_higher = best is None or summit.value > best.value + SAME_HEIGHT
                     if is_higher and not model.flaw(summit.values, is_point=True):
                         best, first = summit, rough.value
-            best = best or summits[0].landscape.climb(summits[0].x)
+            best = best or climb(summits[0].landscape, summits[0].x)
             self._best[key] = best, model.flaw(best.values, is_point=True)
         return self._best[key]
 
     def maximum(self, model: Model, method: str = "ml") -> tuple[Values, float]:
-        """Return the best maximum of the likelihood, and its height."""
+        """Return roughly the best maximum of the likelihood, and its height."""
         if model.fast_path:
             return model.fast_path.maximum(method)
-        summit = self.best(model, "likelihood")[0]
+        summits = self.summits(model, "likelihood")
+        summit = next((s for s in summits if not model.flaw(s.values, is_point=True)), summits[0])
         return summit.values, summit.value
 
 
@@ -170,4 +146,4 @@ def refine(model: Model, values: Values) -> Values:
     """Climb roughly to the nearest maximum of the likelihood."""
     if model.fast_path:
         return model.fast_path.refine(values)
-    return Landscape(model, "likelihood").climb(model.coordinates(values)[0], rough=True).values
+    return climb(Landscape(model, "likelihood"), model.coordinates(values)[0], rough=True).values

@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayescirc.core.circle import Array
-from bayescirc.inference.optimiser import Landscape, Optimiser, Summit
-from bayescirc.models.base import Model, PointEstimate
+from bayescirc.inference.landscape import Landscape
+from bayescirc.inference.optimiser import Optimiser, Summit
+from bayescirc.models.base import Model
 from bayescirc.models.contamination import boundary_warning
+from bayescirc.models.estimates import PointEstimate
 from bayescirc.models.priors import FLAT
 
 # A coordinate with less curvature than this is at an edge, or belongs to a part that has vanished.
@@ -35,7 +37,7 @@ def point_estimates(
 
 def _maximum(optimiser: Optimiser, model: Model, method: str) -> PointEstimate:
     if model.fast_path:
-        return model.fast_path.estimate(method)
+        return PointEstimate(model, *model.fast_path.estimate(method))
     summit, flaw = optimiser.best(model, "likelihood")
     warnings = _on_boundary(summit)
     if flaw:
@@ -56,7 +58,7 @@ def _mode(optimiser: Optimiser, model: Model) -> PointEstimate:
         )
         return replace(estimate, warnings=(note, *estimate.warnings))
     # Away from the likelihood's maximum its curvature is not a standard error.
-    loglik = Landscape(model, "likelihood")(summit.x[None])[0].item()
+    loglik = Landscape(model, "likelihood")(summit.x[None]).item()
     return PointEstimate(model, summit.values, loglik, warnings=_on_boundary(summit))
 
 

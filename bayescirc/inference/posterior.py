@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -14,24 +12,23 @@ from bayescirc.core import compat
 from bayescirc.core.circle import Array, unwrap
 from bayescirc.core.executors import one_blas_thread
 from bayescirc.core.progress import progress_bar, quiet
-from bayescirc.inference.ahead import compiling_ahead
-from bayescirc.inference.nuts import Effort, run_chains, takes_fast_route
+from bayescirc.inference.importance import MOST_PARAMETERS, sample_by_importance
+from bayescirc.inference.nuts import Effort, run_chains
 from bayescirc.inference.optimiser import Optimiser, Summit
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, Options, model_weights
-from bayescirc.inference.regions import combine, gather
+from bayescirc.inference.regions import Region, combine, gather
 from bayescirc.inference.rivals import competitive_summits
-from bayescirc.models.base import Model, Posterior
+from bayescirc.models.base import Model
+from bayescirc.models.estimates import Posterior
 
-# The first and the second attempt, while the user has set none of their settings.
-_USUAL = (Effort(1000, 300, 0.85), Effort(2000, 600, 0.99, bends_tails=False))
-# Where each evaluation is dear, the posterior is close to normal, and short paths will do.
-_LARGE, _LARGE_SIZE = (Effort(500, 160, 0.8, maxdepth=3), Effort(1000, 300, 0.9)), 2000
-_HUGE, _HUGE_SIZE = (Effort(350, 40, 0.7, maxdepth=2, probes=True), _LARGE[0]), 25_000
+# The first and the second attempt of NUTS, while the user has set none of their settings.
+_USUAL, _CAREFUL = Effort(1000, 400, 0.85), Effort(3000, 1000, 0.99)
 # For a model that Laplace's approximation puts this far behind the best, in log evidence.
-_BRIEF, _FAR_BEHIND = Effort(100, 40, 0.85, maxdepth=4), 5.0
+_BRIEF, _FAR_BEHIND = Effort(100, 60, 0.85, maxdepth=4), 5.0
+# Above so many rows each evaluation is dear, and a chain has fewer draws.
+_DRAWS_ABOVE = {25_000: 350, 2000: 500}
 # A summit that holds less of its model's posterior than this is not checked for convergence.
 _MINOR_REGION = 0.1
-_MODELS_AT_ONCE = 4
 _MAX_R_HAT, _MIN_ESS, _MAX_DIVERGENT = 1.01, 400, 0.001
 
 Diagnostics = dict[str, tuple[float, float, float]]
@@ -41,78 +38,82 @@ Diagnostics = dict[str, tuple[float, float, float]]
 def sample_posteriors(
     optimiser: Optimiser, models: Sequence[Model], options: Options
 ) -> list[Posterior]:
-    """Sample each model, and once more with more care where a model that matters falls short."""
+    """Sample each model, and again with more care while a model that matters falls short."""
     alone = len(models) == 1
-    with compiling_ahead(models if takes_fast_route() else []):
-        summits = [competitive_summits(optimiser, model) for model in models]
+    summits = [competitive_summits(optimiser, model) for model in models]
     volumes = [np.logaddexp.reduce([summit.log_volume for summit in own]) for own in summits]
-    sample = partial(_sample, options=options, bars=options.progressbar and alone and not quiet())
-    is_ours = (options.draws, options.tune, options.target_accept) == (None, None, None)
-    efforts = [
-        _BRIEF
-        if is_ours and not options.thorough and volume < max(volumes) - _FAR_BEHIND
-        else _effort(model, options, 0)
-        for model, volume in zip(models, volumes, strict=True)
+    bars = options.progressbar and alone and not quiet()
+    attempts = [
+        _attempts(own, options, is_behind=volume < max(volumes) - _FAR_BEHIND, bars=bars)
+        for own, volume in zip(summits, volumes, strict=True)
     ]
-    # One model's chains can run while another's draws are checked. A thread cannot be interrupted,
-    # so this is for short runs alone.
-    are_short = is_ours and not alone and models[0].size <= _LARGE_SIZE
-    bar = progress_bar(len(models), "Sampling", show=options.progressbar and not alone)
-    with bar, ThreadPoolExecutor(_MODELS_AT_ONCE) as pool:
-        each: Callable[..., Iterator[Posterior]] = pool.map if are_short else map
-        posteriors = []
-        for posterior in each(sample, summits, efforts):
-            posteriors.append(posterior)
+    posteriors = []
+    with progress_bar(len(models), "Sampling", show=options.progressbar and not alone) as bar:
+        for own in attempts:
+            posteriors.append(next(own))
             bar.update()
         weights = model_weights([posterior.log_evidence for posterior in posteriors])
-        for i, model in enumerate(models):
-            matters = is_ours and weights[i] >= NEGLIGIBLE_WEIGHT * 0.8
-            for attempt in (0, 1) if efforts[i] is _BRIEF else (1,):
-                if matters and posteriors[i].warnings:
-                    posteriors[i] = sample(summits[i], _effort(model, options, attempt))
+        for i in np.flatnonzero(weights >= NEGLIGIBLE_WEIGHT * 0.8):
+            while posteriors[i].warnings and (better := next(attempts[i], None)):
+                posteriors[i] = better
     return posteriors
 
 
-def _effort(model: Model, options: Options, attempt: int) -> Effort:
-    chosen = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
-    chosen = {name: value for name, value in chosen.items() if value is not None}
-    if chosen:
-        is_careful = chosen.get("target_accept", 0) >= _USUAL[1].target_accept
-        effort = _USUAL[0]._replace(**chosen, bends_tails=not is_careful)
-        return effort._replace(is_adaptive="target_accept" not in chosen)
-    if model.size > _LARGE_SIZE and not model.latent:
-        return (_HUGE if model.size > _HUGE_SIZE else _LARGE)[attempt]
-    effort = _USUAL[attempt]
-    # A small mode or a slope makes rare excursions, which only length evens out.
-    return effort._replace(draws=2 * effort.draws) if attempt and not model.fast_path else effort
-
-
-def _sample(summits: list[Summit], effort: Effort, *, options: Options, bars: bool) -> Posterior:
-    """Run chains from each summit, and draw from each one's region as its evidence says."""
+def _attempts(
+    summits: list[Summit], options: Options, *, is_behind: bool, bars: bool
+) -> Iterator[Posterior]:
+    """Yield posteriors of one model, each dearer and surer than the last."""
     model = summits[0].landscape.model
     # Seeding by name gives a model the same draws alone as in any list.
-    rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode()), effort.tune])
-    runs = [run_chains(summit, effort, options.chains, rng, bars=bars) for summit in summits]
-    regions = list(filter(None, (gather(summits, i, runs, rng) for i in range(len(summits)))))
+    rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode())])
+    chosen = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
+    chosen = {name: value for name, value in chosen.items() if value is not None}
+    is_small = model.space.size <= MOST_PARAMETERS and not model.latent
+    can_weigh = is_small and chosen.keys() <= {"draws"}
+    fewer = [draws for rows, draws in _DRAWS_ABOVE.items() if model.size > rows and is_small]
+    usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**chosen)
+
+    def attempt(effort: Effort, *, weighs: bool) -> Posterior:
+        shape, is_dear = (options.chains, effort.draws), bool(fewer) or effort is _BRIEF
+        if weighs and (found := sample_by_importance(summits, shape, rng, is_dear=is_dear)):
+            return _posterior(summits, [found], shape, rng)
+        runs = [run_chains(summit, effort, options.chains, rng, bars=bars) for summit in summits]
+        regions = (gather(summits, i, runs, rng) for i in range(len(summits)))
+        return _posterior(summits, [*filter(None, regions)], shape, rng)
+
+    if is_behind and not (chosen or options.thorough):
+        yield replace(attempt(_BRIEF, weighs=can_weigh), warnings=_brevity(model))
+    yield (first := attempt(usual, weighs=can_weigh))
+    if not chosen:
+        if not first.is_by_nuts:
+            yield attempt(usual._replace(draws=2 * usual.draws), weighs=True)
+        yield attempt(_CAREFUL._replace(draws=3 * usual.draws), weighs=False)
+
+
+def _posterior(
+    summits: list[Summit], regions: list[Region], shape: tuple[int, int], rng: np.random.Generator
+) -> Posterior:
+    """Draw from each region as its evidence says."""
+    model = summits[0].landscape.model
     weights = model_weights([region.log_evidence for region in regions])
-    chains = combine(regions, weights, (options.chains, effort.draws), rng)
+    chains = combine(regions, weights, shape, rng)
     checked = [r for r, weight in zip(regions, weights, strict=True) if weight >= _MINOR_REGION]
-    diagnostics = _worst([_diagnose(model, region.chains.x) for region in checked])
+    x = model.symmetry.canonical(chains.x.reshape(-1, model.space.size), summits[0].x)
     posterior = Posterior(
         model,
-        model.values(model.canonical(chains.x.reshape(-1, model.space.size), summits[0].x)),
+        model.values(x),
         chains.stats,
-        diagnostics,
+        _worst([_diagnose(model, region.chains.x) for region in checked]),
         float(np.logaddexp.reduce([region.log_evidence for region in regions])),
         float(np.linalg.norm(weights * [region.error for region in regions])),
     )
-    return replace(posterior, warnings=_brevity(model) if effort is _BRIEF else _faults(posterior))
+    return replace(posterior, warnings=_faults(posterior))
 
 
 def _diagnose(model: Model, x: Array) -> Diagnostics:
     diagnostics = {}
     for name, draws in model.quantities(model.values(x.reshape(-1, x.shape[-1]))).items():
-        if name not in model.held:
+        if not model.scales[name].is_held:
             linear = draws if model.scales[name].wraps_from is None else unwrap(draws)
             diagnostics[name] = compat.convergence(linear.reshape(x.shape[:2]))
     return diagnostics
@@ -133,7 +134,8 @@ def _faults(posterior: Posterior) -> tuple[str, ...]:
     r_hat, ess, _ = compat.worst_convergence(list(posterior.diagnostics.values()))
     diverging = posterior.stats["diverging"]
     faults = {
-        f"R-hat is {r_hat:.3f}": not r_hat <= _MAX_R_HAT,
+        # Independent draws have passed their own check, and exceed this R-hat by chance alone.
+        f"R-hat is {r_hat:.3f}": posterior.is_by_nuts and not r_hat <= _MAX_R_HAT,
         f"the effective sample size is {ess:.0f}": not ess >= _MIN_ESS,
         f"{diverging.sum()} of {diverging.size} draws diverged": diverging.mean() > _MAX_DIVERGENT,
     }

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
 from bayescirc.core.circle import positive
 from bayescirc.data.conversion import as_angles
 from bayescirc.data.sample import check_mu, check_resolution
-from bayescirc.inference.likelihood_op import LogLikelihood
 from bayescirc.inference.optimiser import Optimiser
 from bayescirc.laws.structure import get_structure
 from bayescirc.models.base import Model
-from bayescirc.models.parameters import Beta, Normal, Values
+from bayescirc.models.contaminated import ContaminatedModel
+from bayescirc.models.observed import observe
+from bayescirc.models.parameters import Beta, Normal, Values, lifted
 from bayescirc.models.priors import Priors, get_priors
 from bayescirc.models.sample import SampleProblem
 
@@ -66,18 +66,12 @@ def add_model(model: Model, typical: Values) -> None:
             # Cutting the circle opposite the data keeps the posterior in one piece.
             offset = pm.Uniform(f"{name}_offset", -np.pi, np.pi, shape=parameter.shape)
             variables[name] = positive(anchors[name].reshape(parameter.shape)) + offset
-    values, taken = model.derive(variables, pt), pm.modelcontext(None).free_RVs
+    values, taken = model.derive(variables, model.fitted_data), pm.modelcontext(None).free_RVs
     for name, value in values.items():
-        if name not in model.held and value not in taken:
+        is_held = name in model.scales and model.scales[name].is_held
+        if not is_held and value not in taken:
             values[name] = pm.Deterministic(name, value)
-    if not model.observe(values, typical):
-        parts = [
-            pm.math.logit(variables[name])
-            if isinstance(model.space.parameters[name], Beta)
-            else variables[name]
-            for name in model.space.slices
-        ]
-        op = LogLikelihood(model.likelihood.kernel, model.likelihood.family)
-        x = pt.concatenate([part.ravel() for part in parts])
-        kinds = x[model.space.directions], x[model.space.normals], x[model.space.betas]
-        pm.Potential("likelihood", op(*kinds, model.likelihood.packed)[0])
+    if isinstance(model, ContaminatedModel) and model.structure.modes == 1:
+        observe(model, values, typical)
+    else:
+        pm.Potential("likelihood", model.log_likelihood(lifted(values, 0), model.fitted_data))

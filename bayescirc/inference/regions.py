@@ -12,7 +12,7 @@ from bayescirc.inference.nuts import Chains
 from bayescirc.inference.optimiser import Summit
 from bayescirc.inference.rivals import region_of
 
-_LEAST_ADMITTED = 0.25
+LEAST_ADMITTED = 0.25
 
 
 class Region(NamedTuple):
@@ -33,26 +33,26 @@ def gather(
         runs = [runs[which]]  # visitors from other runs move in a chart that does not suit it
     x = np.concatenate([run.x for run in runs], axis=1).reshape(-1, size)
     # Data that have fewer modes than were asked for must still get an answer.
-    admitted = max(model.admits(x[::5]).mean(), 1 / len(x))
-    is_strict = admitted > _LEAST_ADMITTED
+    admitted = max(model.symmetry.admits(x[::5]).mean(), 1 / len(x))
+    is_strict = admitted > LEAST_ADMITTED
 
     def belong(points: Array) -> np.ndarray:
         inside = region_of(summits, points) == which
-        return inside & model.admits(points) if is_strict else inside
+        return inside & model.symmetry.admits(points) if is_strict else inside
 
     # A chain whose modes have swapped places crawls along the edge of its chart. Every copy of
     # the posterior is the same, so leaving such draws out biases nothing.
-    kept, is_own = belong(x), _unswitched(summit, x)
+    kept, is_own = belong(x), is_unswitched(summit, x)
     members: np.ndarray = np.flatnonzero(kept & is_own if is_own.mean() * len(runs) > 0.4 else kept)
-    if len(members) < min(10 * n_chains, _LEAST_ADMITTED * len(x) / len(summits) / 2):
+    if len(members) < min(10 * n_chains, LEAST_ADMITTED * len(x) / len(summits) / 2):
         return None
     members = members[: len(members) - len(members) % n_chains].reshape(n_chains, -1)
     stats = {
         name: np.concatenate([run.stats[name] for run in runs], axis=1).ravel()[members]
         for name in runs[0].stats
     }
-    x = model.canonical(x, summit.x)[members]
-    total, error = log_evidence(model, x, lambda y: belong(y) & _unswitched(summit, y), rng)
+    x = model.symmetry.canonical(x, summit.x)[members]
+    total, error = log_evidence(model, x, lambda y: belong(y) & is_unswitched(summit, y), rng)
     return Region(Chains(x, stats), total if is_strict else total + np.log(admitted), error)
 
 
@@ -78,7 +78,7 @@ def combine(
     return Chains(x[chosen], stats)
 
 
-def _unswitched(summit: Summit, x: Array) -> np.ndarray:
+def is_unswitched(summit: Summit, x: Array) -> np.ndarray:
     model = summit.landscape.model
-    moved = model.space.difference(model.canonical(x, summit.x), x)
+    moved = model.space.difference(model.symmetry.canonical(x, summit.x), x)
     return np.abs(moved).max(axis=1) < 1e-6

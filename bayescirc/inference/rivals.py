@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayescirc.core.circle import Array
-from bayescirc.inference.optimiser import Landscape, Optimiser, Summit
+from bayescirc.inference.landscape import Landscape
+from bayescirc.inference.optimiser import Optimiser, Summit
 from bayescirc.models.base import Model
 
 # A summit this far behind the best, in log volume, holds under a thousandth of the posterior.
@@ -26,12 +27,12 @@ def competitive_summits(optimiser: Optimiser, model: Model) -> list[Summit]:
     sound = [summit for summit in summits if not model.flaw(summit.values, is_point=False)]
     if not sound:
         landscape, x = Landscape(model, "mass"), optimiser.starts(model)[0]
-        start = Summit(landscape, x, landscape(x[None])[0].item())
+        start = Summit(landscape, x, landscape(x[None]).item())
         return [start]
     separate: list[Summit] = []
     for summit in sound:
         in_reach = summit.value > sound[0].value - _OUT_OF_REACH - 2 * model.space.size
-        is_real = not separate or model.admits(summit.x[None]).item()
+        is_real = not separate or model.symmetry.admits(summit.x[None]).item()
         if in_reach and is_real and all(_are_apart(higher, summit) for higher in separate):
             separate.append(summit)
     separate.sort(key=lambda summit: -summit.log_volume)
@@ -52,6 +53,6 @@ def _are_apart(higher: Summit, lower: Summit) -> bool:
     if higher.distances(lower.x[None]).item() < 1:
         return False
     model = higher.landscape.model
-    path = model.space.difference(model.canonical(lower.x[None], higher.x), higher.x)
-    heights = higher.landscape(higher.x + np.linspace(0.1, 0.9, 9)[:, None] * path)[0]
+    path = model.space.difference(model.symmetry.canonical(lower.x[None], higher.x), higher.x)
+    heights = higher.landscape(higher.x + np.linspace(0.1, 0.9, 9)[:, None] * path)
     return bool(heights.min() < lower.value - _SHALLOW)

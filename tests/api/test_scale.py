@@ -34,16 +34,15 @@ def test_the_sampler_takes_fewer_nodes_where_they_give_the_same_likelihood(kappa
     fit = bc.fit(x, "cuVM", "map")
     estimate = fit.view().estimates[0]
     model, summit = estimate.model, estimate.model.coordinates(estimate.values)
-    light = model.abridged(summit).likelihood
-    assert len(light.packed) < len(model.likelihood.packed) / 2
-    assert light(summit)[0].item() == pytest.approx(scipy_loglik(x, **fit.params), abs=1e-3)
+    assert model.size < len(x) / 2
+    assert model.likelihood(summit).item() == pytest.approx(scipy_loglik(x, **fit.params), abs=1e-3)
 
 
 def test_the_sampler_keeps_every_node_for_a_second_narrow_peak():
     rng = np.random.default_rng(0)
     x = np.concatenate([rng.vonmises([0, 2], 5000, (475, 2)).ravel(), rng.uniform(0, 6, 50)])
     estimate = bc.fit(x, "uVM", "map", modes=2).view().estimates[0]
-    assert estimate.model.abridged(estimate.model.coordinates(estimate.values)) is estimate.model
+    assert estimate.model.size == len(x)
 
 
 def test_ties_become_counts():

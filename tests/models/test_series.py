@@ -8,6 +8,7 @@ from scipy import stats
 
 import bayescirc as bc
 from bayescirc.data import record
+from bayescirc.inference.landscape import Landscape
 from bayescirc.models.parameters import point
 from bayescirc.models.series import SeriesProblem
 from tests.inference.densities import assert_sampled_density_is_public
@@ -83,11 +84,11 @@ def test_likelihood_and_probabilities_match_enumeration(monkeypatch, degrees, ti
         "turn_rate": 0.02,
         "delta_u": 0.2,
     }
-    fixed = problem.steps.grain.item(), problem.steps.sticking.item()
+    fixed = problem.steps.grain, problem.steps.sticking
     loglik, probabilities = enumerated(x, times, grid, *fixed, **values)
     model, draw = problem.model("3-regime walk"), point(**values)
     log_f, shares = model.components(draw, problem.rows)
-    assert model.likelihood(model.coordinates(draw))[0].item() == pytest.approx(loglik, abs=1e-7)
+    assert model.likelihood(model.coordinates(draw)).item() == pytest.approx(loglik, abs=1e-7)
     assert log_f.sum() == pytest.approx(loglik, abs=1e-7)
     np.testing.assert_allclose(shares[[0, 2, 3], 0].T, probabilities, atol=1e-8)
 
@@ -105,8 +106,10 @@ def test_the_gradient_matches_finite_differences(grid, regimes):
     )
     x = model.space.draw_prior(1, np.random.default_rng(1))
     moves = 1e-5 * np.eye(x.size)
-    slopes = (model.likelihood(x + moves)[0] - model.likelihood(x - moves)[0]) / 2e-5
-    np.testing.assert_allclose(model.likelihood(x)[1][0], slopes, rtol=1e-5, atol=1e-4)
+    slopes = (model.likelihood(x + moves) - model.likelihood(x - moves)) / 2e-5
+    np.testing.assert_allclose(
+        Landscape(model, "likelihood").with_gradient(x[0])[1], slopes, rtol=1e-5, atol=1e-4
+    )
 
 
 def test_the_sampled_density_is_that_of_the_pymc_model():

@@ -1,0 +1,141 @@
+"""A posterior of few parameters by adaptive importance sampling, checked by Pareto k.
+
+The proposal starts at the summits, and each round refits it to all the draws so far (Cornuet,
+Marin, Mira and Robert 2012). The draws that shaped it are not kept, as they would bias the
+evidence. This takes a tenth of the evaluations of NUTS, and neither gradients nor compiling.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescirc.core import compat, xp
+from bayescirc.core.circle import Array
+from bayescirc.inference.landscape import Landscape
+from bayescirc.inference.nuts import Chains
+from bayescirc.inference.optimiser import Summit
+from bayescirc.inference.proposal import Proposal, effective, normalised
+from bayescirc.inference.regions import LEAST_ADMITTED, Region, is_unswitched
+
+MOST_PARAMETERS = 24
+_MOST_PILOTS, _MOST_RUNS = 8, 6
+# Efficiency is the effective share of the draws.
+_GOOD_EFFICIENCY, _LEAST_EFFICIENCY = 0.5, 0.04
+_MOST_PARETO_K, _MOST_OF_ONE_DRAW = 0.7, 0.01
+
+
+class _Draws(NamedTuple):
+    x: Array
+    log_posterior: Array
+    log_proposal: Array
+    is_admitted: np.ndarray
+
+    @property
+    def log_weights(self) -> Array:
+        """Keep to what the model admits, unless that would leave too little."""
+        logs = self.log_posterior - self.log_proposal
+        if normalised(np.exp(logs - logs.max())) @ self.is_admitted > LEAST_ADMITTED:
+            return np.where(self.is_admitted, logs, -np.inf)
+        return logs
+
+    @property
+    def efficiency(self) -> float:
+        return float(effective(np.exp((logs := self.log_weights) - logs.max()))) / len(logs)
+
+    def have_a_safe_tail(self, *, is_chased: bool) -> bool:
+        """A long tail will do if runs aimed at the heaviest draws have found little there."""
+        logs = self.log_weights
+        is_light = normalised(np.exp(logs - logs.max())).max() < _MOST_OF_ONE_DRAW
+        return (is_chased and is_light) or compat.pareto_k(logs) < _MOST_PARETO_K
+
+
+class _Sampler:
+    def __init__(self, summits: Sequence[Summit], rng: np.random.Generator) -> None:
+        self.summit, self.rng, self.model = summits[0], rng, summits[0].landscape.model
+        self.landscape, self.mixture = Landscape(self.model, "density"), Proposal.around(summits)
+        self.rounds: list[tuple[Proposal, _Draws]] = []
+
+    def draw(self, count: int) -> _Draws:
+        """Refit the proposal to the rounds so far, and add one."""
+        if self.rounds:
+            pool = self.pooled()
+            self.mixture = self.mixture.refitted(pool.x, pool.log_weights, self.rng)
+            proposal = self.mixture.guarded(0.15, np.zeros(self.model.space.size))
+        else:  # the first scouts go as far as the prior does
+            prior = self.model.space.draw_prior(100, self.rng)
+            proposal = self.mixture.guarded(0.4, prior.std(axis=0))
+        x, is_inside = proposal.draw(count, self.rng)
+        is_inside &= is_unswitched(self.summit, x)
+        logs = np.full(count, -np.inf)
+        logs[is_inside] = np.nan_to_num(self.landscape(x[is_inside]), nan=-np.inf, neginf=-np.inf)
+        draws = _Draws(x, logs, proposal.log_density(x), self.model.symmetry.admits(x))
+        self.rounds.append((proposal, draws))
+        return draws
+
+    def pooled(self, first: int = 0) -> _Draws:
+        """Take the rounds from `first` on as draws from the mixture of their proposals."""
+        rounds = self.rounds[first:]
+        if len(rounds) == 1:
+            return rounds[0][1]
+        pool = _Draws(*map(np.concatenate, zip(*(draws for _, draws in rounds), strict=True)))
+        each = (np.log(len(draws.x) / len(pool.x)) + p.log_density(pool.x) for p, draws in rounds)
+        return pool._replace(log_proposal=xp.log_sum(each))
+
+
+@np.errstate(all="ignore")  # scouts go where nothing is finite
+def sample_by_importance(
+    summits: Sequence[Summit], shape: tuple[int, int], rng: np.random.Generator, *, is_dear: bool
+) -> Region | None:
+    """Return None if no proposal passes the checks. If evaluations are dear, make do with fewer."""
+    sampler, size = _Sampler(summits, rng), len(summits[0].x)
+    pilot = max(40 * size, 150) if is_dear else max(150 * size, 600)
+    wanted, best = max((0.6 if is_dear else 0.75) * np.prod(shape), 100), 0.0
+    for count in range(1, _MOST_PILOTS + 1):
+        efficiency = sampler.draw(pilot).efficiency
+        if np.isnan(efficiency):
+            return None
+        has_levelled = count > 4 and 0.8 * best < efficiency < 1.1 * best
+        best = max(best, efficiency)
+        if count > 2 - is_dear and (efficiency > _GOOD_EFFICIENCY or has_levelled):
+            break
+    first, lacking, efficiency = len(sampler.rounds), wanted, best
+    for run in range(_MOST_RUNS if best > _LEAST_EFFICIENCY else 0):
+        sampler.draw(int(lacking / max(efficiency, best / 2)))
+        draws = sampler.pooled(first)
+        efficiency = draws.efficiency
+        lacking = wanted - efficiency * len(draws.x)
+        if lacking < 0.25 * wanted and draws.have_a_safe_tail(is_chased=run >= 2):
+            return _resampled(draws, shape, sampler.model.symmetry.copies, rng)
+        lacking = max(min(lacking, wanted / 2), wanted / 4)
+    return None
+
+
+def _resampled(
+    draws: _Draws, shape: tuple[int, int], copies: int, rng: np.random.Generator
+) -> Region:
+    """Resample in order. Repeats then lie side by side, where ArviZ's ESS accounts for them."""
+    order = rng.permutation(len(draws.x))  # so that each chain has its part of each round
+    draws = _Draws(*(array[order] for array in draws))
+    logs, total = draws.log_weights, int(np.prod(shape))
+    ends = normalised(np.exp(logs - logs.max())).cumsum()
+    chosen = np.searchsorted(ends, ends[-1] * (np.arange(total) + rng.random()) / total).reshape(
+        shape
+    )
+    lp, none = draws.log_posterior[chosen], np.zeros(shape, np.uint64)
+    stats = {
+        "diverging": none > 0,
+        "energy": -lp,
+        "lp": lp,
+        "tree_depth": none,
+        "n_steps": none,
+        "step_size": np.zeros(shape),
+        "acceptance_rate": np.full(shape, draws.efficiency),
+    }
+    logs = draws.log_posterior - draws.log_proposal
+    weights = np.exp(logs - logs.max())
+    mean = max(np.mean(weights * draws.is_admitted), weights.mean() / len(logs))
+    error = np.sqrt(max(1 / draws.efficiency - 1, 0) / len(logs))
+    return Region(Chains(draws.x[chosen], stats), logs.max() + np.log(mean * copies), error)

@@ -1,0 +1,71 @@
+"""A model's log-density over its coordinates, as optimisers and samplers see it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from bayescirc.core.circle import Array
+from bayescirc.core.executors import on_threads
+from bayescirc.laws.law import blocks
+from bayescirc.models.base import Data, Model
+from bayescirc.models.parameters import Layout, Prior, Values, lifted
+
+# "mode" is the posterior density of the variables, and "mass" that of the coordinates. "density"
+# is that too, but without integrating any latent parameters out.
+Height = Literal["likelihood", "mode", "mass", "density"]
+# So many draws × rows at a time stay in the processor's cache.
+_BLOCK = 40_000
+# A pass through dependent rows is quickest for several draws at once.
+_DRAWS_IN_A_PASS = 32
+
+
+def log_density(x: Any, kind: type[Model], layout: Layout, prior: Prior, data: Data) -> Any:
+    """Make the graph of the log-density at one point."""
+    values = lifted(kind.derive(layout.variables(x), data), draw_axes=0)
+    return kind.log_likelihood(values, data) + prior.log_density(x)
+
+
+class Landscape:
+    def __init__(self, model: Model, height: Height) -> None:
+        self.model, self.height = model, height
+        self.prior = model.space.prior(jacobian=height != "mode")
+        self.latent = None if height == "density" else model.latent
+        if height == "likelihood":  # the prior of latent parameters is part of it
+            precision = 1.0 * model.space.mask(*self.latent.names if self.latent else ())
+            self.prior = Prior(0 * precision, precision, 0 * precision, 0 * precision, 0.0)
+
+    def __call__(self, x: Array) -> Array:
+        """Return the value at each row of `x`."""
+        size = _BLOCK // self.model.size if self.model.rows_are_independent else _DRAWS_IN_A_PASS
+        parts = [x[block] for block in blocks(len(x), 1, size)]
+        values = np.concatenate([[], *on_threads(self.model.likelihood, parts)])
+        values += self.prior.log_density(x)
+        return values + self.latent.log_width(x)[0] if self.latent else values
+
+    def with_gradient(self, x: Array) -> tuple[float, Array]:
+        """Return the value and the gradient at one point."""
+        value, gradient = self._differentiated(x)
+        if not self.latent:
+            return float(value), gradient
+        (width,), (slopes,) = self.latent.log_width(x[None])
+        return float(value + width), gradient + slopes
+
+    def at(self, x: Array) -> Values:
+        return self.model.values(x[None])
+
+    def unit(self, x: Array) -> Array:
+        """Guess each coordinate's standard error."""
+        return self.model.widths(x) / self.model.problem.n**0.5
+
+    @cached_property
+    def _differentiated(self) -> Callable[[Array], Any]:
+        from bayescirc.inference.autodiff import value_and_gradient
+
+        model = self.model
+        return value_and_gradient(
+            log_density, type(model), model.space.layout, self.prior, model.fitted_data
+        )
