@@ -17,7 +17,6 @@ import pytest
 
 import bayescirc as bc
 from bayescirc.cli import main
-from bayescirc.core.executors import local_cores
 from bayescirc.io.output import as_text
 from tests.support import ROOT, contaminated
 
@@ -39,9 +38,7 @@ def python(script, cwd=ROOT, **environment):
 @pytest.mark.slow
 def test_a_cold_fit_in_a_read_only_install_inside_a_float32_model(tmp_path):
     """A file stands where each cache folder would go, which stops even the superuser."""
-    package = shutil.copytree(
-        ROOT / "bayescirc", tmp_path / "bayescirc", ignore=shutil.ignore_patterns("__pycache__")
-    )
+    package = copy_of_the_package(tmp_path)
     for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
         (folder / "__pycache__").touch()
     (tmp_path / "home").touch()
@@ -78,17 +75,61 @@ def test_two_cold_processes_cannot_swap_the_families_code(tmp_path):
     assert [int(word) for word in python(both, **cache).split()] == expected != expected[::-1]
 
 
+def copy_of_the_package(folder):
+    ignored = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(ROOT / "bayescirc", folder / "bayescirc", ignore=ignored)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("can_start", [True, False])
-def test_a_first_fit_has_a_second_process_compile_the_model_if_it_can(wind, tmp_path, can_start):
-    script = f"""import sys
-sys.executable += "" if {can_start} else "-absent"
-{FIT} fit = bc.fit(wind, "VM", seed=1)
-print("bayescirc.inference.template" in sys.modules, fit.log_evidence)
+def test_an_upgrade_of_any_file_or_of_the_version_leaves_no_stale_code(tmp_path):
+    """The kernels take 2π from a file that has no compiled code of its own."""
+    package, script = copy_of_the_package(tmp_path), f"{FIT} print(bc.fit(wind, 'VM', 'ml').loglik)"
+    before, circle = float(python(script, tmp_path)), package / "core/circle.py"
+    circle.write_bytes(circle.read_bytes().replace(b"= 2 * np.pi", b"= 2.0002 * np.pi"))
+    after = float(python(script, tmp_path))
+    assert after != before
+    assert after == float(python(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "empty")))
+    digest = "from bayescirc.core import version; version.__version__ += {!r};"
+    digest += "from bayescirc.core.jit import source_digest; print(source_digest())"
+    assert python(digest.format(""), tmp_path) != python(digest.format(".1"), tmp_path)
+
+
+@pytest.mark.slow
+def test_every_kind_of_fit_works_without_the_compiler():
+    script = f"""{FIT}
+vane = [350, 353, 351, 356, 359, 170, 2, 6, 4, 9, 13, 11, 16, 20]
+print(*(round(bc.fit(wind, name, "ml").loglik, 2) for name in ("cuVM", "cuWN", "WC")))
+print(bc.fit(vane, "uVM", "em", unit="degrees", resolution=1).classify()["label"][5])
+print(bc.fit(vane, seed=1, unit="degrees").classify()["label"][5])
+print(bc.fit(vane, "uVM", seed=1, unit="degrees", tune=40, draws=40).classify()["label"][5])
+print(bc.fit_series(vane, "ml", unit="degrees").episodes()["label"].item())
 """
-    compiled_here, log_evidence = python(script, NUMBA_CACHE_DIR=str(tmp_path)).split()
-    assert compiled_here == str(not can_start or local_cores() == 1)
-    assert float(log_evidence) == pytest.approx(bc.fit(wind, "VM", seed=1).log_evidence, abs=0.02)
+    printed = python(script, NUMBA_DISABLE_JIT="1").split()
+    compiled = python(script).split()
+    assert printed[:3] == compiled[:3] and printed[3:] == ["gross"] * 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["zip", "whl"])
+def test_a_posterior_can_be_had_from_a_zip(tmp_path, ending):
+    copy_of_the_package(tmp_path / "source")
+    archive = Path(shutil.make_archive(tmp_path / "site", "zip", tmp_path / "source"))
+    archive = archive.rename(archive.with_suffix(f".{ending}"))
+    script = f"{FIT} print(bc.__file__, round(bc.fit(wind, 'uVM', seed=1).params['kappa']))"
+    printed = python(script, tmp_path, PYTHONPATH=str(archive), XDG_CACHE_HOME=str(tmp_path))
+    assert printed.startswith(str(archive)) and printed.split()[-1] == "8"
+
+
+@pytest.mark.slow
+def test_the_next_nutpie_takes_the_same_route_and_compiles_nothing_more(wind, monkeypatch):
+    import nutpie
+    from numba.core import event
+
+    usual = bc.fit(wind, "uVM", seed=1, tune=100, draws=100)
+    monkeypatch.setattr(nutpie, "__version__", "0.99.0")
+    with event.install_recorder("numba:compile") as compilations:
+        assert bc.fit(wind, "uVM", seed=1, tune=100, draws=100).params == usual.params
+    assert not compilations.buffer
 
 
 def test_a_fit_leaves_the_users_model_alone(wind):
