@@ -108,7 +108,7 @@ class Classifier:
         """Return the probability that the fitted rows hold an anomaly, for each kind."""
         if not self.model.rows_are_independent:
             raise InputError("The readings of a series depend on each other. Go by .episodes().")
-        rows, counts = self._merged_rows()
+        rows, counts = self.merged_rows()
         log_none = np.zeros((len(self.labels) - 1, len(self.weights)))
         for block in blocks(len(rows), len(self.weights)):
             shares = self.per_draw(rows[block])[1][1:]
@@ -147,7 +147,8 @@ class Classifier:
         parts = (self.per_draw(rows[block])[0] for block in blocks(len(rows), len(self.weights)))
         return np.array([log_f.min(axis=1) for log_f in parts]).min(axis=0)
 
-    def _merged_rows(self) -> tuple[Any, Array]:
+    def merged_rows(self) -> tuple[Any, Array]:
+        """Return the fitted rows, equal ones perhaps as one, and how many each stands for."""
         return self.problem.rows, np.ones(self.problem.n)
 
     def _outermost_rows(self) -> Any:
@@ -255,7 +256,7 @@ class ArcClassifier(Classifier):
     def _on_grid(self) -> Array:
         return self.table(self.centre + self.grid)
 
-    def _merged_rows(self) -> tuple[Array, Array]:
+    def merged_rows(self) -> tuple[Array, Array]:
         return self.sample.centre + self.sample.nodes, self.sample.counts
 
     def _outermost_rows(self) -> Array:

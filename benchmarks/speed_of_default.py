@@ -1,4 +1,4 @@
-"""The default fit beside that of release 0.1.0, which is taken from git."""
+"""The default fit beside that of release 0.2.0, which is taken from git."""
 
 import io
 import os
@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 from common import DATA, ROOT
-from timing import Row, at_most, faster, medians, python, seconds
+from timing import Row, at_most, faster, medians, more_memory, python, seconds
 
 import bayescirc as bc
 from bayescirc.core import compat
 
-RELEASE = "315ef61"
+RELEASE = "a29ccf0"
 FIELD = {
     "ndbc_46097_realtime.txt": {"column": "WDIR"},
     "knmi_uurgeg_260.txt": {"column": "DD", "missing": 0},
@@ -29,10 +29,18 @@ FIELD = {
     "vwm_berry2019_axial.csv": {"column": "response_ori", "minus": "target_ori", "unit": 180},
     "camera_trap_times.csv": {"column": "Time"},
 }
-ONCE = "import bayescirc as bc; x = bc.datasets.load('wind'); bc.fit(x, seed=1).classify()"
-WARM = f"""{ONCE}
+SETUP = f"""import sys; sys.path.append({str(ROOT / "benchmarks")!r})
+import bayescirc as bc
+from samples import sloping, vane"""
+DEFAULTS = {
+    "310 wind directions": "bc.fit(bc.datasets.load('wind'), seed=seed)",
+    "a series of 5,256 readings": "bc.fit_series(vane(5256), unit='degrees', seed=seed)",
+    "a regression of 1,000 rows": "bc.regress('y ~ x', sloping(1000, 0), seed=seed)",
+}
+REPEATS = """
 import timeit
-print(*(timeit.timeit(lambda: bc.fit(x, seed=seed).classify(), number=1) for seed in range(5)))
+print(*(timeit.timeit(lambda: fit(seed), number=1) for seed in range(1, 6)))
+print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1024 / 1e9)
 """
 
 
@@ -44,21 +52,22 @@ def rows() -> Iterator[Row]:
 
 
 def against_release() -> Iterator[Row]:
+    """Time each kind's default beside the release's: repeated, as a process, and first of all."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "bayescirc"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-        firsts = []
-        for _ in range(3):
+        for work, call in DEFAULTS.items():
+            once = f"{SETUP}\nfit = lambda seed: {call}.classify()\nfit(0)"
             runs = [with_empty_caches(home, folder) for home in (ROOT, folder)]
-            firsts.append([seconds(partial(run, ONCE)) for run in runs])
-        first = np.median(firsts, axis=0)
-        whole = medians(*(partial(run, ONCE) for run in runs), warm_up=False)
-        times = np.array([[run(WARM).split() for run in runs] for _ in range(2)], float)
-    ours, theirs = np.median(times, axis=(0, 2))
-    yield faster("default fit and labels, wind, warm", ours, "release 0.1.0", theirs, 3)
-    yield faster("the same, whole process", whole[0], "release 0.1.0", whole[1], 1.5)
-    yield faster("the same, first after installing", first[0], "release 0.1.0", first[1], 1)
+            first = [seconds(partial(run, once)) for run in runs]
+            whole = medians(*(partial(run, once) for run in runs), warm_up=False)
+            ours, theirs = (np.array(run(once + REPEATS).split(), float) for run in runs)
+            repeat, name = (np.median(ours[:-1]), np.median(theirs[:-1])), "release 0.2.0"
+            yield at_most(f"{work}, a repeat call", repeat[0], name, repeat[1], 2)
+            yield at_most("the same, whole process", whole[0], name, whole[1], 2)
+            yield at_most("the same, first after installing", first[0], name, first[1], 1)
+            yield more_memory(ours[-1], name, theirs[-1], 1.5)
 
 
 def with_empty_caches(home: Path | str, folder: str) -> Callable[[str], str]:

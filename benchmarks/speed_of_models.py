@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 import pandas as pd
 from common import DATA, ROOT
+from samples import sloping, vane
 from scipy import stats
 from timing import Row, at_most, faster, medians, more_memory, peak_gigabytes
 
@@ -42,14 +43,6 @@ def shapes() -> Iterator[Row]:
     yield at_most("the same, in one mode with anomalies", auto, "the default", default, 5)
 
 
-def vane(n: int) -> np.ndarray:
-    """Simulate degrees, in spells of three step sizes, with 1% of spikes."""
-    rng = np.random.default_rng(0)
-    sizes = rng.choice([2.0, 6.0, 25.0], n // 20 + 1, p=[0.5, 0.35, 0.15]).repeat(20)[:n]
-    walk = (sizes * rng.normal(size=n)).cumsum()
-    return np.where(rng.random(n) < 0.01, rng.uniform(0, 360, n), walk).round(1) % 360
-
-
 def series() -> Iterator[Row]:
     import handwritten
 
@@ -66,16 +59,11 @@ def series() -> Iterator[Row]:
     yield at_most("the same", year, "a tenth of the rows", tenth, 12)
     code = (
         f"import sys; sys.path.insert(0, {str(ROOT / 'benchmarks')!r})\n"
-        "from speed_of_models import bc, vane\n"
+        "import bayescirc as bc; from samples import vane\n"
         "bc.fit_series(vane(%d), unit='degrees', seed=1).classify()"
     )
     large, small = (peak_gigabytes(code % n) for n in (YEAR, YEAR // 10))
     yield more_memory(large, "a tenth of the rows", small, 12)
-
-
-def sloping(n: int, seed: int) -> pd.DataFrame:
-    x = (rng := np.random.default_rng(seed)).normal(size=n)
-    return pd.DataFrame({"x": x, "y": rng.vonmises(0.5 + 2 * np.arctan(0.4 * x), 8)})
 
 
 def regression() -> Iterator[Row]:

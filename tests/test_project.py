@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import inspect
 import json
 import re
@@ -13,9 +14,11 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayescirc as bc
 from bayescirc.cli import main
+from tests.inference.densities import assert_sampled_density_is_public
 from tests.support import ROOT, contaminated
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,6 +58,31 @@ def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
             assert main([*shlex.split(command, comments=True), *small]) == 0
             ran += 1
     assert ran
+
+
+@pytest.mark.parametrize("method", ["ml", "posterior"])
+def test_the_model_on_the_architecture_page_is_whole(method, tmp_path):
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```python\n(.*?)```", page, re.S)
+    assert code.count("\n") < 60
+    exec(code, namespace := {})
+    bearings = np.array([38, 41, 45, 40, 223, 36, 44, 42, 39, 218, 43, 37])
+    fit = namespace["fit_compass"](bearings, method, seed=1)
+    mirrored = fit.params["mu"] > 180  # which fits as well, but for the prior
+    assert method == "ml" or not mirrored
+    assert fit.params["mu"] % 180 == pytest.approx((bearings % 180).mean(), abs=0.2)
+    if method == "ml":
+        assert fit.params["flipped"] == pytest.approx(10 / 12 if mirrored else 2 / 12, abs=1e-4)
+        variance = np.radians(bearings % 180).var()
+        assert fit.params["log_kappa"] == pytest.approx(-np.log(variance), abs=1e-4)
+        assert_sampled_density_is_public(fit)
+    else:
+        assert fit.params["flipped"] == pytest.approx(stats.beta(3, 19).median(), abs=0.01)
+        assert fit.idata.log_likelihood["angle"].shape == (4, 1000, 12)
+    assert ((fit.classify()["label"] == "gross") == ((bearings > 180) != mirrored)).all()
+    assert fit.check(5).p_value > 0.1
+    fit.save(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(bc.load(tmp_path / "fit.nc").classify(), fit.classify())
 
 
 PUBLIC = [
@@ -103,10 +131,40 @@ def test_plots_and_reports_read_nothing_private():
     for path in [
         *(ROOT / "bayescirc/plots").glob("*.py"),
         *(ROOT / "bayescirc/output").glob("*.py"),
+        ROOT / "bayescirc/api/comparison.py",
     ]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
                 assert ast.unparse(node.value) == "self", f"{path.name} reads {node.attr}"
+
+
+def imports(path):
+    """Yield the dotted name of everything that a file imports."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (prefix + alias.name for alias in node.names)
+
+
+def test_nothing_private_of_another_library_is_imported_and_there_is_no_llvm():
+    for path in (ROOT / "bayescirc").rglob("*.py"):
+        for name in imports(path):
+            assert not re.search(r"\._[a-zA-Z]|llvmlite|intrinsic|caching", name), path.name
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports for type checkers and inside functions count too."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "bayescirc").rglob("*.py")
+    }
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)}
+        for module, path in paths.items()
+    }
+    order = [*graphlib.TopologicalSorter(graph).static_order()]
+    assert order.index("bayescirc.models.base") < order.index("bayescirc.api.fitting")
 
 
 def test_point_fits_and_help_import_nothing_heavy():

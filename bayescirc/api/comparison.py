@@ -15,25 +15,29 @@ from bayescirc.core.errors import InputError, emit
 from bayescirc.data.conversion import as_angles
 from bayescirc.diagnostics.inference_data import loo
 from bayescirc.laws.structure import PAPER_MODELS
+from bayescirc.models.estimates import Posterior
 from bayescirc.output.display import Digest, Displayed
-from bayescirc.results import Fit, PointFit, PosteriorFit
+from bayescirc.results import Fit, PointFit
 from bayescirc.results.base import in_summary_order
 
 
 class ModelComparison(Displayed, pd.DataFrame):
     """A DataFrame with a row per model, which also has their ``fits`` and its ``warnings``."""
 
-    _metadata: ClassVar[list[str]] = ["fits", "warnings", "_title"]
+    _metadata: ClassVar[list[str]] = ["fits", "warnings"]
     fits: Any = None
     warnings: Sequence[str] = ()
-    _title = "Models compared"
 
     @property
     def _constructor(self) -> type[ModelComparison]:
         return ModelComparison
 
     def digest(self) -> Digest:
-        return Digest(self._title, self.warnings, tables={"": pd.DataFrame(self)})
+        return Digest(
+            self.attrs.get("title", "Models compared"),
+            self.warnings,
+            tables={"": pd.DataFrame(self)},
+        )
 
 
 def compare(
@@ -71,11 +75,11 @@ def compare(
 def tabulate(fit: Fit) -> ModelComparison:
     """Tabulate the models of one fit."""
     warnings = list(fit.warnings)
-    scores = _evidence(fit, warnings) if isinstance(fit, PosteriorFit) else _criteria(fit, warnings)
+    scores = _criteria(fit, warnings) if isinstance(fit, PointFit) else _evidence(fit, warnings)
     params = pd.DataFrame([each.params for each in fit.fits.values()], index=scores.index)
     table = ModelComparison(scores.join(params[in_summary_order([params])]))
     table.fits, table.warnings = fit.fits, warnings
-    table._title = f"Models compared by {fit.method}: {fit._describe_data()}"
+    table.attrs["title"] = f"Models compared by {fit.method}: {fit.view().description}"
     return table
 
 
@@ -83,15 +87,15 @@ def _rank(scores: pd.Series) -> pd.Series:
     return scores.round(5).rank(method="min").astype(int)
 
 
-def _criteria(fit: Any, warnings: list[str]) -> pd.DataFrame:
-    fits: dict[str, PointFit] = fit.fits
-    if doubtful := [e.model.name for e in fit._estimates if e.warnings and e is not fit._best]:
+def _criteria(fit: PointFit, warnings: list[str]) -> pd.DataFrame:
+    estimates = {estimate.model.name: estimate for estimate in fit.view().every_estimate}
+    if doubtful := [name for name, e in estimates.items() if e.warnings and name != fit.model]:
         warnings.append(
             f"The estimates of {', '.join(doubtful)} are doubtful: on a boundary, collapsed, or "
             "beaten by a smaller model. Prefer the best by AIC, or fit one alone for the details."
         )
     table = pd.DataFrame(
-        [(f._best.model.n_free, f.loglik, f.aic, f.bic) for f in fits.values()],
+        [(estimates[name].model.n_free, f.loglik, f.aic, f.bic) for name, f in fit.fits.items()],
         index=fit.weights.index,
         columns=["n_params", "loglik", "aic", "bic"],
     )
@@ -99,10 +103,11 @@ def _criteria(fit: Any, warnings: list[str]) -> pd.DataFrame:
     return table.assign(bic_rank=_rank(table["bic"]))
 
 
-def _evidence(fit: PosteriorFit, warnings: list[str]) -> pd.DataFrame:
-    rows, sample = [], fit._estimates[0].model.sample
-    for posterior in fit._estimates:
-        score = loo(posterior, sample.centre + sample.nodes, sample.counts)
+def _evidence(fit: Fit, warnings: list[str]) -> pd.DataFrame:
+    rows, view = [], fit.view()
+    for posterior in view.every_estimate:
+        assert isinstance(posterior, Posterior)
+        score = loo(posterior, *view.classifier.merged_rows())
         rows.append(
             (
                 posterior.log_evidence,
@@ -113,7 +118,7 @@ def _evidence(fit: PosteriorFit, warnings: list[str]) -> pd.DataFrame:
                 score.max_k,
             )
         )
-        if posterior not in fit._influential():  # the fit has warned of those
+        if posterior not in view.estimates:  # the fit has warned of those
             warnings += posterior.warnings
         if score.n_high_k:
             warnings.append(

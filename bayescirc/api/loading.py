@@ -5,8 +5,8 @@ from os import PathLike
 import pandas as pd
 
 from bayescirc.data.angles import Angles
+from bayescirc.models.base import PROBLEMS
 from bayescirc.results import Fit, GroupFits, make_fit
-from bayescirc.results.kinds import PROBLEMS
 from bayescirc.storage.netcdf import damage_reported, read
 from bayescirc.storage.records import FitRecord
 

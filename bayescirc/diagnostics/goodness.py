@@ -93,7 +93,7 @@ def measure_regression(model: RegressionModel, values: Values) -> Misfit:
     law = model.law(repeated(values, len(rows)), rows)
     simulated = model.problem.grid.round(law.draw(len(rows), np.random.default_rng(0)))
     observed = model.rows.radians - model.predictors(values, model.rows)[0]
-    return measure_residuals(observed[0], simulated - law.mu[:, 0])
+    return measure_residuals(observed[0], simulated - law.values["mu"])
 
 
 def _compare(edges: Array, observed: Array, expected: Array, n: int) -> Misfit:

@@ -10,7 +10,7 @@ from bayescirc.core import compat
 from bayescirc.core.circle import TWO_PI, Array, first_angle, signed, unwrap
 from bayescirc.core.errors import emit
 from bayescirc.laws.law import blocks
-from bayescirc.models.base import Posterior
+from bayescirc.models.estimates import Posterior
 from bayescirc.models.parameters import take
 
 MAX_POINTWISE = 50_000_000
@@ -83,7 +83,7 @@ def _quantities(posterior: Posterior) -> Any:
         if scale.wraps_from is not None:
             draws = unwrap(draws)
             draws += (signed(draws.mean()) - draws.mean()) * (scale.wraps_from < 0)
-        if name not in model.held:
+        if not scale.is_held:
             shown[name] = (
                 model.problem.angles.from_radians(draws) if scale.angular else draws.copy()
             )

@@ -68,6 +68,7 @@ def _standard(view: FitView) -> str:
         return "A reading is regular if it is close to those before and after it."
     if isinstance(view, RegressionView):
         return f"An angle is regular if it is near what its row predicts: {view.formula}."
-    assert isinstance(view, SampleView)
+    if not isinstance(view, SampleView):
+        return "An angle is regular if the model's reference explains it best."
     direction = " or ".join(view.data.quantity(float(f"{mu:.3g}")) for mu in view.modes["mu"])
     return f"An angle is regular if it is near {direction}. Rows are taken as independent."

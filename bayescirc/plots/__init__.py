@@ -30,6 +30,7 @@ __all__ = [
 
 # The plots of each kind of fit. The first is its default.
 _PLOTS: dict[type[FitView], tuple[Callable[..., Any], ...]] = {
+    FitView: (trace,),
     SampleView: (circle, dots, probabilities, density, trace),
     SeriesView: (timeline, trace),
     RegressionView: (curve, residuals, trace),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,9 @@ import pandas as pd
 from bayescirc.classifier import INTERVAL, weighted_quantiles
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import require_share
-from bayescirc.laws.law import Law, blocks
+from bayescirc.laws.law import blocks
 from bayescirc.laws.structure import LABELS
+from bayescirc.models.sample import SampleModel
 from bayescirc.plots import style
 from bayescirc.plots.view import SampleView, Viewed, view_of
 
@@ -158,7 +159,7 @@ def _edges(view: SampleView, centre: float, reach: float) -> Array:
 def _predicted_counts(view: SampleView, edges: Array, draws: int = 200, repeats: int = 10) -> Array:
     rng = np.random.default_rng(0)
     masses = [
-        np.diff(Law.of(model.likelihood.family, values).cumulative(edges))
+        np.diff(cast(SampleModel, model).law(values).cumulative(edges))
         for _, model, values in view.classifier.pick(1 if view.classifier.is_point else draws, rng)
     ]
     counts = rng.binomial(view.sample.n, np.clip(masses * (draws * repeats // len(masses)), 0, 1))

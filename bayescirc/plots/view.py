@@ -15,7 +15,7 @@ from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
 from bayescirc.data.record import Record
 from bayescirc.data.sample import Sample
-from bayescirc.models.base import PointEstimate, Posterior
+from bayescirc.models.estimates import PointEstimate, Posterior
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.rows import Rows
 
@@ -28,6 +28,7 @@ class FitView:
     description: str  # of the data
     classifier: Classifier
     estimates: Sequence[PointEstimate | Posterior]  # those that bear on the labels, the best first
+    every_estimate: Sequence[PointEstimate | Posterior]
 
     @property
     def posteriors(self) -> list[Posterior]:

@@ -15,7 +15,8 @@ from bayescirc.classifier import Classifier, Draws
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import require_count, require_share
 from bayescirc.data.angles import Angles, unit_label
-from bayescirc.diagnostics import goodness
+from bayescirc.data.conversion import like_fitted
+from bayescirc.diagnostics import goodness, screen
 from bayescirc.inference.options import model_weights
 from bayescirc.laws.structure import ABSENT
 from bayescirc.models.base import Model, Problem
@@ -173,9 +174,11 @@ class Fit(Displayed, ABC):
 
         write(path, Contents(self.data, self._problem.covariates, [self._record()]))
 
-    @abstractmethod
     def view(self) -> FitView:
         """Return what plots and reports read. Its contents may change between releases."""
+        from bayescirc.plots.view import FitView
+
+        return FitView(**self._common_view())
 
     def _common_view(self) -> dict[str, Any]:
         return {
@@ -185,6 +188,7 @@ class Fit(Displayed, ABC):
             "description": self._describe_data(),
             "classifier": self._classifier,
             "estimates": self._influential(),
+            "every_estimate": self._estimates,
         }
 
     def _record(self) -> FitRecord:
@@ -222,22 +226,31 @@ class Fit(Displayed, ABC):
         each = [estimate.model.scales for estimate in self._summarised()]
         return {name: next(s[name] for s in each if name in s) for name in in_summary_order(each)}
 
-    # What a kind of data provides.
+    # What a kind of data may refine. As they stand, a row is its angle.
 
     @cached_property
     def _classifier(self) -> Classifier:
         return Classifier(self._draws())
 
-    @abstractmethod
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
         """Return the angles, the classifier's table for them, and any further columns."""
+        angles = self.data if new is None else like_fitted(new, self.data)
+        present = ~np.isnan(angles.values)
+        found = self._classifier.table(angles.radians[present], are_fitted=new is None)
+        table = np.full((len(found), len(angles)), np.nan)
+        table[:, present] = found
+        return angles, table, {}
 
-    @abstractmethod
     def _screen(self) -> list[str]:
         """Look for signs that the model does not suit the data."""
+        shares = self._best.model.components(self._typical, self._problem.rows)[1]
+        regular = (shares.argmax(axis=0) == 0).sum()
+        return screen.few_regular_warning(regular, self._problem.n, "Try another model.")
 
-    @abstractmethod
-    def _misfit(self, model: Model, values: Values) -> goodness.Misfit: ...
+    def _misfit(self, model: Model, values: Values) -> goodness.Misfit:
+        problem, rng = model.problem, np.random.default_rng(0)
+        simulated = model.simulate(goodness.repeated(values, problem.n), rng)
+        return goodness.measure_residuals(problem.angles.radians[problem.fitted], simulated)
 
     @property
     def _draws_for_labels(self) -> int:

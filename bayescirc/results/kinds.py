@@ -8,6 +8,8 @@ from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.sample import SampleProblem
 from bayescirc.models.series import SeriesProblem
 from bayescirc.results.base import Fit
+from bayescirc.results.point import PointFit
+from bayescirc.results.posterior import PosteriorFit
 from bayescirc.results.regression import RegressionPointFit, RegressionPosteriorFit
 from bayescirc.results.sample import SamplePointFit, SamplePosteriorFit
 from bayescirc.results.series import SeriesPointFit, SeriesPosteriorFit
@@ -18,10 +20,9 @@ _CLASSES: dict[type[Problem], tuple[type[Fit], type[Fit]]] = {
     SeriesProblem: (SeriesPointFit, SeriesPosteriorFit),
     RegressionProblem: (RegressionPointFit, RegressionPosteriorFit),
 }
-PROBLEMS = {problem.kind: problem for problem in _CLASSES}
 
 
 def make_fit(method: str, estimates: Sequence[Any], warnings: Sequence[str] | None = None) -> Fit:
     """Without `warnings`, the fit looks for them."""
-    point, posterior = _CLASSES[type(estimates[0].model.problem)]
+    point, posterior = _CLASSES.get(type(estimates[0].model.problem), (PointFit, PosteriorFit))
     return (posterior if method == "posterior" else point)(method, estimates, warnings)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayescirc.classifier import Draws
 from bayescirc.core.circle import Array
-from bayescirc.models.base import PointEstimate
+from bayescirc.models.estimates import PointEstimate
 from bayescirc.models.parameters import Scale, Values
 from bayescirc.output.display import Digest
 from bayescirc.results.base import Fit

@@ -13,7 +13,7 @@ from bayescirc.core.circle import Array, resultant, unwrap
 from bayescirc.core.errors import InputError, require_count
 from bayescirc.diagnostics.inference_data import to_idata
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, model_weights
-from bayescirc.models.base import Posterior
+from bayescirc.models.estimates import Posterior
 from bayescirc.models.parameters import Values, take
 from bayescirc.output.display import Digest
 from bayescirc.results.base import Fit
@@ -164,7 +164,7 @@ class PosteriorFit(Fit):
         """The draw nearest the medians: the medians themselves need not fit together."""
         model, distances = self._best.model, np.zeros(self._best.stats["lp"].size)
         for name, draws in model.quantities(self._best.values).items():
-            if name not in model.held:
+            if not model.scales[name].is_held:
                 linear = draws if model.scales[name].wraps_from is None else unwrap(draws)
                 distances += (linear.argsort().argsort() - len(draws) / 2) ** 2
         return take(self._best.values, [np.argmin(distances)])
@@ -178,7 +178,7 @@ class PosteriorFit(Fit):
             sd = np.sqrt(weights @ (draws - weights @ draws) ** 2)
             ends = weighted_quantiles(draws, weights, [(1 - prob) / 2, (1 + prob) / 2])
             checks = [e.diagnostics.get(name, (np.nan,) * 3) for e in self._influential()]
-            is_held = name in self._best.model.held
+            is_held = self._scales[name].is_held
             rows[name] = [np.nan] * 6 if is_held else [sd, *ends, *compat.worst_convergence(checks)]
         return rows
 

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.data.angles import Angles
-from bayescirc.models.base import PointEstimate, Posterior, Problem
+from bayescirc.models.base import Problem
+from bayescirc.models.estimates import PointEstimate, Posterior
 from bayescirc.models.priors import Priors
 
 
