@@ -51,12 +51,15 @@ class Plan:
 
     def run(self, problem: Problem) -> Fit:
         optimiser, method = Optimiser(), self.options.method
-        models = problem.contenders(self.models, optimiser.maximum)
-        if method != "posterior":
-            return make_fit(method, point_estimates(optimiser, models, method))
-        from bayescirc.inference.posterior import sample_posteriors
+        models = problem.contenders(self.models, optimiser.maximum, is_point=method != "posterior")
+        estimates: Sequence[Any]
+        if method == "posterior":
+            from bayescirc.inference.posterior import sample_posteriors
 
-        return make_fit(method, sample_posteriors(optimiser, models, self.options))
+            estimates = sample_posteriors(optimiser, models, self.options)
+        else:
+            estimates = point_estimates(optimiser, models, method)
+        return make_fit(method, [*map(problem.settled, estimates)])
 
     def run_aloud(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Any:
         """Run for a user, who is told of each doubt as soon as it is known."""

@@ -24,7 +24,7 @@ def log_evidence(
     each chain shapes the proposal and the second half enters the estimate: using one draw for
     both would bias it.
     """
-    size, landscape = model.space.size, Landscape(model, "density")
+    size, landscape = model.space.size, Landscape(model, "mass")
     middle, directions = x.mean(axis=(0, 1)), model.space.directions
     middle[directions] = np.angle(np.exp(1j * x[..., directions]).mean(axis=(0, 1)))
     chart = Chart.around(model.space, middle)

@@ -55,7 +55,7 @@ class _Draws(NamedTuple):
 class _Sampler:
     def __init__(self, summits: Sequence[Summit], rng: np.random.Generator) -> None:
         self.summit, self.rng, self.model = summits[0], rng, summits[0].landscape.model
-        self.landscape, self.mixture = Landscape(self.model, "density"), Proposal.around(summits)
+        self.landscape, self.mixture = Landscape(self.model, "mass"), Proposal.around(summits)
         self.rounds: list[tuple[Proposal, _Draws]] = []
 
     def draw(self, count: int) -> _Draws:

@@ -14,9 +14,8 @@ from bayescirc.laws.law import blocks
 from bayescirc.models.base import Data, Model
 from bayescirc.models.parameters import Layout, Prior, Values, lifted
 
-# "mode" is the posterior density of the variables, and "mass" that of the coordinates. "density"
-# is that too, but without integrating any latent parameters out.
-Height = Literal["likelihood", "mode", "mass", "density"]
+# "mode" is the posterior density of the variables, and "mass" that of the coordinates.
+Height = Literal["likelihood", "mode", "mass"]
 # So many draws × rows at a time stay in the processor's cache.
 _BLOCK = 40_000
 # A pass through dependent rows is quickest for several draws at once.
@@ -33,9 +32,8 @@ class Landscape:
     def __init__(self, model: Model, height: Height) -> None:
         self.model, self.height = model, height
         self.prior = model.space.prior(jacobian=height != "mode")
-        self.latent = None if height == "density" else model.latent
-        if height == "likelihood":  # the prior of latent parameters is part of it
-            precision = 1.0 * model.space.mask(*self.latent.names if self.latent else ())
+        if height == "likelihood":
+            precision = 1.0 * model.space.latent
             self.prior = Prior(0 * precision, precision, 0 * precision, 0 * precision, 0.0)
 
     def __call__(self, x: Array) -> Array:
@@ -43,16 +41,12 @@ class Landscape:
         size = _BLOCK // self.model.size if self.model.rows_are_independent else _DRAWS_IN_A_PASS
         parts = [x[block] for block in blocks(len(x), 1, size)]
         values = np.concatenate([[], *on_threads(self.model.likelihood, parts)])
-        values += self.prior.log_density(x)
-        return values + self.latent.log_width(x)[0] if self.latent else values
+        return values + self.prior.log_density(x)
 
     def with_gradient(self, x: Array) -> tuple[float, Array]:
         """Return the value and the gradient at one point."""
         value, gradient = self._differentiated(x)
-        if not self.latent:
-            return float(value), gradient
-        (width,), (slopes,) = self.latent.log_width(x[None])
-        return float(value + width), gradient + slopes
+        return float(value), gradient
 
     def at(self, x: Array) -> Values:
         return self.model.values(x[None])

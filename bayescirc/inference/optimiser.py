@@ -100,12 +100,12 @@ class Optimiser:
     """The summits of the models of one problem. Each is found once, and seeds the larger models."""
 
     def __init__(self) -> None:
-        self._summits: dict[tuple[str, Height], list[Summit]] = {}
-        self._best: dict[tuple[str, Height], tuple[Summit, str]] = {}
+        self._summits: dict[tuple[type, str, Height], list[Summit]] = {}
+        self._best: dict[tuple[type, str, Height], tuple[Summit, str]] = {}
 
     def summits(self, model: Model, height: Height) -> list[Summit]:
         """Climb roughly from every start. The highest end comes first."""
-        if (key := (model.name, height)) not in self._summits:
+        if (key := (type(model), model.name, height)) not in self._summits:
             one = partial(climb, Landscape(model, height), rough=True)
             ends = on_threads(one, self.starts(model), if_=model.size > _WORTH_THREADS)
             self._summits[key] = sorted(ends, key=lambda summit: -summit.value)
@@ -117,7 +117,7 @@ class Optimiser:
 
     def best(self, model: Model, height: Height) -> tuple[Summit, str]:
         """Return the highest summit without a flaw; if there is none, the highest with its flaw."""
-        if (key := (model.name, height)) not in self._best:
+        if (key := (type(model), model.name, height)) not in self._best:
             best, first, summits = None, np.nan, self.summits(model, height)
             for rough in summits:
                 # Only a start that ended close behind, and somewhere else, could still win.

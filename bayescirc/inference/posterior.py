@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayescirc.core import compat
-from bayescirc.core.circle import Array, unwrap
+from bayescirc.core.circle import unwrap
 from bayescirc.core.executors import one_blas_thread
 from bayescirc.core.progress import progress_bar, quiet
 from bayescirc.inference.importance import MOST_PARAMETERS, sample_by_importance
@@ -20,13 +20,15 @@ from bayescirc.inference.regions import Region, combine, gather
 from bayescirc.inference.rivals import competitive_summits
 from bayescirc.models.base import Model
 from bayescirc.models.estimates import Posterior
+from bayescirc.models.parameters import Values
 
 # The first and the second attempt of NUTS, while the user has set none of their settings.
 _USUAL, _CAREFUL = Effort(1000, 400, 0.85), Effort(3000, 1000, 0.99)
 # For a model that Laplace's approximation puts this far behind the best, in log evidence.
 _BRIEF, _FAR_BEHIND = Effort(100, 60, 0.85, maxdepth=4), 5.0
-# Above so many rows each evaluation is dear, and a chain has fewer draws.
+# Above so many terms, a chain has fewer draws; and each evaluation counts as dear.
 _DRAWS_ABOVE = {25_000: 350, 2000: 500}
+_DEAR = 1000
 # A summit that holds less of its model's posterior than this is not checked for convergence.
 _MINOR_REGION = 0.1
 _MAX_R_HAT, _MIN_ESS, _MAX_DIVERGENT = 1.01, 400, 0.001
@@ -68,13 +70,13 @@ def _attempts(
     rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode())])
     chosen = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
     chosen = {name: value for name, value in chosen.items() if value is not None}
-    is_small = model.space.size <= MOST_PARAMETERS and not model.latent
+    is_small = model.space.size <= MOST_PARAMETERS
     can_weigh = is_small and chosen.keys() <= {"draws"}
     fewer = [draws for rows, draws in _DRAWS_ABOVE.items() if model.size > rows and is_small]
     usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**chosen)
 
     def attempt(effort: Effort, *, weighs: bool) -> Posterior:
-        shape, is_dear = (options.chains, effort.draws), bool(fewer) or effort is _BRIEF
+        shape, is_dear = (options.chains, effort.draws), model.size > _DEAR or effort is _BRIEF
         if weighs and (found := sample_by_importance(summits, shape, rng, is_dear=is_dear)):
             return _posterior(summits, [found], shape, rng)
         runs = [run_chains(summit, effort, options.chains, rng, bars=bars) for summit in summits]
@@ -97,25 +99,30 @@ def _posterior(
     model = summits[0].landscape.model
     weights = model_weights([region.log_evidence for region in regions])
     chains = combine(regions, weights, shape, rng)
-    checked = [r for r, weight in zip(regions, weights, strict=True) if weight >= _MINOR_REGION]
     x = model.symmetry.canonical(chains.x.reshape(-1, model.space.size), summits[0].x)
+    values = model.values(x)
+    checked = [r for r, weight in zip(regions, weights, strict=True) if weight >= _MINOR_REGION]
+    each = (
+        _diagnose(model, values if x is chains.x else model.values(np.vstack(x)), len(x))
+        for x in (region.chains.x for region in checked)
+    )
     posterior = Posterior(
         model,
-        model.values(x),
+        values,
         chains.stats,
-        _worst([_diagnose(model, region.chains.x) for region in checked]),
+        _worst([*each]),
         float(np.logaddexp.reduce([region.log_evidence for region in regions])),
         float(np.linalg.norm(weights * [region.error for region in regions])),
     )
     return replace(posterior, warnings=_faults(posterior))
 
 
-def _diagnose(model: Model, x: Array) -> Diagnostics:
+def _diagnose(model: Model, values: Values, chains: int) -> Diagnostics:
     diagnostics = {}
-    for name, draws in model.quantities(model.values(x.reshape(-1, x.shape[-1]))).items():
+    for name, draws in model.quantities(values).items():
         if not model.scales[name].is_held:
             linear = draws if model.scales[name].wraps_from is None else unwrap(draws)
-            diagnostics[name] = compat.convergence(linear.reshape(x.shape[:2]))
+            diagnostics[name] = compat.convergence(linear.reshape(chains, -1))
     return diagnostics
 
 

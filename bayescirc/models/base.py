@@ -17,7 +17,7 @@ from bayescirc.laws.contaminated import normalise
 from bayescirc.laws.structure import LABELS
 from bayescirc.models.parameters import Parameter, Scale, Space, Values, lifted
 from bayescirc.models.priors import Priors
-from bayescirc.models.traits import FastPath, Latent, Symmetry
+from bayescirc.models.traits import FastPath, Symmetry
 
 Maximum = Callable[["Model"], tuple[Values, float]]
 # What a density reads: arrays and floats, and hashable settings. Dicts and tuples may nest them.
@@ -44,9 +44,13 @@ class Problem(ABC):
     @abstractmethod
     def model(self, name: str) -> Model: ...
 
-    def contenders(self, names: Sequence[str], maximum: Maximum) -> list[Model]:
+    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
         """Make the models that are worth fitting. `maximum` fits any by ML."""
         return [self.model(name) for name in names]
+
+    def settled(self, estimate: Any) -> Any:
+        """If a contender only stood in for one of the models, give its estimate to that model."""
+        return estimate
 
     def settings(self) -> dict[str, Any]:
         """Return the constructor's keywords as JSON values, with what was detected filled in."""
@@ -84,7 +88,6 @@ class Model(ABC):
     labels: ClassVar[tuple[str, ...]] = LABELS
     rows_are_independent: ClassVar[bool] = True
     fast_path: FastPath | None = None
-    latent: Latent | None = None
     symmetry = Symmetry()
 
     def __init__(self, problem: Problem, name: str) -> None:
@@ -144,7 +147,7 @@ class Model(ABC):
             self.name
         )
 
-    def smaller(self) -> list[Model]:
+    def smaller(self) -> Sequence[Model]:
         """List the models that are limits of this one."""
         return []
 
@@ -173,9 +176,7 @@ class Model(ABC):
 
     @property
     def n_free(self) -> int:
-        return self.space.size - int(
-            self.space.mask(*self.latent.names).sum() if self.latent else 0
-        )
+        return self.space.size - int(self.space.latent.sum())
 
     def values(self, x: Array) -> Values:
         """Turn (draw, coordinate) into values."""

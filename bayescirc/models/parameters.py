@@ -52,6 +52,8 @@ class Parameter:
     length: int | None = None  # of a vector
     # Models that differ only in what is switched off share one compiled graph. A share is then 0.
     is_off: bool = False
+    # The prior of a random effect is part of the likelihood, and it does not count in the AIC.
+    is_latent: bool = False
     scale: ClassVar[Scale] = Scale()
 
     @property
@@ -174,6 +176,10 @@ class Space:
                 np.log(shares / (1 - shares)),
             ]
         )
+
+    @property
+    def latent(self) -> np.ndarray:
+        return self.mask(*(name for name, p in self.parameters.items() if p.is_latent))
 
     def mask(self, *parts: str | slice) -> np.ndarray:
         """Mark the coordinates of some parameters, of those that there are."""

@@ -32,15 +32,6 @@ class FastPath(Protocol):
         """Climb roughly to the nearest maximum."""
 
 
-class Latent(Protocol):
-    """Standard normal parameters that a maximum integrates out."""
-
-    names: tuple[str, ...]
-
-    def log_width(self, x: Array) -> tuple[Array, Array]:
-        """Return the log volume of their peak at each row of `x`, and its gradient."""
-
-
 class Symmetry:
     """The points of a model's space that give the same law. By default there is one."""
 

@@ -14,7 +14,7 @@ def assert_sampled_density_is_public(fit):
     space, summit = model.space, model.coordinates(estimate.values)[0]
     summit[space.betas] = summit[space.betas].clip(-3, 3)
     summit[space.normals] = summit[space.normals].clip(-9, 9)
-    chart, landscape = Chart.around(space, summit), Landscape(model, "density")
+    chart, landscape = Chart.around(space, summit), Landscape(model, "mass")
     public = built.compile_fn([built.logp(), built.dlogp()], mode="FAST_COMPILE")
     declared = np.concatenate([np.arange(space.size)[space.slices[n]] for n in space.parameters])
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -109,7 +109,9 @@ class Formulas:
                 declared.append(Normal(f"scaled_{name}_slope", 0.0, 1.0, length=numbers))
         typical = [heading_sd if pool.target == HEADING else _TYPICAL_SD for pool in self.pools]
         declared.append(Normal("log_sd", np.log(typical), 1.0, length=len(typical)))
-        declared.append(Normal("deviate", 0.0, 1.0, length=len(self.coding.pool_of_group)))
+        declared.append(
+            Normal("deviate", 0.0, 1.0, length=len(self.coding.pool_of_group), is_latent=True)
+        )
         return declared + [p for p in constants if p not in declared]
 
     def scales(self, constants: Mapping[str, Scale]) -> dict[str, Scale]:
@@ -136,9 +138,21 @@ class Formulas:
             scale = Scale(angular=pool.target == HEADING)
             prefix = "" if scale.angular else f"{self._linked(pool.target)}: "
             scales[f"{prefix}sd({pool.name})"] = scale._replace(low=0.0).at("sd", j)
+            effect = TURN if scale.angular else scale
             for k, group in enumerate(pool.groups, pool.first):
-                scales[f"{prefix}1|{pool.name}[{group}]"] = scale.at("effect", k)
+                scales[f"{prefix}1|{pool.name}[{group}]"] = effect.at("effect", k)
         return scales
+
+    def memberships(
+        self, terms: Mapping[str, Terms] | None = None
+    ) -> Iterator[tuple[Pool, np.ndarray, Array]]:
+        """Yield each pool with the members and the loadings of some rows; by default the fitted."""
+        own = (terms or self.fitted).values()
+        members, loadings = (
+            np.vstack([t.members for t in own]),
+            np.vstack([t.loadings for t in own]),
+        )
+        return zip(self.pools, members, loadings, strict=True)
 
     def unseen_variance(self, sd: Array, terms: Mapping[str, Terms], parameter: str) -> Array:
         """Return what a parameter's predictor varies by in each row whose group was not fitted."""

@@ -43,6 +43,9 @@ class Terms(NamedTuple):
     def take(self, rows: Any) -> Terms:
         return Terms(*(array[..., rows] for array in self))
 
+    def effects(self, values: Mapping[str, Any]) -> Any:
+        return (values["effect"][..., self.members] * self.loadings).sum(axis=-2)
+
     def in_no_group(self) -> Terms:
         """Put every row at the middle of each pool."""
         return self._replace(loadings=0 * self.loadings, unseen=0 * self.unseen)
@@ -156,6 +159,7 @@ class Coding(NamedTuple):
             values |= predictor.derive(variables)
         if "log_sd" in variables:
             values["sd"] = xp.exp(variables["log_sd"])
+        if "deviate" in variables:
             values["effect"] = variables["deviate"] * values["sd"][..., self.pool_of_group]
         return values
 
@@ -165,6 +169,7 @@ class Coding(NamedTuple):
             variables |= predictor.underive(values)
         if "sd" in values:
             variables["log_sd"] = np.log(values["sd"])
+        if "effect" in values:
             variables["deviate"] = values["effect"] / values["sd"][:, self.pool_of_group]
         return variables
 
@@ -174,7 +179,7 @@ class Coding(NamedTuple):
         for name, predictor in self.predictors.items():
             linear, own = predictor.linear(values, terms[name]), terms[name]
             if predictor.is_pooled:
-                linear = linear + (values["effect"][..., own.members] * own.loadings).sum(axis=-2)
+                linear = linear + own.effects(values)
             if isinstance(predictor, Predictor):
                 linear = predictor.link.inverse(linear)
             predicted[name] = linear

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,17 @@ from bayescirc.core import xp
 from bayescirc.core.circle import Array
 from bayescirc.data.rounding import Grid
 from bayescirc.laws.cells import Cells
+from bayescirc.laws.contaminated import log_components, normalise
 from bayescirc.laws.structure import ABSENT, Structure
 from bayescirc.models import contamination
 from bayescirc.models.base import Data, Model
 from bayescirc.models.contaminated import ContaminatedModel
 from bayescirc.models.parameters import POSITIVE, Normal, Parameter, Scale, Values, lifted
-from bayescirc.models.regression.pooling import Deviates
+from bayescirc.models.regression.pooling import Grouping, information
+from bayescirc.models.regression.population import population
 from bayescirc.models.regression.prepared import PreparedTable
 from bayescirc.models.regression.rows import Rows
-from bayescirc.models.regression.starts import starts
+from bayescirc.models.regression.starts import off_the_edges, starts
 
 _LARGEST_REPLICATE = 1000
 # No instrument is as precise as this: the reference is running through a few rows exactly.
@@ -35,10 +37,6 @@ class RegressionModel(ContaminatedModel):
     def __init__(self, problem: PreparedTable, structure: Structure, rows: Rows) -> None:
         super().__init__(problem, structure.name)
         self.structure, self.rows, self.formulas = structure, rows, problem.formulas
-        self.latent = Deviates(self, self.formulas, rows) if self.formulas.pools else None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.problem, self.structure, self.rows)
 
     def parameters(self) -> list[Parameter]:
         priors = self.problem.priors
@@ -46,10 +44,11 @@ class RegressionModel(ContaminatedModel):
             Normal("log_kappa", *priors.log_kappa),
             *contamination.parameters(self.structure, priors),
         ]
-        return self.formulas.parameters(constants, self._typical_sd() if self.latent else 0.0)
+        return self.formulas.parameters(
+            constants, self._typical_sd() if self.formulas.pools else 0.0
+        )
 
     def data(self, rows: Rows) -> Data:
-        is_unseen = rows.terms["mu"].unseen.any()
         return {
             "family": self.structure.family,
             "cells": Cells.of(self.problem.step),
@@ -57,12 +56,29 @@ class RegressionModel(ContaminatedModel):
             "angles": rows.radians,
             "offset": rows.offset,
             "terms": rows.terms,
-            "unseen": partial(self.new_group_variance, rows=rows) if is_unseen else None,
         }
 
     @cached_property
     def fitted_data(self) -> Data:
-        return self.data(self.rows)
+        pools = [
+            (pool.target, np.square(loadings), Grouping.of(members))
+            for pool, members, loadings in self.formulas.memberships(self.rows.terms)
+        ]
+        return self.data(self.rows) | {"pools": tuple(pools)}
+
+    @classmethod
+    def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
+        """Integrate pooled effects out by Laplace's method, so that their spread has a maximum.
+
+        That takes each row's expected information, and the pools as independent.
+        """
+        total = super().log_likelihood(values, data)
+        if data["pools"]:
+            law = cls.rowwise(values | {"effect": xp.zeros_like(values["effect"])}, data)
+            for j, (parameter, squares, grouping) in enumerate(data["pools"]):
+                known = grouping.sums(information(parameter, law) * squares)
+                total -= xp.log1p(xp.square(values["sd"][..., j, None]) * known).sum(axis=-1) / 2
+        return total
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
@@ -75,8 +91,6 @@ class RegressionModel(ContaminatedModel):
     def rowwise(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
         law = data["coding"].predict(values, data["terms"])
         law["mu"] = law["mu"] + data["offset"] + xp.zeros_like(values["kappa_intercept"])
-        if data["unseen"]:
-            law["kappa"] = 1 / (1 / law["kappa"] + data["unseen"](values))
         return law | {name: values[name] for name in ABSENT if name in values}
 
     @property
@@ -87,9 +101,26 @@ class RegressionModel(ContaminatedModel):
         for variables in starts(self, self.problem, maximum):
             yield self.values(self.space.coordinates(variables))
 
+    def off_the_edges(self, values: Values) -> Values:
+        return self.values(self.space.coordinates(off_the_edges(self, values)))
+
+    def components(self, values: Values, rows: Rows) -> tuple[Array, Array]:
+        """Average over the population for the rows of groups that were not fitted."""
+        if not any(terms.unseen.any() for terms in rows.terms.values()):
+            return super().components(values, rows)
+        data, logs = self.data(rows), []
+        for log_weight, law in population(
+            self.formulas, values, rows, self.law(values, rows).values
+        ):
+            parts = log_components(data["family"], rows.radians, law, data["cells"])
+            logs.append({label: log_weight + part for label, part in parts.items()})
+        return normalise(
+            {label: xp.log_sum(each[label] for each in logs) for label in logs[0]}, self.labels
+        )
+
     def predictors(self, values: Values, rows: Rows) -> tuple[Array, Array]:
         """Return each row's direction and kappa. A group that was not fitted has no effect."""
-        law = self.rowwise(lifted(values), self.data(rows) | {"unseen": None})
+        law = self.rowwise(lifted(values), self.data(rows))
         return law["mu"], law["kappa"]
 
     def new_group_variance(self, values: Values, rows: Rows) -> Array | float:
@@ -100,7 +131,7 @@ class RegressionModel(ContaminatedModel):
 
     def replicate(self, values: Values, rng: np.random.Generator) -> RegressionModel:
         # Fewer rows would leave groups empty.
-        rows = self.rows if self.latent else self.rows.thinned(_LARGEST_REPLICATE)
+        rows = self.rows if self.formulas.pools else self.rows.thinned(_LARGEST_REPLICATE)
         radians = self.grid.round(self.law(values, rows).draw(len(rows), rng))[0]
         return RegressionModel(self.problem, self.structure, replace(rows, radians=radians))
 
@@ -116,7 +147,7 @@ class RegressionModel(ContaminatedModel):
             widths[space.mask("log_sd", "deviate")] = (len(self.rows) / groups) ** 0.5
         return widths
 
-    def smaller(self) -> list[Model]:
+    def smaller(self) -> Sequence[RegressionModel]:
         return [RegressionModel(self.problem, s, self.rows) for s in self.structure.smaller()]
 
     def flaw(self, values: Values, *, is_point: bool) -> str:
@@ -140,10 +171,3 @@ class RegressionModel(ContaminatedModel):
         """Groups are expected to differ by about half the scatter of all the rows."""
         scatter = np.median(np.abs(self.problem.guesses[0].residuals)) / 0.6745
         return float(np.clip(scatter / 2, max(self.problem.step / 4, 1e-7), 0.4))
-
-
-class RegressionProblem(PreparedTable):
-    kind = "regression"
-
-    def model(self, name: str) -> RegressionModel:
-        return RegressionModel(self, Structure.named(name), self.rows)

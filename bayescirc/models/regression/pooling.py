@@ -1,66 +1,141 @@
-"""Integrate the groups' effects out by Laplace's method, so that their spread has a maximum."""
+"""What the rows of each group say of its effect: sums by group, and a normal approximation."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from bayescirc.core.circle import Array
-from bayescirc.models.contaminated import ContaminatedModel
-from bayescirc.models.formula import Formulas
-from bayescirc.models.regression.rows import Rows
-
-_DEPENDS_ON = (
-    "log_kappa",
-    "scaled_kappa_slope",
-    "log_sd",
-    "delta_u",
-    "mild_share",
-    "log_eta_minus_one",
-)
-_STEP = 1e-4
+from bayescirc.core import xp
+from bayescirc.core.circle import TWO_PI, Array
+from bayescirc.laws import WRAPPED_NORMAL
+from bayescirc.models.formula import Coding, Formulas, Pool, Terms
+from bayescirc.models.parameters import Values, lifted
 
 
-class Deviates:
-    names: tuple[str, ...] = ("deviate",)
+class Grouping(NamedTuple):
+    """Sums over the rows of each group, along the last axis."""
 
-    def __init__(self, model: ContaminatedModel, formulas: Formulas, rows: Rows) -> None:
-        self.model, self.formulas, self.rows = model, formulas, rows
+    order: np.ndarray
+    ends: np.ndarray
 
-    def log_width(self, x: Array) -> tuple[Array, Array]:
-        """Return the log volume that the data leave to the deviates, and its gradient."""
-        moving = np.flatnonzero(self.model.space.mask(*_DEPENDS_ON))
-        steps = _STEP * np.eye(self.model.space.size)[moving]
-        values, gradients = np.empty(len(x)), np.zeros(x.shape)
-        for i, point in enumerate(x):
-            around = _log_width(
-                self.model, self.formulas, self.rows, point + np.vstack([steps, -steps])
-            )
-            up, down = np.split(around, 2)
-            values[i], gradients[i, moving] = around.mean(), (up - down) / (2 * _STEP)
-        return values, gradients
+    @classmethod
+    def of(cls, members: np.ndarray) -> Grouping:
+        """Every group from the lowest member to the highest must have a row."""
+        counts = np.bincount(members - members.min())
+        return cls(np.argsort(members, kind="stable"), counts.cumsum() - 1)
+
+    def sums(self, by_row: Any) -> Any:
+        running = by_row[..., self.order].cumsum(axis=-1)[..., self.ends]
+        return xp.concatenate([running[..., :1], running[..., 1:] - running[..., :-1]], axis=-1)
 
 
-def _log_width(model: ContaminatedModel, formulas: Formulas, rows: Rows, x: Array) -> Array:
-    """Use each row's expected information, and take the pools as independent."""
-    values, family = model.values(x), model.structure.family
-    kappa = np.exp(np.clip(values["kappa_intercept"], -40, 40))[:, None]
-    if "kappa_slope" in values:
-        logs = (
-            values["kappa_intercept"][:, None] + values["kappa_slope"] @ rows.terms["kappa"].numbers
+def information(parameter: str, law: Mapping[str, Any]) -> Any:
+    """Return roughly what one row is expected to say of a parameter's predictor."""
+    kappa, gross, mild = law["kappa"], law.get("delta_u", 0.0), law.get("delta_c", 0.0)
+    if parameter == "kappa":
+        return (1 - gross) / 2
+    length = kappa / (0.5 + xp.sqrt(xp.square(kappa) + 2.25))  # the mean resultant's
+    if parameter == "mu":  # a mild row counts as its lower concentration says
+        return (1 - gross - mild + mild / law.get("eta", 1.0)) * kappa * length
+    return gross * (1 - gross) * xp.square(length)
+
+
+class Centring(NamedTuple):
+    """Where each effect lies, given the other parameters, were its likelihood normal.
+
+    A group's rows fix its own level, not its distance from the population's. So a `place` is the
+    effect plus the other terms in one typical row of the group, its anchor.
+    """
+
+    place: Array
+    information: Array
+    is_circular: np.ndarray
+    anchors: dict[str, Terms]
+    follows: dict[str, Array]  # by parameter: 1 where an effect adds to that anchor's predictor
+
+    @classmethod
+    def at(cls, formulas: Formulas, values: Values, by_row: Callable[[Values], Array]) -> Centring:
+        """Take differences of the rows' log-densities about a maximum."""
+        pool_of_group, effect = formulas.coding.pool_of_group, values["effect"][0]
+        slope, curvature, leads, is_level = np.zeros((4, len(effect)))
+        rows, kappa = np.zeros(len(effect), int), np.exp(np.max(values["kappa_intercept"]))
+        memberships = [*formulas.memberships()]
+        leaders = _leaders(memberships, values["sd"][0])
+        for j, (pool, members, loadings) in enumerate(memberships):
+            own, leader = pool_of_group == j, leaders.get(j)
+            rows[own] = _typical_rows(formulas.fitted[pool.target], members, loadings)
+            is_level[own] = (leader is not None) & (loadings[rows[own]] == 1)
+            leads[own] = is_level[own] * (leader == j)
+            if leader not in (None, j) and _is_nested(memberships[leader][1], members):
+                continue  # its rows speak through the leader's groups alone
+            step = 0.02 / np.abs(loadings).max() / (1 + kappa * (pool.target == "mu")) ** 0.5
+            moved = (values | {"effect": (effect + way * step * own)[None]} for way in (-1, 0, 1))
+            down, middle, up = (Grouping.of(members).sums(by_row(each)[0]) for each in moved)
+            slope[own] = (up - down) / (2 * step)
+            curvature[own] = (2 * middle - up - down) / step**2
+        # Where a group's rows disagree there is no peak, and the population must stand in.
+        curvature = np.maximum(curvature, np.maximum(np.abs(slope) / np.pi, 1e-3))
+        targets = np.array([pool.target for pool in formulas.pools])[pool_of_group]
+        anchors, follows = {}, {}
+        for name in dict.fromkeys(targets.tolist()):
+            terms, follows[name] = formulas.fitted[name].take(rows), leads * (targets == name)
+            anchors[name] = terms._replace(loadings=terms.loadings * (1 - leads[terms.members]))
+        found = cls(
+            effect + slope / curvature,
+            curvature,
+            (targets == "mu") & (is_level > 0),
+            anchors,
+            follows,
         )
-        kappa = np.exp(np.clip(logs, -40, 40))
-    none = np.zeros(len(x))
-    mild, gross = values.get("delta_c", none), values.get("delta_u", none)
-    # A row near the reference counts in full, and a mild one as its lower concentration says.
-    share = (1 - gross - mild + mild / values.get("eta", 1.0))[:, None]
-    on_mean = share * kappa * family.mean_resultant_length(kappa) / (1 + family.has_heavy_tails)
-    total = np.zeros(len(x))
-    groups = np.vstack([terms.members for terms in rows.terms.values()])
-    for pool, members, sd in zip(formulas.pools, groups, values["sd"].T, strict=True):
-        each = (1 - gross[:, None]) / 2 if pool.target == "kappa" else on_mean
-        if each.shape[1] == 1:
-            information = each * np.bincount(members)
-        else:
-            information = np.array([np.bincount(members, row) for row in each])
-        total -= np.log1p(sd[:, None] ** 2 * information).sum(axis=1) / 2
-    return total
+        return found._replace(place=found.place + found._fixed(lifted(values), formulas.coding)[0])
+
+    def normal(self, values: Mapping[str, Any], coding: Coding) -> tuple[Any, Any]:
+        """Return each effect's mean and standard deviation, for `lifted` values."""
+        variance = xp.square(values["sd"][..., coding.pool_of_group])
+        gap, shrunk = (
+            self.place - self._fixed(values, coding),
+            1 / (1 + variance * self.information),
+        )
+        turned = xp.arctan2((1 - shrunk) * xp.sin(gap), (1 - shrunk) * xp.cos(gap) + shrunk)
+        return xp.where(self.is_circular, turned, (1 - shrunk) * gap), xp.sqrt(variance * shrunk)
+
+    def log_prior(self, effect: Any, sd: Any) -> Any:
+        """A direction's effect is a wrapped normal, so no effect is tied to one winding."""
+        normal = -xp.square(effect / sd) / 2 - xp.log(sd * TWO_PI**0.5)
+        return xp.where(self.is_circular, WRAPPED_NORMAL.logp(effect, 1 / xp.square(sd)), normal)
+
+    def _fixed(self, values: Mapping[str, Any], coding: Coding) -> Any:
+        total = xp.zeros_like(values["sd"][..., 0, None])
+        for name, anchors in self.anchors.items():
+            linear = coding.predictors[name].linear(values, anchors)
+            others = anchors.effects(values) if "effect" in values else 0.0
+            total = total + self.follows[name] * (linear + others)
+        return total
+
+
+def _leaders(memberships: list[tuple[Pool, np.ndarray, Array]], sd: Array) -> dict[int, int]:
+    """For each pool of levels, find the widest on the same rows: it takes up any shift."""
+    levels = [
+        j for j, (_, _, loadings) in enumerate(memberships) if np.isin(loadings, (0, 1)).all()
+    ]
+
+    def overlap(j: int, k: int) -> bool:
+        (first, _, own), (second, _, other) = memberships[j], memberships[k]
+        return first.target == second.target and bool(own @ other)
+
+    return {j: max((k for k in levels if overlap(j, k)), key=sd.__getitem__) for j in levels}
+
+
+def _is_nested(inner: np.ndarray, outer: np.ndarray) -> bool:
+    return np.unique([inner, outer], axis=1).shape[1] == len(np.unique(inner))
+
+
+def _typical_rows(terms: Terms, members: np.ndarray, loadings: Array) -> np.ndarray:
+    """Find in each group the row nearest its mean, of those that its effect bears on."""
+    design, groups = np.vstack([terms.levels, terms.numbers]), Grouping.of(members)
+    design = design / (design.std(axis=1, keepdims=True) + 1e-300)
+    means = groups.sums(design) / groups.sums(np.ones(len(members)))
+    distances = np.square(design - means[:, members - members.min()]).sum(axis=0)
+    return np.lexsort((distances, loadings == 0, members))[np.append(0, groups.ends[:-1] + 1)]

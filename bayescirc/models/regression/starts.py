@@ -28,13 +28,7 @@ def starts(
     """Yield variables."""
     n = problem.n
     for smaller in model.smaller()[-2:]:
-        values = maximum(smaller)
-        variables = model.underive(values)
-        variables["log_kappa"] = np.clip(variables["log_kappa"], -3, 30)
-        inside = contamination.inside(
-            values, model.structure, np.exp(variables["log_kappa"].item()), n
-        )
-        yield _with_spread(model, variables | contamination.underive(inside))
+        yield off_the_edges(model, maximum(smaller))
     for guess in problem.guesses:
         for variables in _from_guess(model, problem, guess):
             yield variables
@@ -81,12 +75,18 @@ def _from_guess(model: ContaminatedModel, problem: PreparedTable, guess: Guess) 
         )
 
 
-def _with_spread(model: Model, variables: Values) -> Values:
-    """Move a spread of 0 off its edge, where the slope by it vanishes."""
-    if "log_sd" not in model.space.parameters:
-        return variables
-    prior: Any = model.space.parameters["log_sd"]
-    return variables | {"log_sd": np.maximum(variables["log_sd"], prior.mean - 1)}
+def off_the_edges(model: ContaminatedModel, values: Values) -> Values:
+    """Return variables from which a climb can start. At an edge, the slope by each vanishes."""
+    variables = model.underive(values)
+    variables["log_kappa"] = np.clip(variables["log_kappa"], -3, 30)
+    kappa = np.exp(variables["log_kappa"].max())
+    variables |= contamination.underive(
+        contamination.inside(values, model.structure, kappa, model.problem.n)
+    )
+    if "log_sd" in model.space.parameters:
+        prior: Any = model.space.parameters["log_sd"]
+        variables["log_sd"] = np.maximum(variables["log_sd"], prior.mean - 1)
+    return variables
 
 
 def _maximum_of_sample(model: Model) -> Values:

@@ -21,7 +21,7 @@ class SampleProblem(PreparedSample):
         structure = Structure.named(name)
         return (SampleModel if structure.modes == 1 else ModesModel)(self, structure)
 
-    def contenders(self, names: Sequence[str], maximum: Maximum) -> list[Model]:
+    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
         """Where counts of modes compete, keep those whose modes are sound peaks of their own."""
         models = [self.model(name) for name in names]
         counts = sorted({model.structure.modes for model in models})

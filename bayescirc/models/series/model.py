@@ -76,7 +76,7 @@ class SeriesProblem(Problem):
     def model(self, name: str) -> SeriesModel:
         return SeriesModel(self, name)
 
-    def contenders(self, names: Sequence[str], maximum: Maximum) -> list[Model]:
+    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
         """Keep only as many regimes as BIC supports.
 
         A spare regime could copy either neighbour, and chains do not travel between those modes.

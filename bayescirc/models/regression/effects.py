@@ -1,0 +1,198 @@
+"""Stand-ins for a pooled regression while it is fitted. They have its name and its values.
+
+As it is written, each effect is a normal deviate that a climb or a chain keeps on one winding of
+the circle. These integrate the effects out, or sample each on a circle of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from bayescirc.core import xp
+from bayescirc.core.circle import TWO_PI, Array, signed
+from bayescirc.laws.law import blocks
+from bayescirc.models.base import Data, Maximum, Model
+from bayescirc.models.parameters import Parameter, Values, lifted, take
+from bayescirc.models.regression.model import RegressionModel
+from bayescirc.models.regression.pooling import Centring, Grouping
+
+# The nodes for each effect, by the number of effects that a group has.
+_NODES = {1: (12, 18, 28, 42, 64, 128, 256), 2: (12, 18, 28)}
+_MOST_TERMS, _QUADRATURE_ERROR = 3_000_000, 0.02
+_PRIOR_REACH = 6.5
+
+
+def stand_in(model: RegressionModel, maximum: Maximum, *, is_point: bool) -> RegressionModel:
+    pools = model.formulas.pools
+    if len({pool.name for pool in pools}) == 1 and len(pools) <= 1 + is_point:
+        sizes = [k for k in _NODES[len(pools)] if k ** len(pools) * model.size <= _MOST_TERMS]
+        rules = [Integrated(model, maximum, nodes, is_point=is_point) for nodes in sizes]
+        for rule, finer in zip(rules, [*rules[1:], None], strict=False):
+            x = rule.coordinates(next(rule.starts(None)))
+            if not finer or abs(rule.likelihood(x) - finer.likelihood(x)) < _QUADRATURE_ERROR:
+                return rule
+    return model if is_point or not pools else Recentred(model, maximum)
+
+
+class _StandIn(RegressionModel):
+    def __init__(self, model: RegressionModel, maximum: Maximum) -> None:
+        super().__init__(model.problem, model.structure, model.rows)
+        self.plain, self.maximum = model, maximum
+
+    @cached_property
+    def centring(self) -> Centring:
+        def by_row(values: Values) -> Array:
+            return self.plain.components(values, self.rows)[0]
+
+        return Centring.at(self.formulas, self.maximum(self.plain)[0], by_row)
+
+    @cached_property
+    def fitted_data(self) -> Data:
+        return self.data(self.rows) | {"centring": self.centring}
+
+    def starts(self, maximum: Callable[[Model], Values] | None) -> Iterator[Values]:
+        yield self.plain.off_the_edges(self.maximum(self.plain)[0])
+
+    def widths(self, x: Array) -> Array:
+        """What all the groups share is known no better than their spread allows."""
+        widths, groups = super().widths(x), len(self.formulas.pools[0].groups)
+        on_mean = [pool.target == "mu" for pool in self.formulas.pools]
+        spread = np.exp(x[self.space.slices["log_sd"]][on_mean]).sum()
+        widths[self.space.directions] += min(spread, 2.0) * (len(self.rows) / groups) ** 0.5
+        widths[self.space.mask("deviate")] = len(self.rows) ** 0.5
+        return widths
+
+
+class Integrated(_StandIn):
+    """The effects of one grouping are integrated out, by a rule that is finest at their peak."""
+
+    def __init__(
+        self, model: RegressionModel, maximum: Maximum, nodes: int, *, is_point: bool
+    ) -> None:
+        super().__init__(model, maximum)
+        self.nodes, self.is_point = nodes, is_point
+
+    def parameters(self) -> list[Parameter]:
+        return [parameter for parameter in super().parameters() if not parameter.is_latent]
+
+    @cached_property
+    def fitted_data(self) -> Data:
+        line, pools = (2 * np.arange(self.nodes) + 1) / self.nodes - 1, len(self.formulas.pools)
+        nodes = np.array([*product(line, repeat=pools)])[:, self.formulas.coding.pool_of_group]
+        return super().fitted_data | {
+            "nodes": nodes,
+            "spacing": 2 / self.nodes,
+            "pools": pools,
+            "grouping": Grouping.of(next(self.formulas.memberships())[1]),
+        }
+
+    @property
+    def size(self) -> int:
+        return len(self.rows) * self.nodes ** len(self.formulas.pools)
+
+    @classmethod
+    def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
+        return xp.logsumexp(cls._at_nodes(values, data), axis=0).sum(axis=-1)
+
+    @classmethod
+    def _at_nodes(cls, values: dict[str, Any], data: Data) -> Any:
+        """Return each node's part of each group's likelihood, in logs: (node, ..., group)."""
+        nodes = data["nodes"][:, None] if values["sd"].ndim > 1 else data["nodes"]
+        effect, width = cls._effects(nodes, values, data)
+        sd = values["sd"][..., data["coding"].pool_of_group]
+        logs = xp.log(width * data["spacing"]) + data["centring"].log_prior(effect, sd)
+        logs = logs.reshape((*tuple(logs.shape)[:-1], data["pools"], -1)).sum(axis=-2)
+        by_row = xp.log_sum(cls.log_components(values | {"effect": effect}, data).values())
+        return logs + data["grouping"].sums(by_row)
+
+    @staticmethod
+    def _effects(nodes: Any, values: dict[str, Any], data: Data) -> tuple[Any, Any]:
+        """Spread nodes from (-1, 1) over all that the prior allows; also return their stretch."""
+        centre, scale = data["centring"].normal(values, data["coding"])
+        reach = xp.abs(centre) + _PRIOR_REACH * values["sd"][..., data["coding"].pool_of_group]
+        reach = xp.where(data["centring"].is_circular, xp.minimum(reach, np.pi), reach)
+        growth = xp.arcsinh(reach / (2 * scale))
+        move = 2 * scale * xp.sinh(growth * nodes)
+        return centre + move, 2 * scale * growth * xp.cosh(growth * nodes)
+
+    def values(self, x: Array) -> Values:
+        """Add the effects: at their peak for a point estimate, and else drawn."""
+        values, data, rng = super().values(x), self.fitted_data, np.random.default_rng(len(x))
+        nodes, places = data["nodes"], []
+        for block in blocks(len(x), self.size, 100_000):
+            logs = np.tile(self._at_nodes(lifted(take(values, block)), data), data["pools"])
+            if self.is_point:  # sharpening the weights finds the peak between the nodes
+                weights = np.exp(3 * (logs - logs.max(axis=0)))
+                places.append((weights * nodes[:, None]).sum(axis=0) / weights.sum(axis=0))
+                continue
+            chosen = (logs + rng.gumbel(size=logs.shape)).argmax(axis=0)
+            jitter = data["spacing"] * rng.uniform(-0.5, 0.5, chosen.shape)
+            places.append(np.take_along_axis(nodes, chosen, 0) + jitter)
+        effect = self._effects(np.concatenate(places), lifted(values), data)[0]
+        return values | {"effect": np.where(self.centring.is_circular, signed(effect), effect)}
+
+    def conditional_errors(self, values: Values) -> dict[str, float]:
+        """Return what each effect would be uncertain by, were the other parameters known."""
+        (scale,) = self.centring.normal(lifted(values), self.formulas.coding)[1]
+        return {n: scale[s.position] for n, s in self.scales.items() if s.value == "effect"}
+
+    def smaller(self) -> list[Model]:
+        return [
+            stand_in(model, self.maximum, is_point=self.is_point) for model in self.plain.smaller()
+        ]
+
+
+class Recentred(_StandIn):
+    """Each deviate counts from where its effect is expected, so its posterior is near a standard
+    normal whether the group has many rows or few. A direction's stays within half a turn of there.
+    """
+
+    def parameters(self) -> list[Parameter]:
+        return [replace(parameter, is_latent=False) for parameter in super().parameters()]
+
+    @classmethod
+    def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
+        values, deviate, centring = (
+            super().derive(variables, data),
+            variables["deviate"],
+            data["centring"],
+        )
+        given = lifted(
+            {name: a for name, a in values.items() if name != "effect"}, deviate.ndim - 1
+        )
+        for _ in range(2):  # the leading pools' centres depend on the other pools' effects
+            centre, scale = centring.normal(given, data["coding"])
+            turn = scale * deviate / np.pi
+            given["effect"] = centre + np.pi * xp.where(centring.is_circular, xp.tanh(turn), turn)
+        effect = given["effect"]
+        squeeze = 2 * (turn - xp.softplus(2 * turn) + np.log(2))
+        # The effect's own prior, and the Jacobian, take the place of the deviate's prior.
+        logs = centring.log_prior(effect, values["sd"][..., data["coding"].pool_of_group])
+        logs += (
+            xp.log(scale * TWO_PI**0.5) + centring.is_circular * squeeze + xp.square(deviate) / 2
+        )
+        return values | {"effect": effect, "log_correction": logs}
+
+    def underive(self, values: Values) -> Values:
+        centre, scale = self.centring.normal(lifted(values), self.formulas.coding)
+        move = values["effect"] - centre
+        unsqueezed = np.pi * np.arctanh(np.clip(signed(move) / np.pi, -0.999, 0.999))
+        deviate = np.where(self.centring.is_circular, unsqueezed, move) / scale
+        return super().underive(values) | {"deviate": deviate}
+
+    @classmethod
+    def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
+        by_row = xp.log_sum(cls.log_components(values, data).values())
+        return by_row.sum(axis=-1) + values["log_correction"].sum(axis=-1)
+
+    def values(self, x: Array) -> Values:
+        values = super().values(x)
+        del values["log_correction"]
+        effect = values["effect"]
+        return values | {"effect": np.where(self.centring.is_circular, signed(effect), effect)}

@@ -1,0 +1,37 @@
+"""The models that compete on a table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayescirc.laws.structure import Structure
+from bayescirc.models.base import Maximum, Model
+from bayescirc.models.estimates import PointEstimate, Posterior
+from bayescirc.models.regression.effects import Integrated, stand_in
+from bayescirc.models.regression.model import RegressionModel
+from bayescirc.models.regression.prepared import PreparedTable
+
+
+class RegressionProblem(PreparedTable):
+    kind = "regression"
+
+    def model(self, name: str) -> RegressionModel:
+        return RegressionModel(self, Structure.named(name), self.rows)
+
+    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
+        return [stand_in(self.model(name), maximum, is_point=is_point) for name in names]
+
+    def settled(self, estimate: PointEstimate | Posterior) -> PointEstimate | Posterior:
+        model = estimate.model
+        if (
+            isinstance(estimate, PointEstimate)
+            and isinstance(model, Integrated)
+            and estimate.errors
+        ):
+            own, errors = model.conditional_errors(estimate.values), estimate.errors
+            whole = {name: float(np.hypot(own[name], errors.get(name, 0))) for name in own}
+            estimate = replace(estimate, errors=errors | whole)
+        return replace(estimate, model=getattr(model, "plain", model))
