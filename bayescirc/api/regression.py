@@ -13,6 +13,7 @@ from bayescirc.data.conversion import as_angles, as_frame
 from bayescirc.data.sample import check_resolution
 from bayescirc.inference.options import Options
 from bayescirc.laws.structure import get_structures
+from bayescirc.models.formula.codes import ids_of
 from bayescirc.models.formula.covariates import column_of, select
 from bayescirc.models.formula.syntax import split
 from bayescirc.models.priors import Priors
@@ -137,13 +138,16 @@ def plan_regression(
     check_keywords(regress, options)
     refuse_em(method, "a regression")
     check_formulas(on, kappa, link)
-    settings = {
+    settings: dict[str, Any] = {
         "mean": on,
         "kappa": kappa,
         "link": link,
         "step": check_resolution(resolution, period),
     }
-    names = tuple(structure.name for structure in get_structures(model))
+    structures = get_structures(model)
+    if not any(structure.can_collapse for structure in structures):
+        settings["set_aside"] = []
+    names = tuple(structure.name for structure in structures)
     return Plan(RegressionProblem, settings, names, Options.of(method, **options))
 
 
@@ -152,8 +156,12 @@ def columns_used(on: Any, kappa: Any) -> list[str]:
     return list(dict.fromkeys(name for formula in formulas.values() for name in formula.columns))
 
 
+def ids_used(on: Any, kappa: Any) -> set[str]:
+    return ids_of(check_formulas(on, kappa, "atan").values())
+
+
 def covariates_for(plan: Plan, frame: pd.DataFrame, response: str | None) -> pd.DataFrame:
     names = columns_used(plan.settings["mean"], plan.settings["kappa"])
     if response in names:
         raise InputError(f"{response} is the response, and cannot explain itself. Leave it out.")
-    return select(frame, names)
+    return select(frame, names, ids_used(plan.settings["mean"], plan.settings["kappa"]))

@@ -6,7 +6,6 @@ import shutil
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from bayescirc.api import comparison, simulation
 from bayescirc.api.fitting import fit, plan_sample
 from bayescirc.api.groups import fit_groups
 from bayescirc.api.plan import Plan
-from bayescirc.api.regression import columns_used, covariates_for, plan_regression
+from bayescirc.api.regression import columns_used, covariates_for, ids_used, plan_regression
 from bayescirc.api.series import plan_series
 from bayescirc.cli.covariates import as_covariates
 from bayescirc.cli.messages import as_flags
@@ -34,6 +33,7 @@ from bayescirc.io.reader import read_table
 from bayescirc.io.table import Table
 from bayescirc.io.tables import open_table
 from bayescirc.laws.structure import PAPER_MODELS
+from bayescirc.models.formula.covariates import in_natural_order
 from bayescirc.output.display import Digest, warnings_text
 from bayescirc.output.ranking import most_anomalous
 from bayescirc.results import GroupFits
@@ -64,9 +64,10 @@ def label(arguments: Namespace) -> None:
         require_share("--fdr", arguments.fdr)
     options, by = _options(arguments, "auto") | _formulas(arguments), arguments.by or []
     used = columns_used(options["on"], options["kappa"]) if "on" in options else []
+    ids = ids_used(options["on"], options["kappa"]) if used else set()
     table, angles, texts = _read(arguments, [*by, *used])
     plan = _plan(arguments, angles, options)
-    covariates = as_covariates(texts[used], arguments.decimal)
+    covariates = as_covariates(texts[used], ids, arguments.decimal)
     result: Any
     if by:
         keys = texts[list(dict.fromkeys(by))]
@@ -190,19 +191,11 @@ def _fit_groups(
     angles: Angles, covariates: pd.DataFrame, keys: pd.DataFrame, **options: Any
 ) -> GroupFits:
     announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
-    groupers = [_in_natural_order(column) for _, column in keys.items()]
+    groupers = [in_natural_order(column) for _, column in keys.items()]
     groups = fit_groups(covariates, angles, groupers, **options)
     if not groups.fits:
         raise InputError(groups.warnings[-1])
     return groups
-
-
-def _in_natural_order(keys: pd.Series) -> pd.Series:
-    """Keep keys as they are written, but let 2 come before 10."""
-    distinct = sorted(keys.dropna().unique())
-    with suppress(ValueError):
-        distinct = sorted(distinct, key=float)
-    return keys.astype(pd.CategoricalDtype(distinct))
 
 
 def _counts(labels: pd.DataFrame) -> str:

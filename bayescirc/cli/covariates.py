@@ -6,13 +6,22 @@ import pandas as pd
 
 from bayescirc.core.errors import InputError
 from bayescirc.data.cells import MISSING_TOKENS
+from bayescirc.models.formula.covariates import in_natural_order
 
 # M is as often a sex or a size as a gap, and so on.
 _GAPS_AMONG_NAMES = ("NA", "N/A", "#N/A", "<NA>", "NAN", "NULL")
 
 
-def as_covariates(texts: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
-    return pd.DataFrame({name: _typed(texts[name], decimal) for name in texts}, texts.index)
+def as_covariates(texts: pd.DataFrame, ids: set[str], decimal: str | None) -> pd.DataFrame:
+    columns = {
+        name: in_natural_order(_names(text)) if name in ids else _typed(text, decimal)
+        for name, text in texts.items()
+    }
+    return pd.DataFrame(columns, texts.index)
+
+
+def _names(text: pd.Series) -> pd.Series:
+    return text.mask(text.str.upper().isin(_GAPS_AMONG_NAMES))
 
 
 def _typed(text: pd.Series, decimal: str | None) -> pd.Series:
@@ -24,7 +33,7 @@ def _typed(text: pd.Series, decimal: str | None) -> pd.Series:
     numbers = pd.to_numeric(present, errors="coerce").astype(float)
     unread = present[numbers.isna()].dropna()
     if numbers.count() <= len(unread) and not unread.str.fullmatch(r"[-+\d,.]+").all():
-        return text.mask(text.str.upper().isin(_GAPS_AMONG_NAMES))
+        return _names(text)
     if len(unread):
         raise InputError(
             f"{text.name} holds numbers, but also {unread.iloc[0]!r}. Correct or empty such cells; "

@@ -24,6 +24,14 @@ def largest_angle(unit: Unit) -> float:
     return _WHOLE_CIRCLES.get(period, period)
 
 
+def is_usual_code(values: Array, *, negative: bool = False) -> np.ndarray:
+    """Mark the numbers that agencies use for no data; with `negative`, -1 and the like too."""
+    # Such a code has few digits, which spares matching a million distinct values.
+    distinct = np.unique(values[(np.abs(values) >= 99) & (np.round(values, 3) == values)])
+    usual = [value for value in distinct if _USUAL_CODE.fullmatch(f"{abs(value):.10g}")]
+    return np.isin(values, [*usual, *_NEGATIVE_CODES * negative])
+
+
 def find_codes(values: Array, unit: Unit) -> tuple[np.ndarray, np.ndarray]:
     """Mark the usual codes for no data, and the other values that are out of range."""
     period, beyond = period_of(unit), np.abs(values) > largest_angle(unit)

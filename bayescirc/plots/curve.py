@@ -12,8 +12,7 @@ from matplotlib.patches import Patch
 
 from bayescirc.core.circle import Array, resultant, signed
 from bayescirc.core.errors import InputError, listing
-from bayescirc.models.formula.design import label
-from bayescirc.models.formula.syntax import columns_of
+from bayescirc.models.formula.covariates import label
 from bayescirc.models.regression.rows import Rows
 from bayescirc.plots import style
 from bayescirc.plots.view import RegressionView, Viewed, view_of
@@ -37,7 +36,7 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     ax, data = style.axes(ax, (6.4, 4.2)), view.data
     line = view.expected(along.grid_rows)[0]
     radians = view.expected(along.data_rows)[0] + data.to_radians(labels["residual"].to_numpy())
-    axis = _axis(view, radians, resultant(line)[0])
+    axis = _axis(view, radians, _middle(np.append(radians, line)))
     style.scatter_labels(
         ax,
         along.places,
@@ -48,7 +47,7 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
 
     middle = axis.place(data.from_radians(line))
     middle = middle if along.is_category else np.unwrap(middle, period=data.period)
-    reach = data.from_radians(_regular_reach(view, along.grid_rows, line))
+    reach = data.from_radians(_regular_reach(view, along.grid_rows))
     turns = np.rint((axis.centre - np.array([middle.max(), middle.min()])) / data.period)
     for turn in np.arange(turns[0] - 1, turns[1] + 2) * data.period:
         along.draw(ax, middle + turn, reach)
@@ -56,10 +55,10 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     moved = not np.allclose(signed(radians - data.radians[view.problem.fitted]), 0, atol=1e-6)
     ax.set_ylabel(ax.get_ylabel() + "\nadjusted for the other terms" * moved)
     along.finish(ax)
-    band = [Patch(label="regular band", **_BAND)] * bool(np.isfinite(reach).any())
+    band = Patch(label="regular band", **_BAND)
     expected = Line2D([], [], color=style.INK, label="expected")
     marks = style.label_handles(labels, only_present=True)
-    style.legend(ax, [*marks, expected, *band], columns=3)
+    style.legend(ax, [*marks, expected, band], columns=3)
     return ax
 
 
@@ -97,7 +96,7 @@ class _Along:
         self.frame = frame = problem.frame.iloc[problem.fitted]
         designs = problem.formulas.designs.values()
         self.pooled = {
-            c for design in designs for p in design.formula.pools for n in p for c in columns_of(n)
+            c for design in designs for p in design.formula.pools for n in p for c in n.columns
         }
         grouping = self.pooled | {
             column
@@ -105,7 +104,7 @@ class _Along:
             for term in design.formula.terms
             for node in term
             if str(node) in design.levels
-            for column in columns_of(node)
+            for column in node.columns
         }
         ranked = sorted(
             frame, key=lambda c: (c in problem.offsets, c in self.pooled, c in grouping)
@@ -149,7 +148,7 @@ class _Along:
     def _in_terms(self) -> set[str]:
         designs = self.problem.formulas.designs.values()
         terms = (term for design in designs for term in design.formula.terms)
-        return {column for term in terms for node in term for column in columns_of(node)}
+        return {column for term in terms for node in term for column in node.columns}
 
     def _rows(self, values: Any) -> Rows:
         frame = pd.DataFrame(self.held | {self.name: np.asarray(values)})
@@ -157,21 +156,33 @@ class _Along:
         return rows if self.name in self.pooled else rows.in_no_group()
 
 
+def _middle(radians: Array) -> float:
+    """Find the direction opposite the emptiest part of the circle, which is where to cut it."""
+    mean, length = resultant(radians)
+    counts, edges = np.histogram(signed(radians), 72, (-np.pi, np.pi))
+    crowding = np.exp(-12 * np.cos(edges[:, None] - edges[1:])) @ counts
+    return mean if length > 0.7 else float(edges[crowding.argmin()])
+
+
 def _axis(view: RegressionView, radians: Array, centre: float) -> style.AngleAxis:
     spread = np.quantile(np.abs(signed(radians - centre)), 0.7) + 1e-9
     return style.AngleAxis(view.data, centre, spread)
 
 
-def _regular_reach(view: RegressionView, rows: Rows, mu: Array) -> Array:
-    """Bisect for the residual up to which a row is regular; NaN where every one is."""
+def _regular_reach(view: RegressionView, rows: Rows) -> Array:
+    """Bisect for the residual up to which a row is regular, within the reference's own range.
+
+    Without that limit, the band would fill the circle where anomalies are all but ruled out.
+    """
+    mu, kappa = view.expected(rows)
 
     def is_regular(residual: Array) -> np.ndarray:
         table = view.classifier.table(replace(rows, radians=mu + residual))
         return table[: len(view.classifier.labels)].argmax(axis=0) == 0
 
     low, high = np.full(len(mu), 1e-9), np.full(len(mu), np.pi)
-    everywhere = is_regular(high)
     for _ in range(12):
         inside = is_regular(middle := np.sqrt(low * high))
         low, high = np.where(inside, middle, low), np.where(inside, high, middle)
-    return np.full(len(mu), np.nan) if everywhere.all() else high
+    model: Any = view.classifier.model
+    return np.minimum(high, (30 if model.structure.family.has_heavy_tails else 4) / np.sqrt(kappa))

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescirc.core.errors import InputError, listing
-from bayescirc.data.angles import Angles
-from bayescirc.data.conversion import like_fitted
 
 
 def column_of(frame: pd.DataFrame, name: str) -> pd.Series:
@@ -28,33 +28,35 @@ def column_of(frame: pd.DataFrame, name: str) -> pd.Series:
     return frame[name]
 
 
-def select(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+def select(frame: pd.DataFrame, names: Sequence[str], ids: Collection[str] = ()) -> pd.DataFrame:
     """Copy the columns, each as floats or as categories."""
-    return pd.DataFrame({name: _plain(column_of(frame, name)) for name in names}, frame.index)
+    return pd.DataFrame(
+        {name: _plain(column_of(frame, name), is_id=name in ids) for name in names}, frame.index
+    )
 
 
-def without_codes(frame: pd.DataFrame, offsets: Sequence[str], response: Angles) -> pd.DataFrame:
-    """Read the `offsets` as the response was read, and blank its codes in the other numbers.
-
-    There a code counts only if it is not 0 and is the least or the greatest value: a direction of
-    0 may mean calm, while a speed of 0 is a reading.
-    """
-    frame = frame.copy(deep=False)
-    for name, column in frame.items():
-        if name in offsets and column.notna().any():
-            written = column.astype(object) if column.dtype == "category" else column
-            frame[name] = response.from_radians(like_fitted(written, response).radians)
-        elif column.dtype == float and response.codes:
-            is_code = column.isin([code for code in response.codes if code])
-            rest = column[~is_code]
-            frame[name] = column.mask(is_code & ~column.between(rest.min(), rest.max()))
-    return frame
+def label(level: Any) -> str:
+    """Write a category as it is compared: 3, 3.0 and "3" are one, but "1.1" and "1.10" are two."""
+    if isinstance(level, tuple):
+        return ":".join(map(label, level))
+    return f"{level:.15g}" if isinstance(level, float) else str(level)
 
 
-def _plain(column: pd.Series) -> np.ndarray | pd.Categorical:
+def in_natural_order(ids: pd.Series) -> pd.Series:
+    """Make categories of texts as they are written, but let 2 come before 10."""
+    distinct = sorted(ids.dropna().unique())
+    with suppress(ValueError):
+        distinct = sorted(distinct, key=float)
+    return ids.astype(pd.CategoricalDtype(distinct))
+
+
+def _plain(column: pd.Series, *, is_id: bool) -> np.ndarray | pd.Categorical:
     if column.dtype == "category":
         return column.array.copy()
     values = column.infer_objects()
+    is_too_long = values.dtype.kind in "iu" and (values.abs() > 1e15).any()  # for a float
+    if is_id and (is_too_long or pd.api.types.infer_dtype(values).startswith("mixed")):
+        return in_natural_order(values.astype(object).map(label, na_action="ignore")).array
     if values.dtype.kind in "iuf" or values.isna().all():
         return values.to_numpy(float, na_value=np.nan, copy=True)
     if values.dtype.kind in "mM":

@@ -12,7 +12,9 @@ import pandas as pd
 
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, listing
-from bayescirc.models.formula.syntax import Formula, Node
+from bayescirc.models.formula.covariates import label
+from bayescirc.models.formula.expressions import Node
+from bayescirc.models.formula.syntax import Formula
 from bayescirc.models.formula.transforms import Evaluator
 
 _MOST_CELLS, _MOST_LEVELS = 200_000_000, 2000
@@ -71,7 +73,7 @@ class Design:
     def groups(self, frame: pd.DataFrame) -> list[np.ndarray]:
         """Give each row's group in each pool; -1 is one that was not fitted."""
         return [
-            self.pools[_name(pool)].get_indexer(self._keys(pool, frame))
+            _positions(self.pools[_name(pool)], self._keys(pool, frame))
             for pool in self.formula.pools
         ]
 
@@ -92,7 +94,7 @@ class Design:
                 f"{name} has {len(levels):,} categories, and a term needs from 2 to "
                 f"{_MOST_LEVELS:,}. Leave it out or, if it should hold numbers, convert it."
             )
-        codes = levels.get_indexer(values := np.asarray(factor))
+        codes = _positions(levels, values := pd.Index(np.asarray(factor)))
         if (codes < 0).any():
             raise InputError(
                 f"The fit has not seen {name} = {listing(map(label, pd.unique(values[codes < 0])))}"
@@ -103,12 +105,6 @@ class Design:
             for code, level in enumerate(levels)
             if code or not is_reduced
         ]
-
-
-def label(level: Any) -> str:
-    if isinstance(level, tuple):
-        return ":".join(map(label, level))
-    return f"{level:.15g}" if isinstance(level, float) else str(level)
 
 
 def stack(columns: list[Column], rows: int) -> Array:
@@ -137,6 +133,16 @@ def refuse_collinear(columns: list[Column], rows: int) -> None:
             f"The design is collinear: {columns[j].name} {cause}, so its effect cannot be "
             "estimated. Leave a term out."
         )
+
+
+def _positions(known: pd.Index, values: pd.Index) -> np.ndarray:
+    """Look values up, and those that are not found again by how they are written."""
+    found = known.get_indexer(values)
+    if (found < 0).any():
+        written = {label(level): position for position, level in enumerate(known)}
+        codes, distinct = values[found < 0].factorize()
+        found[found < 0] = np.array([written.get(label(each), -1) for each in distinct])[codes]
+    return found
 
 
 def _name(term: tuple[Node, ...]) -> str:

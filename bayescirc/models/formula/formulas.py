@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import Array
+from bayescirc.models.formula.covariates import label
 from bayescirc.models.formula.design import (
     Column,
     Design,
-    label,
     refuse_collinear,
     stack,
     too_many_terms,

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from bayescirc.core.errors import InputError
+from bayescirc.models.formula.expressions import Node, read
 
-# A node of formulae's tree: a column's name, or an operator, call or literal of its own.
-Node = Any
 # Crossing multiplies the terms, so a short text could ask for millions.
 _LONGEST, _MOST_CROSSINGS, _HIGH_POWER = 2000, 10, re.compile(r"\)\s*\*\*\s*([4-9]|\d\d)")
-# formulae 0.9 refuses to cross its own splines. Ours can be crossed, so they pass by another name.
-_SPLINE, _HIDDEN_SPLINE = re.compile(r"(`[^`]*`)|(?<![\w.])bs(?=\s*\()"), "np.bs"
+_QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
+_START_OF_CALL = re.compile(rf"{_QUOTED}|([^\W\d][\w.]*\s*\(|{{)")
+_BRACKET = re.compile(rf"{_QUOTED}|([({{])|([)}}])")
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,26 @@ class Formula:
     def columns(self) -> list[str]:
         """The names of the columns that it reads."""
         nodes = [*(node for term in self.terms + self.pools for node in term), *self.offsets]
-        return list(dict.fromkeys(name for node in nodes for name in columns_of(node)))
+        return list(dict.fromkeys(name for node in nodes for name in node.columns))
+
+    @property
+    def angles(self) -> list[str]:
+        """Those that hold angles in the response's unit."""
+        return [name for node in self.offsets if node.is_a_sum for name in node.columns]
+
+    @property
+    def bare_offsets(self) -> list[str]:
+        return [node.column for node in self.offsets if node.column is not None]
+
+    @property
+    def other_than_ids(self) -> list[str]:
+        """Those that are read other than as ``C(column)`` or as a pool's groups."""
+        nodes = [*(node for term in self.terms for node in term), *self.offsets]
+        nodes += [node for pool in self.pools for node in pool if node.column is None]
+        is_id = (node.callee == "C" and all(part.column for part in node.args) for node in nodes)
+        return [
+            c for node, skip in zip(nodes, is_id, strict=True) if not skip for c in node.columns
+        ]
 
 
 def split(formula: Any) -> tuple[str, str]:
@@ -51,13 +69,19 @@ def parse(text: Any) -> Formula:
 
     if not isinstance(text, str) or "~" in re.sub("`[^`]*`", "", text := text.lstrip("~ ")):
         raise InputError(f'Give terms alone, such as "log(speed + 0.5)", not {text!r}.')
-    if len(text) > _LONGEST or text.count("*") > _MOST_CROSSINGS or _HIGH_POWER.search(text):
+    plain, calls = _without_calls(text[: _LONGEST + 1])
+    if len(text) > _LONGEST or plain.count("*") > _MOST_CROSSINGS or _HIGH_POWER.search(plain):
         raise InputError("The formula is too long, or crosses too many terms. Shorten it.")
+
+    def factors(term: Any) -> tuple[Node, ...]:
+        names = [str(part.name) for part in term.components]
+        return tuple(calls.get(name) or Node(name, column=name) for name in names)
+
     try:
-        model = model_description("y ~ " + _SPLINE.sub(lambda m: m[1] or _HIDDEN_SPLINE, text))
+        model = model_description(f"y ~ {plain}")
         common, grouped = model.common_terms, model.group_terms
-        terms = [_factors(term) for term in common if hasattr(term, "components")]
-        pools = [_factors(term.factor) for term in grouped]
+        terms = [factors(term) for term in common if hasattr(term, "components")]
+        pools = [factors(term.factor) for term in grouped]
     except Exception as error:  # formulae has no common class for them
         raise InputError(
             f"Cannot read the terms {text!r} ({error}). Join them with +, and put a name that "
@@ -65,38 +89,30 @@ def parse(text: Any) -> Formula:
         ) from error
     if any(hasattr(term.expr, "components") for term in grouped):
         raise InputError("Pooled slopes are not offered. Use (1|group), or a slope each: x:group.")
-    offsets = [term for term in terms if any(callee(node) == "offset" for node in term)]
+    offsets = [term for term in terms if any(node.callee == "offset" for node in term)]
     if any(len(term) > 1 or len(term[0].args) != 1 or term[0].kwargs for term in offsets):
         raise InputError("offset takes one angle, and stands alone: y ~ offset(other) + x.")
     return Formula(
         has_intercept=any(type(term).__name__ == "Intercept" for term in common),
-        terms=sorted((term for term in terms if not any(term is o for o in offsets)), key=len),
+        terms=sorted((term for term in terms if term not in offsets), key=len),
         offsets=[term[0].args[0] for term in offsets],
         pools=pools,
     )
 
 
-def callee(node: Node) -> str | None:
-    return node.callee.removeprefix("np.") if hasattr(node, "callee") else None
-
-
-def column_name(node: Node) -> str | None:
-    """Return the name, if the node is a bare column."""
-    return node if isinstance(node, str) else getattr(node, "name", None)
-
-
-def columns_of(node: Node) -> Iterator[str]:
-    if (name := column_name(node)) is not None:
-        yield name
-    for child in (*getattr(node, "args", ()), *getattr(node, "kwargs", {}).values()):
-        yield from columns_of(child)
-
-
-def _factors(term: Any) -> tuple[Node, ...]:
-    nodes: list[Node] = [
-        part.call if hasattr(part, "call") else str(part.name) for part in term.components
-    ]
-    for node in nodes:
-        if getattr(node, "callee", None) == _HIDDEN_SPLINE:
-            node.callee = "bs"
-    return tuple(nodes)
+def _without_calls(text: str) -> tuple[str, dict[str, Node]]:
+    """Put a name in the place of each call, as formulae's arithmetic is not quite Python's."""
+    names: dict[Node, str] = {}
+    position = 0
+    while start := _START_OF_CALL.search(text, position):
+        position, depth = start.end(), 1
+        if start[1]:
+            for bracket in _BRACKET.finditer(text, position):
+                if not (depth := depth + bool(bracket[1]) - bool(bracket[2])):
+                    break
+            call = text[start.start() : None if depth else bracket.end()]
+            node = read(f"I({call[1:-1]})" if start[1] == "{" and not depth else call)
+            name = names.setdefault(node, f"call.{len(names)}.")
+            text = text[: start.start()] + f"`{name}`" + text[start.start() + len(call) :]
+            position = start.start() + len(name) + 2
+    return text, {name: node for node, name in names.items()}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.core.errors import InputError, listing
-from bayescirc.models.formula.syntax import Node, callee, column_name
+from bayescirc.models.formula.expressions import Node
 
 # Numbers, named columns of numbers, or categories.
 Factor: TypeAlias = Array | dict[str, Array] | pd.Categorical
@@ -72,7 +73,7 @@ class Evaluator:
 
     def __init__(self, period: float) -> None:
         self.period = period
-        self._learned: dict[int, Callable[[Array], Factor]] = {}
+        self._learned: dict[Node, Callable[[Array], Factor]] = {}
 
     def factor(self, node: Node, frame: pd.DataFrame) -> Factor:
         with np.errstate(all="ignore"):
@@ -96,24 +97,20 @@ class Evaluator:
         return np.asarray(value, float)
 
     def _value(self, node: Node, frame: pd.DataFrame) -> Any:
-        if (name := column_name(node)) is not None:
-            column = frame[name]
+        if node.column is not None:
+            column = frame[node.column]
             return column.array if column.dtype == "category" else column.to_numpy()
-        if hasattr(node, "value"):
+        if node.value is not None:
             return np.float64(node.value) if isinstance(node.value, int | float) else node.value
-        return self._operate(node, frame) if hasattr(node, "op") else self._call(node, frame)
+        return self._operate(node, frame) if node.op else self._call(node, frame)
 
     def _operate(self, node: Node, frame: pd.DataFrame) -> Any:
-        if node.symbol in ("==", "!="):
+        if node.op in (operator.eq, operator.ne):
             return node.op(*(np.asarray(self._value(part, frame)) for part in node.args))
-        base = node.args[0]
-        # formulae reads -x**2 as (-x)**2, and Python as -(x**2).
-        if node.symbol == "**" and getattr(base, "symbol", "") == "-" and len(base.args) == 1:
-            raise InputError(f"{node} can be read in two ways. Write -(x**2), or x**2.")
         return node.op(*(self.numbers(part, frame) for part in node.args))
 
     def _call(self, node: Node, frame: pd.DataFrame) -> Any:
-        name = str(callee(node))
+        name = str(node.callee)
         if name not in (known := ("C", "I", *_PLAIN, *_LEARNING)):
             raise InputError(
                 f"Unknown function {name!r}. Choose from offset, {listing(known, 30)}."
@@ -127,12 +124,12 @@ class Evaluator:
         if name in _PLAIN:
             return getattr(np, name)(x)
         _require_finite(node.args[0], x)
-        if id(node) not in self._learned:
-            self._learned[id(node)] = self._learn(node, x, frame)
-        return self._learned[id(node)](x)
+        if node not in self._learned:
+            self._learned[node] = self._learn(node, x, frame)
+        return self._learned[node](x)
 
     def _learn(self, node: Node, x: Array, frame: pd.DataFrame) -> Any:
-        learn = _LEARNING[name := str(callee(node))]
+        learn = _LEARNING[name := str(node.callee)]
         defaults = {"period": self.period} if name == "harmonics" else {}
         try:
             given = [self.numbers(part, frame).item() for part in node.args[1:]]
