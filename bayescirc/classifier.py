@@ -83,6 +83,12 @@ class Classifier:
                 table[:, block][:, beyond] = self._summarise(shares[..., beyond], weights)
         return np.clip(table, 0, 1, out=table)
 
+    @property
+    def certainly_gross(self) -> Array:
+        """The column of a row that was set aside."""
+        is_gross = [label == "gross" for label in self.labels]
+        return np.array(is_gross if self.is_point else [*is_gross, 1, 1, *is_gross], float)[:, None]
+
     def per_draw(self, rows: Any) -> tuple[Array, Array]:
         """Return log-densities (draw, row) and probabilities (label, draw, row)."""
         parts = [part.model.components(part.values, rows) for part in self.draws]
@@ -170,9 +176,7 @@ class ArcClassifier(Classifier):
         """Return the table for any number of angles, with NaN where they are missing."""
         table = self._at(radians, are_fitted)
         table[:, np.isnan(radians)] = np.nan
-        is_gross = [label == "gross" for label in self.labels]
-        certainly_gross = np.array([*is_gross, 1, 1, *is_gross][: len(table)])
-        table[:, is_on(radians, self.problem.set_aside)] = certainly_gross[:, None]
+        table[:, is_on(radians, self.problem.set_aside)] = self.certainly_gross
         return table
 
     def count(self, label: str) -> float:
@@ -225,7 +229,7 @@ class ArcClassifier(Classifier):
 
     def _at(self, radians: Array, are_fitted: bool) -> Array:
         sample = self.sample
-        if self.is_point and not sample.step:
+        if self.is_point and not (sample.step or sample.heaps):
             return self.table(radians)
         if are_fitted and sample.is_exact:
             offsets = signed(radians - sample.centre + 1e-12) - 1e-12  # the seam is at -π

@@ -10,10 +10,11 @@ import numpy as np
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.data.angles import Angles
+from bayescirc.data.heaps import is_on_grid
 from bayescirc.data.rounding import detect_step
 from bayescirc.data.sample import Sample
 
-_MOST_PILES = 5
+_MOST_PILES, _WIDEST_PEAK = 5, 0.6
 
 
 class Pile(NamedTuple):
@@ -31,13 +32,33 @@ def find_piles(angles: Angles, sample: Sample) -> list[Pile]:
         return [_as_written(angles, sample.centre + offset) for offset in offsets]
     offsets = offsets[counts >= 5]
     left, counts, right = cell_counts(sample, offsets, 1).T
-    beside = np.maximum(left, right)
+    beside = np.maximum(np.maximum(left, right), _typical_repeats(sample, offsets))
+    # A heap is to be compared with the next heaps.
+    cells = np.full(len(offsets), sample.step)
+    for grid in sample.heaps.grids:
+        is_heap = is_on_grid(sample.centre + offsets, grid)
+        heaps = [cell_counts(sample, offsets + way * grid, 0)[:, 0] for way in (-1, 1)]
+        beside, cells[is_heap] = np.maximum(beside, np.maximum(*heaps) * is_heap), grid
     needed, piles = 2 * beside + 4.5 * np.sqrt(beside + 1.5), []
     for i in np.flatnonzero(counts > needed)[:_MOST_PILES]:
         pile = _as_written(angles, sample.centre + offsets[i])
-        if pile.rows > needed[i] and not _is_narrow_reference(sample, offsets[i], pile):
+        if pile.rows > needed[i] and not _is_narrow_reference(
+            replace(sample, step=cells[i]), offsets[i], pile
+        ):
             piles.append(pile)
     return piles
+
+
+def lump_width(rest: Sample, pile: float, rows: int) -> float:
+    """Return the range that a pile stands for, if a precise subject could have made it; else 0.
+
+    It must lie at the centre of a clear peak of the `rest`, which outnumber it well.
+    """
+    distances = np.abs(signed(rest.offsets + rest.centre - pile))
+    is_central = abs(signed(pile - rest.centre - rest.peak)) < 0.75 * rest.spread
+    if not (is_central and rest.spread < _WIDEST_PEAK and rows < rest.n / 2):
+        return 0.0
+    return float(min(2 * np.partition(distances, rows)[rows], 2 * rest.spread))
 
 
 def is_on(radians: Array, piles: list[float]) -> np.ndarray:
@@ -91,6 +112,14 @@ def cell_counts(sample: Sample, offsets: Array, reach: int) -> Array:
     return np.diff(sample.count_below(edges))
 
 
+def _typical_repeats(sample: Sample, offsets: Array) -> Array:
+    """Tell how often the nearest other values repeat. They may lie on a grid that was not found."""
+    if not sample.is_exact or len(sample.nodes) < 30:
+        return np.zeros(len(offsets))
+    around = np.searchsorted(sample.nodes, offsets)[:, None] + np.r_[-5:0, 1:6]
+    return np.quantile(sample.counts[around % len(sample.nodes)], 0.75, axis=1) - 1
+
+
 def _as_written(angles: Angles, radians: float) -> Pile:
     """Take the commonest spelling of a direction, and count that alone."""
     values, counts = np.unique(
@@ -106,6 +135,8 @@ def _is_narrow_reference(sample: Sample, offset: float, pile: Pile) -> bool:
     distances = np.abs(elsewhere)
     if pile.rows < sample.repeated[1][0] / 2:
         return False
+    if pile.rows < sample.n / 3 and np.median(distances) > 3 * sample.step:
+        return False  # it stands on a far wider peak, which holds most of the angles
     is_flanked = (distances < 1.5 * sample.step).sum() > (len(others) - len(distances)) / 10
     if is_flanked or np.median(distances) < 5 * sample.step:
         return True

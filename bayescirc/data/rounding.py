@@ -1,10 +1,11 @@
 """Find the step to which a sample was rounded."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayescirc.core.circle import TWO_PI, Array, signed
+from bayescirc.data.heaps import Heaps
 
 # A grid survives being printed coarsely, as when 22.5° is logged as 22° or 23°.
 _LARGEST_SLIP = 0.06
@@ -23,11 +24,21 @@ def kappa_limit(step: float) -> float:
 class Grid(NamedTuple):
     origin: float  # one of its points
     step: float  # 0 for exact values
+    heaps: Heaps = Heaps()
 
     def round(self, radians: Array) -> Array:
         if not self.step:
-            return radians
-        return self.origin + self.step * np.rint(signed(radians - self.origin) / self.step)
+            return self.heaps.round(radians, radians)
+        cells = np.rint(signed(radians - self.origin) / self.step)
+        return self.heaps.round(radians, self.origin + self.step * cells)
+
+    @property
+    def coarsest(self) -> float:
+        return max([self.step, *self.heaps.grids, *(width for _, width in self.heaps.lumps)])
+
+    def steps(self, radians: Array) -> Any:
+        """Return the width of each angle's cell, or one number if all are the same."""
+        return self.heaps.steps(radians, self.step)
 
 
 def detect_step(values: Array, counts: Array) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from bayescirc.core.circle import TWO_PI, Array, graded_offsets, signed
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
+from bayescirc.data.heaps import Heaps
 from bayescirc.data.rounding import Grid, detect_step, kappa_limit
 
 MIN_ANGLES = 3
@@ -34,6 +35,7 @@ class Sample:
     spread: float  # a robust standard deviation of the densest part
     peak: float  # the offset of the middle of the densest half
     repeated: tuple[Array, Array]  # the commonest offsets and their counts, the highest first
+    heaps: Heaps = Heaps()  # noqa: RUF009  (it is immutable)
 
     @property
     def n(self) -> int:
@@ -42,8 +44,8 @@ class Sample:
     @property
     def kappa_limit(self) -> float:
         """The concentration beyond which the data cannot follow the reference."""
-        if self.step:
-            return kappa_limit(self.step)
+        if self.grid.coarsest:
+            return kappa_limit(self.grid.coarsest)
         gap = max(float(np.diff(self.nodes).min()), _SAME_ANGLE)
         return min(100 * self.n / gap**2, kappa_limit(0.0))
 
@@ -61,13 +63,46 @@ class Sample:
 
     @property
     def grid(self) -> Grid:
-        return Grid(self.centre + self.repeated[0][0], self.step)
+        return Grid(self.centre + self.repeated[0][0], self.step, self.heaps)
 
     @cached_property
     def compressed(self) -> Sample:
         """This sample with the nodes that it would have if it were large."""
-        nodes, counts = _compress(self.offsets, self.peak)
-        return replace(self, nodes=nodes, counts=counts, is_exact=False)
+        is_heaped = np.zeros(self.n, bool) | (
+            self.grid.steps(self.centre + self.offsets) > 1.01 * self.step
+        )
+        parts = [np.unique(self.offsets[is_heaped].round(12), return_counts=True)]
+        if (~is_heaped).sum() < MIN_ANGLES:
+            return self
+        parts.append(_compress(self.offsets[~is_heaped], self.peak))
+        nodes, counts = (np.concatenate(each, dtype=float) for each in zip(*parts, strict=True))
+        return replace(self, nodes=np.sort(nodes), counts=counts[nodes.argsort()], is_exact=False)
+
+    def with_heaps(self, heaps: Heaps) -> Sample:
+        if not heaps:
+            return self
+        heaped = replace(self, heaps=heaps)
+        return heaped if self.is_exact else heaped.compressed
+
+    @cached_property
+    def smoothed(self) -> Sample:
+        """This sample with each heap spread over its cell, so that counts show the law's shape."""
+        if not self.heaps:
+            return self
+        steps = self.grid.steps(self.centre + self.offsets)
+        evenly = np.arange(self.n) * (5**0.5 - 1) / 2 % 1 - 0.5
+        spread = self.centre + self.offsets + steps * (steps > 1.01 * self.step) * evenly
+        rounded = self.grid._replace(heaps=Heaps()).round(spread)
+        return replace(self, offsets=np.sort(signed(rounded - self.centre)), heaps=Heaps())
+
+    def distinct(self) -> tuple[Array, Array]:
+        """Return each distinct angle, and its count."""
+        offsets, counts = (
+            (self.nodes, self.counts)
+            if self.is_exact
+            else np.unique(self.offsets.round(11), return_counts=True)
+        )
+        return self.centre + offsets, counts
 
     def covers_one_value(self, mu: float, kappa: float) -> bool:
         """Tell whether a reference at `mu` covers no more than one of the exact values."""

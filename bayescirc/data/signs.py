@@ -22,7 +22,7 @@ def of_sample(
     angles: Angles, sample: Sample, piles: list[float], *, has_one_mode: bool
 ) -> list[str]:
     """Return the warnings for `angles`, of which `sample` holds those that are not on the piles."""
-    warnings, sample = [], with_grid(sample)
+    warnings, sample = [], with_grid(sample.smoothed)
     first = angles.to_radians(angles.values[:_ROWS_FOR_DEPENDENCE])
     labels = angles.index[:_ROWS_FOR_DEPENDENCE]
     if labels.dtype.kind == "i":  # an angle that counts= has repeated keeps its row number
@@ -39,12 +39,9 @@ def of_sample(
             "than their neighbours suggest. Where a full turn means north, 0 often means calm; if "
             "so, pass missing=0."
         )
-    if has_one_mode and _lacks_direction(sample):
-        warnings.append(
-            "The data show no preferred direction, so mu and the labels mean little. If they are "
-            "axes rather than directions, give half a turn as the period: "
-            f'unit={angles.period / 2:.10g}. If they have several modes, give modes="auto".'
-        )
+    if has_one_mode and lacks_direction(sample.n, resultant(sample.nodes, sample.counts)[1]):
+        several = ' If they have several modes, give modes="auto".'
+        warnings.append(no_direction_warning(angles) + several)
     if has_one_mode and (modes := _second_mode(sample)):
         main, second = (angles.quantity(float(angles.direction(sample.centre + m))) for m in modes)
         warnings.append(
@@ -52,6 +49,13 @@ def of_sample(
             'mode calls the other anomalous. If both are regular, give modes="auto".'
         )
     return warnings
+
+
+def no_direction_warning(angles: Angles) -> str:
+    return (
+        "The data show no preferred direction, so mu and the labels mean little. If they are axes "
+        f"rather than directions, give half a turn as the period: unit={angles.period / 2:.10g}."
+    )
 
 
 def serial_correlation(radians: Array) -> float:
@@ -69,11 +73,15 @@ def serial_correlation(radians: Array) -> float:
     return float(correlation) * bool(is_strong)
 
 
-def _lacks_direction(sample: Sample) -> bool:
-    n, length = sample.n, resultant(sample.nodes, sample.counts)[1]
-    # Rayleigh's test, in Zar's approximation.
-    log_p = math.sqrt(1 + 4 * n + 4 * n * n * max(1 - length**2, 0)) - (1 + 2 * n)
-    return length < 0.05 or log_p > math.log(0.01 if n >= 10 else 0.05)
+def log_rayleigh(n: int, length: float) -> float:
+    """Return the logarithm of the p-value of Rayleigh's test, in Zar's approximation."""
+    return math.sqrt(1 + 4 * n + 4 * n * n * max(1 - length**2, 0)) - (1 + 2 * n)
+
+
+def lacks_direction(n: int, length: float, searched: int = 0) -> bool:
+    """Judge a mean resultant length, which so many `searched` coefficients have lengthened."""
+    level = math.log(0.01 if n >= 10 else 0.05) - min(1.5 * searched, n / 4)
+    return length < 0.05 or log_rayleigh(n, length) > level
 
 
 def _second_mode(sample: Sample) -> tuple[float, float] | None:

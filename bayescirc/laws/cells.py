@@ -10,7 +10,7 @@ import numpy as np
 
 from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array
-from bayescirc.data.rounding import kappa_limit
+from bayescirc.data.rounding import Grid, kappa_limit
 
 # Beyond this many standard deviations, any wider component outweighs this one.
 BODY_SIGMAS = 7.0
@@ -37,13 +37,14 @@ def points_needed(kappa: Any, step: Any, reach: Any) -> Any:
 class Cells(NamedTuple):
     """How the angles were rounded."""
 
-    step: Any = None  # None for exact values
+    step: Any = None  # one for all, or one for each; None for exact values
     limit: float = kappa_limit(0.0)  # a larger kappa counts as this
     points: int | None = None  # across each cell; by default as many as kappa needs
 
     @classmethod
-    def of(cls, step: float, limit: float = math.inf) -> Cells:
-        return cls(float(step) or None, float(min(kappa_limit(step), limit)))
+    def of(cls, grid: Grid, radians: Array, limit: float = math.inf) -> Cells:
+        steps = grid.steps(radians) if grid.heaps else float(grid.step) or None
+        return cls(steps, float(min(kappa_limit(grid.coarsest), limit)))
 
     def mean(
         self, logp: Callable[[Any, Any], Any], offset: Any, kappa: Any, *, to_the_tails: Any

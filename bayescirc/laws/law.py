@@ -10,7 +10,7 @@ import numpy as np
 
 from bayescirc.core.circle import TWO_PI, Array, graded_around, graded_offsets, positive, signed
 from bayescirc.laws import Family
-from bayescirc.laws.cells import Cells, gauss_rule
+from bayescirc.laws.cells import gauss_rule
 from bayescirc.laws.contaminated import log_components, normalise
 from bayescirc.laws.structure import ABSENT, LABELS
 
@@ -42,12 +42,9 @@ class Law:
         """The first draw's direction, kappa and weight of each mode."""
         return self.values["mu"][0], self.values["kappa"][0], self.values.get("weight", _ONE)[0]
 
-    def components(self, angles: Array, step: float = 0.0) -> tuple[Array, Array]:
-        """Return log-densities (draw, angle), and probabilities (label, draw, angle).
-
-        With a `step`, densities are means over the rounding cell.
-        """
-        return normalise(log_components(self.family, angles, self.values, Cells.of(step)), LABELS)
+    def components(self, angles: Array) -> tuple[Array, Array]:
+        """Return log-densities (draw, angle), and probabilities (label, draw, angle)."""
+        return normalise(log_components(self.family, angles, self.values), LABELS)
 
     def cumulative(self, angles: Array) -> Array:
         """Integrate the first draw's density up to each angle, from an origin of its own.

@@ -13,6 +13,7 @@ import pandas as pd
 from bayescirc.core import xp
 from bayescirc.core.circle import Array
 from bayescirc.data.angles import Angles
+from bayescirc.data.heaps import Heaps
 from bayescirc.laws.contaminated import normalise
 from bayescirc.laws.structure import LABELS
 from bayescirc.models.parameters import Parameter, Scale, Space, Values, lifted
@@ -33,6 +34,7 @@ class Problem(ABC):
 
     kind: ClassVar[str]  # its name in saved fits
     step = 0.0  # of the rounding, in radians; 0 for exact values
+    heaps = Heaps()
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
@@ -44,7 +46,9 @@ class Problem(ABC):
     @abstractmethod
     def model(self, name: str) -> Model: ...
 
-    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
+    def contenders(
+        self, names: Sequence[str], maximum: Maximum, *, is_point: bool
+    ) -> Sequence[Model]:
         """Make the models that are worth fitting. `maximum` fits any by ML."""
         return [self.model(name) for name in names]
 

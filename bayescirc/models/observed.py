@@ -24,8 +24,8 @@ def observe(model: ContaminatedModel, values: dict[str, Any], typical: Values) -
     data, grid = model.data(model.problem.rows), model.grid
     named, family = model.rowwise(values, data), model.structure.family
     cells, low = data["cells"], first_angle(data["angles"])
-    if grid.step:
-        cells = _fixed_rule(cells, grid.step, model.law(typical).values["kappa"].max())
+    if cells.step is not None:
+        cells = _fixed_rule(cells, np.max(cells.step), model.law(typical).values["kappa"].max())
 
     def logp(angle: Any, *arguments: Any) -> Any:
         given = dict(zip(named, arguments, strict=True))

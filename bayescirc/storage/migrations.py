@@ -57,10 +57,19 @@ def _from_1(manifest: dict[str, Any], arrays: Arrays) -> None:
         groups["rows"] = [_place("group_rows", *span) for span in groups["rows"]]
 
 
+def _from_2(manifest: dict[str, Any], arrays: Arrays) -> None:
+    """Format 2 knew no mixed rounding, and a regression looked for no piles and no codes."""
+    for fit in (entry for entry in manifest["fits"] if not isinstance(entry, str)):
+        if fit["kind"] != "series":
+            fit["settings"]["heaps"] = []
+        if fit["kind"] == "regression":
+            fit["settings"] |= {"set_aside": [], "finds_codes": False}
+
+
 def _place(array: str, start: int, end: int, *, chains: int | None = None) -> dict[str, Any]:
     shape = [end - start] if chains is None else [chains, (end - start) // chains]
     return {"array": array, "start": start, "shape": shape}
 
 
 # Each changes its arguments in place, from the format of its key to the next.
-MIGRATIONS = {1: _from_1}
+MIGRATIONS = {1: _from_1, 2: _from_2}

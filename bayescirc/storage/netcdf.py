@@ -29,7 +29,7 @@ from bayescirc.storage import index_codec
 from bayescirc.storage.migrations import MIGRATIONS, Arrays
 from bayescirc.storage.records import Contents, FitRecord, Groups
 
-FORMAT, FORMAT_VERSION = "bayescirc-fit", 2
+FORMAT, FORMAT_VERSION = "bayescirc-fit", 3
 _ANGLE_FIELDS = ("unit", "name", "missing", "notes", "warnings", "orientation", "codes", "timed")
 
 

@@ -39,9 +39,25 @@ class FitRecord(NamedTuple):
     def bind(self, problem: Problem) -> list[PointEstimate | Posterior]:
         """Give the estimates their models again."""
         kind: Any = Posterior if self.method == "posterior" else PointEstimate
-        return [
-            kind(**entry | {"model": problem.model(entry["model"])}) for entry in self.estimates
-        ]
+        estimates = []
+        for entry in self.estimates:
+            model = problem.model(entry["model"])
+            # Release 0.2.0 wrote the names of coefficients without their inner brackets.
+            names = {_bare(name): name for name in model.scales}
+            by_quantity = {
+                key: {
+                    name if name in model.scales else names.get(_bare(name), name): item
+                    for name, item in entry[key].items()
+                }
+                for key in ("errors", "diagnostics")
+                if key in entry
+            }
+            estimates.append(kind(**entry | by_quantity | {"model": model}))
+        return estimates
+
+
+def _bare(name: str) -> str:
+    return name.replace("(", "").replace(")", "")
 
 
 class Groups(NamedTuple):

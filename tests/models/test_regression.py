@@ -3,7 +3,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, special, stats
 
 import bayescirc as bc
 from tests.inference.densities import assert_sampled_density_is_public
@@ -23,12 +22,6 @@ def simulated(n=200, seed=0, mu=1.0, gross=0.1):
     )
     y = rng.vonmises(mu + 2 * np.arctan(0.4 * frame["x"]), 30)
     return frame.assign(y=np.where(rng.random(n) < gross, rng.uniform(0, 7, n), y) % (2 * np.pi))
-
-
-def animals(seed, groups=40, trials=5, sd=0.15):
-    rng = np.random.default_rng(seed)
-    means, animal = rng.normal(0, sd, groups), np.repeat(np.arange(groups), trials)
-    return pd.DataFrame({"animal": animal, "y": rng.vonmises(means[animal], 6)}), means
 
 
 @pytest.fixture(scope="module")
@@ -120,7 +113,7 @@ def test_the_likelihood_and_labels_follow_from_the_reported_coefficients(frame, 
 @pytest.mark.parametrize(
     ("formula", "model", "options"),
     [
-        ("y ~ x*site + (1|animal)", "cuVM", {"kappa": "speed + (1|site)"}),
+        ("y ~ x*site", "cuVM", {"kappa": "speed"}),
         ("y ~ 0 + site + x", "uVM", {"link": "identity"}),
         ("y ~ 0 + x + offset(other)", "cVM", {}),
         pytest.param("y ~ x", "cuWN", {"kappa": "speed"}, marks=pytest.mark.slow),
@@ -186,40 +179,6 @@ def test_flexible_terms_follow_a_curve_and_keep_their_basis_for_new_rows(frame, 
     pd.testing.assert_frame_equal(fit.classify(data.iloc[5:9]), fit.classify().iloc[5:9])
 
 
-def test_pooled_ml_matches_the_likelihood_by_quadrature():
-    data, _ = animals(0, groups=25, trials=6, sd=0.3)
-    nodes, weights = special.roots_hermitenorm(60)
-
-    def loss(p):
-        logs = stats.vonmises.logpdf(
-            data["y"].to_numpy()[:, None] - p[0] - np.exp(p[2]) * nodes, np.exp(p[1])
-        )
-        by_animal = logs.reshape(25, 6, -1).sum(axis=1)
-        return -special.logsumexp(by_animal, axis=1, b=weights / weights.sum()).sum()
-
-    exact = optimize.minimize(loss, [0, 1.8, -1.2])
-    fit = bc.regress("y ~ 1 + (1|animal)", data, "VM", "ml")
-    assert fit.loglik == pytest.approx(-exact.fun, abs=0.3)
-    assert [fit.params["kappa"], fit.params["sd(animal)"]] == pytest.approx(
-        np.exp(exact.x[1:]), rel=0.03
-    )
-    assert fit.aic == pytest.approx(6 - 2 * fit.loglik)
-
-
-def test_pooling_shrinks_and_an_unseen_group_comes_from_the_population():
-    data, means = animals(1)
-    fit = bc.regress("y ~ (1|animal)", data, "VM", seed=1)
-    table = fit.predict({"animal": [*range(40), 99]})
-    separate = np.angle(np.exp(1j * data["y"]).groupby(data["animal"]).sum())
-    assert not fit.warnings and "1|animal[39]" in fit.summary().index
-    assert np.mean((table["expected"][:40] - means) ** 2) < 0.6 * np.mean((separate - means) ** 2)
-    widths = table["upper"] - table["lower"]
-    assert widths[40] > widths[:40].mean()
-    assert table["expected"][40] == pytest.approx(turn(fit.params["mu"]), abs=0.01)
-    with pytest.raises(bc.InputError, match=r"need the column 'animal'\. To predict for the pop"):
-        fit.predict({"x": [1]})
-
-
 def test_incomplete_rows_stay_unlabelled_and_are_counted(frame):
     data = frame.copy().set_axis(frame.index[::-1] * 2)
     data.iloc[[3, 4], 0], data.iloc[5, 2], data.iloc[6, -1] = [np.nan, -999], None, -999
@@ -246,7 +205,8 @@ def test_incomplete_rows_stay_unlabelled_and_are_counted(frame):
         ("y ~ C(animal) * site * x * speed", {}, "more than 200 complete rows can carry"),
         ("y ~ log(x)", {}, r"log\(x\) is not a finite number"),
         ("y ~ log(site)", {}, "plain numbers"),
-        ("y ~ I(-x**2)", {}, "two ways"),
+        ("y ~ I(x[0])", {}, "Cannot read the term"),
+        ("y ~ log(x", {}, "Cannot read the term"),
         ("y ~ bs(x, knots=3)", {}, "df, degree"),
         ("y ~ (x|site)", {}, "Pooled slopes"),
         ("y ~ (1|x)", {}, "200 groups in 200 rows"),

@@ -18,8 +18,8 @@ THETA = ("mu", "kappa", "delta_u", "delta_c", "eta")
 MU, KAPPA, GROSS, MILD, ETA = range(5)
 _NO_TERMS = (-np.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
 
-# The nodes, their counts, the rounding step, and whether there are mild and gross components.
-Problem = tuple[Array, Array, float, bool, bool]
+# The nodes, their counts, their rounding steps, and whether there are mild and gross components.
+Problem = tuple[Array, Array, Array, bool, bool]
 
 
 def to_theta(z: Array, mild: bool, gross: bool) -> Array:
@@ -43,7 +43,7 @@ def evaluate(
 
     With `frozen` the shares are read instead, and the result is EM's objective Q2.
     """
-    nodes, counts, step, mild, gross = problem
+    nodes, counts, steps, mild, gross = problem
     kappa0, kappa1 = math.exp(z[KAPPA]), math.exp(z[KAPPA] - z[ETA])
     constants0, constants1 = family_constants(tag, kappa0), family_constants(tag, kappa1)
     mu, log_odds = z[MU], z[MILD]
@@ -52,7 +52,7 @@ def evaluate(
     value = n = m = a = b = u = c = 0.0
     mm = ma = mb = mu_ = mc = aa = ab = au = ac = bb = bu = bc = uu = uc = cc = 0.0
     for i in range(len(nodes)):
-        offset, w = nearest_offset(nodes[i] - mu), counts[i]
+        offset, w, step = nearest_offset(nodes[i] - mu), counts[i], steps[i]
         second: Terms = _NO_TERMS
         if step > 0:
             first = cell_terms(tag, constants0, kappa0, offset, step)

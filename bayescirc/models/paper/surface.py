@@ -38,7 +38,8 @@ class Maximum:
 class Surface:
     def __init__(self, sample: Sample, model: Structure) -> None:
         self.sample, self.model, self.tag = sample, model, TAGS[model.family.name]
-        self.problem = (sample.nodes, sample.counts, float(sample.step), model.mild, model.gross)
+        steps = np.full(len(sample.nodes), sample.grid.steps(sample.centre + sample.nodes), float)
+        self.problem = (sample.nodes, sample.counts, steps, model.mild, model.gross)
         self.shares = np.empty((len(sample.nodes), 3))
         self.free = np.array([not sample.mu_is_fixed, True, model.gross, model.mild, model.mild])
         lower = [-np.inf, math.log(_SMALLEST_KAPPA), -40.0, -40.0, _SMALLEST_LOG_ETA]
@@ -64,7 +65,7 @@ class Surface:
     def summit(self, z: Array, loglik: float) -> Maximum | None:
         """Describe where an ascent ended, or return None if the reference has collapsed."""
         sample, model, boundary = self.sample, self.model, ""
-        if sample.step and z[KAPPA] > self.bounds[1, KAPPA] - 3:
+        if sample.grid.coarsest and z[KAPPA] > self.bounds[1, KAPPA] - 3:
             # The likelihood levels off towards the limit, so an ascent stops anywhere before it.
             z, loglik, boundary = self._try_limit(z, loglik)
         theta = to_theta(z, model.mild, model.gross)

@@ -29,6 +29,7 @@ from bayescirc.models.regression.starts import off_the_edges, starts
 _LARGEST_REPLICATE = 1000
 # No instrument is as precise as this: the reference is running through a few rows exactly.
 _COLLAPSED_KAPPA = 1e15
+_LEVELLED_SLOPE = 30.0
 
 
 class RegressionModel(ContaminatedModel):
@@ -51,7 +52,7 @@ class RegressionModel(ContaminatedModel):
     def data(self, rows: Rows) -> Data:
         return {
             "family": self.structure.family,
-            "cells": Cells.of(self.problem.step),
+            "cells": Cells.of(self.grid, rows.radians),
             "coding": self.formulas.coding,
             "angles": rows.radians,
             "offset": rows.offset,
@@ -162,6 +163,13 @@ class RegressionModel(ContaminatedModel):
     def boundary(self, values: Values) -> str:
         kappa = self.predictors(values, self.rows)[1].max()
         edges = [contamination.vanished(values, kappa, 0.01 / len(self.rows))]
+        if kappa < 1e-3:
+            edges.append("kappa = 0")
+        if self.problem.step and kappa > (3 / self.problem.step) ** 2:
+            edges.append("kappa beyond what the rounding can show")
+        slopes = np.abs(self.underive(values).get("scaled_slope", 0.0))
+        if self.problem.heading.is_atan and np.max(slopes) > _LEVELLED_SLOPE:
+            edges.append("a slope so steep that the arctangent has levelled off")
         for pool, sd in zip(self.formulas.pools, values.get("sd", [[]])[0], strict=True):
             if sd < (0.003 * kappa**-0.5 if pool.target == "mu" else 0.003):
                 edges.append(f"no spread between the groups of {pool.name}")

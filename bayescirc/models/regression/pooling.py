@@ -135,7 +135,7 @@ def _is_nested(inner: np.ndarray, outer: np.ndarray) -> bool:
 def _typical_rows(terms: Terms, members: np.ndarray, loadings: Array) -> np.ndarray:
     """Find in each group the row nearest its mean, of those that its effect bears on."""
     design, groups = np.vstack([terms.levels, terms.numbers]), Grouping.of(members)
-    design = design / (design.std(axis=1, keepdims=True) + 1e-300)
+    design = design / np.where((sd := design.std(axis=1, keepdims=True)) > 0, sd, 1)
     means = groups.sums(design) / groups.sums(np.ones(len(members)))
     distances = np.square(design - means[:, members - members.min()]).sum(axis=0)
     return np.lexsort((distances, loadings == 0, members))[np.append(0, groups.ends[:-1] + 1)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, cast
 
@@ -11,15 +12,17 @@ import pandas as pd
 from bayescirc.core.circle import Array, resultant, signed
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
-from bayescirc.data.sample import make_sample, present_radians
+from bayescirc.data.piles import is_on, pile_warning
+from bayescirc.data.sample import present_radians
 from bayescirc.models.base import Problem
 from bayescirc.models.formula import LOG, Formulas
-from bayescirc.models.formula.covariates import without_codes
+from bayescirc.models.formula.codes import Screen
 from bayescirc.models.formula.predictors import Heading
-from bayescirc.models.formula.syntax import Formula, column_name, parse
+from bayescirc.models.formula.syntax import Formula, parse
 from bayescirc.models.priors import Priors
 from bayescirc.models.regression.rows import Rows
 from bayescirc.models.regression.search import Guess, guesses
+from bayescirc.models.sample import SampleProblem
 
 LINKS = ("atan", "identity")
 # Further than this many standard deviations from 0, the arctangent can hardly follow a covariate.
@@ -50,32 +53,72 @@ class PreparedTable(Problem):
         kappa: str,
         link: str,
         step: float | None = None,
+        set_aside: list[float] | None = None,
+        heaps: Sequence[Any] | None = None,
+        finds_codes: bool = True,
     ) -> None:
         super().__init__(angles, priors, covariates)
         self.texts = {"mean": mean, "kappa": kappa, "link": link}
         parsed = check_formulas(mean, kappa, link)
-        self.offsets = [name for node in parsed["mu"].offsets if (name := column_name(node))]
+        self.offsets = parsed["mu"].angles
         present_radians(angles)
-        self.frame = without_codes(covariates, self.offsets, angles)
-        self._fitted = np.flatnonzero(is_complete(self.frame) & ~np.isnan(angles.values))
-        frame, self.n = self.frame.iloc[self._fitted], len(self._fitted)
-        if self.n < 3:
-            raise InputError(f"Only {self.n} rows are complete: {self._gaps()}. A fit needs 3.")
-        links = {"kappa": ("log_kappa", LOG)}
-        self.formulas = Formulas(parsed, links, frame, angles.period, is_atan=link == "atan")
-        self.heading = cast(Heading, self.formulas.coding.predictors["mu"])
-        self._rows = Rows(angles.radians[self._fitted], self._offset(frame), self.formulas.fitted)
+        self.screen = Screen(covariates, parsed.values(), angles, finds_codes=finds_codes)
+        self.frame, self._code_warnings = self.screen(covariates)
+        complete = np.flatnonzero(is_complete(self.frame) & ~np.isnan(angles.values))
+        if len(complete) < 3:
+            raise InputError(
+                f"Only {len(complete)} rows are complete: {self._gaps()}. A fit needs 3."
+            )
+        self._code(parsed, complete)
         if np.ptp(signed((left := self._rows.radians - self._rows.offset) - left[0])) < 1e-12:
             raise InputError("The angles, less any offset, are constant. Check the columns.")
-        self.grid = make_sample(self._rows.radians, step).grid
-        self.step = self.grid.step
+        self.is_constant = not self.frame.shape[1] and parsed["mu"].has_intercept
+        # The response alone shows how it was rounded, and whether a value piles up.
+        self._response = SampleProblem(
+            angles.take(complete), priors, step=step, set_aside=set_aside, heaps=heaps
+        )
+        self.set_aside = self._response.set_aside
+        if set_aside is None and not self.is_constant:
+            self.set_aside = [pile for pile in self.set_aside if not self._explains(pile)]
+        is_piled = is_on(angles.radians[complete], self.set_aside)
+        self.piled = complete[is_piled]
+        if is_piled.any():
+            self._code(parsed, complete[~is_piled])
+        self.grid = self._response.sample.grid
+        self.step, self.heaps = self.grid.step, self.grid.heaps
+
+    def _code(self, parsed: dict[str, Formula], rows: np.ndarray) -> None:
+        frame, angles, is_atan = self.frame.iloc[rows], self.angles, self.texts["link"] == "atan"
+        links = {"kappa": ("log_kappa", LOG)}
+        self.formulas = Formulas(parsed, links, frame, angles.period, is_atan=is_atan)
+        self.heading = cast(Heading, self.formulas.coding.predictors["mu"])
+        self._rows = Rows(angles.radians[rows], self._offset(frame), self.formulas.fitted)
+        self._fitted = rows
+
+    def _explains(self, pile: float) -> bool:
+        """Tell whether the formula puts the rows of a pile where they are, and few others there."""
+        if not (is_piled := is_on(self._rows.radians, [pile])).any():
+            return False
+        residuals = guesses(self._rows, self.heading)[0].residuals
+        distances, expected_there = (
+            np.abs(residuals),
+            np.abs(signed(self._rows.radians - residuals - pile)),
+        )
+        typical = np.median(distances[~is_piled])
+        is_apart = np.median(expected_there[~is_piled]) > 3 * typical
+        return bool(is_apart and np.quantile(distances[is_piled], 0.9) < 1.5 * typical)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What the transforms have learned is held in closures, and is quick to learn again.
         return _rebuild, (type(self), self.angles, self.priors, self.covariates, self.settings())
 
     def settings(self) -> dict[str, Any]:
-        return self.texts | {"step": self.step}
+        return self.texts | {
+            "step": self.step,
+            "set_aside": self.set_aside,
+            "heaps": self.heaps,
+            "finds_codes": self.screen.finds_codes,
+        }
 
     @property
     def fitted(self) -> np.ndarray:
@@ -91,8 +134,11 @@ class PreparedTable(Problem):
 
     @cached_property
     def warnings(self) -> list[str]:
-        found = []
-        if lacking := len(self.angles) - self.angles.n_missing - self.n:
+        found = [
+            *self._code_warnings,
+            *(self._response.warnings if self.is_constant else self._pile_warnings()),
+        ]
+        if lacking := len(self.angles) - self.angles.n_missing - self.n - len(self.piled):
             found.append(f"{lacking:,} rows lack a covariate and get no label: {self._gaps()}.")
         slopes, names = self._rows.terms["mu"].numbers, self.formulas.names("mu")[1]
         is_far = np.abs(slopes.mean(axis=1)) > _FAR_FROM_ZERO * slopes.std(axis=1)
@@ -120,6 +166,14 @@ class PreparedTable(Problem):
         if not np.isfinite(offset).all():
             raise InputError("An offset is not a finite number. Set those rows to NaN.")
         return offset
+
+    def _pile_warnings(self) -> list[str]:
+        angles, piles = self.angles, self._response.unexplained_piles
+        return [
+            pile_warning(angles, pile, is_set_aside=angles.to_radians(pile.value) in self.set_aside)
+            for pile in piles
+            if not self._explains(angles.to_radians(pile.value))
+        ]
 
     def _angles_among_slopes(self) -> list[str]:
         """Name the terms that span over half a turn, and whose subtraction ends most scatter."""

@@ -55,6 +55,7 @@ def _from_guess(model: ContaminatedModel, problem: PreparedTable, guess: Guess) 
             step=problem.step if len(terms["mu"].numbers) + len(pools) == 0 else 0.0,
             mu=None if heading.is_constant.any() else 0.0,
             set_aside=[],
+            heaps=(),
         ).model(model.name)
     except InputError:
         raise InputError(

@@ -64,7 +64,7 @@ class SampleModel(ContaminatedModel):
         return {
             "family": self.structure.family,
             "angles": rows,
-            "cells": Cells.of(sample.step),
+            "cells": Cells.of(self.grid, rows),
             "known_mu": sample.centre,
             "ceiling": sample.kappa_ceiling if sample.kappa_ceiling < np.inf else None,
         }
@@ -75,8 +75,14 @@ class SampleModel(ContaminatedModel):
         # The bins suit one peak, and may be too wide for a second.
         if self.fast_path and sample.is_exact and len(sample.nodes) >= _WORTH_COMPRESSING:
             sample = sample.compressed
-        cells = Cells.of(sample.step, min(self.sample.kappa_limit, self.sample.kappa_ceiling))
-        return self.data(sample.centre + sample.nodes) | {"counts": sample.counts, "cells": cells}
+        nodes, limit = (
+            sample.centre + sample.nodes,
+            min(self.sample.kappa_limit, self.sample.kappa_ceiling),
+        )
+        return self.data(nodes) | {
+            "counts": sample.counts,
+            "cells": Cells.of(self.grid, nodes, limit),
+        }
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:

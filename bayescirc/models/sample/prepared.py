@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescirc.core.circle import Array
+from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError
 from bayescirc.data import signs
 from bayescirc.data.angles import Angles
-from bayescirc.data.piles import Pile, find_piles, is_on, pile_warning
+from bayescirc.data.heaps import Heaps, find_heaps
+from bayescirc.data.piles import Pile, find_piles, is_on, lump_width, pile_warning
 from bayescirc.data.sample import MIN_ANGLES, Sample, make_sample, present_radians
 from bayescirc.laws.structure import STRUCTURES
 from bayescirc.models.base import Problem
@@ -27,10 +28,11 @@ from bayescirc.models.sample.clusters import Cluster, find_clusters
 
 
 class PreparedSample(Problem):
-    """The keywords are in radians. A `step` of None is detected, and so are the piles `set_aside`.
+    """The keywords are in radians. A `step` of None is detected, and so are the `heaps`.
 
-    Those are values that would collapse the reference. They are labelled gross, and not fitted.
-    For several modes, `mode_counts` are the numbers on offer, and `least_share` is a mode's.
+    The piles `set_aside` would collapse the reference. They are labelled gross, and not fitted.
+    For several modes, `mode_counts` are the numbers on offer, and `least_share` is a mode's. Those
+    `excluded` were not weighed, each for a reason, and those `overlapping` need no valley.
     """
 
     def __init__(
@@ -42,6 +44,9 @@ class PreparedSample(Problem):
         step: float | None = None,
         mu: float | None = None,
         set_aside: list[float] | None = None,
+        heaps: Sequence[Any] | None = None,
+        overlapping: Sequence[int] = (),
+        excluded: Sequence[tuple[int, str]] = (),
         least_share: float = 0.0,
         mode_counts: Sequence[int] = (),
     ) -> None:
@@ -49,7 +54,13 @@ class PreparedSample(Problem):
         radians, self._request = present_radians(angles), (step, mu)
         self.set_aside, self.least_share = list(set_aside or []), least_share
         self.mode_counts = list(mode_counts)
+        self.overlapping = list(overlapping)
+        self.excluded = dict(excluded)
+        self.heaps = Heaps(*heaps or ())
         self.sample = self._without(radians, self.set_aside)
+        if heaps is None and step is None and len(self.sample.repeated[0]) > 2:
+            self.heaps = find_heaps(*self.sample.distinct(), self.sample.step, angles.period)
+            self.sample = self.sample.with_heaps(self.heaps)
         if set_aside is None:
             self._set_aside_collapsing_piles(radians)
         self.n, self.step, self.searches = self.sample.n, self.sample.step, Searches(self.sample)
@@ -59,6 +70,9 @@ class PreparedSample(Problem):
             "step": self.step,
             "mu": self._request[1],
             "set_aside": self.set_aside,
+            "heaps": self.heaps,
+            "overlapping": self.overlapping,
+            "excluded": [*self.excluded.items()],
             "least_share": self.least_share,
             "mode_counts": self.mode_counts,
         }
@@ -75,14 +89,23 @@ class PreparedSample(Problem):
     @cached_property
     def warnings(self) -> list[str]:
         angles, rest, found = self.angles, self.sample, []
-        piles = [angles.to_radians(pile.value) for pile in self._piles]
-        for pile, radians in zip(self._piles, piles, strict=True):
+        piles = [angles.to_radians(pile.value) for pile in self.unexplained_piles]
+        for pile, radians in zip(self.unexplained_piles, piles, strict=True):
             found.append(pile_warning(angles, pile, is_set_aside=radians in self.set_aside))
         # A pile must neither pass for a mode nor hide one.
         if piles != self.set_aside:
             with suppress(InputError):
                 rest = self._without(present_radians(angles), piles)
         return found + signs.of_sample(angles, rest, piles, has_one_mode=not self.mode_counts)
+
+    @property
+    def unexplained_piles(self) -> list[Pile]:
+        lumps = np.array([value for value, _ in self.heaps.lumps])
+        return [
+            pile
+            for pile in self._piles
+            if not (np.abs(signed(lumps - self.angles.to_radians(pile.value))) < 1e-9).any()
+        ]
 
     @cached_property
     def _piles(self) -> list[Pile]:
@@ -93,14 +116,18 @@ class PreparedSample(Problem):
         rest = radians[~is_on(radians, piles)] if piles else radians
         if len(rest) < MIN_ANGLES:
             raise InputError("Too few angles are left beside the piles.")
-        return make_sample(rest, *self._request)
+        return make_sample(rest, *self._request).with_heaps(self.heaps)
 
     def _set_aside_collapsing_piles(self, radians: Array) -> None:
         for pile in self._piles:
             place = self.angles.to_radians(pile.value)
             with suppress(InputError):  # without the pile there would be nothing to fit
                 rest = self._without(radians, [*self.set_aside, place])
-                if _would_collapse(self.sample, rest, place, pile.rows):
+                if width := lump_width(rest, place, pile.rows):
+                    width = max(width, self.sample.grid.coarsest)
+                    self.heaps = self.heaps._replace(lumps=[*self.heaps.lumps, (place, width)])
+                    self.sample = self._without(radians, self.set_aside)
+                elif _would_collapse(self.sample, rest, place, pile.rows):
                     self.sample, self.set_aside = rest, [*self.set_aside, place]
 
 
