@@ -20,6 +20,8 @@ from bayescirc.models.parameters import Values, take
 from bayescirc.models.regression import RegressionModel
 
 _SIMULATED_ROWS = 10_000
+# A misfit must be large as well as unlikely by chance, or big samples would always fail.
+LARGE_MISFIT = 0.05
 
 
 class Misfit(NamedTuple):
@@ -49,10 +51,15 @@ class GoodnessOfFit:
     misfit: float
     arc: tuple[float, float]
 
+    @property
+    def fails(self) -> bool:
+        """Whether the misfit is both real and large."""
+        return self.p_value < 0.05 and self.misfit > LARGE_MISFIT
+
     def __repr__(self) -> str:
         verdict = "No sign of misfit"
         if self.p_value < 0.05:
-            verdict = "The model does not fit" if self.misfit > 0.05 else "A real but small misfit"
+            verdict = "The model does not fit" if self.fails else "A real but small misfit"
         return (
             f"{verdict}: Watson's U-squared = {self.statistic:.3g}, p = {self.p_value:.3f}.\n"
             f"At worst, the arc from {self.arc[0]:.4g} to {self.arc[1]:.4g} holds "
@@ -62,6 +69,7 @@ class GoodnessOfFit:
 
 def measure(sample: Sample, law: Law, growth: float = 0.03) -> Misfit:
     """Compare cumulative shares at a grid of edges, which for rounded data are cell edges."""
+    sample = sample.smoothed
     edges = law.grid(growth)[:-1] - sample.centre
     if sample.step:
         origin = sample.grid.origin - sample.centre + sample.step / 2

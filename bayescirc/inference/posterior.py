@@ -106,12 +106,13 @@ def _posterior(
         _diagnose(model, values if x is chains.x else model.values(np.vstack(x)), len(x))
         for x in (region.chains.x for region in checked)
     )
+    log_evidence = np.logaddexp.reduce([region.log_evidence for region in regions])
     posterior = Posterior(
         model,
         values,
         chains.stats,
         _worst([*each]),
-        float(np.logaddexp.reduce([region.log_evidence for region in regions])),
+        float(log_evidence - np.log(model.symmetry.admitted_prior)),
         float(np.linalg.norm(weights * [region.error for region in regions])),
     )
     return replace(posterior, warnings=_faults(posterior))

@@ -36,6 +36,7 @@ class Symmetry:
     """The points of a model's space that give the same law. By default there is one."""
 
     copies = 1
+    admitted_prior = 1.0  # the share of the prior that `admits` leaves, which renormalises it
 
     def canonical(self, x: Array, reference: Array) -> Array:
         """Replace each row of `x` by that of its copies which is nearest to `reference`."""

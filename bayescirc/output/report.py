@@ -124,7 +124,7 @@ def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) 
         "Parameters": _paragraphs(
             [f"{digest.title}, with 95% intervals.", *map(reword, digest.lines[1:])]
         )
-        + table_html(fit.summary().rename_axis(None), most_rows=100),
+        + table_html(view.summary().rename_axis(None), most_rows=100),
         "Diagnostics": _paragraphs([*repr(check).splitlines(), *_sampling(view)]),
     }
 

@@ -25,6 +25,7 @@ class FitView:
     data: Angles
     n: int
     params: dict[str, float]
+    summary: Callable[[], pd.DataFrame]  # as it is printed
     description: str  # of the data
     classifier: Classifier
     estimates: Sequence[PointEstimate | Posterior]  # those that bear on the labels, the best first

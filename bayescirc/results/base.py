@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
@@ -135,7 +135,10 @@ class Fit(Displayed, ABC):
         return pd.DataFrame(columns, index=angles.index, copy=False)
 
     def check(self, replicates: int = 400, seed: Any = 0) -> goodness.GoodnessOfFit:
-        """Test the fit against data simulated from it, and measure the misfit."""
+        """Test the fit against data simulated from it, and measure the misfit.
+
+        A failure joins `warnings`, if the quicker check that every fit runs had let it pass.
+        """
         require_count("replicates", replicates, 1)
         rng = np.random.default_rng(seed)
         statistic, p_value = goodness.predictive_test(
@@ -143,7 +146,10 @@ class Fit(Displayed, ABC):
         )
         misfit = self._misfit(self._best.model, self._typical)
         start, end = self.data.direction(np.array(misfit.arc)).tolist()
-        return goodness.GoodnessOfFit(statistic, p_value, misfit.size, (start, end))
+        result = goodness.GoodnessOfFit(statistic, p_value, misfit.size, (start, end))
+        if result.fails and not any(screen.POOR_FIT in text for text in self.warnings):
+            self.warnings.append(self._describe_misfit(misfit))
+        return result
 
     def pymc_model(self) -> Any:
         """Build this fit's PyMC model, in radians; of several models, that of the most probable."""
@@ -185,6 +191,7 @@ class Fit(Displayed, ABC):
             "data": self.data,
             "n": self.n,
             "params": self.params,
+            "summary": self._printed_summary,
             "description": self._describe_data(),
             "classifier": self._classifier,
             "estimates": self._influential(),
@@ -201,8 +208,34 @@ class Fit(Displayed, ABC):
             *self.data.warnings,
             *self._problem.warnings,
             *self._screen(),
+            *self._misfit_warnings(),
             *self._estimate_warnings(),
         ]
+
+    def _misfit_warnings(self) -> list[str]:
+        misfit = self._quick_misfit()
+        is_poor = misfit.size > goodness.LARGE_MISFIT and misfit.u2 > self._most_u2
+        return [self._describe_misfit(misfit)] * is_poor
+
+    def _describe_misfit(self, misfit: goodness.Misfit) -> str:
+        ends = self.data.direction(np.array(misfit.arc))
+        if self._compared != "the sample":
+            ends = signed(ends, self.data.period)
+        start, end = map(self.data.quantity, ends)
+        return (
+            f"{self._best.model.name} {screen.POOR_FIT}: the arc from {start} to {end} holds "
+            f"{misfit.size:.0%} more of {self._compared} than it expects, so read the "
+            f"probabilities as approximate. See .check() and .plot(); {self._remedy_for_misfit}"
+        )
+
+    def _printed_summary(self) -> pd.DataFrame:
+        """Write a direction near 0 as it is thought of, unless it is a compass's or a clock's."""
+        table, period, columns = self.summary(), self.data.period, ["estimate", "lower", "upper"]
+        if self.data.unit == "radians" or np.nanmin(self.data.values) < 0:
+            is_direction = [scale.wraps_from == 0 for scale in self._scales.values()]
+            rows = np.array(is_direction) & (table["lower"] > table["upper"] + period / 2)
+            table.loc[rows, columns] = signed(table.loc[rows, columns], period)
+        return table
 
     def _describe_data(self) -> str:
         missing, step = len(self.data) - self.n, self.resolution
@@ -210,7 +243,18 @@ class Fit(Displayed, ABC):
             f"{self.n} angles{f' of {self.data.name}' if self.data.name else ''} "
             f"({unit_label(self.data.unit)}){f', {missing} missing' if missing else ''}, "
             f"{f'rounded to {self.data.quantity(step)}' if step else 'taken as exact'}"
+            + "".join(self._describe_heaps())
         )
+
+    def _describe_heaps(self) -> Iterator[str]:
+        heaps, data = self._problem.heaps, self.data
+        for grid, share in zip(heaps.grids, heaps.shares, strict=True):
+            if share >= 0.005:
+                yield f", {share:.0%} to {data.quantity(data.from_radians(grid))}"
+        for value, width in heaps.lumps:
+            favourite = data.quantity(round(float(data.like_values(value)), 9))
+            reach = data.quantity(float(f"{data.from_radians(width):.2g}"))
+            yield f"; a favourite, {favourite}, stands for {reach}"
 
     def _shown(self, name: str, value: Any) -> Any:
         """Put a quantity in the data's unit."""
@@ -227,6 +271,10 @@ class Fit(Displayed, ABC):
         return {name: next(s[name] for s in each if name in s) for name in in_summary_order(each)}
 
     # What a kind of data may refine. As they stand, a row is its angle.
+
+    _compared = "the sample"  # by `_misfit`
+    _remedy_for_misfit = "another model may suit the data."
+    _most_u2 = 0.16  # which chance exceeds in under one fit in a hundred
 
     @cached_property
     def _classifier(self) -> Classifier:
@@ -251,6 +299,9 @@ class Fit(Displayed, ABC):
         problem, rng = model.problem, np.random.default_rng(0)
         simulated = model.simulate(goodness.repeated(values, problem.n), rng)
         return goodness.measure_residuals(problem.angles.radians[problem.fitted], simulated)
+
+    def _quick_misfit(self) -> goodness.Misfit:
+        return self._misfit(self._best.model, self._typical)
 
     @property
     def _draws_for_labels(self) -> int:

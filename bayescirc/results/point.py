@@ -49,7 +49,7 @@ class PointFit(Fit):
             title += f", the best by AIC of {', '.join(self.weights.index)}"
         scores = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"
         lines = [self._describe_data(), scores]
-        return self._extend(Digest(title, self.warnings, lines, {"": self.summary()}))
+        return self._extend(Digest(title, self.warnings, lines, {"": self._printed_summary()}))
 
     def _log_score(self, estimate: PointEstimate) -> float:
         return estimate.loglik - estimate.model.n_free

@@ -89,7 +89,7 @@ class PosteriorFit(Fit):
                 "Probability of any mild anomaly {mild:.2f}, of any gross anomaly "
                 "{gross:.2f}".format(**self.p_any)
             )
-        return self._extend(Digest(title, self.warnings, lines, {"": self.summary()}))
+        return self._extend(Digest(title, self.warnings, lines, {"": self._printed_summary()}))
 
     def _simulate(self, draws: int, rng: np.random.Generator, *, from_prior: bool) -> Array:
         require_count("draws", draws, 1)
@@ -133,10 +133,17 @@ class PosteriorFit(Fit):
                 parts.append(Draws(estimate.model, values, np.full(size, weight / size)))
         return parts
 
+    def _comparable(self, estimate: Posterior) -> Values:
+        """Return a model's draws so that each quantity means what it does in the others."""
+        return estimate.values
+
     @cached_property
     def _marginals(self) -> dict[str, tuple[Array, Array]]:
         """All the draws of each quantity, with their weights."""
-        each, marginals = {e: e.model.quantities(e.values) for e in self._summarised()}, {}
+        each, marginals = (
+            {e: e.model.quantities(self._comparable(e)) for e in self._summarised()},
+            {},
+        )
         for name, scale in self._scales.items():
             parts = {
                 estimate: drawn.get(name, np.array([scale.absent]))

@@ -12,15 +12,17 @@ import pandas as pd
 
 from bayescirc.classifier import Draws, weighted_quantiles
 from bayescirc.core.circle import Array, signed
-from bayescirc.core.errors import InputError, require_share
+from bayescirc.core.errors import InputError, emit, require_share
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.conversion import as_frame, like_fitted
+from bayescirc.data.piles import is_on
 from bayescirc.diagnostics import goodness, screen
+from bayescirc.diagnostics.residuals import residual_warnings
 from bayescirc.inference.landscape import Landscape
 from bayescirc.inference.optimiser import Summit
 from bayescirc.inference.point import error_root
 from bayescirc.laws.law import blocks
-from bayescirc.models.formula.covariates import column_of, select, without_codes
+from bayescirc.models.formula.covariates import column_of, select
 from bayescirc.models.parameters import Values, take
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.prepared import is_complete
@@ -42,6 +44,13 @@ class RegressionFit(Fit):
     """
 
     _problem: RegressionProblem
+    _compared, _most_u2 = "the residuals", 0.2
+    _remedy_for_misfit = 'a term may be missing, or try model="cuWC".'
+
+    @property
+    def n(self) -> int:
+        """The number of rows that have a label."""
+        return self._problem.n + len(self._problem.piled)
 
     def predict(self, new: Any = None, prob: float = 0.95) -> pd.DataFrame:
         """Give the expected direction of each row of `new`; by default, of the fit's own rows.
@@ -83,8 +92,10 @@ class RegressionFit(Fit):
                     f"The new rows need the column {pool.name!r}. To predict for the population, "
                     "fill it with any value that was not fitted."
                 )
-        chosen = select(frame, [*self._problem.frame.columns])
-        return without_codes(chosen, self._problem.offsets, self.data)
+        chosen = select(frame, [*self._problem.frame.columns], self._problem.screen.ids)
+        screened, warnings = self._problem.screen(chosen)
+        emit(warnings)
+        return screened
 
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
         angles, frame = self.data, self._frame(new)
@@ -93,9 +104,11 @@ class RegressionFit(Fit):
         complete = np.flatnonzero(is_complete(frame))
         rows = self._problem.rows_of(frame.iloc[complete], angles.radians[complete])
         present, expected = ~np.isnan(rows.radians), np.full(len(frame), np.nan)
+        present &= ~(is_piled := is_on(rows.radians, self._problem.set_aside))
         found = self._table if new is None else self._classifier.table(rows[present])
         table = np.full((len(found), len(frame)), np.nan)
         table[:, complete[present]], expected[complete] = found, self._expected(rows)[0]
+        table[:, complete[is_piled]] = self._classifier.certainly_gross
         residual = angles.from_radians(signed(angles.radians - expected))
         return angles, table, {"expected": angles.like_values(expected), "residual": residual}
 
@@ -176,8 +189,9 @@ class RegressionFit(Fit):
         model: Any = self._best.model
         regular = (model.components(self._typical, model.rows)[1].argmax(axis=0) == 0).sum()
         remedy = "Look at .plot(); the formula may lack a term."
-        found = screen.few_regular_warning(regular, self.n, remedy)
-        return found + screen.residual_warnings(model, self._typical, has_other_cause=bool(found))
+        return screen.few_regular_warning(regular, self._problem.n, remedy) + residual_warnings(
+            model, self._typical
+        )
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
         return goodness.measure_regression(model, values)

@@ -14,10 +14,11 @@ from bayescirc.classifier import ArcClassifier
 from bayescirc.core.circle import Array
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import like_fitted
+from bayescirc.data.piles import with_grid
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleProblem
-from bayescirc.models.sample.modes import ModesModel, name_of
+from bayescirc.models.sample.modes import ModesModel, name_of, numbered_like
 from bayescirc.output.display import Digest, key_to
 from bayescirc.results.base import Fit
 from bayescirc.results.point import PointFit
@@ -31,6 +32,10 @@ class SampleFit(Fit):
     """A fit of independent angles, whose labels depend on nothing but the angle."""
 
     _problem: SampleProblem
+    _remedy_for_misfit = (
+        'the data may need skew="auto", modes="auto", heavier tails (model="cuWC") or anomalies '
+        '(model="auto").'
+    )
 
     @property
     def n(self) -> int:
@@ -49,11 +54,14 @@ class SampleFit(Fit):
 
     @property
     def p_modes(self) -> pd.Series:
-        """The probability of each count of modes; for a point method, its Akaike weight."""
+        """The probability of each count of modes; for a point method, its Akaike weight.
+
+        A count that was excluded, and so not weighed, has NaN.
+        """
         counts = [estimate.model.structure.modes for estimate in self._estimates]
         found = pd.Series(self._weights, name="probability").groupby(counts).sum()
         offered = self._problem.mode_counts or found.index
-        return found.reindex(offered, fill_value=0.0).rename_axis("modes")
+        return found.reindex(offered).rename_axis("modes")
 
     def regions(self) -> pd.DataFrame:
         """List the arcs that get each label. Each runs up from ``start``, maybe through 0."""
@@ -103,7 +111,10 @@ class SampleFit(Fit):
         if len(self._problem.mode_counts) < 2:
             of_modes = screen.mode_hint(self._classifier)
         else:
-            odds = ", ".join(f"{count} ({p:.2f})" for count, p in self.p_modes.items())
+            odds = ", ".join(
+                f"{count} ({'excluded' if np.isnan(p) else f'{p:.2f}'})"
+                for count, p in self.p_modes.items()
+            )
             of_modes = [f"Number of modes, with its weight: {odds}"]
         return replace(digest, lines=[*digest.lines, *of_modes, key_to(digest.tables[""])])
 
@@ -116,14 +127,23 @@ class SampleFit(Fit):
         if self.method != "posterior":
             remedy += ' A point estimate may also rest on a chance clump: try method="posterior".'
         found = screen.few_regular_warning(self._classifier.count("regular"), self.n, remedy)
-        if not (found or self._problem.warnings):  # either explains a misfit
-            found += screen.misfit_warning(model, self._typical)
-        if isinstance(model, ModesModel) and len(self._problem.mode_counts) == 1:
+        found += [*filter(None, self._problem.excluded.values())][:1]
+        if isinstance(model, ModesModel) and (
+            len(self._problem.mode_counts) == 1 or self._problem.overlapping
+        ):
             found += screen.modes_warning(model, self._typical)
+        if isinstance(model, ModesModel):
+            found += screen.mixed_modes_warning(self.summary(), self.data.period)
         return found + screen.narrow_reference_warning(model, self._quantile("kappa", 0.9))
 
-    def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
-        return goodness.measure(model.sample, model.law(values))
+    def _quick_misfit(self) -> goodness.Misfit:
+        model, values = self._best.model, self._typical
+        if model.fast_path and self.method in ("map", "posterior"):
+            values = model.fast_path.refine(values)
+        return self._misfit(model, values, growth=0.15)
+
+    def _misfit(self, model: Any, values: Values, growth: float = 0.03) -> goodness.Misfit:
+        return goodness.measure(with_grid(model.sample), model.law(values), growth)
 
 
 class SamplePointFit(SampleFit, PointFit):
@@ -132,6 +152,12 @@ class SamplePointFit(SampleFit, PointFit):
 
 class SamplePosteriorFit(SampleFit, PosteriorFit):
     """A sample by ``"posterior"``."""
+
+    def _comparable(self, estimate: Any) -> Values:
+        """Models may disagree on which mode is the largest, so all follow the likeliest."""
+        if estimate is self._best or not isinstance(estimate.model, ModesModel):
+            return estimate.values
+        return numbered_like(estimate.values, self._typical)
 
     def _eligible(self) -> Sequence[Any]:
         if len(self._problem.mode_counts) < 2:

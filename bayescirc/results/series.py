@@ -41,6 +41,9 @@ class SeriesFit(Fit):
     """
 
     _problem: SeriesProblem
+    # Steps come in spells, so chance moves them further from their law than independent angles.
+    _compared, _most_u2 = "the steps", 0.6
+    _remedy_for_misfit = "the direction may swing or turn steadily, and not wander."
 
     @property
     def n(self) -> int:

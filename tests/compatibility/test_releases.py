@@ -3,6 +3,7 @@
 import json
 from importlib import import_module
 
+import numpy as np
 import pytest
 
 from tests.compatibility import answers, record
@@ -70,7 +71,13 @@ def test_answers_remain(released, objects, kind, tolerance):
     ],
 )
 def test_each_kind_of_fit_gives_the_released_answers(name, method, old):
-    now, is_sampled = answers.answers_of(answers.FITS[name](method)), method == "posterior"
+    fit = answers.FITS[name](method)
+    now, is_sampled = answers.answers_of(fit), method == "posterior"
+    if name in ("modes", "axial") and is_sampled:  # 0.2.0 did not renormalise the prior of modes
+        now["score"] += np.log(fit.view().estimates[0].model.symmetry.admitted_prior)
+    if name == "pooled" and not is_sampled:  # nor did it integrate; see test_pooling.py
+        assert now["estimate"] == pytest.approx(old["estimate"], rel=0.1, abs=1.5)
+        return
     assert now["score"] == pytest.approx(old["score"], abs=0.2 if is_sampled else 1e-3)
     assert now["p_anomaly"] == pytest.approx(old["p_anomaly"], abs=0.04 if is_sampled else 2e-3)
     for quantity, estimate in old["estimate"].items():

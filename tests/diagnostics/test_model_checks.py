@@ -67,3 +67,22 @@ def test_the_posterior_check_tells_good_from_bad():
     bad = bc.fit(np.r_[good[:140], (good[140:] + 2) % (2 * np.pi)], seed=0)
     assert bad.check(99).p_value == 0.01
     assert warns_of(bad, "second mode")
+
+
+def test_a_failed_check_is_among_the_warnings_of_every_kind():
+    rng = np.random.default_rng(0)
+    zigzag = 20 * (np.arange(500) % 2) + rng.normal(100, 1, 500)
+    flat = {"x": (x := rng.normal(size=2000)), "y": 0.3 * x + rng.uniform(0, 1, 2000)}
+    for fit in (
+        bc.fit_series(zigzag, "ml", unit="degrees"),
+        bc.regress("y ~ x", flat, "VM", "ml", link="identity"),
+        bc.fit(rng.uniform(0, 1, 2000), "VM", "ml"),
+    ):
+        assert warns_of(fit, "fits poorly") and fit.check(30).fails
+
+
+def test_a_failure_that_the_quick_screen_passed_joins_the_warnings():
+    fits = (bc.fit(np.random.default_rng(seed).uniform(0, 1, 70), "VM", "ml") for seed in range(9))
+    passed = [fit for fit in fits if not fit.warnings]
+    verdicts = [fit.check(99).fails for fit in passed]
+    assert any(verdicts) and [warns_of(fit, "fits poorly") for fit in passed] == verdicts

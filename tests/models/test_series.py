@@ -319,3 +319,8 @@ def test_controls_have_no_shift_and_a_planted_one_is_found(season):
     ((time, size),) = fitted(planted).shifts()[["time", "size"]].to_numpy()
     assert abs(time - pair.index[9000]) <= pd.Timedelta("6h")
     assert size == pytest.approx(10, abs=1.5)
+
+
+def test_a_parameter_at_its_bound_is_named():
+    noise = np.random.default_rng(0).normal(100, 3, 400)
+    assert warns_of(fitted(noise), "growth = 0") and warns_of(fitted(noise), "boundary")

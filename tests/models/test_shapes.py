@@ -140,7 +140,55 @@ def test_the_evidence_of_two_modes_matches_importance_sampling():
     with np.errstate(divide="ignore"):
         logs = np.log((weights * each).sum(axis=1)).sum(axis=1) + prior - proposal.logpdf(u)
     both_orders = special.logsumexp(logs) - np.log(size) + np.log(2)
-    assert bc.fit(x, "VM", modes=2, seed=1).log_evidence == pytest.approx(both_orders, abs=0.1)
+    found = bc.fit(x, "VM", modes=2, seed=1).log_evidence
+    assert found == pytest.approx(both_orders - np.log(prior_with_a_valley()), abs=0.1)
+
+
+def prior_with_a_valley(size=4000):
+    """The share of two-mode von Mises laws from the prior whose density dips by a tenth, twice."""
+    rng, grid = np.random.default_rng(1), np.linspace(0, 2 * np.pi, 1000)
+    kappa, weight = 0.5 + rng.lognormal(2.5, 2.5, (2, size, 1)), rng.uniform(0.1, 0.9, (size, 1))
+    second = rng.choice(grid, (size, 1))
+    density = weight * stats.vonmises.pdf(grid, kappa[0])
+    density += (1 - weight) * stats.vonmises.pdf(grid - second, kappa[1])
+    dips = []
+    for arc in (grid <= second, grid >= second):
+        rims = (np.maximum.accumulate((density * arc)[:, ::way], 1)[:, ::way] for way in (1, -1))
+        dips.append((arc & (density < 0.9 * np.minimum(*rims))).any(axis=1))
+    return np.mean(dips[0] & dips[1])
+
+
+def test_every_model_of_an_average_numbers_its_modes_alike():
+    rng = np.random.default_rng(3)
+    hours = np.r_[rng.normal(6, 0.8, 44), rng.normal(18, 1.5, 40), rng.uniform(9, 15, 6)]
+    fit = bc.fit(hours, ["VM", "uVM"], modes=2, unit="hours", seed=1)
+    assert len({round(each.params["mu"] / 12 - 0.5) for each in fit.fits.values()}) == 2
+    ends = fit.summary(0.9999).loc[["mu", "mu[1]"]]
+    assert (ends["upper"] - ends["lower"]).between(0, 5).all()
+
+
+def test_modes_without_a_valley_are_kept_where_the_data_need_them():
+    x = np.random.default_rng(0).vonmises(np.repeat([1.0, 1.4], 1500), 30)
+    fit = bc.fit(np.random.default_rng(1).permutation(x), ["VM", "cVM"], modes="auto", seed=1)
+    assert fit.p_modes[2] > 0.99 and warns_of(fit, "no valley parts them")
+    assert (fit.classify()["label"] == "regular").all()
+
+
+@pytest.mark.parametrize(
+    ("sizes", "rule"), [((16, 4), "fewer than 5"), ((190, 10), "min_mode_share")]
+)
+def test_a_rule_that_overrides_the_evidence_is_named(sizes, rule, tmp_path):
+    x = np.degrees(np.random.default_rng(0).vonmises(np.repeat([0.7, 3.5], sizes), 200)) % 360
+    bc.fit(x, method="ml", modes="auto", unit="degrees").save(tmp_path / "fit.nc")
+    fit = bc.load(tmp_path / "fit.nc")
+    assert warns_of(fit, rule) and warns_of(fit, "overrides") and warns_of(fit, "cluster near 20")
+    assert fit.p_modes[1] == 1 and np.isnan(fit.p_modes[2]) and "2 (excluded)" in repr(fit)
+
+
+def test_the_agoutis_two_modes_fit_poorly_and_say_so():
+    times = pd.read_csv(outside_file("classic/bci_camera_times.csv")).query("species == 'agouti'")
+    fit = bc.fit(24 * times["time"], "VM", "ml", modes=2, unit="hours")
+    assert warns_of(fit, "fits poorly") and fit.check(30).fails
 
 
 def test_auto_counts_the_modes_and_leaves_a_small_cluster_anomalous():

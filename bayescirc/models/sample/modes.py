@@ -39,7 +39,7 @@ LEAST_KAPPA = 0.5
 _VALLEY = 0.9
 # At a maximum, a mode of fewer angles is most likely a chance clump.
 _FEWEST_ANGLES = 5
-_SKETCH_SIZE, _PLACES_TRIED = 200, 40
+_SKETCH_SIZE, _PLACES_TRIED, _PRIOR_DRAWS = 200, 40, 3000
 
 
 def name_of(quantity: str, mode: int) -> str:
@@ -139,6 +139,16 @@ class ModesModel(SampleModel):
         is_clump = contamination.is_too_small(contamination.regular_share(values), self.sample.n)
         return "the reference collapses on a few values" * (is_point and is_clump)
 
+    def boundary(self, values: Values) -> str:
+        edges = {
+            f"a mode's kappa = {LEAST_KAPPA}": values["kappa"].min() < 1.001 * LEAST_KAPPA,
+            "a mode's weight = min_mode_share": values["weight"].min()
+            < self.problem.least_share + 1e-4,
+        }
+        return " and ".join(
+            filter(None, [super().boundary(values), *(e for e in edges if edges[e])])
+        )
+
     def has_separate_peaks(self, values: Values, valley: float = _VALLEY) -> np.ndarray:
         """Mark the draws whose modes are peaks of the density, and not its shoulders or tails."""
         law, peaks = self.law(values), np.sort(signed(values["mu"]))
@@ -151,7 +161,7 @@ class ModesModel(SampleModel):
 
     def memberships(self, values: Values, radians: Array) -> Array:
         """Return the probability of each mode, and then of gross, under one draw."""
-        given, cells = lifted(values), Cells.of(self.sample.step)
+        given, cells = lifted(values), Cells.of(self.grid, radians)
         each = partial(log_modes, self.structure.family, radians, given, cells)
         logs = contaminate(each, given)
         gross = np.broadcast_to(logs.pop("gross", -np.inf), (1, len(radians)))
@@ -209,24 +219,41 @@ class _Orders(Symmetry):
     def __init__(self, model: ModesModel) -> None:
         self.model, self.copies = model, math.factorial(model.structure.modes)
 
+    @cached_property
+    def admitted_prior(self) -> float:  # type: ignore[override]
+        x = self.model.space.draw_prior(_PRIOR_DRAWS, np.random.default_rng(0))
+        return float(self.admits(x).mean() + 1e-3 / _PRIOR_DRAWS)
+
     def admits(self, x: Array) -> np.ndarray:
+        if self.model.structure.modes in self.model.problem.overlapping:
+            return super().admits(x)
         return self.model.has_separate_peaks(self.model.unsorted_values(x))
 
     def canonical(self, x: Array, reference: Array) -> Array:
-        values, wanted = self.model.unsorted_values(x), self.model.unsorted_values(reference[None])
-        here = {n: a[..., None] for n, a in values.items()}
-        there = {n: a[..., None, :] for n, a in wanted.items() if a.ndim > 1}
-        # What it costs to call each mode by each of the reference's numbers: (draw, own, wanted).
-        costs = np.sqrt(here["kappa"] * there["kappa"]) * (1 - np.cos(here["mu"] - there["mu"]))
-        costs += (
-            np.log(here["kappa"] / there["kappa"]) ** 2 / 4
-            + (here["weight"] - there["weight"]) ** 2
-        )
-        orders = np.array(list(permutations(range(self.model.structure.modes))))
-        chosen = costs[:, orders, orders[0]].sum(axis=-1).argmin(axis=1)
-        return np.where(
-            chosen[:, None] == 0, x, self.model.coordinates(_reordered(values, orders[chosen]))
-        )
+        values = self.model.unsorted_values(x)
+        orders = _orders(values, self.model.unsorted_values(reference[None]))
+        is_kept = (np.diff(orders) == 1).all(axis=1, keepdims=True)
+        return np.where(is_kept, x, self.model.coordinates(_reordered(values, orders)))
+
+
+def numbered_like(values: Values, reference: Values) -> Values:
+    """Number the modes of each draw as those of one `reference` draw, of any model, are."""
+    return _reordered(values, _orders(values, reference))
+
+
+def _orders(values: Values, reference: Values) -> np.ndarray:
+    here = {name: values[name][..., None] for name in ("mu", "kappa", "weight")}
+    there = {name: reference[name][..., None, :] for name in here}
+    # What it costs to call each mode by each of the reference's numbers: (draw, own, wanted). The
+    # floor keeps a mode to its place however flat it gets.
+    costs = np.sqrt(np.maximum(here["kappa"] * there["kappa"], 9)) * (
+        1 - np.cos(here["mu"] - there["mu"])
+    )
+    costs += (
+        np.log(here["kappa"] / there["kappa"]) ** 2 / 4 + (here["weight"] - there["weight"]) ** 2
+    )
+    orders = np.array(list(permutations(range(costs.shape[-1]))))
+    return orders[costs[:, orders, orders[0]].sum(axis=-1).argmin(axis=1)]
 
 
 def _reordered(values: Values, orders: np.ndarray) -> Values:

@@ -233,6 +233,20 @@ class SeriesModel(Model):
         widths[self.space.betas] = 4 * np.cosh(np.clip(x[self.space.betas] / 2, -3, 3))
         return widths
 
+    def boundary(self, values: Values) -> str:
+        """The optimiser only approaches an edge."""
+        least, found = 0.01 / self.problem.n, self.quantities(values)
+        edges = [
+            f"{name} = {end:g}"
+            for name, scale in self.scales.items()
+            for end in (scale.low, scale.high)
+            if not scale.angular
+            and abs(found[name].item() - end) < (1e-3 if name == "growth" else least)
+        ]
+        if values["step"].min() < 1.001 * self.least_sd:
+            edges.append("step_steady at its floor")
+        return " and ".join(edges)
+
     def simulate(self, values: Values, rng: np.random.Generator) -> Array:
         intervals = self.problem.record.intervals
         draws = (take(values, draw) for draw in range(len(values["step"])))

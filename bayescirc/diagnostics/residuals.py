@@ -1,0 +1,65 @@
+"""The cheap checks that a regression runs on itself."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayescirc.core.circle import Array, resultant
+from bayescirc.data import signs
+from bayescirc.models.formula.predictors import Scaling
+from bayescirc.models.parameters import Values
+from bayescirc.models.regression import RegressionModel
+from bayescirc.models.regression.search import guesses
+
+# In log-likelihood: what a winding trend must gain over the fitted one.
+_CLEAR_GAIN = 12.0
+_WIDE_SPREAD = 1.0
+
+
+def residual_warnings(model: RegressionModel, values: Values) -> list[str]:
+    rows, problem = model.rows, model.problem
+    if problem.is_constant:  # it has the warnings of a sample
+        return []
+    residuals = rows.radians - model.predictors(values, rows)[0][0]
+    found = _winding_trend(model, residuals) + _scattered_groups(model, values)
+    searched = len(problem.formulas.designs["mu"].columns) - 1
+    if not found and signs.lacks_direction(len(rows), resultant(residuals)[1], max(searched, 0)):
+        found.append(signs.no_direction_warning(problem.angles) + " The formula explains none.")
+    if correlation := signs.serial_correlation(residuals):
+        found.append(
+            f"The residuals of consecutive rows are alike (correlation {correlation:.2f}), so the "
+            "intervals are too narrow. If the rows are sorted, a term may be missing; for spikes "
+            "and jumps in time, use bc.fit_series."
+        )
+    return found
+
+
+def _winding_trend(model: RegressionModel, residuals: Array) -> list[str]:
+    heading, rows = model.problem.heading, model.rows.thinned(2000)
+    numbers = rows.terms["mu"].numbers
+    if not (heading.is_atan and len(numbers) and np.ptp(numbers, axis=1).all()):
+        return []
+    line = heading._replace(is_atan=False, scaling=Scaling.of(numbers, centred=True))
+    guess = guesses(rows, line)[0]
+    turns = np.ptp(guess.scaled_slope @ line.scaling(numbers)) / (2 * np.pi)
+    ours, theirs = (1 + 1e-12 - resultant(left)[1] for left in (residuals, guess.residuals))
+    if turns < 0.5 or len(rows) / 2 * np.log(ours / theirs) < _CLEAR_GAIN:
+        return []
+    return [
+        f"The angles follow a trend that winds about {turns:.2g} turns over the data, further than "
+        'the atan link allows. Give link="identity".'
+    ]
+
+
+def _scattered_groups(model: RegressionModel, values: Values) -> list[str]:
+    found = []
+    for j, pool in enumerate(model.formulas.pools):
+        if pool.target == "mu" and values["sd"][0, j] > _WIDE_SPREAD:
+            effects = values["effect"][0, pool.first :][: len(pool.groups)]
+            if signs.lacks_direction(len(effects), resultant(effects)[1]):
+                found.append(
+                    f"The groups of {pool.name} point all round the circle, and share no direction "
+                    "that the data can show. So mu means little; each group's own direction, in "
+                    ".predict(), and the labels still hold."
+                )
+    return found
