@@ -1,6 +1,5 @@
 PYTHON ?= python3
 VENV ?= .venv
-PYMC5_VENV ?= .venv-pymc5
 # Relative, and always `python -m`, so that the checkout's path may hold spaces.
 RUN := $(VENV)/bin/python
 
@@ -25,9 +24,8 @@ notebooks: $(VENV)/.dev
 	$(RUN) notebooks/run.py $(NOTEBOOK_FLAGS)
 
 # The next three rewrite their figures in docs/.
-bench: $(VENV)/.bench $(PYMC5_VENV)/.base
+bench: $(VENV)/.bench
 	$(RUN) benchmarks/speed.py
-	$(PYMC5_VENV)/bin/python benchmarks/speed.py default
 
 studies: $(VENV)/.bench
 	for study in label_quality calibration shapes series regression; do $(RUN) benchmarks/$$study.py || exit; done
@@ -54,9 +52,4 @@ $(VENV)/.dev: pyproject.toml | $(RUN)
 
 $(VENV)/.bench: $(VENV)/.dev
 	$(RUN) -m pip install --quiet --editable ".[bench]"
-	touch $@
-
-$(PYMC5_VENV)/.base: pyproject.toml
-	"$(PYTHON)" -m venv $(PYMC5_VENV)
-	$(PYMC5_VENV)/bin/python -m pip install --quiet --editable . "pymc<6"
 	touch $@

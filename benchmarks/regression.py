@@ -8,7 +8,8 @@ from common import in_parallel, markdown, publish
 
 import bayescirc as bc
 
-SLOPE, TABLES, HERDS = 0.4, 200, 40
+SLOPE, TABLES, HERDS, POOLS = 0.4, 200, 40, 150
+SPREADS = {10: "10°", 60: "60°", 120: "120°", 3600: "uniform"}
 
 
 def slopes(seed: int) -> list[dict]:
@@ -41,7 +42,39 @@ def pooling(seed: int) -> list[float]:
     return [*errors, any("Sampling" in text for text in fit.warnings)]
 
 
+def grand_mean(spread: float, seed: int) -> dict:
+    warnings.simplefilter("ignore", bc.FitWarning)
+    rng, animal = np.random.default_rng([seed, round(spread)]), np.repeat(np.arange(20), 6)
+    mu = rng.uniform(0, 360)
+    means = np.radians(rng.normal(mu, spread, 20))
+    table = {"animal": animal, "y": np.degrees(rng.vonmises(means[animal], 20)) % 360}
+    fit = bc.regress("y ~ (1|animal)", table, "VM", unit="degrees", seed=seed)
+    lower, upper = fit.summary(prob=0.9).loc["mu", ["lower", "upper"]]
+    return {
+        "spread": spread,
+        "covers": (mu - lower) % 360 < (upper - lower) % 360,
+        "width": (upper - lower) % 360,
+        "warned": any("all round" in text for text in fit.warnings),
+    }
+
+
+def publish_grand_mean() -> None:
+    tasks = [(spread, seed) for spread in SPREADS for seed in range(POOLS)]
+    means = pd.DataFrame(in_parallel(grand_mean, tasks)).groupby("spread").mean()
+    rows = [
+        {
+            "Spread of the groups": SPREADS[spread],
+            "90% interval covers": f"{own['covers']:.1%}",
+            "Its mean width": f"{own['width']:.0f}°",
+            "Warned of no shared direction": f"{own['warned']:.0%}",
+        }
+        for spread, own in means.iterrows()
+    ]
+    publish("regression.md", "spread", markdown(pd.DataFrame(rows)))
+
+
 if __name__ == "__main__":
+    publish_grand_mean()
     tables = in_parallel(slopes, [(seed,) for seed in range(TABLES)])
     runs = pd.DataFrame([row for rows in tables for row in rows])
     rows = [

@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -60,10 +61,41 @@ def small_cluster(seed: int) -> float:
     return flagged(bc.fit(x, modes="auto", seed=seed))[-10:].mean()
 
 
+def swept(modes: int, apart: float, least: float, n: int) -> dict[str, bool]:
+    warnings.simplefilter("ignore", bc.FitWarning)
+    rng, sd = np.random.default_rng([modes, round(apart), round(100 * least), n]), 0.12
+    shares = np.append(least, np.full(modes - 1, (1 - least) / max(modes - 1, 1)))
+    peaks = rng.uniform(0, 2 * np.pi) + apart * sd * np.arange(modes)
+    x = rng.vonmises(rng.choice(peaks, n, p=shares / shares.sum()), sd**-2)
+    fit = bc.fit(x, modes="auto", seed=n)
+    mu, lower, upper = fit.summary().filter(regex="^mu", axis=0).iloc[:, [0, 2, 3]].to_numpy().T
+    inside = (mu - lower[:, None]) % (2 * np.pi) < ((upper - lower) % (2 * np.pi))[:, None]
+    is_flagged = flagged(fit).mean() > 0.02
+    return {
+        "flagged": is_flagged,
+        "silently": is_flagged and not fit.warnings,
+        "mixed": bool((inside & ~np.eye(len(mu), dtype=bool)).any()),
+    }
+
+
+def publish_sweep() -> None:
+    sizes = (40, 200, 1000)
+    tasks = [(1, copy, 1.0, n) for copy in range(3) for n in sizes]
+    tasks += product((2, 3), (2, 4, 7, 16), (0.05, 0.2, 0.5), sizes)
+    runs = pd.DataFrame(in_parallel(swept, tasks), tasks)
+    print(runs[runs["silently"] | runs["mixed"]])
+    text = (
+        "Of {} samples, {flagged} had over 2% flagged, {silently} of them without a warning. In "
+        "{mixed}, one mode's interval took in another."
+    )
+    publish("shapes.md", "sweep", text.format(len(runs), **runs.sum()))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=30, help="samples per scenario")
     seeds = range(parser.parse_args().samples)
+    publish_sweep()
     runs = in_parallel(one_sample, [(case, seed) for case in range(len(CASES)) for seed in seeds])
     rows = [
         {

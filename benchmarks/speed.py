@@ -9,7 +9,6 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
 
@@ -19,6 +18,7 @@ import numpy as np
 import pandas as pd
 import speed_of_default
 import speed_of_models
+import speed_of_tricks
 from common import ROOT, hardware, markdown, publish
 from scipy import stats
 from timing import (
@@ -176,6 +176,7 @@ SECTIONS = {
     "series": speed_of_models.series,
     "regression": speed_of_models.regression,
     "files": files,
+    "tricks": speed_of_tricks.rows,
 }
 
 if __name__ == "__main__":
@@ -188,5 +189,5 @@ if __name__ == "__main__":
             pd.DataFrame(SECTIONS[name](), columns=["Work", "Baseline", "Result", "Target"])
         )
         if name == "default":
-            name, table = f"pymc{version('pymc')[0]}", f"{table}\n\nMeasured on {hardware()}."
+            table = f"{table}\n\nMeasured on {hardware()}."
         publish("performance.md", name, table)

@@ -71,7 +71,7 @@ def fit(
         these, or ``"auto"`` for the four VM models. The posterior averages several models; a point
         method takes the best by AIC.
     method : str
-        ``"posterior"`` (NUTS), ``"ml"`` (the best regular maximum of the likelihood), ``"em"``
+        ``"posterior"`` (draws), ``"ml"`` (the best regular maximum of the likelihood), ``"em"``
         (the paper's algorithm and starts) or ``"map"`` (the mode of the PyMC model).
     unit : str or float, optional
         ``"radians"``, ``"degrees"``, ``"hours"``, or the period. By default radians, or the unit
@@ -97,9 +97,9 @@ def fit(
     seed : int or Generator, optional
         The same seed gives the same draws.
     draws, tune, chains, target_accept : optional
-        NUTS settings: by default 4 chains of 1000 draws after 300 tuning steps, at 0.85. While
-        `draws`, `tune` and `target_accept` are left out, a run that fails its convergence checks
-        is repeated once with more care.
+        By default 4 chains of 1000 draws, by importance sampling where that passes its checks and
+        else by NUTS. Giving `tune` or `target_accept` asks for NUTS. While all but `chains` are
+        left out, a run that fails its checks is repeated with more care.
     progressbar : bool
         Whether to show the progress of sampling in a terminal or notebook.
 

@@ -172,7 +172,7 @@ def _run(plan: Plan, tasks: list[_Task], executor: Any, largest_batch: int = 50)
         if executor is None and method in ("em", "ml") and len(tasks) >= _WORTH_PROCESSES:
             executor = local_workers()
         elif executor is None:
-            # Threads share one compiled model, and the sampler and the kernels release the GIL.
+            # Threads share one graph, and NumPy and the kernels release the GIL.
             if method == "posterior":  # imports in several threads at once can deadlock
                 import_module("bayescirc.inference.posterior")
             executor = stack.enter_context(ThreadPoolExecutor(local_cores()))

@@ -71,7 +71,7 @@ class Sample:
         is_heaped = np.zeros(self.n, bool) | (
             self.grid.steps(self.centre + self.offsets) > 1.01 * self.step
         )
-        parts = [np.unique(self.offsets[is_heaped].round(12), return_counts=True)]
+        parts: list[Any] = [np.unique(self.offsets[is_heaped].round(12), return_counts=True)]
         if (~is_heaped).sum() < MIN_ANGLES:
             return self
         parts.append(_compress(self.offsets[~is_heaped], self.peak))
@@ -102,7 +102,7 @@ class Sample:
             if self.is_exact
             else np.unique(self.offsets.round(11), return_counts=True)
         )
-        return self.centre + offsets, counts
+        return self.centre + offsets, counts.astype(float)
 
     def covers_one_value(self, mu: float, kappa: float) -> bool:
         """Tell whether a reference at `mu` covers no more than one of the exact values."""

@@ -48,7 +48,7 @@ class _Draws(NamedTuple):
     def have_a_safe_tail(self, *, is_chased: bool) -> bool:
         """A long tail will do if runs aimed at the heaviest draws have found little there."""
         logs = self.log_weights
-        is_light = normalised(np.exp(logs - logs.max())).max() < _MOST_OF_ONE_DRAW
+        is_light = bool(normalised(np.exp(logs - logs.max())).max() < _MOST_OF_ONE_DRAW)
         return (is_chased and is_light) or compat.pareto_k(logs) < _MOST_PARETO_K
 
 

@@ -103,7 +103,11 @@ def _posterior(
     values = model.values(x)
     checked = [r for r, weight in zip(regions, weights, strict=True) if weight >= _MINOR_REGION]
     each = (
-        _diagnose(model, values if x is chains.x else model.values(np.vstack(x)), len(x))
+        _diagnose(
+            model,
+            values if x is chains.x else model.values(x.reshape(-1, model.space.size)),
+            len(x),
+        )
         for x in (region.chains.x for region in checked)
     )
     log_evidence = np.logaddexp.reduce([region.log_evidence for region in regions])

@@ -142,7 +142,7 @@ class Integrated(_StandIn):
         (scale,) = self.centring.normal(lifted(values), self.formulas.coding)[1]
         return {n: scale[s.position] for n, s in self.scales.items() if s.value == "effect"}
 
-    def smaller(self) -> list[Model]:
+    def smaller(self) -> list[RegressionModel]:
         return [
             stand_in(model, self.maximum, is_point=self.is_point) for model in self.plain.smaller()
         ]
