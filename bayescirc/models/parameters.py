@@ -28,6 +28,7 @@ class Scale(NamedTuple):
     value: str | None = None  # by default, the value of the quantity's own name
     position: int | None = None
     link: Any = None  # a function to apply
+    by_median: bool = False  # on the circle, the estimate is otherwise the mean direction
 
     def at(self, value: str, position: int | None = None, link: Any = None) -> Scale:
         return self._replace(value=value, position=position, link=link)

@@ -161,7 +161,7 @@ class PosteriorFit(Fit):
         return {
             # The two middle draws, as in any median.
             name: float(weighted_quantiles(*marginal, [0.5, 0.5 + 1e-9]).mean())
-            if self._scales[name].wraps_from is None
+            if self._scales[name].wraps_from is None or self._scales[name].by_median
             else resultant(*marginal)[0]
             for name, marginal in self._marginals.items()
         }

@@ -138,7 +138,7 @@ class Formulas:
             scale = Scale(angular=pool.target == HEADING)
             prefix = "" if scale.angular else f"{self._linked(pool.target)}: "
             scales[f"{prefix}sd({pool.name})"] = scale._replace(low=0.0).at("sd", j)
-            effect = TURN if scale.angular else scale
+            effect = TURN._replace(by_median=True) if scale.angular else scale
             for k, group in enumerate(pool.groups, pool.first):
                 scales[f"{prefix}1|{pool.name}[{group}]"] = effect.at("effect", k)
         return scales
