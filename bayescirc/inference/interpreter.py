@@ -28,7 +28,7 @@ _ELEMENTWISE: dict[type, Callable[..., Any]] = {
 }
 
 
-def on_numpy(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., list[Any]]:
+def on_numpy(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., tuple[Any, ...]]:
     """Make a function that keeps no state, so threads can share it."""
     graph = FunctionGraph(inputs, outputs)
     MergeOptimizer().rewrite(graph)
@@ -43,7 +43,7 @@ def on_numpy(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., lis
         steps.append((_function_of(node), *at))
     steps.reverse()
 
-    def run(*arguments: Any) -> list[Any]:
+    def run(*arguments: Any) -> tuple[Any, ...]:
         slots = constants.copy()
         for variable, argument in zip(graph.inputs, arguments, strict=True):
             slots[places[variable]] = argument
@@ -57,7 +57,7 @@ def on_numpy(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., lis
                         slots[i] = each
                 for i in spent:
                     slots[i] = None
-        return [slots[places[variable]] for variable in graph.outputs]
+        return tuple(slots[places[variable]] for variable in graph.outputs)
 
     return run
 
