@@ -199,7 +199,9 @@ class ModesModel(SampleModel):
                     np.append(0.8 * weight, 0.2),
                 )
             )
-            gains[:, np.abs(signed(places - places[place])) < 2 * widths[width] ** -0.5] = -np.inf
+            # Beside a sharp peak, the next best place would be its own flank.
+            reach = max(2 * widths[width] ** -0.5, min(4 * sample.spread, 0.4))
+            gains[:, np.abs(signed(places - places[place])) < reach] = -np.inf
         widest = (weight / np.sqrt(kappa)).argmax()
         apart = np.append(np.eye(len(mu))[widest], -1) * 0.8 * min(kappa[widest] ** -0.5, 1.5)
         twice = np.append(np.arange(len(mu)), widest)
