@@ -39,6 +39,10 @@ class RegressionModel(ContaminatedModel):
         super().__init__(problem, structure.name)
         self.structure, self.rows, self.formulas = structure, rows, problem.formulas
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The formulas hold closures, which the problem learns again.
+        return type(self), (self.problem, self.structure, self.rows)
+
     def parameters(self) -> list[Parameter]:
         priors = self.problem.priors
         constants = [
