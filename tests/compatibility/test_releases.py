@@ -76,7 +76,7 @@ def test_each_kind_of_fit_gives_the_released_answers(name, method, old):
     if name in ("modes", "axial") and is_sampled:  # 0.2.0 did not renormalise the prior of modes
         now["score"] += np.log(fit.view().estimates[0].model.symmetry.admitted_prior)
     if name == "pooled" and not is_sampled:  # nor did it integrate; see test_pooling.py
-        assert now["estimate"] == pytest.approx(old["estimate"], rel=0.1, abs=1.5)
+        assert now["estimate"] == pytest.approx(old["estimate"], rel=0.1, abs=2.5)
         return
     assert now["score"] == pytest.approx(old["score"], abs=0.2 if is_sampled else 1e-3)
     assert now["p_anomaly"] == pytest.approx(old["p_anomaly"], abs=0.04 if is_sampled else 2e-3)

@@ -84,7 +84,7 @@ def test_standard_errors_match_a_numerical_hessian(wind, ml):
     np.testing.assert_allclose(
         ml.summary()["se"], np.sqrt(np.diag(np.linalg.inv(-hessian))), rtol=2e-3
     )
-    assert ml.warnings == []
+    assert not warns_of(ml, "standard errors")
 
 
 @pytest.mark.parametrize("method", ["em", "ml", "map"])

@@ -28,7 +28,9 @@ def by_quadrature(data, mu, kappa, sd, delta_u=0, kappa_sd=0):
     y = data["y"].to_numpy().reshape(data["animal"].nunique(), -1, 1, 1)
     joint = scipy_joint(y, mu + sd * deviates, kappa * np.exp(kappa_sd * others[:, None]), delta_u)
     weights = weights[:, None] / weights.sum() * stats.norm.pdf(deviates) * 0.01
-    return special.logsumexp(np.log(joint.sum(axis=0)).sum(axis=1), axis=(1, 2), b=weights).sum()
+    return special.logsumexp(
+        np.log(joint.sum(axis=0) + 1e-300).sum(axis=1), axis=(1, 2), b=weights
+    ).sum()
 
 
 @pytest.mark.parametrize(
