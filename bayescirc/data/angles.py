@@ -67,6 +67,10 @@ class Angles:
         The numbers that were said to mean no data. A fit applies them to new angles too.
     timed : bool
         Whether `index` is the time of each row, even if it holds plain numbers.
+    minuend : ndarray or None
+        For a difference that was read with ``minus``, the values of the first column.
+    beside : tuple of str
+        The names of the other columns of the table that the angles came from.
 
     Examples
     --------
@@ -84,6 +88,8 @@ class Angles:
     orientation: str | None = None
     codes: tuple[float, ...] = ()
     timed: bool = False
+    minuend: Array | None = None
+    beside: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         values, index = _numbers(self.values)
@@ -119,6 +125,7 @@ class Angles:
     def take(self, rows: np.ndarray) -> Angles:
         """Select rows by position. What is known only of the whole column is left behind."""
         whole: dict[str, Any] = {"missing": {}, "notes": (), "warnings": ()}
+        whole["minuend"] = None if self.minuend is None else self.minuend[rows]
         return replace(self, values=self.values[rows], index=self.index[rows], **whole)
 
     def to_radians(self, values: Any) -> Any:

@@ -255,4 +255,4 @@ def _repeat(angles: Angles, counts: Any) -> Angles:
             f"The counts add up to more than the limit of {MAX_ANGLES:,}. Split the sample."
         )
     rows = np.repeat(np.arange(len(angles)), times.astype(int))
-    return replace(angles, values=angles.values[rows], index=angles.index[rows])
+    return replace(angles, values=angles.values[rows], index=angles.index[rows], minuend=None)

@@ -15,6 +15,8 @@ from bayescirc.data.dates import parse_times
 
 MIN_READINGS = 10
 SAME_READING = 1e-9
+# Among a series' covariates, the column with the first sensor of a difference.
+FIRST_OF_PAIR = "first of the pair"
 _HOUR = 3600.0
 
 
@@ -59,7 +61,8 @@ def time_frame(time: Any, angles: Angles) -> pd.DataFrame | None:
     return pd.DataFrame({"time": index.array}, index=angles.index)
 
 
-def make_record(angles: Angles, time: pd.Index | None) -> Record:
+def make_record(angles: Angles, time: pd.Index | None, typical: float | None = None) -> Record:
+    """Readings that follow a fitted record take its `typical` interval."""
     clock = np.arange(len(angles), dtype=float) if time is None else _as_numbers(time)
     radians, notes, warnings = angles.radians, [], []
     rows = np.flatnonzero(np.isfinite(clock))
@@ -97,13 +100,13 @@ def make_record(angles: Angles, time: pd.Index | None) -> Record:
     reading_of_row = np.full(len(angles), -1)
     reading_of_row[rows] = np.cumsum(~is_copy) - 1
     rows = rows[~is_copy]
-    if len(rows) < MIN_READINGS:
+    if len(rows) < MIN_READINGS and typical is None:
         raise InputError(
             f"Too few readings with an angle and a time: {len(rows)}. A series needs at least "
             f"{MIN_READINGS}."
         )
     gaps = np.diff(clock[rows], prepend=clock[rows[0]])
-    typical = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+    typical = typical or (float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0)
     intervals = np.where(gaps > 0, gaps / typical, 1.0)
     return Record(
         rows, radians[rows], intervals, reading_of_row, typical, tuple(notes), tuple(warnings)

@@ -142,6 +142,8 @@ def read_table(
         orientation="math" if minus else None,
         # A difference may well equal a code of its two columns.
         codes=() if minus else tuple(dict.fromkeys(first.codes)),
+        minuend=first.values if minus else None,
+        beside=tuple(table.columns),
     )
     if time_positions:
         angles = _with_time(angles, [texts[i] for i in time_positions], hints.date_order, lines)
