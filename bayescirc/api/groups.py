@@ -27,7 +27,7 @@ from bayescirc.core.executors import (
 from bayescirc.core.progress import progress_bar
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame, convert
-from bayescirc.data.record import time_frame
+from bayescirc.models.series.columns import columns_of_series, series_frame
 from bayescirc.results import Fit, GroupFits
 
 # Fewer point fits than this finish before worker processes would have started.
@@ -96,10 +96,17 @@ def fit_groups(
     angles = _whole_column(frame, column, unit, missing)
     if series:
         if model != "auto" or on is not None:
-            raise InputError("A series has one model, and no formula. Leave model and on out.")
+            raise InputError(
+                "A series has one model, and no formula for its direction. Leave model and on out."
+            )
         plan = plan_series(angles.period, method, **options)
         carried = column.time if isinstance(column, Angles) else None
-        covariates = time_frame(carried if time is None else _grouper(frame, time), angles)
+        used = columns_of_series(
+            plan.settings["kappa"], plan.settings["spread"], [*map(str, frame)]
+        )
+        covariates = series_frame(
+            angles, carried if time is None else _grouper(frame, time), frame, used
+        )
     elif time is not None:
         raise InputError("time is for a series. Give series=True too.")
     elif on is not None or "kappa" in options:

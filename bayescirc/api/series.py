@@ -2,36 +2,47 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Literal, Unpack, overload
 
 from bayescirc.api.plan import Keywords, Plan, check_keywords, refuse_em
 from bayescirc.core.errors import InputError
-from bayescirc.data.conversion import as_angles
-from bayescirc.data.record import time_frame
+from bayescirc.data.conversion import as_angles, as_frame
 from bayescirc.data.sample import check_resolution
 from bayescirc.inference.options import Options
 from bayescirc.models.priors import FLAT, Priors
 from bayescirc.models.series import REGIMES, SeriesProblem
+from bayescirc.models.series.columns import columns_of_series, series_frame
+from bayescirc.models.series.conditions import check_kappa
 from bayescirc.results import SeriesPointFit, SeriesPosteriorFit
 
 
+class _Keywords(Keywords, total=False):
+    covariates: Any
+    kappa: str | None
+    spread: str | None
+
+
 @overload
 def fit_series(
-    data: Any, method: Literal["posterior"] = ..., *, time: Any = ..., **options: Unpack[Keywords]
+    data: Any, method: Literal["posterior"] = ..., *, time: Any = ..., **options: Unpack[_Keywords]
 ) -> SeriesPosteriorFit: ...
 @overload
 def fit_series(
-    data: Any, method: Literal["ml", "map"], *, time: Any = ..., **options: Unpack[Keywords]
+    data: Any, method: Literal["ml", "map"], *, time: Any = ..., **options: Unpack[_Keywords]
 ) -> SeriesPointFit: ...
 @overload
 def fit_series(
-    data: Any, method: str, *, time: Any = ..., **options: Unpack[Keywords]
+    data: Any, method: str, *, time: Any = ..., **options: Unpack[_Keywords]
 ) -> SeriesPointFit | SeriesPosteriorFit: ...
 def fit_series(
     data: Any,
     method: str = "posterior",
     *,
     time: Any = None,
+    covariates: Any = None,
+    kappa: str | None = None,
+    spread: str | None = None,
     unit: str | float | None = None,
     resolution: str | float = "auto",
     missing: Any = None,
@@ -43,7 +54,7 @@ def fit_series(
     target_accept: float | None = None,
     progressbar: bool = True,
 ) -> SeriesPointFit | SeriesPosteriorFit:
-    """Find spikes, stuck runs and shifts in readings whose direction drifts with time.
+    """Find spikes, stuck stretches, jumps and drifts in readings whose direction wanders.
 
     Parameters
     ----------
@@ -54,6 +65,14 @@ def fit_series(
     time : array_like, optional
         A timestamp or a number for each reading. By default the time that `data` carry (from
         `read_angles`, or an index of timestamps), or else the order of the rows.
+    covariates : DataFrame, optional
+        A table with a row for each reading, which holds the columns for `kappa` and `spread`.
+    kappa : str, optional
+        The terms on which it depends how tightly a reading follows its neighbours, such as
+        ``"log(speed + 0.5)"``. A calm then excuses a swing, and a gale does not.
+    spread : str, optional
+        The column of the logger's standard deviations within each interval. A vane that has
+        stopped moving in real wind is then stuck, though its mean wanders.
     priors : Priors, optional
         Only its ``delta_u``, the share of spikes, applies.
     unit, resolution, missing, seed, draws, tune, chains, target_accept, progressbar
@@ -62,7 +81,7 @@ def fit_series(
     Returns
     -------
     SeriesFit
-        With ``classify()``, ``episodes()``, ``shifts()`` and ``plot()``.
+        With ``classify()``, ``episodes()``, ``shifts()``, ``flags()`` and ``plot()``.
 
     Examples
     --------
@@ -75,6 +94,8 @@ def fit_series(
     plan = plan_series(
         angles.period,
         method,
+        kappa=kappa,
+        spread=spread,
         resolution=resolution,
         priors=priors,
         seed=seed,
@@ -84,18 +105,37 @@ def fit_series(
         target_accept=target_accept,
         progressbar=progressbar,
     )
-    return plan.run_aloud(angles, time_frame(time, angles))
+    if covariates is not None:
+        covariates = as_frame(covariates, "covariates")
+        angles = replace(angles, beside=tuple(map(str, covariates.columns)))
+    columns = columns_of_series(kappa, spread, angles.beside if covariates is not None else ())
+    return plan.run_aloud(angles, series_frame(angles, time, covariates, columns))
 
 
-def plan_series(period: float, method: str, *, resolution: Any = "auto", **options: Any) -> Plan:
+def plan_series(
+    period: float,
+    method: str,
+    *,
+    kappa: Any = None,
+    spread: Any = None,
+    resolution: Any = "auto",
+    **options: Any,
+) -> Plan:
     """Check the options of `fit_series`, for data whose full turn is `period`."""
     check_keywords(fit_series, options)
     refuse_em(method, "a series")
     checked = Options.of(method, **options)
     if checked.priors not in (FLAT, Priors(delta_u=checked.priors.delta_u)):
         raise InputError(
-            "A series has no kappa and no mild anomalies. Of the priors, set delta_u alone."
+            "A series has no mild anomalies, and steps in place of kappa. Of the priors, set "
+            "delta_u alone."
         )
-    return Plan(
-        SeriesProblem, {"step": check_resolution(resolution, period)}, tuple(REGIMES), checked
-    )
+    if spread is not None and not isinstance(spread, str):
+        raise InputError("spread must be the name of a column of covariates.")
+    has_terms = kappa is not None and check_kappa(kappa).terms
+    settings = {
+        "step": check_resolution(resolution, period),
+        "kappa": kappa if has_terms else None,
+        "spread": spread,
+    }
+    return Plan(SeriesProblem, settings, tuple(REGIMES), checked)

@@ -29,7 +29,7 @@ PROBLEMS: dict[str, type[Problem]] = {}
 class Problem(ABC):
     """Data, prepared for one meaning of "regular". It makes the models that compete on them.
 
-    ``type(problem)(angles, priors, covariates, **problem.settings())`` rebuilds it.
+    Its angles, priors, covariates and `settings` are all that is needed to rebuild it.
     """
 
     kind: ClassVar[str]  # its name in saved fits
@@ -42,6 +42,10 @@ class Problem(ABC):
 
     def __init__(self, angles: Angles, priors: Priors, covariates: pd.DataFrame | None) -> None:
         self.angles, self.priors, self.covariates = angles, priors, covariates
+
+    @classmethod
+    def rebuilt(cls, angles: Angles, priors: Priors, covariates: Any, settings: Any) -> Problem:
+        return cls(angles, priors, covariates, **settings)
 
     @abstractmethod
     def model(self, name: str) -> Model: ...

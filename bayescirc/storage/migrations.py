@@ -58,9 +58,11 @@ def _from_1(manifest: dict[str, Any], arrays: Arrays) -> None:
 
 
 def _from_2(manifest: dict[str, Any], arrays: Arrays) -> None:
-    """Format 2 knew no mixed rounding, and a regression looked for no piles and no codes."""
+    """Format 2 knew no mixed rounding, no long faults, and in a regression no piles or codes."""
     for fit in (entry for entry in manifest["fits"] if not isinstance(entry, str)):
-        if fit["kind"] != "series":
+        if fit["kind"] == "series":
+            fit["settings"]["finds_long_faults"] = False
+        else:
             fit["settings"]["heaps"] = []
         if fit["kind"] == "regression":
             fit["settings"] |= {"set_aside": [], "finds_codes": False}

@@ -110,7 +110,7 @@ class PreparedTable(Problem):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What the transforms have learned is held in closures, and is quick to learn again.
-        return _rebuild, (type(self), self.angles, self.priors, self.covariates, self.settings())
+        return self.rebuilt, (self.angles, self.priors, self.covariates, self.settings())
 
     def settings(self) -> dict[str, Any]:
         return self.texts | {
@@ -193,7 +193,3 @@ class PreparedTable(Problem):
 
 def is_complete(frame: pd.DataFrame) -> np.ndarray:
     return frame.notna().to_numpy().all(axis=1)
-
-
-def _rebuild(kind: Any, angles: Angles, priors: Priors, covariates: Any, settings: Any) -> Any:
-    return kind(angles, priors, covariates, **settings)

@@ -4,23 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array, signed
-from bayescirc.data.angles import Angles
-from bayescirc.data.record import Record, make_record
-from bayescirc.data.rounding import Grid
-from bayescirc.data.sample import make_sample
 from bayescirc.laws import WRAPPED_NORMAL
 from bayescirc.laws.contaminated import UNIFORM
 from bayescirc.laws.structure import LABELS
 from bayescirc.models import hidden
-from bayescirc.models.base import Data, Maximum, Model, Problem
+from bayescirc.models.base import Data, Maximum, Model
 from bayescirc.models.parameters import (
     SHARE,
     Beta,
@@ -31,9 +27,9 @@ from bayescirc.models.parameters import (
     point,
     take,
 )
-from bayescirc.models.priors import Priors
+from bayescirc.models.series.prepared import PreparedRecord
 from bayescirc.models.series.states import labels_of_channels, make_chain
-from bayescirc.models.series.steps import LAGS, make_steps, two_digits
+from bayescirc.models.series.steps import LAGS, Steps, Walk, two_digits
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
 
 # Each model's regimes, with their weights in the prior. The richest comes first.
@@ -46,83 +42,18 @@ _LONGEST_REPLICATE = 1500
 _STEP = Scale(low=0.0, angular=True)
 
 
-class SeriesProblem(Problem):
-    """The covariates are the column ``time``, if there is one. A `step` of None is detected."""
-
-    kind = "series"
-
-    def __init__(
-        self,
-        angles: Angles,
-        priors: Priors,
-        covariates: pd.DataFrame | None = None,
-        *,
-        step: float | None = None,
-    ) -> None:
-        super().__init__(angles, priors, covariates)
-        self.time = None if covariates is None else pd.Index(covariates["time"])
-        self.record = make_record(angles, self.time)
-        radians = self.record.radians
-        moves = np.abs(signed(np.diff(radians))) > 1e-9
-        # A stuck run says nothing about the grid.
-        self.grid = (
-            make_sample(radians[np.append(True, moves)], step).grid
-            if moves.sum() > 1
-            else Grid(radians[0], step or 0.0)
-        )
-        self.n, self.step = len(self.record), self.grid.step
-        self.steps, self.typical_step = make_steps(self.record, self.step)
-
-    def model(self, name: str) -> SeriesModel:
-        return SeriesModel(self, name)
-
-    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
-        """Keep only as many regimes as BIC supports.
-
-        A spare regime could copy either neighbour, and chains do not travel between those modes.
-        """
-        chosen, *simpler = map(self.model, names)
-        for model in simpler:
-            if (
-                maximum(chosen)[1] - maximum(model)[1]
-                > (chosen.n_free - model.n_free) * math.log(self.n) / 2
-            ):
-                break
-            chosen = model
-        return [chosen]
-
-    def settings(self) -> dict[str, Any]:
-        return {"step": self.step}
-
-    @property
-    def warnings(self) -> list[str]:
-        unrelated = (
-            "Consecutive readings are hardly related, so no reading can stand out from its "
-            "neighbours. Check the time and the unit; for independent angles, use bc.fit."
-        )
-        return [*self.record.warnings, *[unrelated] * (self.typical_step > np.pi / 3)]
-
-    @property
-    def fitted(self) -> np.ndarray:
-        return self.record.rows
-
-    @property
-    def rows(self) -> Record:
-        return self.record
-
-
 class SeriesModel(Model):
     labels, rows_are_independent = (*LABELS, "stuck"), False
-    problem: SeriesProblem
+    problem: PreparedRecord
 
-    def __init__(self, problem: SeriesProblem, name: str) -> None:
+    def __init__(self, problem: PreparedRecord, name: str) -> None:
         super().__init__(problem, name)
-        self.regimes, self.least_sd = REGIMES[name], problem.steps.least_sd
+        self.regimes, self.least_sd = REGIMES[name], problem.grain.least_sd
 
     def parameters(self) -> list[Parameter]:
-        count = len(self.regimes)
-        return [
-            Normal("log_step", math.log(1.5 * self.problem.typical_step), 1.0),
+        count, conditions = len(self.regimes), self.problem.conditions
+        constants: list[Parameter] = [
+            Normal("log_step", math.log(1.5 * self.problem.grain.typical_step), 1.0),
             Beta("step_ratio", 2.0, 4.0, length=count - 1),
             dirichlet("regime_stick", list(self.regimes.values())),
             *[Beta("persistence", 8.0, 2.0)] * (count > 1),
@@ -130,23 +61,31 @@ class SeriesModel(Model):
             Beta("turn_rate", 1.0, 50.0),
             Beta("delta_u", *self.problem.priors.delta_u),
         ]
+        return conditions.formulas.parameters(constants) if conditions else constants
 
-    def data(self, rows: Record) -> Data:
-        return self.fitted_data
+    def data(self, rows: Walk) -> Data:
+        return self.fitted_data if rows is self.problem.rows else self._data(rows)
 
     @cached_property
     def fitted_data(self) -> Data:
-        steps = self.problem.steps
-        chain, edges, known = make_chain(steps, len(self.regimes))
+        return self._data(self.problem.rows)
+
+    def _data(self, walk: Walk) -> Data:
+        grain, conditions = self.problem.grain, self.problem.conditions
+        steps = Steps.of(walk, grain.typical_step)
+        chain, edges, known = make_chain(steps, walk.repeats, grain, len(self.regimes))
         return {
             "chain": chain,
             "edges": edges,
             "known_emissions": known,
             "distances": steps.distances,
-            "durations": steps.durations,
-            "duration_of": steps.duration_of,
-            "least_sd": steps.least_sd,
+            "setting_of": steps.setting_of,
+            "durations": steps.settings[0],
+            "waits": steps.waits,
+            "least_sd": grain.least_sd,
             "grid_step": float(self.problem.step) or None,
+            "coding": conditions and conditions.formulas.coding,
+            "terms": conditions and conditions.terms(steps.settings[1:]),
         }
 
     @classmethod
@@ -168,19 +107,22 @@ class SeriesModel(Model):
     @staticmethod
     def _log_probabilities(values: dict[str, Any], data: Data) -> tuple[Any, Any]:
         """Return those of the chain's transitions, and of its emissions."""
-        stretch = (data["durations"] ** values["growth"])[..., None, :]
-        variance = xp.minimum(xp.square(values["step"])[..., None] * stretch, 1e6) + 1e-18
+        stretch = data["durations"] ** values["growth"]
+        if data["coding"]:
+            stretch = stretch / data["coding"].predict(values, data["terms"])["kappa"]
+        variance = xp.square(values["step"])[..., None] * stretch[..., None, :]
+        variance = xp.minimum(variance, 1e6) + 1e-18
         turn, log_walks = values["turn_rate"][..., None], xp.zeros_like(variance)
         if (grid := data["grid_step"]) is not None:
             variance = variance + grid * grid / 6
             # On a grid, a narrow normal density sums to more than 1.
             log_walks = -xp.log1p(2 * xp.exp(-2 * np.pi**2 * variance / (grid * grid)))
-        kappa, log_walks = (a[..., data["duration_of"]] for a in (1 / variance, log_walks))
+        kappa, log_walks = (a[..., data["setting_of"]] for a in (1 / variance, log_walks))
         walked = xp.exp(log_walks + WRAPPED_NORMAL.logp(data["distances"], kappa))
         steps = xp.log((1 - turn) * walked + turn * math.exp(UNIFORM))
         known = data["known_emissions"] + xp.zeros_like(values["turn_rate"])
         emissions = xp.concatenate([known, steps.reshape((*tuple(steps.shape)[:-2], -1))], axis=-1)
-        return data["edges"].log_probabilities(values, data["durations"]), emissions
+        return data["edges"].log_probabilities(values, data["waits"]), emissions
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
@@ -196,6 +138,7 @@ class SeriesModel(Model):
             "step": xp.sqrt(data["least_sd"] ** 2 + xp.exp(2 * logs)),
             "share": shares,
             "growth": 2 * variables["half_growth"],
+            **(data["coding"].derive(variables) if data["coding"] else {}),
             **{
                 name: variables[name]
                 for name in ("persistence", "turn_rate", "delta_u")
@@ -205,18 +148,23 @@ class SeriesModel(Model):
 
     def underive(self, values: Values) -> Values:
         logs = np.log(np.maximum(values["step"] ** 2 - self.least_sd**2, 1e-30)) / 2
-        return values | {
-            "log_step": (values["share"] * logs).sum(axis=1),
-            "step_ratio": np.exp(-np.diff(logs)),
-            "regime_stick": to_sticks(values["share"]),
-            "half_growth": values["growth"] / 2,
-        }
+        coding = self.fitted_data["coding"]
+        return (
+            values
+            | (coding.underive(values) if coding else {})
+            | {
+                "log_step": (values["share"] * logs).sum(axis=1),
+                "step_ratio": np.exp(-np.diff(logs)),
+                "regime_stick": to_sticks(values["share"]),
+                "half_growth": values["growth"] / 2,
+            }
+        )
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
         # A wild reading can be put down to a spike or to variable wind. Each gets a start.
         count = len(self.regimes)
         for widest, delta_u in ((5.0, 0.003), (2.0, 0.05)):
-            steps = self.problem.typical_step * np.geomspace(widest**-0.3, widest, count)
+            steps = self.problem.grain.typical_step * np.geomspace(widest**-0.3, widest, count)
             shares = np.array(list(self.regimes.values()))
             yield point(
                 step=np.hypot(self.least_sd, steps),
@@ -225,6 +173,7 @@ class SeriesModel(Model):
                 growth=1.0,
                 turn_rate=0.003,
                 delta_u=delta_u,
+                kappa_slope=np.zeros(len(self.problem.rows.conditions)),
             )
 
     def widths(self, x: Array) -> Array:
@@ -248,16 +197,16 @@ class SeriesModel(Model):
         return " and ".join(edges)
 
     def simulate(self, values: Values, rng: np.random.Generator) -> Array:
-        intervals = self.problem.record.intervals
         draws = (take(values, draw) for draw in range(len(values["step"])))
-        return np.array([self._walk(one, intervals, rng) for one in draws])
+        return np.array([self._walk(one, self.problem.n, rng) for one in draws])
 
     def replicate(self, values: Values, rng: np.random.Generator) -> SeriesModel:
-        problem = self.problem
-        intervals = problem.record.intervals[:_LONGEST_REPLICATE]
-        angles = Angles(self._walk(take(values, 0), intervals, rng))
-        time = pd.DataFrame({"time": intervals.cumsum()})
-        return SeriesProblem(angles, problem.priors, time, **problem.settings()).model(self.name)
+        problem, walk = copy(self.problem), self.problem.rows
+        problem.n = n = min(problem.n, _LONGEST_REPLICATE)
+        problem.rows = Walk(
+            self._walk(take(values, 0), n, rng), walk.intervals[:n], walk.conditions[:, :n]
+        )
+        return SeriesModel(problem, self.name)
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
@@ -266,19 +215,50 @@ class SeriesModel(Model):
             for value, scale in (("step", _STEP), ("share", SHARE))
         )
         switching = shares | {"persistence": SHARE} if len(self.regimes) > 1 else {}
-        return steps | switching | {"growth": Scale(0.0, 2.0), "turn_rate": SHARE, "delta_u": SHARE}
+        slopes = self.problem.conditions.formulas.scales({}) if self.problem.conditions else {}
+        return (
+            steps
+            | slopes
+            | switching
+            | {"growth": Scale(0.0, 2.0), "turn_rate": SHARE, "delta_u": SHARE}
+        )
 
-    def _walk(self, one: Values, intervals: Array, rng: np.random.Generator) -> Array:
+    def _walk(self, one: Values, n: int, rng: np.random.Generator) -> Array:
         """Simulate a sensor that does not stick, from the record's first reading."""
-        n, position, elapsed = len(intervals), np.arange(len(intervals)), intervals.cumsum()
+        walk, position = self.problem.rows, np.arange(n)
+        intervals, elapsed = walk.intervals[:n], walk.intervals[:n].cumsum()
         is_redrawn = rng.random(n) > one.get("persistence", 1.0) ** two_digits(intervals)
         drawn = rng.choice(len(self.regimes), n, p=one["share"])
         regimes = drawn[np.maximum.accumulate(position * is_redrawn)]
         regular = np.flatnonzero(np.append(True, rng.random(n - 1) >= one["delta_u"]))
         durations = two_digits(np.diff(elapsed[regular]))
         steps = rng.normal(0, one["step"][regimes[regular[1:]]] * durations ** (one["growth"] / 2))
+        if len(walk.conditions):
+            steps *= np.exp(-one["kappa_slope"] @ walk.conditions[:, regular[1:]] / 2)
         turns = (rng.random(len(steps)) < one["turn_rate"]) | (np.diff(regular) > LAGS)
         steps[turns] = rng.uniform(0, TWO_PI, turns.sum())
         radians = rng.uniform(0, TWO_PI, n)
-        radians[regular] = np.append(self.problem.record.radians[0], steps).cumsum()
+        radians[regular] = np.append(walk.radians[0], steps).cumsum()
         return self.problem.grid.round(signed(radians))
+
+
+class SeriesProblem(PreparedRecord):
+    kind = "series"
+
+    def model(self, name: str) -> SeriesModel:
+        return SeriesModel(self, name)
+
+    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
+        """Keep only as many regimes as BIC supports.
+
+        A spare regime could copy either neighbour, and chains do not travel between those modes.
+        """
+        chosen, *simpler = map(self.model, names)
+        for model in simpler:
+            if (
+                maximum(chosen)[1] - maximum(model)[1]
+                > (chosen.n_free - model.n_free) * math.log(self.n) / 2
+            ):
+                break
+            chosen = model
+        return [chosen]

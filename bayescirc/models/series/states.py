@@ -14,7 +14,7 @@ import numpy as np
 from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.models.hidden import Chain
-from bayescirc.models.series.steps import LAGS, Steps
+from bayescirc.models.series.steps import LAGS, Grain, Steps
 
 # The channels. After these come the steps of the walk, for each lag and regime.
 _AFRESH, _SPIKE, _FREED, _FREED_SPIKE, _STICKS, _HOLDS, _WALK = range(7)
@@ -30,12 +30,12 @@ class Edges(NamedTuple):
     remembers: Array  # whether it leaves a regime for a regime
     keeps: Array  # whether those two are the same
 
-    def log_probabilities(self, values: dict[str, Any], durations: Array) -> Any:
-        """Return (duration, edge)."""
+    def log_probabilities(self, values: dict[str, Any], waits: Array) -> Any:
+        """Return (wait, edge)."""
         share, gross = values["share"], values["delta_u"]
         drawn = xp.concatenate([share, xp.ones_like(gross)], axis=-1)[..., self.regime]
         label = 1 - self.is_regular * gross - self.is_gross * (1 - gross)
-        stay = (values.get("persistence", xp.ones_like(gross)) ** durations)[..., None]
+        stay = (values.get("persistence", xp.ones_like(gross)) ** waits)[..., None]
         regime = stay * self.keeps + (1 - stay * self.remembers) * drawn[..., None, :]
         return xp.log_share((self.fixed * label)[..., None, :] * regime)
 
@@ -44,23 +44,25 @@ def labels_of_channels(regimes: int) -> np.ndarray:
     return np.array(["regular", "gross"] * 2 + ["stuck"] * 2 + ["regular"] * LAGS * regimes)
 
 
-def make_chain(steps: Steps, regimes: int) -> tuple[Chain, Edges, Array]:
+def make_chain(
+    steps: Steps, repeats: np.ndarray, grain: Grain, regimes: int
+) -> tuple[Chain, Edges, Array]:
     """Also return the log emissions that need no parameter. Those of the walk follow them."""
-    edges = _edges(regimes, steps.sticking)
+    edges = _edges(regimes, grain.sticking)
     source, target, channel, regime = np.array([edge[:4] for edge in edges], np.uint32).T.copy()
     fixed, remembers, keeps = np.array([edge[4:] for edge in edges], float).T.copy()
     label = labels_of_channels(regimes)[channel]
 
     # The longer a sensor has been stuck, the likelier it is to stay so.
-    before = np.append(0, steps.repeats[:-1])
-    holds, repeated = before / (before + 1), (steps.repeats > 0) / steps.grain
+    before = np.append(0, repeats[:-1])
+    holds, repeated = before / (before + 1), (repeats > 0) / grain.width
     uniform, freed = np.full(len(holds), 1 / TWO_PI), (1 - holds) / TWO_PI
     known = np.column_stack([uniform, uniform, freed, freed, repeated, holds * repeated])
     emissions, symbol = np.unique(known, return_inverse=True)
     walk = len(emissions) + steps.step_at[..., None] + len(steps.distances) * np.arange(regimes)
     symbols = np.hstack([symbol.reshape(known.shape), walk.reshape(len(known), -1)])
 
-    start, kind = np.eye(LAGS * regimes + 2)[-2], steps.duration_at.astype(np.uint32)
+    start, kind = np.eye(LAGS * regimes + 2)[-2], steps.wait_at.astype(np.uint32)
     return (
         Chain(start, source, target, channel, kind, symbols.astype(np.uint32)),
         Edges(

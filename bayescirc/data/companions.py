@@ -1,0 +1,45 @@
+"""The columns that loggers keep beside a direction: its speed, and its standard deviation."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Sequence
+
+from bayescirc.data.angles import Angles
+
+_SPEED = re.compile(r"speed|spd|^ws(\b|_|\d)|^f[fh]$|^wspm$", re.I)
+_DEVIATION = re.compile(r"std|sigma|deviation|(^|[\W_])sd|sd($|[\W_\d])", re.I)
+_NOT_A_MEAN = re.compile(r"max|min|gust|flag|qc|rotor|^f_", re.I)
+_DIRECTION = re.compile(r"dir|wd|vane|theta|yaw", re.I)
+
+
+def companions(columns: Sequence[str], name: str | None) -> tuple[str | None, str | None]:
+    """Pick the likeliest speed and deviation for the direction `name`, where there is one."""
+    others = [c for c in columns if c != name and not _NOT_A_MEAN.search(c)]
+    speeds = [c for c in others if _SPEED.search(c) and not _DEVIATION.search(c)]
+    deviations = [c for c in others if _DEVIATION.search(c) and not _SPEED.search(c)]
+    deviations = [
+        c for c in deviations if _DIRECTION.search(c) or (name and name in c) or len(c) < 6
+    ]
+    speed, deviation = (
+        difflib.get_close_matches(name or "", each, 1, 0) for each in (speeds, deviations)
+    )
+    return next(iter(speed), None), next(iter(deviation), None)
+
+
+def speed_column(columns: Sequence[str], spread: str | None, of_kappa: Sequence[str]) -> str | None:
+    """Take the column that is named like a speed, or else the only one that kappa depends on."""
+    named = companions([name for name in columns if name != spread], None)[0]
+    return named or (of_kappa[0] if len(of_kappa) == 1 else None)
+
+
+def companion_hint(angles: Angles, *, has_kappa: bool, has_spread: bool) -> list[str]:
+    speed, deviation = companions(angles.beside, angles.name)
+    uses = []
+    if speed and not has_kappa:
+        term = speed if speed.isidentifier() else f"`{speed}`"
+        uses.append(f'kappa="log({term} + 0.5)", so that a calm excuses a swing')
+    if deviation and not has_spread and angles.minuend is None:
+        uses.append(f'spread="{deviation}", to find a vane that has stopped moving')
+    return [f"Other columns could help. Give {'; and '.join(uses)}."] * bool(uses)

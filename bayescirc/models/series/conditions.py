@@ -1,0 +1,66 @@
+"""How tightly each reading follows its neighbours, by a formula of other columns."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import Array, signed
+from bayescirc.core.errors import InputError
+from bayescirc.models.formula import LOG, Formulas, Terms
+from bayescirc.models.formula.syntax import Formula, parse
+
+# In standard deviations of a term: readings within this share their step's law, which is quicker.
+_BIN = 0.15
+
+
+def check_kappa(text: str) -> Formula:
+    formula = parse(text)
+    if formula.offsets or formula.pools or not formula.has_intercept:
+        raise InputError(
+            'Here kappa takes plain terms, such as "log(speed + 0.5)". For pools, use bc.regress.'
+        )
+    return formula
+
+
+class Conditions:
+    """The regimes' steps are those at the means of the terms."""
+
+    def __init__(
+        self, formula: Formula, frame: pd.DataFrame, radians: Array, period: float
+    ) -> None:
+        self.columns = formula.columns
+        complete = frame[self.columns].dropna()
+        if len(complete) < len(frame) / 2:
+            raise InputError(
+                f"Most readings lack {' or '.join(self.columns)}. Leave kappa out, or fill them in."
+            )
+        self.formulas = Formulas({"kappa": formula}, {"kappa": (None, LOG)}, complete, period)
+        self.scaling = self.formulas.coding.predictors["kappa"].scaling
+        sizes = pd.Series(np.abs(signed(np.diff(radians, prepend=radians[0])))).rank().to_numpy()
+        self._loosens = np.sign(self._scaled(frame) @ (sizes - sizes.mean()))[:, None]
+
+    def of_steps(self, frame: pd.DataFrame) -> Array:
+        """Return each term for the step to each reading, about its mean: (term, reading).
+
+        It lies midway between the reading's own, and the looser of that and the one before: a vane
+        that comes out of a calm has a long way to swing.
+        """
+        own = self._scaled(frame)
+        before = np.column_stack([own[:, :1], own[:, :-1]])
+        looser = np.where(self._loosens * (before - own) > 0, before, own)
+        return np.rint((own + looser) / 2 / _BIN) * _BIN * self.scaling.scale[:, None]
+
+    def terms(self, numbers: Array) -> dict[str, Terms]:
+        none = np.empty((0, numbers.shape[1]))
+        return {"kappa": Terms(none, numbers, none.astype(int), none, none)}
+
+    def _scaled(self, frame: pd.DataFrame) -> Array:
+        """A reading that lacks a column counts as typical."""
+        is_complete = frame[self.columns].notna().all(axis=1).to_numpy()
+        scaled = np.zeros((len(self.scaling.scale), len(frame)))
+        if is_complete.any():
+            scaled[:, is_complete] = self.scaling(
+                self.formulas.terms(frame[is_complete])["kappa"].numbers
+            )
+        return scaled
