@@ -11,7 +11,7 @@ from bayescirc.plots.view import FitView, RegressionView, SampleView, SeriesView
 _MEANINGS = {
     "mild": "Mild anomalies point the usual way, but scatter more than regular angles.",
     "gross": "Gross anomalies could point anywhere.",
-    "stuck": "Stuck readings repeat one value for longer than chance allows.",
+    "stuck": "Stuck readings stay at one value, or stop moving, unlike the rest of the record.",
 }
 
 
@@ -48,7 +48,10 @@ def of_fit(
     if isinstance(view, SeriesView) and (count := len(view.shifts)):
         largest = view.data.quantity(float(f"{view.shifts['size'].abs().max():.3g}"))
         how = f"once, by {largest}" if count == 1 else f"{count} times, by up to {largest}"
-        sentences[0] += f" The level shifts {how}."
+        verb = f"{view.shifts['kind'].iloc[0]}s" if view.shifts["kind"].nunique() == 1 else "shifts"
+        sentences[0] += f" The level {verb} {how}."
+    if isinstance(view, SeriesView) and view.is_pair:
+        sentences[0] += f" {view.level}"
     if not view.posteriors:
         sentences.append("The labels rest on one estimate, and do not carry its uncertainty.")
     if check.p_value >= 0.05:

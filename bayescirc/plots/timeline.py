@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from bayescirc.core.circle import Array, resultant, signed
 from bayescirc.core.errors import InputError
@@ -19,7 +20,7 @@ _MOST_NAMED_SHIFTS = 12
 
 
 def timeline(fit: Viewed, *, ax: Any = None, start: Any = None, end: Any = None) -> Any:
-    """Draw a series with its expected direction, its episodes and its shifts.
+    """Draw a series with its expected direction, its episodes, its jumps and its drifts.
 
     `start` and `end` choose a stretch of time. Over a long one, the line is the mean expected
     direction of each of a few hundred blocks.
@@ -103,15 +104,29 @@ def _thinned(x: Array, radians: Array) -> tuple[Array, Array]:
 
 
 def _mark_shifts(ax: Any, view: SeriesView, clock: style.TimeAxis, x: Array) -> list[Any]:
-    places = clock.place(pd.Index(view.shifts["time"]))
-    shown = (places >= x.min()) & (places <= x.max())
-    look = {"color": style.INK, "ls": "--", "lw": 1}
-    for place, size in zip(places[shown], view.shifts["size"][shown], strict=True):
-        ax.axvline(place, gid="shift", **look)
+    starts, ends = (clock.place(pd.Index(view.shifts[column])) for column in ("time", "end"))
+    shown, handles = (ends >= x.min()) & (starts <= x.max()), {}
+    for start, end, size in zip(
+        starts[shown], ends[shown], view.shifts["size"][shown], strict=True
+    ):
+        if end > start:
+            look = {
+                "facecolor": "none",
+                "edgecolor": style.GREY,
+                "hatch": "//",
+                "lw": 0,
+                "alpha": 0.5,
+            }
+            ax.axvspan(start, end, gid="drift", zorder=0, **look)
+            handles["drift"] = Patch(label="drift", **look)
+        else:
+            look = {"color": style.INK, "ls": "--", "lw": 1}
+            ax.axvline(start, gid="shift", **look)
+            handles["jump"] = Line2D([], [], label="jump", **look)
         if shown.sum() <= _MOST_NAMED_SHIFTS:
             ax.annotate(
                 ("+" if size > 0 else "−") + view.data.quantity(float(f"{abs(size):.3g}")),
-                (place, 1),
+                (max(start, x.min()), 1),
                 xycoords=ax.get_xaxis_transform(),
                 xytext=(3, -2),
                 textcoords="offset points",
@@ -120,4 +135,4 @@ def _mark_shifts(ax: Any, view: SeriesView, clock: style.TimeAxis, x: Array) -> 
                 fontsize=8,
                 bbox={"fc": "white", "lw": 0, "pad": 1, "alpha": 0.8},
             )
-    return [Line2D([], [], label="shift", **look)] * bool(shown.any())
+    return [*handles.values()]

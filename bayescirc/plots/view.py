@@ -50,7 +50,8 @@ class SeriesView(FitView):
     time: pd.Index  # of each row of the input
     episodes: Callable[[float | None], pd.DataFrame]  # given the false discovery rate
     shifts: pd.DataFrame
-    level: str  # whether it is steady
+    level: str  # in words
+    is_pair: bool
 
 
 @dataclass(frozen=True, eq=False)

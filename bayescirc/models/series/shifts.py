@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from statistics import NormalDist
 from typing import NamedTuple
@@ -24,11 +25,12 @@ _FIRST_PIECE, _MOST_ROUNDS, _MOST_LEVELS = 100, 8, 600
 
 
 class Shift(NamedTuple):
-    """Positions are those of the first reading at the new level. Sizes are in radians."""
+    """Positions are those of the first reading that has left the old level. Sizes are radians."""
 
     position: int
     earliest: int
     latest: int
+    end: int  # of a drift, its last reading; of a jump, its position
     size: float
     margin: float
 
@@ -54,7 +56,7 @@ class Levels:
         memory = _autocorrelation_time(_score(radians - levels[pieces], scale))
         return cls(radians, bounds, levels, scale, memory)
 
-    @property
+    @cached_property
     def residuals(self) -> Array:
         return signed(self.radians - np.repeat(self.levels, np.diff(self.bounds)))
 
@@ -63,10 +65,14 @@ class Levels:
         lasts = np.diff(self.bounds).mean() >= _STEADY_LENGTH * self.memory
         return bool(lasts and np.quantile(np.abs(self.residuals), 0.9) < _STEADY_REACH)
 
-    def shifts(self, prob: float) -> list[Shift]:
-        # The sandwich variance of a level, for one reading.
+    @property
+    def variance(self) -> float:
+        """The sandwich variance of a level, for one reading."""
         score, nudged = (_score(self.residuals + h * self.scale, self.scale) for h in (0, 1e-4))
-        variance = self.memory * score.var() / ((nudged - score).mean() / 1e-4 / self.scale) ** 2
+        return self.memory * score.var() / ((nudged - score).mean() / 1e-4 / self.scale) ** 2
+
+    def shifts(self, prob: float) -> list[Shift]:
+        variance = self.variance
         deviate, shifts = NormalDist().inv_cdf((1 + prob) / 2), []
         for i, (old, new) in enumerate(pairwise(self.levels)):
             start, jump, end = self.bounds[i : i + 3]
@@ -78,7 +84,9 @@ class Levels:
             ends = start + 1 + np.searchsorted(mass, mass[-1] * np.array([1 - prob, 1 + prob]) / 2)
             margin = deviate * np.sqrt(variance * (1 / (jump - start) + 1 / (end - jump)))
             shifts.append(
-                Shift(jump, min(*ends, jump), max(*ends, jump), float(signed(new - old)), margin)
+                Shift(
+                    jump, min(*ends, jump), max(*ends, jump), jump, float(signed(new - old)), margin
+                )
             )
         return shifts
 

@@ -1,0 +1,94 @@
+"""The level of a series: its shifts as a table, and in words."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import Array, signed
+from bayescirc.data.angles import Angles
+from bayescirc.models.series.drifts import flips_between_regimes, shifts_and_drifts
+from bayescirc.models.series.shifts import Shift, find_levels
+
+KINDS = ("jump", "drift")
+NEEDS_A_REFERENCE = 'subtract a second sensor: read with minus="COLUMN".'
+
+
+class Level:
+    """Takes the readings that are in no long fault. A `pair` has the names of its two sensors."""
+
+    def __init__(
+        self,
+        angles: Angles,
+        radians: Array,
+        times: pd.Index,
+        step: float,
+        pair: list[str] | None = None,
+    ) -> None:
+        self.angles, self.times, self.pair = angles, times, pair
+        self.levels = find_levels(radians, step)
+
+    @cached_property
+    def is_steady(self) -> bool:
+        # Between two sensors, a level that comes and goes is a fault, and not the weather.
+        return self.levels.is_steady and bool(self.pair or not flips_between_regimes(self.levels))
+
+    def shifts(self, prob: float = 0.95) -> pd.DataFrame:
+        found, times = self._shifts if prob == 0.95 else self._find(prob), self.times
+        sizes = self.angles.from_radians(np.array([shift.size for shift in found]))
+        margins = self.angles.from_radians(np.array([shift.margin for shift in found]))
+        return pd.DataFrame(
+            {
+                "time": times.take([shift.position for shift in found]),
+                "size": sizes,
+                "time_low": times.take([shift.earliest for shift in found]),
+                "time_high": times.take([shift.latest for shift in found]),
+                "size_low": sizes - margins,
+                "size_high": sizes + margins,
+                "kind": pd.Categorical.from_codes([int(s.end > s.position) for s in found], KINDS),
+                "end": times.take([shift.end for shift in found]),
+            }
+        )
+
+    def describe(self) -> str:
+        if not self.is_steady and self.pair:
+            return "The difference between {} and {} is not steady, so it has no level.".format(
+                *self.pair
+            )
+        if not self.is_steady:
+            return f"The direction is not steady. To find lasting shifts, {NEEDS_A_REFERENCE}"
+        counts = self.shifts()["kind"].value_counts(sort=False)
+        shifts = " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in counts.items() if n)
+        steady = f"The level is steady, with {shifts or 'no lasting shift'}."
+        if not self.pair:
+            return steady
+        if not shifts:
+            return f"{self._difference(0)}. {steady}"
+        return f"At first, {self._difference(0)}. At the end, {self._difference(-1)}. {steady}"
+
+    def _difference(self, piece: int) -> str:
+        assert self.pair
+        rows = np.diff(self.levels.bounds)[piece]
+        level = self.angles.from_radians(float(signed(self.levels.levels[piece])))
+        margin = self.angles.from_radians(
+            NormalDist().inv_cdf(0.975) * np.sqrt(self.levels.variance / rows)
+        )
+        decimals = max(-int(np.floor(np.log10(margin + 1e-9))), 0)
+        size, low, high = (
+            self.angles.quantity(round(abs(level) + way * margin, decimals) + 0.0)
+            for way in (0, -1, 1)
+        )
+        way = "more" if level >= 0 else "less"
+        return (
+            f"{self.pair[0]} reads {size} {way} than {self.pair[1]} (95% interval {low} to {high})"
+        )
+
+    @cached_property
+    def _shifts(self) -> list[Shift]:
+        return self._find(0.95)
+
+    def _find(self, prob: float) -> list[Shift]:
+        return shifts_and_drifts(self.levels, prob) if self.is_steady else []
