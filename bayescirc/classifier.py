@@ -83,11 +83,12 @@ class Classifier:
                 table[:, block][:, beyond] = self._summarise(shares[..., beyond], weights)
         return np.clip(table, 0, 1, out=table)
 
-    @property
-    def certainly_gross(self) -> Array:
-        """The column of a row that was set aside."""
-        is_gross = [label == "gross" for label in self.labels]
-        return np.array(is_gross if self.is_point else [*is_gross, 1, 1, *is_gross], float)[:, None]
+    def certainly(self, label: str) -> Array:
+        """Return the column of a row whose label is beyond doubt."""
+        own, is_anomaly = [name == label for name in self.labels], label != "regular"
+        return np.array(own if self.is_point else [*own, is_anomaly, is_anomaly, *own], float)[
+            :, None
+        ]
 
     def per_draw(self, rows: Any) -> tuple[Array, Array]:
         """Return log-densities (draw, row) and probabilities (label, draw, row)."""
@@ -176,7 +177,7 @@ class ArcClassifier(Classifier):
         """Return the table for any number of angles, with NaN where they are missing."""
         table = self._at(radians, are_fitted)
         table[:, np.isnan(radians)] = np.nan
-        table[:, is_on(radians, self.problem.set_aside)] = self.certainly_gross
+        table[:, is_on(radians, self.problem.set_aside)] = self.certainly("gross")
         return table
 
     def count(self, label: str) -> float:

@@ -18,6 +18,7 @@ _EXAMPLES = {
     "label": [
         "label mast.csv --column WDIR --out labels.csv --report report.html",
         "label mast.csv --column WDIR --series --time Timestamp --report report.html",
+        "label today.csv --column WDIR --time Timestamp --fit mast.nc --out flags.nc",
         'label mast.csv --column top --on "offset(low)" --kappa-on "log(speed + 0.5)"',
         "label turtles.csv --column heading --modes auto",
         "label lidar.csv --column Dir_40m --minus Dir_50m --model cuVM --method ml",
@@ -143,12 +144,17 @@ def _parser() -> argparse.ArgumentParser:
     add("--series", action="store_true", help="close to the readings before and after")
     add("--on", metavar="TERMS", help='as other columns predict, such as "offset(low) + site"')
     add("--kappa-on", metavar="TERMS", help='what the scatter depends on, such as "log(speed)"')
+    add("--spread", metavar="C", help="for --series: the logger's standard deviations")
+    add("--fit", metavar="NC", help="label by this saved fit, without a refit")
     add("--link", help="for --on: atan (default), or identity for phases and rotations")
     label.add_argument(
         "--by", action="append", metavar="C", help="fit each group on its own; may be repeated"
     )
     label.add_argument("--fdr", type=float, metavar="Q", help="flag by false discovery rate")
-    label.add_argument("--out", metavar="CSV", help="write the input's rows with their labels")
+    label.add_argument(
+        "--out", metavar="FILE", help="write the rows with their labels (.csv), or CF flags (.nc)"
+    )
+    label.add_argument("--save", metavar="NC", help="keep the fit, for --fit or bc.load")
     label.add_argument("--report", metavar="HTML", help="write a one-file report")
 
     _add_input_and_fit(

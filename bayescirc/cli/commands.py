@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import shutil
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -16,17 +18,19 @@ from bayescirc import datasets
 from bayescirc.api import comparison, simulation
 from bayescirc.api.fitting import fit, plan_sample
 from bayescirc.api.groups import fit_groups
+from bayescirc.api.loading import load
 from bayescirc.api.plan import Plan
 from bayescirc.api.regression import columns_used, covariates_for, ids_used, plan_regression
 from bayescirc.api.series import plan_series
 from bayescirc.cli.covariates import as_covariates
 from bayescirc.cli.messages import as_flags
-from bayescirc.core.errors import InputError, for_console, require_share
+from bayescirc.core.errors import FitWarning, InputError, for_console, require_share
 from bayescirc.core.files import replacing, writable
 from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
 from bayescirc.data.column import Hints
-from bayescirc.data.record import time_frame
+from bayescirc.data.record import FIRST_OF_PAIR
+from bayescirc.io.flags import write_flags
 from bayescirc.io.names import find_column
 from bayescirc.io.output import write_labelled
 from bayescirc.io.reader import read_table
@@ -34,12 +38,13 @@ from bayescirc.io.table import Table
 from bayescirc.io.tables import open_table
 from bayescirc.laws.structure import PAPER_MODELS
 from bayescirc.models.formula.covariates import in_natural_order
+from bayescirc.models.series.columns import columns_of_series, series_frame
 from bayescirc.output.display import Digest, warnings_text
 from bayescirc.output.ranking import most_anomalous
-from bayescirc.results import GroupFits
+from bayescirc.results import GroupFits, RegressionFit, SeriesFit
 
 _ROWS_SHOWN = 8
-_NOT_CSV = (".xlsx", ".xls", ".parquet", ".nc", ".gz", ".zip")
+_NOT_CSV = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
 _OF_SAMPLES = ("mu", "modes", "min_mode_share", "skew")
 
 
@@ -62,10 +67,16 @@ def label(arguments: Namespace) -> None:
     _check_outputs(arguments)
     if arguments.fdr is not None:
         require_share("--fdr", arguments.fdr)
+    if arguments.fit:
+        return _label_by_saved_fit(arguments)
     options, by = _options(arguments, "auto") | _formulas(arguments), arguments.by or []
-    used = columns_used(options["on"], options["kappa"]) if "on" in options else []
-    ids = ids_used(options["on"], options["kappa"]) if used else set()
-    table, angles, texts = _read(arguments, [*by, *used])
+    table, ids = _open(arguments), set[str]()
+    if arguments.series:
+        used = columns_of_series(options.get("kappa"), options.get("spread"), table.columns)
+    else:
+        used = columns_used(options["on"], options["kappa"]) if "on" in options else []
+        ids = ids_used(options["on"], options["kappa"]) if used else ids
+    angles, texts = _read(table, arguments, [*by, *used])
     plan = _plan(arguments, angles, options)
     covariates = as_covariates(texts[used], ids, arguments.decimal)
     result: Any
@@ -76,31 +87,79 @@ def label(arguments: Namespace) -> None:
         said = _introduce(angles, [])
     else:
         others = covariates_for(plan, covariates, angles.name) if "on" in options else None
-        problem = plan.prepare(angles, time_frame(None, angles) if arguments.series else others)
+        if arguments.series:
+            others = series_frame(angles, None, covariates, used)
+        problem = plan.prepare(angles, others)
         said = _introduce(angles, [*angles.warnings, *problem.warnings])
-        announce(f"fitting {problem.n:,} angles by {arguments.method}")
+        announce(f"fitting {len(angles) - angles.n_missing:,} angles by {arguments.method}")
         result = plan.run(problem)
     labels, view = result.classify(fdr=arguments.fdr), result.digest()
-    if arguments.out:
-        write_labelled(table, labels, arguments.out)
+    if arguments.save:
+        result.save(arguments.save)
     if arguments.report:
         from bayescirc.output.report import write_report
 
         write_report(result, arguments.report, arguments.fdr, as_flags)
+    _conclude(arguments, table, angles, labels, view, said)
+
+
+def _label_by_saved_fit(arguments: Namespace) -> None:
+    fixed = ["model", "on", "kappa_on", "spread", "link", "by", "report", "save", *_OF_SAMPLES]
+    _refuse(arguments, fixed, "labelling by a saved fit")
+    if isinstance(saved := load(arguments.fit), GroupFits):
+        raise InputError("--fit takes one fit, and this file holds those of groups.")
+    problem, table = saved.view().classifier.problem, _open(arguments)
+    used = [name for name in getattr(problem, "frame", ()) if name not in ("time", FIRST_OF_PAIR)]
+    # A few new rows cannot show their unit, or which of their values are codes.
+    arguments.unit = arguments.unit or saved.data.unit
+    arguments.missing = [*(arguments.missing or []), *saved.data.codes] or None
+    angles, texts = _read(table, arguments, used)
+    said = _introduce(angles, [*angles.warnings])
+    ids = {name for name in used if cast(Any, problem).frame[name].dtype == "category"}
+    covariates = as_covariates(texts, ids, arguments.decimal)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        if isinstance(saved, SeriesFit):
+            labels = saved.classify(angles, arguments.fdr, covariates=covariates)
+        elif isinstance(saved, RegressionFit):
+            labels = saved.classify(
+                covariates.assign(**{str(saved.data.name): angles.values}), arguments.fdr
+            )
+        else:
+            labels = saved.classify(angles, arguments.fdr)
+    doubts = [str(each.message) for each in caught if each.category is FitWarning]
+    digest = Digest(
+        f"Labelled by the fit in {arguments.fit}: {saved.model}", [*saved.warnings, *doubts]
+    )
+    _conclude(arguments, table, angles, labels, digest, said)
+
+
+def _conclude(
+    arguments: Namespace,
+    table: Table,
+    angles: Angles,
+    labels: pd.DataFrame,
+    digest: Digest,
+    said: Sequence[str],
+) -> None:
+    if arguments.out and Path(arguments.out).suffix.lower() == ".nc":
+        write_flags(angles, labels, arguments.out)
+    elif arguments.out:
+        write_labelled(table, labels, arguments.out)
     worst = most_anomalous(labels, angles, None, _ROWS_SHOWN).query("label != 'regular'")
     if len(worst):
         caption = "Most anomalous rows" + ", counting from 0" * (angles.time is None)
-        view = replace(view, tables={**view.tables, caption: worst})
-    _show(view, said)
+        digest = replace(digest, tables={**digest.tables, caption: worst})
+    _show(digest, said)
     print(f"Labels: {_counts(labels)}")
-    for path in filter(None, (arguments.out, arguments.report)):
+    for path in filter(None, (arguments.out, arguments.report, arguments.save)):
         print(f"Wrote {path}")
-    if not (arguments.out or arguments.report):
+    if not (arguments.out or arguments.report or arguments.fit):
         print("For each row's label, add --out labels.csv; for plots, --report report.html.")
 
 
 def compare(arguments: Namespace) -> None:
-    _, angles, _ = _read(arguments, ())
+    angles, _ = _read(_open(arguments), arguments, ())
     options = _options(arguments, list(PAPER_MODELS))
     problem = plan_sample(angles.period, **options).prepare(angles)
     said = _introduce(angles, [*angles.warnings, *problem.warnings])
@@ -128,27 +187,30 @@ def simulate(arguments: Namespace) -> None:
 
 
 def _check_outputs(arguments: Namespace) -> None:
-    targets = [writable(path) for path in (arguments.out, arguments.report) if path]
-    source = Path(arguments.file).expanduser()
-    for target in targets:
+    targets = [writable(path) for path in (arguments.out, arguments.report, arguments.save) if path]
+    sources = [Path(path).expanduser() for path in (arguments.file, arguments.fit) if path]
+    for target, source in product(targets, sources):
         if target.exists() and source.exists() and target.samefile(source):
             raise InputError(
                 f"{target.name} is the input, and would be overwritten. Choose another name."
             )
     if len(set(targets)) < len(targets):
-        raise InputError("--out and --report name the same file. Give each its own.")
+        raise InputError("Two of --out, --report and --save name the same file. Give each its own.")
     if arguments.out and targets[0].suffix.lower() in _NOT_CSV:
-        raise InputError("--out writes CSV. Give a name that ends in .csv.")
+        raise InputError("--out writes CSV or netCDF. Give a name that ends in .csv or .nc.")
 
 
-def _read(arguments: Namespace, keys: Any) -> tuple[Table, Angles, pd.DataFrame]:
-    layout = {
-        name: getattr(arguments, name) for name in ("sheet", "delimiter", "encoding", "header_line")
-    }
-    table = open_table(arguments.file, arguments.column, **layout)
+def _open(arguments: Namespace) -> Table:
+    layout = ("sheet", "delimiter", "encoding", "header_line")
+    return open_table(
+        arguments.file, arguments.column, **{n: getattr(arguments, n) for n in layout}
+    )
+
+
+def _read(table: Table, arguments: Namespace, keys: Any) -> tuple[Angles, pd.DataFrame]:
     cells = ("unit", "missing", "decimal", "date_order", "east")
     hints = Hints.of(**{name: getattr(arguments, name) for name in cells})
-    return table, *read_table(table, hints, arguments.column, arguments.minus, arguments.time, keys)
+    return read_table(table, hints, arguments.column, arguments.minus, arguments.time, keys)
 
 
 def _options(arguments: Namespace, default_model: Any) -> dict[str, Any]:
@@ -163,6 +225,10 @@ def _options(arguments: Namespace, default_model: Any) -> dict[str, Any]:
 
 
 def _formulas(arguments: Namespace) -> dict[str, str]:
+    if arguments.series:
+        _refuse(arguments, ["model", "on", "link", *_OF_SAMPLES], "a series")
+        return {"kappa": arguments.kappa_on, "spread": arguments.spread}
+    _refuse(arguments, ["spread"], "a fit without --series")
     if arguments.on is None and arguments.kappa_on is None:
         _refuse(arguments, ["link"], "a fit without --on")
         return {}
@@ -173,7 +239,6 @@ def _formulas(arguments: Namespace) -> dict[str, str]:
 def _plan(arguments: Namespace, angles: Angles, options: dict[str, Any]) -> Plan:
     """Check the options before any progress is shown."""
     if arguments.series:
-        _refuse(arguments, ["model", "on", "kappa_on", *_OF_SAMPLES], "a series")
         return plan_series(angles.period, **{k: v for k, v in options.items() if k != "model"})
     if "on" in options:
         _refuse(arguments, _OF_SAMPLES, "a regression")
@@ -208,16 +273,16 @@ def _counts(labels: pd.DataFrame) -> str:
     )
 
 
-def _introduce(angles: Angles, warnings: list[str]) -> list[str]:
+def _introduce(angles: Angles, doubts: list[str]) -> list[str]:
     """Say what was read, and what is doubtful about it, before any long wait."""
     print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
-    if warnings:
-        print(for_console(warnings_text([*map(as_flags, warnings)])), end="\n\n")
+    if doubts:
+        print(for_console(warnings_text([*map(as_flags, doubts)])), end="\n\n")
     sys.stdout.flush()
-    return warnings
+    return doubts
 
 
 def _show(digest: Digest, said: Sequence[str] = ()) -> None:
-    warnings = [as_flags(text) for text in digest.warnings if text not in said]
-    reworded = replace(digest, warnings=warnings, lines=[*map(as_flags, digest.lines)])
+    doubts = [as_flags(text) for text in digest.warnings if text not in said]
+    reworded = replace(digest, warnings=doubts, lines=[*map(as_flags, digest.lines)])
     print(for_console(reworded.text()), end="\n\n", flush=True)

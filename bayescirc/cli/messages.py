@@ -6,7 +6,7 @@ from bayescirc.core.errors import printable
 
 _OPTION = re.compile(
     r"\b(unit|missing|resolution|model|method|column|sheet|delimiter|decimal|encoding|header_line"
-    r"|date_order|modes|min_mode_share|skew|east|minus|time|by|link)"
+    r"|date_order|modes|min_mode_share|skew|east|minus|time|by|link|spread|kappa)"
     r'=("[^"]*"|\[\.\.\.\]|[-\w]+(?:\.\d+)?)'
 )
 _PYTHON_ONLY = {
@@ -16,7 +16,8 @@ _PYTHON_ONLY = {
     r"bc\.fit_series( \(--series on the command line\))?": "--series",
     r"use bc\.fit\.": "leave --series out.",
     r" in bc\.fit_groups": "",
-    "by reading with minus": "with minus",
+    "read with minus": "give minus",
+    r"Give time=\.": "Give --time.",
     "the summary has each": "a --report has each",
     "give the step as resolution": "give the step as --resolution",
 }
@@ -27,7 +28,7 @@ def as_flags(message: str) -> str:
 
     def flag(match: re.Match[str]) -> str:
         value = "CODE" if match[2] == "[...]" else re.sub(r'^"([\w-]+)"$', r"\1", match[2])
-        return f"--{match[1].replace('_', '-')} {value}"
+        return f"--{match[1].replace('_', '-').replace('kappa', 'kappa-on')} {value}"
 
     for pattern, replacement in _PYTHON_ONLY.items():
         message = re.sub(pattern, replacement, message)

@@ -134,6 +134,12 @@ class Fit(Displayed, ABC):
         columns = {"angle": angles.values.copy(), **self._classifier.columns(table, fdr), **extras}
         return pd.DataFrame(columns, index=angles.index, copy=False)
 
+    def flags(self) -> pd.Series:
+        """Give each row its QARTOD code: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing."""
+        from bayescirc.io.flags import qartod
+
+        return qartod(self.classify())
+
     def check(self, replicates: int = 400, seed: Any = 0) -> goodness.GoodnessOfFit:
         """Test the fit against data simulated from it, and measure the misfit.
 

@@ -102,6 +102,12 @@ class GroupFits(Displayed, Mapping[Any, Any]):
             table[flag] = table[flag].eq(True)
         return table.set_axis(self.data.index)
 
+    def flags(self) -> pd.Series:
+        """Give each row its QARTOD code: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing."""
+        from bayescirc.io.flags import qartod
+
+        return qartod(self.classify())
+
     def episodes(self, fdr: float | None = None) -> pd.DataFrame:
         """List the episodes of every group of a series, indexed by its key."""
         return self._of_each_series(lambda fit: fit.episodes(fdr))

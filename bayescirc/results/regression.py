@@ -108,7 +108,7 @@ class RegressionFit(Fit):
         found = self._table if new is None else self._classifier.table(rows[present])
         table = np.full((len(found), len(frame)), np.nan)
         table[:, complete[present]], expected[complete] = found, self._expected(rows)[0]
-        table[:, complete[is_piled]] = self._classifier.certainly_gross
+        table[:, complete[is_piled]] = self._classifier.certainly("gross")
         residual = angles.from_radians(signed(angles.radians - expected))
         return angles, table, {"expected": angles.like_values(expected), "residual": residual}
 

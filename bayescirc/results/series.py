@@ -10,15 +10,22 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import Array, signed
-from bayescirc.core.errors import InputError, emit, require_share
+from bayescirc.core.errors import emit, require_share
 from bayescirc.data.angles import Angles
+from bayescirc.data.conversion import as_frame, like_fitted
+from bayescirc.data.record import FIRST_OF_PAIR, Record
 from bayescirc.diagnostics import goodness
 from bayescirc.diagnostics.screen import few_regular_warning
 from bayescirc.models.parameters import Values
 from bayescirc.models.series import SeriesProblem
-from bayescirc.models.series.shifts import Levels, find_levels
+from bayescirc.models.series.columns import series_frame
+from bayescirc.models.series.faults import stretches
+from bayescirc.models.series.prepared import Faults
+from bayescirc.models.series.steps import Walk
 from bayescirc.output.display import Digest
 from bayescirc.results.base import Fit
+from bayescirc.results.levels import NEEDS_A_REFERENCE, Level
+from bayescirc.results.live import Recent
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 
@@ -28,8 +35,7 @@ if TYPE_CHECKING:
 _EPISODES_SHOWN = 8
 _UNSTEADY = (
     "The level of this series is not steady, or the record is too short to tell, so a shift cannot "
-    "be told from a real turn. That needs a reference: fit the difference from a second sensor, "
-    'by reading with minus="COLUMN".'
+    "be told from a real turn."
 )
 
 
@@ -50,6 +56,24 @@ class SeriesFit(Fit):
         """The number of rows that have a label."""
         return int((self._problem.record.reading_of_row >= 0).sum())
 
+    def classify(
+        self, new: Any = None, fdr: float | None = None, *, time: Any = None, covariates: Any = None
+    ) -> pd.DataFrame:
+        """Label the fitted readings or, without a refit, `new` ones that follow them.
+
+        `time` and `covariates` go with `new`, as in `fit_series`; the rest is as for any fit. Each
+        new reading is judged by all up to the newest. That one has no successor yet, so a lone wild
+        reading may still prove a real turn, and its probability says so.
+
+        The fit remembers the timed readings that it was shown last, so a record can be given in
+        pieces. Giving a piece again, or with more readings, revises its labels.
+        """
+        if new is not None:
+            angles = like_fitted(new, self.data)
+            table = None if covariates is None else as_frame(covariates, "covariates")
+            new = angles, series_frame(angles, time, table, self._problem.columns)
+        return super().classify(new, fdr)
+
     def episodes(self, fdr: float | None = None) -> pd.DataFrame:
         """List the runs of anomalous readings, oldest first. `fdr` is as for `classify`.
 
@@ -63,9 +87,7 @@ class SeriesFit(Fit):
         record = self._problem.record
         labels = self.classify(fdr=fdr).iloc[record.rows]
         codes, kinds = labels["label"].cat.codes.to_numpy(), self._classifier.labels
-        starts, ends = (
-            np.flatnonzero(np.diff(codes > 0, prepend=False, append=False)).reshape(-1, 2).T
-        )
+        starts, ends = stretches(codes > 0).T
 
         def totals(by_reading: np.ndarray) -> Array:
             running = np.append(0, by_reading.cumsum())
@@ -86,18 +108,20 @@ class SeriesFit(Fit):
         )
 
     def shifts(self, prob: float = 0.95) -> pd.DataFrame:
-        """List the lasting jumps of a steady level. If it is not steady: none, and a warning.
+        """List the jumps and drifts of a steady level. If it is not steady: none, and a warning.
 
         Returns
         -------
         DataFrame
-            The ``time`` of the first reading at the new level, and the signed ``size`` in the
-            data's unit. ``time_low`` to ``time_high`` and ``size_low`` to ``size_high`` are their
-            intervals of probability `prob`.
+            The ``time`` at which the readings leave the old level, and the signed ``size`` of the
+            whole change, in the data's unit. ``time_low`` to ``time_high`` and ``size_low`` to
+            ``size_high`` are their intervals of probability `prob`. ``kind`` is ``"jump"`` or
+            ``"drift"``, and ``end`` is when the new level is reached.
         """
         require_share("prob", prob)
-        emit([_UNSTEADY] * (not self._levels.is_steady))
-        return self._shifts(prob)
+        remedy = "" if self._problem.pair else f" That needs a reference, so {NEEDS_A_REFERENCE}"
+        emit([_UNSTEADY + remedy] * (not self._level.is_steady))
+        return self._level.shifts(prob)
 
     def view(self) -> SeriesView:
         from bayescirc.plots.view import SeriesView
@@ -107,19 +131,21 @@ class SeriesFit(Fit):
             record=self._problem.record,
             time=self._time,
             episodes=self.episodes,
-            shifts=self._shifts(0.95),
-            level=self._describe_level(),
+            shifts=self._level.shifts(),
+            level=" ".join([self._level.describe(), *self._describe_pair()]),
+            is_pair=bool(self._problem.pair),
         )
 
     def _extend(self, digest: Digest) -> Digest:
-        episodes, shifts, tables = self.episodes(), self._shifts(0.95), {}
+        episodes, shifts, tables = self.episodes(), self._level.shifts(), {}
         if len(episodes):
             shown = episodes.nlargest(_EPISODES_SHOWN, ["rows", "probability"]).sort_index()
             caption = f"The {len(shown)} longest of {len(episodes)} episodes"
             tables[caption if len(shown) < len(episodes) else "Episodes"] = shown
         if len(shifts):
             tables["Shifts"] = shifts
-        lines = [*digest.lines, *self._problem.record.notes, self._describe_level()]
+        lines = [*digest.lines, *self._problem.record.notes, self._level.describe()]
+        lines += [*self._describe_pair(), *self._problem.hint]
         return replace(digest, lines=lines, tables=tables | {"Parameters": digest.tables[""]})
 
     def _describe_data(self) -> str:
@@ -133,30 +159,26 @@ class SeriesFit(Fit):
             interval = f"{typical / size:.3g} {name}"
         return f"{super()._describe_data()}, typically {interval} apart"
 
-    def _describe_level(self) -> str:
-        count = len(self._levels.levels) - 1
-        if not self._levels.is_steady:
-            return (
-                "The direction is not steady. To find lasting shifts, subtract a second sensor: "
-                'read with minus="COLUMN".'
-            )
-        return f"The level is steady, with {count or 'no'} lasting shift{'s' * (count > 1)}."
+    def _describe_pair(self) -> list[str]:
+        """Name the sensor that was stuck, which the difference cannot show."""
+        problem, said = self._problem, list[str]()
+        if problem.pair and self._names:
+            first = self.data.to_radians(problem.frame[FIRST_OF_PAIR].to_numpy())
+            counts = (problem.pair.stuck(first, problem.record.radians) >= 0.5).sum(axis=1)
+            said = [
+                f"{name} is stuck in {n:,} rows."
+                for name, n in zip(self._names, counts, strict=True)
+                if n
+            ]
+            if unrelated := (problem.faults.unrelated >= 0.5).sum():
+                said.append(
+                    f"The two are unrelated in {unrelated:,} rows, which are labelled gross."
+                )
+        return said
 
-    def _shifts(self, prob: float) -> pd.DataFrame:
-        found = self._levels.shifts(prob) if self._levels.is_steady else []
-        times = self._time[self._problem.record.rows[self._unstuck]]
-        sizes = self.data.from_radians(np.array([shift.size for shift in found]))
-        margins = self.data.from_radians(np.array([shift.margin for shift in found]))
-        return pd.DataFrame(
-            {
-                "time": times.take([shift.position for shift in found]),
-                "size": sizes,
-                "time_low": times.take([shift.earliest for shift in found]),
-                "time_high": times.take([shift.latest for shift in found]),
-                "size_low": sizes - margins,
-                "size_high": sizes + margins,
-            }
-        )
+    @property
+    def _names(self) -> list[str] | None:
+        return str(self.data.name).split(" minus ", 1) if self._problem.pair else None
 
     @property
     def _time(self) -> pd.Index:
@@ -165,57 +187,88 @@ class SeriesFit(Fit):
 
     @cached_property
     def _table(self) -> Array:
-        return self._classifier.table(self._problem.record)
+        return self._table_of(self._problem.rows, self._problem.faults)
+
+    def _table_of(self, walk: Walk, faults: Faults) -> Array:
+        """Give each reading the walk's verdict, unless it is in a long fault or holds a value."""
+        sure = self._classifier.certainly
+        table = np.repeat(sure("regular"), len(faults.stuck), axis=1)
+        if len(walk):
+            table[:, faults.is_walked] = self._classifier.table(walk)
+        for label, probability in (("gross", faults.unrelated), ("stuck", faults.stuck)):
+            table += probability * (sure(label) - table)
+        return table
 
     @property
-    def _unstuck(self) -> np.ndarray:
-        return self._table[self._classifier.labels.index("stuck")] < 0.5
+    def _is_sound(self) -> np.ndarray:
+        """Mark the readings that are neither stuck nor in another long fault."""
+        return (
+            self._table[self._classifier.labels.index("stuck")] < 0.5
+        ) & self._problem.faults.is_walked
 
     @cached_property
-    def _levels(self) -> Levels:
-        return find_levels(self._problem.record.radians[self._unstuck], self._problem.step)
+    def _level(self) -> Level:
+        problem, sound = self._problem, self._is_sound
+        times = self._time[problem.record.rows[sound]]
+        return Level(self.data, problem.record.radians[sound], times, problem.step, self._names)
+
+    @cached_property
+    def _recent(self) -> Recent:
+        problem = self._problem
+        rows = problem.frame.assign(angle=self.data.values[problem.record.rows])
+        return Recent.of(problem, rows, ~self._is_sound)
 
     @property
     def _draws_for_labels(self) -> int:
         return int(np.clip(2e6 / self._problem.n, 40, 1000))
 
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
-        if new is not None:
-            raise InputError(
-                "A reading's label depends on its neighbours in time, so a series cannot label new "
-                "angles. Fit the longer record with bc.fit_series."
-            )
-        record = self._problem.record
-        expected = self.data.like_values(record.spread(self._expected()))
-        return self.data, record.spread(self._table), {"expected": expected}
-
-    def _expected(self) -> Array:
-        """Interpolate between the nearest regular readings before and after, leaving each out."""
-        record, (p_regular, *_) = self._problem.record, self._table
-        anchors = np.flatnonzero(p_regular >= min(0.5, np.sort(p_regular)[-2]))
-        position, elapsed = np.arange(len(record)), record.intervals.cumsum()
-        before = np.searchsorted(anchors, position) - 1
-        after = np.searchsorted(anchors, position, "right")
-        first = anchors[np.where(before < 0, after, before)]
-        second = anchors[np.where(after == len(anchors), before, after)]
-        along = (elapsed - elapsed[first]) / np.maximum(elapsed[second] - elapsed[first], 1e-300)
-        return record.radians[first] + along * signed(
-            record.radians[second] - record.radians[first]
-        )
+        problem = self._problem
+        if new is None:
+            expected = _expected(problem.record, self._table[0])
+            table, expected = map(problem.record.spread, (self._table, expected))
+            return self.data, table, {"expected": self.data.like_values(expected)}
+        angles, covariates = new
+        if covariates is not None:
+            covariates, warnings = problem.screened(covariates)
+            emit(warnings)
+        rows, record = self._recent.followed_by(angles, covariates)
+        frame = rows.iloc[record.rows]
+        faults = problem.faults_of(record.radians, frame)
+        walk = problem.walk_of(record.radians, record.intervals, frame, faults)
+        table = self._table_of(replace(walk, is_merged=False), faults)
+        if problem.time is not None:
+            is_lasting = ~faults.is_walked | (table[self._classifier.labels.index("stuck")] >= 0.5)
+            self._recent = Recent.of(problem, frame, is_lasting, len(angles))
+        own = slice(len(rows) - len(angles), None)
+        expected = angles.like_values(record.spread(_expected(record, table[0]))[own])
+        return angles, record.spread(table)[:, own], {"expected": expected}
 
     def _screen(self) -> list[str]:
-        labels = self._table[: len(self._classifier.labels)].argmax(axis=0)[self._unstuck]
+        labels = self._table[: len(self._classifier.labels)].argmax(axis=0)[self._is_sound]
         return few_regular_warning((labels == 0).sum(), len(labels), "Check the time and the unit.")
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
         """Compare the steps between consecutive readings, less those of stuck runs."""
-        record, rng = model.problem.record, np.random.default_rng(0)
+        record, rng = model.problem.rows, np.random.default_rng(0)
         stuck = model.components(values, record)[1][model.labels.index("stuck"), 0]
         simulated = model.simulate(goodness.repeated(values, len(record)), rng)
         kept = stuck[1:] < 0.5
         return goodness.measure_residuals(
             np.diff(record.radians)[kept], np.diff(simulated)[:, kept]
         )
+
+
+def _expected(record: Record, p_regular: Array) -> Array:
+    """Interpolate between the nearest regular readings before and after, leaving each out."""
+    anchors = np.flatnonzero(p_regular >= min(0.5, np.sort(p_regular)[-2]))
+    position, elapsed = np.arange(len(record)), record.intervals.cumsum()
+    before = np.searchsorted(anchors, position) - 1
+    after = np.searchsorted(anchors, position, "right")
+    first = anchors[np.where(before < 0, after, before)]
+    second = anchors[np.where(after == len(anchors), before, after)]
+    along = (elapsed - elapsed[first]) / np.maximum(elapsed[second] - elapsed[first], 1e-300)
+    return record.radians[first] + along * signed(record.radians[second] - record.radians[first])
 
 
 class SeriesPointFit(SeriesFit, PointFit):
