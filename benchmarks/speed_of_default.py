@@ -64,7 +64,8 @@ def against_release() -> Iterator[Row]:
             whole = medians(*(partial(run, once) for run in runs), warm_up=False)
             ours, theirs = (np.array(run(once + REPEATS).split(), float) for run in runs)
             repeat, name = (np.median(ours[:-1]), np.median(theirs[:-1])), "release 0.2.0"
-            yield at_most(f"{work}, a repeat call", repeat[0], name, repeat[1], 2)
+            limit = 1.5 if call.startswith("bc.fit(") else 2
+            yield at_most(f"{work}, a repeat call", repeat[0], name, repeat[1], limit)
             yield at_most("the same, whole process", whole[0], name, whole[1], 2)
             yield at_most("the same, first after installing", first[0], name, first[1], 1)
             yield more_memory(ours[-1], name, theirs[-1], 1.5)

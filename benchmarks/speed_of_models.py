@@ -64,6 +64,10 @@ def series() -> Iterator[Row]:
     )
     large, small = (peak_gigabytes(code % n) for n in (YEAR, YEAR // 10))
     yield more_memory(large, "a tenth of the rows", small, 12)
+    readings = vane(YEAR + 144)
+    fit = bc.fit_series(readings[:YEAR], unit="degrees", seed=1)
+    (day,) = medians(partial(fit.classify, readings[YEAR:]))
+    yield faster("labels for one more day", day, "a refit of the year", year, 20)
 
 
 def regression() -> Iterator[Row]:

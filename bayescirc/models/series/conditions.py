@@ -43,13 +43,13 @@ class Conditions:
     def of_steps(self, frame: pd.DataFrame) -> Array:
         """Return each term for the step to each reading, about its mean: (term, reading).
 
-        It lies midway between the reading's own, and the looser of that and the one before: a vane
-        that comes out of a calm has a long way to swing.
+        It is the looser of the reading's own and the one before: a vane that comes out of a calm
+        has a long way to swing.
         """
         own = self._scaled(frame)
         before = np.column_stack([own[:, :1], own[:, :-1]])
         looser = np.where(self._loosens * (before - own) > 0, before, own)
-        return np.rint((own + looser) / 2 / _BIN) * _BIN * self.scaling.scale[:, None]
+        return np.rint(looser / _BIN) * _BIN * self.scaling.scale[:, None]
 
     def terms(self, numbers: Array) -> dict[str, Terms]:
         none = np.empty((0, numbers.shape[1]))
