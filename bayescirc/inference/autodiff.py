@@ -56,6 +56,7 @@ def building() -> Iterator[None]:
     """Keep other threads, and the user's settings, away from PyTensor."""
     with _LOCK, pytensor.config.change_flags(floatX="float64"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # none is needed
+        warnings.filterwarnings("ignore", category=numba.NumbaPerformanceWarning)
         yield
 
 

@@ -66,7 +66,7 @@ def whitened(summit: Summit) -> tuple[Any, Any]:
 
     Return the compiled density with its gradient, and the way back to the model's coordinates.
     """
-    from bayescirc.inference.autodiff import value_and_gradient
+    from bayescirc.inference.autodiff import building, value_and_gradient
 
     model = summit.landscape.model
     # With what is switched off pinned in its place, the smaller models need no compiling.
@@ -85,7 +85,8 @@ def whitened(summit: Summit) -> tuple[Any, Any]:
     prior = Prior(*map(padded, coefficients), log_normaliser)  # type: ignore[call-arg, arg-type]
     arguments = type(model), whole.layout, prior, model.fitted_data
     density = value_and_gradient(_log_density, centre, root, chart, *arguments, compiled=True)
-    density(np.zeros(model.space.size))  # compile now, where Ctrl-C and errors get through
+    with building():
+        density(np.zeros(model.space.size))  # compile now, where Ctrl-C and errors get through
     return density, lambda z: chart.to_x(centre + z @ root.T)[..., is_on]
 
 

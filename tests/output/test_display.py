@@ -19,7 +19,7 @@ def test_the_verdict_leads_with_a_shift(tmp_path):
     x = np.random.default_rng(0).normal(np.repeat([100, 140], 400), 0.1)
     bc.fit_series(x, "ml", unit="degrees").report(tmp_path / "r.html")
     lead = (tmp_path / "r.html").read_text(encoding="utf-8").split('class="lead">')[1]
-    assert lead.split("</p>")[0].endswith("The level shifts once, by 40°.")
+    assert lead.split("</p>")[0].endswith("The level jumps once, by 40°.")
 
 
 def test_a_printed_fit_explains_its_own_symbols_and_no_others(wind):
