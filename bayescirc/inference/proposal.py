@@ -66,7 +66,8 @@ class Proposal:
         moves /= np.sqrt(rng.chisquare(self.freedom, (count, 1)) / self.freedom)
         for component, root in enumerate(self.roots):
             moves[which == component] = moves[which == component] @ root.T
-        return self.means[which] + moves, (np.abs(moves[:, self.space.directions]) < np.pi).all(1)
+        is_near = np.abs(moves[:, self.space.directions]) < np.pi
+        return self.means[which] + moves, np.asarray(is_near.all(axis=1))
 
     def log_parts(self, x: Array) -> Array:
         """Return each component's weighted log-density, (component, draw)."""

@@ -74,6 +74,13 @@ def test_a_vane_that_stops_moving_is_stuck_in_wind_and_not_in_a_calm():
     assert episodes[["start", "rows"]].to_numpy().tolist() == [[frame.index[560], 30]]
 
 
+def test_the_deviations_serve_without_any_speed():
+    frame = logger().drop(columns="speed")
+    frame.iloc[560:590, 1] = 0.05
+    labels = fitted(frame["dir"], covariates=frame, spread="sd").classify()["label"]
+    assert np.flatnonzero(labels == "stuck").tolist() == list(range(560, 590))
+
+
 def test_a_vane_that_jitters_round_one_value_is_one_episode():
     series = wandering(3000, 1)
     series.iloc[1000:1800] = np.random.default_rng(0).normal(0, 1, 800)

@@ -21,7 +21,7 @@ def columns_of_series(kappa: str | None, spread: str | None, on_offer: Sequence[
     if spread:
         names += filter(
             None,
-            [spread, speed_column(names, spread, names) or speed_column(on_offer, spread, None)],
+            [spread, speed_column(names, spread, names) or speed_column(on_offer, spread, ())],
         )
     if "time" in names:
         raise InputError("A series keeps the name time for its clock. Rename that column.")
