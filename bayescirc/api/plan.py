@@ -6,6 +6,7 @@ import difflib
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypedDict
 
 import pandas as pd
@@ -72,7 +73,7 @@ class Plan:
 
 def check_keywords(function: Callable[..., Any], keywords: dict[str, Any]) -> None:
     """Check the keywords that `compare` and `fit_groups` take from a fitting function."""
-    known = list(inspect.signature(function).parameters)
+    known = _parameters_of(function)
     for name in keywords.keys() - (set(known) - {"counts"}):
         guess = difflib.get_close_matches(name, set(known) - {name}, 1)
         hint = (
@@ -81,6 +82,11 @@ def check_keywords(function: Callable[..., Any], keywords: dict[str, Any]) -> No
             else f"The options are those of bc.{function.__name__}."
         )
         raise InputError(f"Unknown option {name!r}. {hint}")
+
+
+@cache
+def _parameters_of(function: Callable[..., Any]) -> tuple[str, ...]:
+    return tuple(inspect.signature(function).parameters)
 
 
 def refuse_em(method: str, what: str) -> None:

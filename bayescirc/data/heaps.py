@@ -95,11 +95,11 @@ def _share_on(values: Array, counts: Array, grid: float, by_chance: float) -> fl
 
     The fullest point is left out: alone, it may be a narrow peak or a stuck sensor.
     """
+    on_grid = counts * is_on_grid(values, grid)
+    if np.count_nonzero(on_grid >= 2) < 3:
+        return 0.0
     cells = np.unique(np.rint(values / grid - 1e-6) % round(TWO_PI / grid), return_inverse=True)[1]
-    heaps, totals = (
-        np.bincount(cells, counts * is_on_grid(values, grid)),
-        np.bincount(cells, counts),
-    )
+    heaps, totals = np.bincount(cells, on_grid), np.bincount(cells, counts)
     others = np.argsort(heaps, kind="stable")[:-1]
     heaps, totals = heaps[others], totals[others]
     is_heap = (heaps >= 2) & (heaps > 1.2 * by_chance * totals)

@@ -41,21 +41,21 @@ class Grid(NamedTuple):
         return self.heaps.steps(radians, self.step)
 
 
-def detect_step(values: Array, counts: Array) -> float:
-    """Return the step of the grid that sorted, distinct radians lie on, or 0 if there is none."""
+def detect_step(values: Array, counts: Array, finest: float = 0.0) -> float:
+    """Return the step of the grid that sorted, distinct radians lie on, down to `finest`, or else 0."""
     if len(values) > _MOST_CELLS:
         return 0.0
-    step = _common_step(values)
+    step = _common_step(values, finest)
     repeated = counts > 1
     # A few rows from a finer instrument must not hide the grid that all the others are on.
     if 6 <= repeated.sum() < len(values) and counts[repeated].sum() >= 0.9 * counts.sum():
-        coarse = _common_step(values[repeated])
+        coarse = _common_step(values[repeated], finest)
         if coarse > 1.5 * step:
             return coarse
     return step
 
 
-def _common_step(values: Array) -> float:
+def _common_step(values: Array, finest: float) -> float:
     gaps = np.sort(np.diff(values, append=values[0] + TWO_PI))
     if len(gaps) == 2:
         # Two values say nothing of a grid unless their distance divides the circle.
@@ -68,7 +68,7 @@ def _common_step(values: Array) -> float:
         candidates = unit / np.arange(1, _FINEST_DIVISOR + 1)
         ratios = gaps[: 8 + odd, None] / candidates
         slips = np.abs(ratios - np.rint(ratios)) > _LARGEST_SLIP * (1 + ratios / 2)
-        for candidate in candidates[slips.sum(axis=0) <= odd]:
+        for candidate in candidates[(slips.sum(axis=0) <= odd) & (candidates >= finest)]:
             if step := _confirm(gaps, candidate, odd):
                 return step
     return 0.0

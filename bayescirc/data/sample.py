@@ -175,10 +175,8 @@ def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = Non
     nodes, counts = offsets[firsts], np.diff(firsts, append=len(offsets)).astype(float)
     spread = half_width / 0.6745
     if step is None:
-        step = detect_step(nodes, counts)
-        # So fine a grid changes no estimate, and is just the number of digits printed.
-        if step < spread / 2000:
-            step = 0.0
+        # A finer grid changes no estimate, and is just the number of digits printed.
+        step = detect_step(nodes, counts, finest=spread / 2000)
     spread = max(spread, step / 3, float(np.diff(nodes[:_SKETCH_SIZE]).min()) / 3)
     tied = np.flatnonzero(counts > 1) if counts.max() > 1 else np.zeros(1, int)
     tied = tied[np.argsort(-counts[tied], kind="stable")[:_MOST_REPEATED]]
