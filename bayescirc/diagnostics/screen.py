@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from bayescirc.classifier import ArcClassifier
+from bayescirc.core.circle import positive
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleModel
 from bayescirc.models.sample.modes import ModesModel
 
 POOR_FIT = "fits poorly"
+_SURELY_NOT_REGULAR = 0.3
 
 
 def too_few_regular(regular: float, labelled: float) -> bool:
@@ -34,6 +38,41 @@ def mode_hint(classifier: ArcClassifier) -> list[str]:
     is_many = classifier.count("gross") >= max(classifier.sample.n / 10, 5)
     hint = 'If the gross angles hold a second regular direction, give modes="auto".'
     return [hint] * (is_many and not classifier.problem.mode_counts)
+
+
+def cluster_warning(classifier: ArcClassifier, kappa: float) -> list[str]:
+    """Say so if most anomalies lie as close together as a mode's angles do, and not by chance."""
+    problem, (radians, counts) = classifier.problem, classifier.merged_rows()
+    is_flagged = classifier.at(radians, are_fitted=True)[0] < _SURELY_NOT_REGULAR
+    radians, counts = radians[is_flagged], counts[is_flagged]
+    if (total := counts.sum()) < 2:
+        return []
+    ahead = positive(radians - radians[:, None])
+    held = (ahead <= 4 * kappa**-0.5) @ counts
+    first, most = held.argmax(), held.max()
+    span = ahead[first][ahead[first] <= 4 * kappa**-0.5].max()
+    room = sum(width for label, _, width in classifier.regions() if label != "regular")
+    share = max(span, problem.step, 1e-12) / max(room, 1e-12)
+    # A bound on the chance that so many uniform angles fall in so short an arc.
+    log_chance = math.lgamma(total + 1) - math.lgamma(most) - math.lgamma(total - most + 1)
+    log_chance += (most - 1) * math.log(share)
+    angles = problem.angles
+    place = angles.quantity(float(f"{angles.direction(radians[first] + span / 2):.3g}"))
+    warning = (
+        f"About {most:.0f} of the flagged angles lie together near {place}, as a small mode's "
+        "would. They are too few to count as one. If they are regular, give one more mode as "
+        f"modes=, and a min_mode_share below {most / problem.n:.2g}."
+    )
+    return [warning] * bool(most > 2 / 3 * total and log_chance < math.log(0.1))
+
+
+def weak_evidence_warning(flagged: float, n: int, p_clean: float) -> list[str]:
+    """Several labels can each be likelier than not, and yet all be wrong together."""
+    warning = (
+        f"{flagged:.0f} angles are flagged, but with probability {p_clean:.2f} the sample holds no "
+        "anomaly at all. Treat them as doubtful."
+    )
+    return [warning] * bool(flagged > max(2, 0.02 * n) and p_clean > 0.1)
 
 
 def mixed_modes_warning(summary: pd.DataFrame, period: float) -> list[str]:

@@ -126,8 +126,16 @@ class SampleFit(Fit):
         )
         if self.method != "posterior":
             remedy += ' A point estimate may also rest on a chance clump: try method="posterior".'
-        found = screen.few_regular_warning(self._classifier.count("regular"), self.n, remedy)
-        found += [*filter(None, self._problem.excluded.values())][:1]
+        regular = self._classifier.count("regular")
+        found = screen.few_regular_warning(regular, self.n, remedy)
+        if overruled := [*filter(None, self._problem.excluded.values())]:
+            found.append(overruled[0])
+        elif len(self._problem.mode_counts) > 1:
+            found += screen.cluster_warning(self._classifier, self._typical["kappa"].min())
+        if self.method == "posterior":
+            shapes = (estimate.model.structure for estimate in self._estimates)
+            p_clean = self._weights @ [not (shape.mild or shape.gross) for shape in shapes]
+            found += screen.weak_evidence_warning(self._problem.n - regular, self.n, p_clean)
         if isinstance(model, ModesModel) and (
             len(self._problem.mode_counts) == 1 or self._problem.overlapping
         ):

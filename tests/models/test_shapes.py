@@ -185,6 +185,23 @@ def test_a_rule_that_overrides_the_evidence_is_named(sizes, rule, tmp_path):
     assert fit.p_modes[1] == 1 and np.isnan(fit.p_modes[2]) and "2 (excluded)" in repr(fit)
 
 
+@pytest.mark.parametrize(
+    ("extra", "is_cluster"), [([39, 41, 44, 45, 47, 50], True), ([60, 110, 170, 200, 270], False)]
+)
+def test_flagged_angles_that_lie_together_are_said_to(extra, is_cluster):
+    x = np.append(7 * stats.norm.ppf((np.arange(150) + 0.5) / 150), extra) % 360
+    fit = bc.fit(x, ["VM", "uVM"], "ml", modes="auto", unit="degrees", resolution=0)
+    assert (fit.classify()["label"][150:] == "gross").all()
+    assert any("near 44" in text for text in fit.warnings) == is_cluster == bool(fit.warnings)
+
+
+def test_several_labels_on_weak_evidence_are_called_doubtful():
+    x = np.append(stats.norm.ppf((np.arange(100) + 0.5) / 100), [-3.7, -3.4, 3.4, 3.7]) / 10
+    fit = bc.fit(x, resolution=0, seed=1)
+    assert 0.1 < fit.weights["VM"] < 0.5
+    assert any("holds no anomaly at all" in text for text in fit.warnings)
+
+
 def test_the_agoutis_two_modes_fit_poorly_and_say_so():
     times = pd.read_csv(outside_file("classic/bci_camera_times.csv")).query("species == 'agouti'")
     fit = bc.fit(24 * times["time"], "VM", "ml", modes=2, unit="hours")
