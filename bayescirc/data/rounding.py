@@ -42,7 +42,7 @@ class Grid(NamedTuple):
 
 
 def detect_step(values: Array, counts: Array, finest: float = 0.0) -> float:
-    """Return the step of the grid that sorted, distinct radians lie on, down to `finest`, or else 0."""
+    """Return the step, down to `finest`, of the grid that sorted, distinct radians lie on; or 0."""
     if len(values) > _MOST_CELLS:
         return 0.0
     step = _common_step(values, finest)

@@ -11,7 +11,7 @@ from bayescirc.classifier import ArcClassifier
 from bayescirc.core.circle import positive
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleModel
-from bayescirc.models.sample.modes import ModesModel
+from bayescirc.models.sample.modes import FEWEST_ANGLES, ModesModel
 
 POOR_FIT = "fits poorly"
 _SURELY_NOT_REGULAR = 0.3
@@ -45,8 +45,13 @@ def cluster_warning(classifier: ArcClassifier, kappa: float) -> list[str]:
     problem, (radians, counts) = classifier.problem, classifier.merged_rows()
     is_flagged = classifier.at(radians, are_fitted=True)[0] < _SURELY_NOT_REGULAR
     radians, counts = radians[is_flagged], counts[is_flagged]
+    flagged = problem.n - classifier.count("regular")
+    too_rare = [
+        f"So few angles ({flagged:.0f} of {problem.n}) could not count as a mode, so those that "
+        "are flagged may also be from a rare one."
+    ] * bool(0.02 * problem.n < flagged < FEWEST_ANGLES)
     if (total := counts.sum()) < 2:
-        return []
+        return too_rare
     ahead = positive(radians - radians[:, None])
     held = (ahead <= 4 * kappa**-0.5) @ counts
     first, most = held.argmax(), held.max()
@@ -63,7 +68,7 @@ def cluster_warning(classifier: ArcClassifier, kappa: float) -> list[str]:
         "would. They are too few to count as one. If they are regular, give one more mode as "
         f"modes=, and a min_mode_share below {most / problem.n:.2g}."
     )
-    return [warning] * bool(most > 2 / 3 * total and log_chance < math.log(0.1))
+    return [warning] if most > 2 / 3 * total and log_chance < math.log(0.1) else too_rare
 
 
 def weak_evidence_warning(flagged: float, n: int, p_clean: float) -> list[str]:

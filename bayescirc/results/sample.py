@@ -135,7 +135,7 @@ class SampleFit(Fit):
         if self.method == "posterior":
             shapes = (estimate.model.structure for estimate in self._estimates)
             p_clean = self._weights @ [not (shape.mild or shape.gross) for shape in shapes]
-            found += screen.weak_evidence_warning(self._problem.n - regular, self.n, p_clean)
+            found += screen.weak_evidence_warning(self._problem.n - regular, self.n, float(p_clean))
         if isinstance(model, ModesModel) and (
             len(self._problem.mode_counts) == 1 or self._problem.overlapping
         ):

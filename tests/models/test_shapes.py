@@ -195,6 +195,12 @@ def test_flagged_angles_that_lie_together_are_said_to(extra, is_cluster):
     assert any("near 44" in text for text in fit.warnings) == is_cluster == bool(fit.warnings)
 
 
+def test_a_small_sample_says_that_its_outlier_may_be_from_a_rare_mode():
+    x = np.append(7 * stats.norm.ppf((np.arange(39) + 0.5) / 39), 50) % 360
+    fit = bc.fit(x, ["VM", "uVM"], "ml", modes="auto", unit="degrees", resolution=0)
+    assert any("(1 of 40) could not count as a mode" in text for text in fit.warnings)
+
+
 def test_several_labels_on_weak_evidence_are_called_doubtful():
     x = np.append(stats.norm.ppf((np.arange(100) + 0.5) / 100), [-3.7, -3.4, 3.4, 3.7]) / 10
     fit = bc.fit(x, resolution=0, seed=1)

@@ -38,7 +38,7 @@ LEAST_KAPPA = 0.5
 # Between two peaks, the density must fall below this share of the lower one.
 _VALLEY = 0.9
 # At a maximum, a mode of fewer angles is most likely a chance clump.
-_FEWEST_ANGLES = 5
+FEWEST_ANGLES = 5
 _SKETCH_SIZE, _PLACES_TRIED, _PRIOR_DRAWS = 200, 40, 3000
 
 
@@ -134,8 +134,8 @@ class ModesModel(SampleModel):
         )
         if held.min() < self.problem.least_share * held.sum() * (1 - 1e-3):
             return f"a mode holds less than min_mode_share={self.problem.least_share:g}"
-        if is_point and round(held.min()) < _FEWEST_ANGLES:
-            return f"a mode holds fewer than {_FEWEST_ANGLES} angles"
+        if is_point and round(held.min()) < FEWEST_ANGLES:
+            return f"a mode holds fewer than {FEWEST_ANGLES} angles"
         is_clump = contamination.is_too_small(contamination.regular_share(values), self.sample.n)
         return "the reference collapses on a few values" * (is_point and is_clump)
 
