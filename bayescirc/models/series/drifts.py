@@ -26,10 +26,8 @@ def shifts_and_drifts(levels: Levels, prob: float) -> list[Shift]:
     jumps, found = levels.shifts(prob), list[Shift]()
     if not jumps:
         return []
-    heights = np.append(0, np.cumsum([jump.size for jump in jumps]))
-    # Spikes must not bend a line.
-    residuals = np.clip(levels.residuals, -3 * levels.scale, 3 * levels.scale)
-    cleaned = np.repeat(heights, np.diff(levels.bounds)) + residuals
+    cleaned, lengths = levels.cleaned, np.diff(levels.bounds)
+    residuals = cleaned - (np.add.reduceat(cleaned, levels.bounds[:-1]) / lengths).repeat(lengths)
     noise, log_n = residuals.var() * levels.memory + 1e-300, np.log(len(residuals))
     for _, run in groupby(range(len(jumps)), lambda i: jumps[i].size > 0):
         first, *_ = stairs = list(run)
@@ -39,10 +37,7 @@ def shifts_and_drifts(levels: Levels, prob: float) -> list[Shift]:
             for start in {first, *range(max(last - _MOST_STAIRS, first), last + 1)}:
                 low, high = levels.bounds[start], levels.bounds[last + 2]
                 ramp = _ramp(cleaned[low:high], low, noise, prob)
-                worse = (
-                    ramp.deviance
-                    - np.square(residuals[low:high] - residuals[low:high].mean()).sum() / noise
-                )
+                worse = ramp.deviance - np.square(residuals[low:high]).sum() / noise
                 cost, before = best[start - first]
                 options.append(
                     (cost + worse + (_SHIFT_COST + _DRIFT_COST) * log_n, [*before, ramp.shift])

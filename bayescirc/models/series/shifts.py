@@ -14,6 +14,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.jit import kernel
@@ -22,6 +23,7 @@ from bayescirc.core.jit import kernel
 # ten lie within a quarter turn of it. A spell of weather lasts some ten to twenty.
 _STEADY_LENGTH, _STEADY_REACH = 30, np.pi / 2
 _FIRST_PIECE, _MOST_ROUNDS, _MOST_LEVELS = 100, 8, 600
+_WIDEST_MEDIAN = 300
 
 
 class Shift(NamedTuple):
@@ -53,12 +55,25 @@ class Levels:
             weights = 1 / _spread(residuals, scale)
             sines, cosines = (np.bincount(pieces, weights * f(residuals)) for f in (np.sin, np.cos))
             levels += np.arctan2(sines, cosines)
-        memory = _autocorrelation_time(_score(radians - levels[pieces], scale))
+        memory = autocorrelation_time(_score(radians - levels[pieces], scale))
         return cls(radians, bounds, levels, scale, memory)
 
     @cached_property
     def residuals(self) -> Array:
         return signed(self.radians - np.repeat(self.levels, np.diff(self.bounds)))
+
+    @cached_property
+    def cleaned(self) -> Array:
+        """The readings unwrapped, with their spikes clipped, for least squares.
+
+        They are clipped about a running median. About the levels, a drift would become a stair.
+        """
+        lengths = np.diff(self.bounds)
+        heights = signed(np.diff(self.levels, prepend=self.levels[0])).cumsum()
+        values = pd.Series(heights.repeat(lengths) + self.residuals)
+        window = min(lengths.min(), _WIDEST_MEDIAN) | 1
+        middle = values.rolling(window, center=True, min_periods=1).median()
+        return values.clip(middle - 3 * self.scale, middle + 3 * self.scale).to_numpy()
 
     @property
     def is_steady(self) -> bool:
@@ -147,7 +162,7 @@ def _median(radians: Array) -> float:
     return float(middle + np.median(signed(radians - middle)))
 
 
-def _autocorrelation_time(values: Array) -> float:
+def autocorrelation_time(values: Array) -> float:
     """Sum the autocorrelations until they turn negative, or up to five times the sum (Sokal)."""
     power = np.abs(np.fft.rfft(values - values.mean(), 2 * len(values))) ** 2
     covariance = np.fft.irfft(power)[: len(values)]
