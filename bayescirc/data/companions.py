@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 from bayescirc.data.angles import Angles
 
+# The share of the median speed below which the wind may not move a vane.
+CALM = 0.35
 _SPEED = re.compile(r"speed|spd|^ws(\b|_|\d)|^f[fh]$|^wspm$", re.I)
 _DEVIATION = re.compile(r"std|sigma|deviation|(^|[\W_])sd|sd($|[\W_\d])", re.I)
 _NOT_A_MEAN = re.compile(r"max|min|gust|flag|qc|rotor|^f_", re.I)

@@ -12,8 +12,8 @@ from bayescirc.core.circle import Array, signed
 from bayescirc.data.angles import Angles
 from bayescirc.models.series.drifts import flips_between_regimes, shifts_and_drifts
 from bayescirc.models.series.shifts import Shift, find_levels
+from bayescirc.results.episodes import shifts_table
 
-KINDS = ("jump", "drift")
 NEEDS_A_REFERENCE = 'subtract a second sensor: read with minus="COLUMN".'
 
 
@@ -37,21 +37,8 @@ class Level:
         return self.levels.is_steady and bool(self.pair or not flips_between_regimes(self.levels))
 
     def shifts(self, prob: float = 0.95) -> pd.DataFrame:
-        found, times = self._shifts if prob == 0.95 else self._find(prob), self.times
-        sizes = self.angles.from_radians(np.array([shift.size for shift in found]))
-        margins = self.angles.from_radians(np.array([shift.margin for shift in found]))
-        return pd.DataFrame(
-            {
-                "time": times.take([shift.position for shift in found]),
-                "size": sizes,
-                "time_low": times.take([shift.earliest for shift in found]),
-                "time_high": times.take([shift.latest for shift in found]),
-                "size_low": sizes - margins,
-                "size_high": sizes + margins,
-                "kind": pd.Categorical.from_codes([int(s.end > s.position) for s in found], KINDS),
-                "end": times.take([shift.end for shift in found]),
-            }
-        )
+        found = self._shifts if prob == 0.95 else self._find(prob)
+        return shifts_table(found, self.times, self.angles)
 
     def describe(self) -> str:
         if not self.is_steady and self.pair:

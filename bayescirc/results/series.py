@@ -19,11 +19,11 @@ from bayescirc.diagnostics.screen import few_regular_warning
 from bayescirc.models.parameters import Values
 from bayescirc.models.series import SeriesProblem
 from bayescirc.models.series.columns import series_frame
-from bayescirc.models.series.faults import stretches
 from bayescirc.models.series.prepared import Faults
 from bayescirc.models.series.steps import Walk
 from bayescirc.output.display import Digest
 from bayescirc.results.base import Fit
+from bayescirc.results.episodes import episodes_of, spacing, tables_of
 from bayescirc.results.levels import NEEDS_A_REFERENCE, Level
 from bayescirc.results.live import Recent
 from bayescirc.results.point import PointFit
@@ -32,7 +32,6 @@ from bayescirc.results.posterior import PosteriorFit
 if TYPE_CHECKING:
     from bayescirc.plots.view import SeriesView
 
-_EPISODES_SHOWN = 8
 _UNSTEADY = (
     "The level of this series is not steady, or the record is too short to tell, so a shift cannot "
     "be told from a real turn."
@@ -86,26 +85,8 @@ class SeriesFit(Fit):
         """
         record = self._problem.record
         labels = self.classify(fdr=fdr).iloc[record.rows]
-        codes, kinds = labels["label"].cat.codes.to_numpy(), self._classifier.labels
-        starts, ends = stretches(codes > 0).T
-
-        def totals(by_reading: np.ndarray) -> Array:
-            running = np.append(0, by_reading.cumsum())
-            return running[ends] - running[starts]
-
-        # A stuck run often starts with a jump, so stuck wins a tie.
-        votes = [totals(codes == code) + code / len(kinds) for code in range(len(kinds))]
-        return pd.DataFrame(
-            {
-                "start": self._time[record.rows[starts]],
-                "end": self._time[record.rows[ends - 1]],
-                "rows": totals(np.bincount(record.reading_of_row + 1)[1:]),
-                "label": pd.Categorical.from_codes(np.argmax(votes, axis=0), kinds),
-                "probability": np.minimum(
-                    totals(labels["p_anomaly"].to_numpy()) / (ends - starts), 1
-                ),
-            }
-        )
+        rows = np.bincount(record.reading_of_row + 1)[1:]
+        return episodes_of(labels, self._time[record.rows], rows)
 
     def shifts(self, prob: float = 0.95) -> pd.DataFrame:
         """List the jumps and drifts of a steady level. If it is not steady: none, and a warning.
@@ -137,27 +118,13 @@ class SeriesFit(Fit):
         )
 
     def _extend(self, digest: Digest) -> Digest:
-        episodes, shifts, tables = self.episodes(), self._level.shifts(), {}
-        if len(episodes):
-            shown = episodes.nlargest(_EPISODES_SHOWN, ["rows", "probability"]).sort_index()
-            caption = f"The {len(shown)} longest of {len(episodes)} episodes"
-            tables[caption if len(shown) < len(episodes) else "Episodes"] = shown
-        if len(shifts):
-            tables["Shifts"] = shifts
+        tables = tables_of(self.episodes(), self._level.shifts())
         lines = [*digest.lines, *self._problem.record.notes, self._level.describe()]
         lines += [*self._describe_pair(), *self._problem.hint]
         return replace(digest, lines=lines, tables=tables | {"Parameters": digest.tables[""]})
 
     def _describe_data(self) -> str:
-        typical, time = self._problem.record.typical, self._problem.time
-        if time is None:
-            return f"{super()._describe_data()}, in the order of the rows, as no time was given"
-        interval = f"{typical:g}"
-        if time.dtype.kind in "mM":
-            units = ((86400, "d"), (3600, "h"), (60, "min"), (1, "s"))
-            size, name = next((unit for unit in units if typical >= unit[0]), units[-1])
-            interval = f"{typical / size:.3g} {name}"
-        return f"{super()._describe_data()}, typically {interval} apart"
+        return f"{super()._describe_data()}, {spacing(self._problem.record, self._problem.time)}"
 
     def _describe_pair(self) -> list[str]:
         """Name the sensor that was stuck, which the difference cannot show."""

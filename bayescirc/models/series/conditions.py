@@ -51,6 +51,18 @@ class Conditions:
         looser = np.where(self._loosens * (before - own) > 0, before, own)
         return np.rint(looser / _BIN) * _BIN * self.scaling.scale[:, None]
 
+    def of_readings(self, frame: pd.DataFrame) -> Array:
+        """Return each reading's own terms, about their means."""
+        return self._scaled(frame) * self.scaling.scale[:, None]
+
+    def lacking(self, frame: pd.DataFrame, rows: str) -> list[str]:
+        count = frame[self.columns].isna().any(axis=1).sum()
+        warning = (
+            f"{count:,} {rows} lack {' or '.join(self.columns)}, and were judged as if that were "
+            "typical."
+        )
+        return [warning] * bool(count)
+
     def terms(self, numbers: Array) -> dict[str, Terms]:
         none = np.empty((0, numbers.shape[1]))
         return {"kappa": Terms(none, numbers, none.astype(int), none, none)}

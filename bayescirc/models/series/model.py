@@ -44,6 +44,7 @@ _STEP = Scale(low=0.0, angular=True)
 
 class SeriesModel(Model):
     labels, rows_are_independent = (*LABELS, "stuck"), False
+    draws_at_once = 32  # which is quickest for the forward pass
     problem: PreparedRecord
 
     def __init__(self, problem: PreparedRecord, name: str) -> None:

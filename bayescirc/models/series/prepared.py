@@ -11,7 +11,7 @@ import pandas as pd
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
-from bayescirc.data.companions import companion_hint, speed_column
+from bayescirc.data.companions import CALM, companion_hint, speed_column
 from bayescirc.data.record import FIRST_OF_PAIR, MIN_READINGS, SAME_READING, make_record
 from bayescirc.data.rounding import Grid
 from bayescirc.data.sample import make_sample
@@ -23,9 +23,6 @@ from bayescirc.models.series.conditions import Conditions, check_kappa
 from bayescirc.models.series.faults import Habits, Stillness
 from bayescirc.models.series.pair import Pair
 from bayescirc.models.series.steps import Grain, Walk
-
-# The share of the median speed below which the wind may not move a vane.
-_CALM = 0.35
 
 
 class Faults(NamedTuple):
@@ -153,14 +150,7 @@ class PreparedRecord(Problem):
                 "Consecutive readings are hardly related, so no reading can stand out from its "
                 "neighbours. Check the time and the unit; for independent angles, use bc.fit."
             )
-        if self.conditions and (
-            lacking := self.frame[self.conditions.columns].isna().any(axis=1).sum()
-        ):
-            found.append(
-                f"{lacking:,} readings lack {' or '.join(self.conditions.columns)}, and were "
-                "judged as if that were typical."
-            )
-        return found
+        return found + (self.conditions.lacking(self.frame, "readings") if self.conditions else [])
 
     @property
     def hint(self) -> list[str]:
@@ -178,7 +168,7 @@ class PreparedRecord(Problem):
             first = self.angles.to_radians(self.frame[FIRST_OF_PAIR].to_numpy())
             self.pair = Pair.of(first, radians, self.step)
         if self.speed and self.frame[self.speed].dtype == float:
-            self._calm = _CALM * self.frame[self.speed].median()
+            self._calm = CALM * self.frame[self.speed].median()
         if self.spread:
             spread = self.frame[self.spread]
             if spread.dtype != float or not spread.max() > 0 or spread.min() < 0:
