@@ -13,7 +13,6 @@ from bayescirc.classifier import Classifier
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.core.errors import InputError
 from bayescirc.data.sample import Sample
-from bayescirc.inference.optimiser import refine
 from bayescirc.laws.law import Law
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values, take
@@ -116,6 +115,7 @@ def predictive_test(
     misfit: Callable[[Model, Values], Misfit],
     replicates: int,
     rng: np.random.Generator,
+    refit: Callable[[Model, Values], Values],
 ) -> tuple[float, float]:
     """Return U² and its p-value, from one replicate for each of some draws.
 
@@ -127,9 +127,9 @@ def predictive_test(
     for i, (position, model, values) in enumerate(classifier.pick(replicates, rng)):
         # Where a climb is slow, one serves all of a model's draws.
         if (key := position if model.fast_path else model.name) not in on_data:
-            on_data[key] = misfit(model, refine(model, values)).u2
+            on_data[key] = misfit(model, refit(model, values)).u2
         observed[i] = on_data[key]
         with suppress(InputError):  # all in one cell, which the model then fits exactly
             replicate = model.replicate(values, rng)
-            simulated[i] = misfit(replicate, refine(replicate, values)).u2
+            simulated[i] = misfit(replicate, refit(replicate, values)).u2
     return float(observed.mean()), float((1 + (simulated >= observed).sum()) / (1 + replicates))

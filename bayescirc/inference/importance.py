@@ -20,7 +20,7 @@ from bayescirc.inference.optimiser import Summit
 from bayescirc.inference.proposal import Proposal, effective, normalised
 from bayescirc.inference.regions import LEAST_ADMITTED, Region, is_unswitched
 
-MOST_PARAMETERS = 24
+MOST_PARAMETERS = 24  # unless the posterior is nearly normal
 _MOST_PILOTS, _MOST_RUNS = 8, 6
 # Efficiency is the effective share of the draws.
 _GOOD_EFFICIENCY, _LEAST_EFFICIENCY = 0.5, 0.04
@@ -62,7 +62,10 @@ class _Sampler:
         """Refit the proposal to the rounds so far, and add one."""
         if self.rounds:
             pool = self.pooled()
-            self.mixture = self.mixture.refitted(pool.x, pool.log_weights, self.rng)
+            if self.model.is_nearly_normal:
+                self.mixture = self.mixture.adjusted(pool.x, pool.log_weights)
+            else:
+                self.mixture = self.mixture.refitted(pool.x, pool.log_weights, self.rng)
             proposal = self.mixture.guarded(0.15, np.zeros(self.model.space.size))
         else:  # the first scouts go as far as the prior does
             prior = self.model.space.draw_prior(100, self.rng)
@@ -92,6 +95,8 @@ def sample_by_importance(
     """Return None if no proposal passes the checks. If evaluations are dear, make do with fewer."""
     sampler, size = _Sampler(summits, rng), len(summits[0].x)
     pilot = max(40 * size, 150) if is_dear else max(150 * size, 600)
+    if sampler.model.is_nearly_normal:
+        pilot = 300 + 5 * size
     wanted, best = max((0.6 if is_dear else 0.75) * np.prod(shape), 100), 0.0
     for count in range(1, _MOST_PILOTS + 1):
         efficiency = sampler.draw(pilot).efficiency

@@ -18,8 +18,6 @@ from bayescirc.models.parameters import Layout, Prior, Values, lifted
 Height = Literal["likelihood", "mode", "mass"]
 # So many draws × rows at a time stay in the processor's cache.
 _BLOCK = 40_000
-# A pass through dependent rows is quickest for several draws at once.
-_DRAWS_IN_A_PASS = 32
 
 
 def log_density(x: Any, kind: type[Model], layout: Layout, prior: Prior, data: Data) -> Any:
@@ -38,7 +36,7 @@ class Landscape:
 
     def __call__(self, x: Array) -> Array:
         """Return the value at each row of `x`."""
-        size = _BLOCK // self.model.size if self.model.rows_are_independent else _DRAWS_IN_A_PASS
+        size = self.model.draws_at_once or _BLOCK // self.model.size
         parts = [x[block] for block in blocks(len(x), 1, size)]
         values = np.concatenate([[], *on_threads(self.model.likelihood, parts)])
         return values + self.prior.log_density(x)

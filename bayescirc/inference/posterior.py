@@ -70,7 +70,7 @@ def _attempts(
     rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode())])
     chosen = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
     chosen = {name: value for name, value in chosen.items() if value is not None}
-    is_small = model.space.size <= MOST_PARAMETERS
+    is_small = model.space.size <= MOST_PARAMETERS or model.is_nearly_normal
     can_weigh = is_small and chosen.keys() <= {"draws"}
     fewer = [draws for rows, draws in _DRAWS_ABOVE.items() if model.size > rows and is_small]
     usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**chosen)

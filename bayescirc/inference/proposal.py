@@ -112,6 +112,22 @@ class Proposal:
         weights = normalised(mixture.weights**0.7 + 0.01)
         return Proposal(self.space, weights, mixture.means, 0.95 * mixture.roots)
 
+    def adjusted(self, x: Array, log_weights: Array) -> Proposal:
+        """Move and stretch the main component, coordinate by coordinate, and keep it alone.
+
+        Among many coordinates, the curvature gives the correlations better than any draws can.
+        """
+        weights, main = _tempered(log_weights, 40), self.weights.argmax()
+        gaps, trust = self.space.difference(x, self.means[main]), effective(weights)
+        moved = normalised(weights) @ gaps
+        variance = np.square(self.roots[main]).sum(axis=1) * self.freedom / (self.freedom - 2)
+        stretch = np.log(normalised(weights) @ np.square(gaps - moved) / variance) / 2
+        # What chance alone could have given is left out.
+        moved *= np.maximum(1 - 2 * variance / trust / (moved**2 + 1e-300), 0)
+        stretch *= np.maximum(1 - 1 / trust / (stretch**2 + 1e-300), 0)
+        root = np.exp(stretch)[:, None] * self.roots[main]
+        return Proposal(self.space, np.ones(1), (self.means[main] + moved)[None], root[None])
+
 
 def _tempered(log_weights: Array, least: float) -> Array:
     """Flatten the weights until `least` draws are effective, and drop those that do not count."""

@@ -95,6 +95,8 @@ class Model(ABC):
 
     labels: ClassVar[tuple[str, ...]] = LABELS
     rows_are_independent: ClassVar[bool] = True
+    draws_at_once: ClassVar[int | None] = None  # by default, as many as stay in the cache
+    is_nearly_normal: ClassVar[bool] = False  # its posterior, however many parameters there are
     fast_path: FastPath | None = None
     symmetry = Symmetry()
 

@@ -17,6 +17,7 @@ from bayescirc.core.errors import require_count, require_share
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.conversion import like_fitted
 from bayescirc.diagnostics import goodness, screen
+from bayescirc.inference.optimiser import refine
 from bayescirc.inference.options import model_weights
 from bayescirc.laws.structure import ABSENT
 from bayescirc.models.base import Model, Problem
@@ -148,7 +149,7 @@ class Fit(Displayed, ABC):
         require_count("replicates", replicates, 1)
         rng = np.random.default_rng(seed)
         statistic, p_value = goodness.predictive_test(
-            self._classifier, self._misfit, replicates, rng
+            self._classifier, self._misfit, replicates, rng, self._refit
         )
         misfit = self._misfit(self._best.model, self._typical)
         start, end = self.data.direction(np.array(misfit.arc)).tolist()
@@ -305,6 +306,9 @@ class Fit(Displayed, ABC):
         problem, rng = model.problem, np.random.default_rng(0)
         simulated = model.simulate(goodness.repeated(values, problem.n), rng)
         return goodness.measure_residuals(problem.angles.radians[problem.fitted], simulated)
+
+    def _refit(self, model: Model, values: Values) -> Values:
+        return refine(model, values)
 
     def _quick_misfit(self) -> goodness.Misfit:
         return self._misfit(self._best.model, self._typical)
