@@ -1,0 +1,57 @@
+"""Robust summaries of readings. Arrays are (sensor, moment), in radians, with NaN for none."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayescirc.core.circle import Array, signed
+
+MAD_PER_SD = 0.6745
+_SKETCH_SIZE = 4000
+
+
+def circular_median(radians: Array, weights: Array | None = None) -> Array:
+    """Take the weighted median along the first axis; of two halves, the middle between them."""
+    weights = np.ones(len(radians)) if weights is None else weights
+    weights = weights.reshape(-1, *[1] * (radians.ndim - 1)) * ~np.isnan(radians)
+    centre = np.angle((weights * np.exp(1j * np.nan_to_num(radians))).sum(axis=0))
+    offsets = signed(radians - centre)
+    order = np.argsort(offsets, axis=0)
+    below = np.take_along_axis(weights, order, 0).cumsum(axis=0)
+    ranks = np.array([(below >= below[-1] * half).argmax(axis=0) for half in (0.4999, 0.5001)])
+    return centre + np.take_along_axis(offsets, np.take_along_axis(order, ranks, 0), 0).mean(axis=0)
+
+
+def median_size(radians: Array) -> Array:
+    """Take the median distance from 0 along the last axis, or NaN where there is nothing."""
+    sizes = np.sort(np.abs(signed(radians)), axis=-1)
+    middle = (~np.isnan(sizes)).sum(axis=-1, keepdims=True) // 2
+    return np.take_along_axis(sizes, np.minimum(middle, sizes.shape[-1] - 1), -1)[..., 0]
+
+
+def sketch_of(readings: Array) -> Array:
+    return readings[:, :: readings.shape[1] // _SKETCH_SIZE + 1]
+
+
+def rough_offsets(readings: Array) -> Array:
+    """Find constant offsets, up to a common turn. No sensor serves as the reference."""
+    sketch = sketch_of(readings)
+    points = np.nan_to_num(np.exp(1j * sketch))
+    shared = np.abs(points) @ np.abs(points).T
+    offsets = np.angle(np.linalg.eigh(points @ points.conj().T / np.maximum(shared, 1))[1][:, -1])
+    for _ in range(3):
+        aligned = sketch - offsets[:, None]
+        is_compared = (~np.isnan(aligned)).sum(axis=0) > 1
+        residuals = np.where(is_compared, aligned - circular_median(aligned), np.nan)
+        offsets += np.nan_to_num(signed(circular_median(residuals.T)))
+    return offsets
+
+
+def rough_sds(residuals: Array, step: float) -> Array:
+    """Judge each sensor by its closest partner, which no third one can spoil."""
+    sketch = sketch_of(residuals)
+    pairs = np.array([median_size(own - sketch) for own in sketch])
+    np.fill_diagonal(pairs, np.nan)
+    closest = np.fmin.reduce(pairs, axis=1) / MAD_PER_SD / 2**0.5
+    closest[np.isnan(closest)] = np.fmax.reduce(closest, initial=0.0)
+    return np.maximum(closest, max(step / 3, 1e-6))

@@ -1,0 +1,80 @@
+"""Faults that last: in a sensor's own record, or against the other sensors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescirc.core.circle import Array
+from bayescirc.core.executors import on_threads
+from bayescirc.laws.contaminated import UNIFORM
+from bayescirc.laws.law import blocks
+from bayescirc.models.base import Model
+from bayescirc.models.parameters import Values
+from bayescirc.models.sensors.moments import Moments
+from bayescirc.models.series.faults import Habits, lasting, stretches
+
+# So many readings at a time stay in the processor's cache.
+_BLOCK = 1500
+# In log ratios of likelihoods. Sound sensors disagree for hours in a calm, so what is only somewhat
+# unusual must not add up to a fault; and no one reading may settle it.
+_EXCUSED, _MOST_EVIDENCE = 2.5, 3.0
+
+
+def stuck_readings(readings: Array, step: float, is_calm: np.ndarray) -> Array:
+    """A sound vane rests in a calm, so only a stretch that meets wind counts against it."""
+    stuck = np.zeros(readings.shape)
+    for own, radians in zip(stuck, readings, strict=True):
+        if (is_present := ~np.isnan(radians)).sum() > 1:
+            own[is_present] = Habits.of(radians[is_present], step).stuck(radians[is_present])
+        for start, end in stretches(own > 0.01):
+            own[start:end] *= is_calm[start:end].mean() < 0.9
+    return stuck
+
+
+class Faults(NamedTuple):
+    """Stretches in which a sensor is unrelated to the others, by (sensor, moment)."""
+
+    probability: Array
+    is_disputed: np.ndarray  # the others fare no better, so it may be they that are wrong
+
+    @classmethod
+    def of(cls, model: Model, values: Values, moments: Moments) -> Faults:
+        log_densities = by_block(lambda part: model.components(values, part)[0], moments)[0]
+        # A reading with no other beside it is not judged.
+        is_judged = moments.is_present & (moments.is_present.sum(axis=0) > 1)
+        found, is_disputed = np.zeros(is_judged.shape), np.zeros(is_judged.shape, bool)
+        for own, logs, rows in zip(found, log_densities, is_judged, strict=True):
+            if rows.any():
+                ratios = UNIFORM - logs[rows]
+                evidence = np.clip(ratios - _EXCUSED, 0, _MOST_EVIDENCE) + np.clip(ratios, -3, 0)
+                own[rows] = lasting(evidence, enters=1e-5, leaves=0.02)
+        has_witness = (is_judged & (found < 0.5)).any(axis=0)
+        for own, disputed, rows in zip(found, is_disputed, is_judged, strict=True):
+            places = np.flatnonzero(rows)
+            for start, end in stretches(own[places] >= 0.5):
+                disputed[places[start:end]] = has_witness[places[start:end]].mean() < 0.5
+        return cls(found, is_disputed)
+
+    @property
+    def is_set_aside(self) -> np.ndarray:
+        return self.probability >= 0.5
+
+    @property
+    def is_blamed(self) -> np.ndarray:
+        return self.is_set_aside & ~self.is_disputed
+
+
+def by_block(of_readings: Callable[[Moments], Array], moments: Moments) -> Array:
+    """Lay what has a column for each reading out as (row, sensor, moment)."""
+
+    def laid_out(block: slice) -> Array:
+        columns = of_readings(part := moments.take(block))
+        result = np.full((len(columns), *part.readings.shape), np.nan)
+        result[:, part.is_present] = columns
+        return result
+
+    sensors, count = moments.readings.shape
+    return np.concatenate(on_threads(laid_out, blocks(count, sensors, _BLOCK)), axis=-1)

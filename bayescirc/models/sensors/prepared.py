@@ -1,0 +1,251 @@
+"""A table of sensors, prepared for its model: shifts are taken out, and long faults set aside."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import TWO_PI, Array, signed
+from bayescirc.core.errors import InputError, listing
+from bayescirc.data.angles import Angles
+from bayescirc.data.companions import CALM, speed_column
+from bayescirc.data.record import MIN_READINGS, SAME_READING, make_record
+from bayescirc.data.rounding import Grid
+from bayescirc.data.sample import make_sample
+from bayescirc.data.sensors import MOMENT, SENSOR
+from bayescirc.models.base import Problem
+from bayescirc.models.formula.codes import Screen
+from bayescirc.models.parameters import Values, point
+from bayescirc.models.priors import Priors
+from bayescirc.models.sensors import consensus
+from bayescirc.models.sensors.faults import Faults, stuck_readings
+from bayescirc.models.sensors.moments import Moments
+from bayescirc.models.sensors.tracks import Blamed, find_shifts, tracks_of
+from bayescirc.models.series.conditions import Conditions, check_kappa
+from bayescirc.models.series.shifts import Shift
+
+TOLERANCE = TWO_PI / 72
+# Neighbouring moments say much the same, so the parameters come from evenly spaced ones.
+_MOST_READINGS, _LEAST_PER_SENSOR = 3600, 200
+_FEWEST_COMPARED = 5
+# The sensor in the middle of a mast would otherwise become the consensus, and never be wrong.
+_FLOOR = 0.35
+# So many times the usual sd is no longer a sensor's own way, but a fault.
+_WIDEST = 4.0
+
+
+class PreparedSensors(Problem):
+    """The covariates are those of `data.sensors`. What is None is found from the readings.
+
+    Its arrays are (sensor, moment), with the moments in the order of time.
+    """
+
+    rows: Moments = None  # type: ignore[assignment]  # an attribute, which a replicate replaces
+
+    def __init__(
+        self,
+        angles: Angles,
+        priors: Priors,
+        covariates: pd.DataFrame,
+        *,
+        step: float | None = None,
+        kappa: str | None = None,
+        tolerance: float = TOLERANCE,
+        shifts: Sequence[Any] | None = None,
+        rough: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(angles, priors, covariates)
+        self.kappa, self.tolerance = kappa, tolerance
+        self._lay_out(covariates)
+        self.grid = _grid_of(self.readings, step)
+        self.step = self.grid.step
+        self.stuck = stuck_readings(self.readings, self.step, self._find_calms())
+        alive = np.where(self.stuck < 0.5, self.readings, np.nan)
+        self._require_comparisons(alive)
+        if shifts is None:
+            aligned = alive - consensus.rough_offsets(alive)[:, None]
+            self.shifts = find_shifts(aligned, self.step, tolerance)
+        else:
+            self.shifts = [Blamed(Shift(*shift), *others) for shift, *others in shifts]
+        self.tracks = tracks_of(self.shifts, alive.shape)
+        self._take_conditions(consensus.circular_median(alive))
+        self.level = alive - self.tracks
+        self._guess()
+        self._settle({name: np.array(array) for name, array in rough.items()} if rough else None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # What the transforms have learned is held in closures.
+        return self.rebuilt, (self.angles, self.priors, self.covariates, self.settings())
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def settings(self) -> dict[str, Any]:
+        kept = {name: getattr(self, name) for name in ("step", "kappa", "tolerance", "shifts")}
+        return kept | {"rough": {name: array.tolist() for name, array in self.rough.items()}}
+
+    @property
+    def fitted(self) -> np.ndarray:
+        return self._positions[:, self.chosen][self.rows.is_present]
+
+    def spread(self, by_reading: Array) -> Array:
+        """Turn the last two axes, (sensor, moment), into the rows of the input."""
+        by_row = by_reading[..., self.sensor_of_row, self.moment_of_row]
+        by_row[..., self.moment_of_row < 0] = np.nan
+        return by_row
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        found = [*self.record.warnings, *self._doubts]
+        if nameless := ((self.sensor_of_row < 0) & ~np.isnan(self.angles.values)).sum():
+            found.append(f"{nameless:,} readings name no sensor, and so get no label.")
+        if len(empty := self.names[np.isnan(self.readings).all(axis=1)]):
+            found.append(f"There are no readings of {listing(empty)}. Check the columns.")
+        if self.sds.min() > np.pi / 5:
+            found.append(
+                "No two of the sensors agree, so none can be judged by the others. Check that "
+                "they measure one direction, in one sense of rotation, and by one clock."
+            )
+        is_present = self.rows.is_present[self.is_compared]
+        reach = np.linalg.matrix_power((is_present @ is_present.T), len(is_present))
+        if not reach.all():
+            found.append(
+                "The sensors fall into sets that never read at the same time, so offsets can be "
+                "compared only within a set. Fit each set alone."
+            )
+        return found
+
+    def _lay_out(self, covariates: pd.DataFrame) -> None:
+        sensors = covariates[SENSOR].array.remove_unused_categories()
+        self.names, self.sensor_of_row = pd.Index(sensors.categories, name=SENSOR), sensors.codes
+        if len(self.names) < 2:
+            raise InputError("It takes two sensors or more. For one, use bc.fit_series.")
+        moments = pd.factorize(covariates[MOMENT])[0]
+        is_named, radians = self.sensor_of_row >= 0, self.angles.radians
+        positions = np.full((len(self.names), moments.max() + 1), -1)
+        positions[self.sensor_of_row[is_named], moments[is_named]] = np.flatnonzero(is_named)
+        readings = np.where(positions < 0, np.nan, radians[positions])
+        frame = covariates.drop(columns=[SENSOR, MOMENT])
+        # In a long table each sensor may come with its own speed.
+        typical = {name: "median" if frame[name].dtype == float else "first" for name in frame}
+        formulas = [check_kappa(self.kappa)] if self.kappa else []
+        columns = [name for name in frame if name != "time"]
+        screen = Screen(frame[columns], formulas, self.angles, finds_codes=True)
+        screened, self._doubts = screen(frame[columns])
+        frame = frame.assign(**{name: column.array for name, column in screened.items()})
+        by_moment = frame.reset_index(drop=True).groupby(moments)
+        frame = by_moment.agg(typical) if typical else pd.DataFrame(index=range(len(by_moment)))
+        time = pd.Index(frame["time"]) if "time" in frame else None
+        means = np.angle(np.nansum(np.exp(1j * readings), axis=0))
+        self.record = make_record(Angles(np.where(np.isnan(readings).all(0), np.nan, means)), time)
+        rows = self.record.rows
+        self.readings, self._positions, self.frame = (
+            readings[:, rows],
+            positions[:, rows],
+            frame.iloc[rows],
+        )
+        self.moment_of_row = np.where(is_named, self.record.reading_of_row[moments], -1)
+        self.is_timed, self.time = time is not None, pd.Index(rows) if time is None else time[rows]
+
+    def _find_calms(self) -> np.ndarray:
+        columns = [name for name in self.frame if name != "time"]
+        if (name := speed_column(columns, None, columns)) and self.frame[name].dtype == float:
+            return (self.frame[name] < CALM * self.frame[name].median()).to_numpy()
+        return np.zeros(len(self.frame), bool)
+
+    def _require_comparisons(self, readings: Array) -> None:
+        if (count := ((~np.isnan(readings)).sum(axis=0) > 1).sum()) < MIN_READINGS:
+            raise InputError(
+                f"Only {count} moments have readings of two sensors that are not stuck or in a "
+                f"long fault, and a fit needs {MIN_READINGS}. If the sensors' clocks differ by a "
+                "little, round the times to their interval. Or use bc.fit_series on each."
+            )
+
+    def _take_conditions(self, directions: Array) -> None:
+        self.conditions, self.terms = None, np.empty((0, len(self.frame)))
+        if self.kappa:
+            self.conditions = Conditions(
+                check_kappa(self.kappa), self.frame, np.nan_to_num(directions), self.angles.period
+            )
+            self.terms = self.conditions.of_readings(self.frame)
+            self._doubts += self.conditions.lacking(self.frame, "moments")
+
+    def _guess(self) -> None:
+        self.offsets = consensus.rough_offsets(self.level)
+        sds = consensus.rough_sds(self.level - self.offsets[:, None], self.step)
+        self.sds = np.minimum(sds, _WIDEST * np.sort(sds)[(len(sds) - 1) // 2])
+        self.least_sd = _FLOOR * float(sds.min())
+
+    def _settle(self, fitted: Values | None) -> None:
+        """Set the long faults aside, as a fit shows them, or else a guess. Choose what to fit."""
+        guess = point(
+            offset=self.offsets,
+            sd=np.hypot(self.least_sd, self.sds),
+            share=[0.55, 0.33, 0.12],
+            eta=10.0,
+            delta_c=0.05,
+            delta_u=0.003,
+            kappa_slope=np.zeros(len(self.terms)),
+        )
+        self.rough = guess | (fitted or {})
+        self.moments = Moments.of(self.level, self.terms, self.rough)
+        self.faults = Faults.of(self.model(""), self.rough, self.moments)
+        sound = np.where(self.faults.is_set_aside, np.nan, self.level)
+        self._require_comparisons(sound)
+        is_usable = ~np.isnan(sound) & ((~np.isnan(sound)).sum(axis=0) > 1)
+        self.is_compared = is_usable.sum(axis=1) >= _FEWEST_COMPARED
+        self.chosen = chosen = _moments_to_fit(is_usable)
+        self.stride = is_usable.any(axis=0).sum() / len(chosen)
+
+        offsets = self.rough["offset"][0]
+        self.offsets = signed(offsets - self._choose_zero(offsets))
+        self.start = guess | {"offset": self.offsets[None]}
+        fineness = 4 if is_usable[:, chosen].sum() <= _MOST_READINGS / 10 else 1
+        rough = self.rough | {"offset": self.offsets[None]}
+        self.rows = Moments.of(sound[:, chosen], self.terms[:, chosen], rough, fineness)
+        vars(self).pop("n", None)
+
+    def _choose_zero(self, offsets: Array) -> float:
+        """It is the mean of the anchors: the sensors near the median that have not shifted."""
+        is_steady = self.is_compared & (self.faults.is_blamed.mean(axis=1) < 0.5)
+        is_steady[[each.sensor for each in self.shifts if not each.rivals]] = False
+        is_steady = is_steady if is_steady.any() else self.is_compared
+        middle = consensus.circular_median(offsets[is_steady])
+        distances = np.where(is_steady, np.abs(signed(offsets - middle)), np.inf)
+        self.is_anchor = distances < max(self.tolerance, distances.min() + 1e-9)
+        self.has_majority = (distances < self.tolerance).sum() > is_steady.sum() / 2
+        return float(middle + signed(offsets - middle)[self.is_anchor].mean())
+
+
+def _moments_to_fit(is_usable: np.ndarray) -> np.ndarray:
+    wanted = max(_MOST_READINGS // len(is_usable), _LEAST_PER_SENSOR)
+    chosen = _evenly(is_usable.any(axis=0), wanted)
+    for own in is_usable[is_usable[:, chosen].sum(axis=1) < _LEAST_PER_SENSOR / 2]:
+        chosen = np.union1d(chosen, _evenly(own, _LEAST_PER_SENSOR // 2))
+    return chosen
+
+
+def _evenly(is_offered: np.ndarray, count: int) -> np.ndarray:
+    """A slightly uneven spacing cannot fall in step with the day."""
+    offered = np.flatnonzero(is_offered)
+    if len(offered) <= count:
+        return offered
+    places = np.arange(count) + np.arange(count) * (5**0.5 - 1) / 2 % 1
+    return np.unique(offered[(places * len(offered) / count).astype(int)])
+
+
+def _grid_of(readings: Array, step: float | None) -> Grid:
+    """Sensors may be rounded differently. The model takes the finest step, and sds do the rest."""
+    grids = []
+    for own in readings:
+        own = own[~np.isnan(own)]
+        own = own[1:][np.abs(signed(np.diff(own))) > SAME_READING]
+        if len(own) > 2:
+            grids.append(make_sample(own, step).grid)
+    return min(grids, key=lambda grid: grid.step, default=Grid(0.0, step or 0.0))

@@ -1,0 +1,141 @@
+"""Each sensor's jumps and drifts against the others, and whose they are."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescirc.core.circle import Array, signed
+from bayescirc.models.sensors.consensus import circular_median, median_size, rough_sds
+from bayescirc.models.series.drifts import flips_between_regimes, shifts_and_drifts
+from bayescirc.models.series.shifts import Levels, Shift, find_levels
+
+# A level that lasts fewer readings is an episode, and no new offset. In a short record, a tenth.
+_SHORTEST_LEVEL, _FEWEST = 288, 10
+# What a sensor's own step must say, as a ratio of likelihoods, to settle a tie.
+_CLEAR_STEP = 20.0
+
+
+class Blamed(NamedTuple):
+    """The shift's positions are moments, and its margin is that of a 95% interval."""
+
+    shift: Shift
+    sensor: int
+    rivals: Sequence[int] = ()  # if there are any, they may have moved the other way instead
+    allies: Sequence[int] = ()  # then, those that moved with it, and itself
+
+
+def tracks_of(shifts: Sequence[Blamed], shape: tuple[int, ...]) -> Array:
+    """Return how far each sensor is, at each moment, from where it ends."""
+    tracks = np.zeros(shape)
+    for shift, sensor, *_ in shifts:
+        tracks[sensor] += shift.size * (_progress(shift, np.arange(shape[1])) - 1)
+    return tracks
+
+
+def find_shifts(aligned: Array, step: float, tolerance: float) -> list[Blamed]:
+    """Take the sensors in turn, the most changeable first, and correct each before the next."""
+    weights = rough_sds(np.diff(aligned), step) ** -2.0
+    # A shift that nobody is blamed for must not change the sides in the next vote.
+    corrected, voters, found = aligned.copy(), aligned.copy(), list[Blamed]()
+
+    def candidates(sensor: int) -> list[Shift]:
+        others = circular_median(np.delete(corrected, sensor, 0), np.delete(weights, sensor))
+        return _shifts_of(corrected[sensor] - others, step, tolerance)
+
+    first = [candidates(sensor) for sensor in range(len(aligned))]
+    for sensor in np.argsort([-sum(abs(shift.size) for shift in own) for own in first]).tolist():
+        own = candidates(sensor) if found else first[sensor]
+        blamed = (_blame(shift, sensor, own, aligned, voters) for shift in own)
+        found += (new := [*filter(None, blamed)])
+        corrected -= tracks_of(new, aligned.shape)
+        voters -= tracks_of([each for each in new if not each.rivals], aligned.shape)
+    return sorted(found, key=lambda each: each.shift.position)
+
+
+def _progress(shift: Shift, positions: np.ndarray) -> Array:
+    return np.clip((positions - shift.position + 1) / (shift.end - shift.position + 1), 0, 1)
+
+
+def _shifts_of(differences: Array, step: float, tolerance: float) -> list[Shift]:
+    moments = np.flatnonzero(~np.isnan(differences))
+    if len(moments) < 4 * _FEWEST:
+        return []
+    shortest = np.clip(len(moments) // 10, _FEWEST, _SHORTEST_LEVEL)
+    levels = find_levels(differences[moments], step)
+    lengths = np.diff(levels.bounds)
+    # Steps of a steep drift are short too, but lie between their neighbours.
+    rises = np.sign(signed(np.diff(levels.levels, prepend=np.nan, append=np.nan)))
+    is_kept = (lengths >= shortest) | (rises[:-1] == rises[1:])
+    if lengths[is_kept].sum() < len(moments) / 2:
+        return []
+    moments = moments[is_kept.repeat(lengths)]
+    bounds = np.append(0, lengths[is_kept].cumsum())
+    levels = Levels.between(differences[moments], bounds, max(step / 2, 1e-9))
+    shifts = _beyond(tolerance, shifts_and_drifts(levels, 0.95), levels)
+    if len(shifts) > 4 and flips_between_regimes(levels):
+        return []
+    return [Shift(*moments[list(shift[:4])].tolist(), *map(float, shift[4:])) for shift in shifts]
+
+
+def _beyond(tolerance: float, shifts: list[Shift], levels: Levels) -> list[Shift]:
+    """Drop the smallest shift and measure the others again, until all exceed the tolerance."""
+    positions = np.arange(len(levels.radians))
+    design = np.array([np.ones(len(positions)), *(_progress(each, positions) for each in shifts)])
+    gram, moments, kept = design @ design.T, design @ levels.cleaned, list(range(len(design)))
+    while len(kept) > 1:
+        inverse = np.linalg.pinv(gram[np.ix_(kept, kept)])
+        sizes = (inverse @ moments[kept])[1:]
+        margins = np.maximum(
+            1.96 * np.sqrt(np.diag(inverse)[1:] * levels.variance),
+            [shifts[i - 1].margin * (len(kept) == len(design)) for i in kept[1:]],
+        )
+        clearness = np.abs(sizes) / np.maximum(tolerance, 2 * margins)
+        if clearness.min() >= 1:
+            sized = zip(kept[1:], signed(sizes), margins, strict=True)
+            return [shifts[i - 1]._replace(size=size, margin=margin) for i, size, margin in sized]
+        del kept[1 + clearness.argmin()]
+    return []
+
+
+def _blame(
+    shift: Shift, sensor: int, own: list[Shift], aligned: Array, voters: Array
+) -> Blamed | None:
+    """Let each other sensor say whether it moved along. The smaller side is the one that moved."""
+    start = max([0, *(other.end for other in own if other.end < shift.position)])
+    stop = min([aligned.shape[1], *(other.position for other in own if other.position > shift.end)])
+    gaps = voters[sensor] - voters
+    sides = gaps[:, start : max(shift.position, start + 1)], gaps[:, shift.end : stop]
+    levels = [circular_median(side.T) for side in sides]
+    can_tell = np.ones(len(gaps), bool)
+    for side, level in zip(sides, levels, strict=True):
+        counts = (~np.isnan(side)).sum(axis=1)
+        # One that is unrelated to this sensor has no say.
+        can_tell &= (counts >= min(_FEWEST, counts.max() / 2)) & (
+            median_size(side - level[:, None]) < np.clip(abs(shift.size), 0.3, 0.6)
+        )
+    change = levels[1] - levels[0]
+    has_stayed = np.abs(signed(change - shift.size)) < np.abs(signed(change))
+    rivals = np.flatnonzero(can_tell & has_stayed).tolist()
+    allies = np.flatnonzero(can_tell & ~has_stayed).tolist()
+    if len(rivals) != len(allies):
+        return Blamed(shift, sensor) if len(rivals) > len(allies) else None
+    if not rivals:
+        return None
+    log_ratio = _own_step(shift, aligned[allies]) - _own_step(shift, aligned[rivals])
+    if abs(log_ratio) < np.log(_CLEAR_STEP):
+        return Blamed(shift, sensor, rivals, allies)
+    return Blamed(shift, sensor) if log_ratio > 0 else None
+
+
+def _own_step(shift: Shift, readings: Array) -> float:
+    """Say how surprising the step at a jump is, for a direction that moves as these usually do."""
+    own = circular_median(readings)
+    moments = np.flatnonzero(~np.isnan(own))
+    steps, at = signed(np.diff(own[moments])), np.searchsorted(moments, shift.position)
+    is_sharp = 0 < at < len(moments) and moments[at] - moments[at - 1] <= 3
+    if shift.end > shift.position or not is_sharp:
+        return 0.0
+    return float(np.log1p((steps[at - 1] / max(median_size(steps), abs(shift.size) / 50)) ** 2))
