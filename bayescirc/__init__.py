@@ -2,7 +2,8 @@
 
 The models are those of Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and
 gross anomalies in circular data via double-contaminated models". Start with `fit`; for
-readings in time, with `fit_series`; for angles with covariates, with `regress`.
+readings in time, with `fit_series`; for several sensors, with `fit_sensors`; for angles with
+covariates, with `regress`.
 """
 
 from importlib import import_module
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from bayescirc.api.groups import fit_groups
     from bayescirc.api.loading import load
     from bayescirc.api.regression import regress
+    from bayescirc.api.sensors import fit_sensors
     from bayescirc.api.series import fit_series
     from bayescirc.api.simulation import simulate
     from bayescirc.data.angles import Angles
@@ -54,6 +56,7 @@ _HOMES = {
     "compare_fits": "api.comparison",
     "fit": "api.fitting",
     "fit_groups": "api.groups",
+    "fit_sensors": "api.sensors",
     "fit_series": "api.series",
     "load": "api.loading",
     "read_angles": "io.reader",
@@ -80,6 +83,7 @@ __all__ = [
     "datasets",
     "fit",
     "fit_groups",
+    "fit_sensors",
     "fit_series",
     "load",
     "plots",

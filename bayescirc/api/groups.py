@@ -15,6 +15,7 @@ import pandas as pd
 from bayescirc.api.fitting import plan_sample
 from bayescirc.api.plan import Plan
 from bayescirc.api.regression import covariates_for, plan_regression
+from bayescirc.api.sensors import as_readings, plan_sensors, read_sensors
 from bayescirc.api.series import plan_series
 from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.core.executors import (
@@ -53,6 +54,7 @@ def fit_groups(
     series: bool = False,
     time: Any = None,
     on: str | None = None,
+    sensor: str | None = None,
     **options: Any,
 ) -> GroupFits:
     """Fit each group of a table on its own.
@@ -62,7 +64,8 @@ def fit_groups(
     frame : DataFrame
         The table, of pandas or polars.
     column : label or Angles
-        The column of angles, or an `Angles` with one value per row of `frame`.
+        The column of angles, or an `Angles` with one value per row of `frame`. With a list of
+        columns, or with `sensor`, each group is fitted as `fit_sensors` does.
     by : label, array or list of these
         The columns, index levels or keys for each row that define the groups.
     executor : optional
@@ -71,11 +74,11 @@ def fit_groups(
     series : bool
         Fit each group as `fit_series` does.
     time : label or array, optional
-        For a series: its column or index level of times, or one time for each row.
+        For a series or sensors: the column or index level of times, or one time for each row.
     on : str, optional
         The right-hand side of a formula: fit each group as `regress` does. So does ``kappa=``.
-    model, method, unit, missing, **options
-        As for `fit`, `fit_series` or `regress`.
+    model, method, unit, missing, sensor, **options
+        As for `fit`, `fit_series`, `fit_sensors` or `regress`.
 
     Returns
     -------
@@ -93,8 +96,16 @@ def fit_groups(
         _grouper(frame, key) for key in (by if isinstance(by, list | tuple) else [by]) or [None]
     ]
     check_executor(executor)
-    angles = _whole_column(frame, column, unit, missing)
-    if series:
+    are_sensors = isinstance(column, list) or sensor is not None
+    columns = read_sensors(frame, column, sensor, unit, missing) if are_sensors else []
+    angles = columns[0] if are_sensors else _whole_column(frame, column, unit, missing)
+    covariates: pd.DataFrame | None
+    if are_sensors:
+        if model != "auto" or on is not None or series:
+            raise InputError("Sensors have one model. Leave model, on and series out.")
+        plan = plan_sensors(angles.period, method, **options)
+        angles, covariates = as_readings(plan, columns, frame, time, sensor)
+    elif series:
         if model != "auto" or on is not None:
             raise InputError(
                 "A series has one model, and no formula for its direction. Leave model and on out."
@@ -117,6 +128,7 @@ def fit_groups(
 
     grouped = frame.groupby(groupers, observed=True, sort=True)
     keys, codes = grouped.size().index, grouped.ngroup().fillna(-1).to_numpy(int)
+    codes = codes.repeat(max(len(columns), 1))
     if not len(keys):
         raise InputError("There are no groups: the table is empty, or every key is missing.")
     order = np.argsort(codes, kind="stable")

@@ -22,6 +22,15 @@ def most_anomalous(
     mean = data.direction(np.angle(np.nanmean(np.exp(1j * data.radians))))
     distance = np.abs(signed(table["angle"] - table.get("expected", mean), data.period))
     order = np.lexsort((-distance, candidates[rows]))[:count]
-    columns = ["group", "angle", "expected", "residual", "label", "p_anomaly", "confidence"]
+    columns = [
+        "group",
+        "sensor",
+        "angle",
+        "expected",
+        "residual",
+        "label",
+        "p_anomaly",
+        "confidence",
+    ]
     table = table.iloc[order][[name for name in columns if name in labels]]
     return table if time is None else table.set_axis(time[rows[order]])

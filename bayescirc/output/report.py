@@ -23,7 +23,16 @@ from bayescirc.diagnostics.goodness import GoodnessOfFit
 from bayescirc.output import verdict
 from bayescirc.output.display import Digest, table_html, warnings_html
 from bayescirc.output.ranking import most_anomalous
-from bayescirc.plots.view import FitView, GroupsView, SampleView, SeriesView, Viewed
+from bayescirc.plots.lanes import size_of
+from bayescirc.plots.view import (
+    FitView,
+    GroupsView,
+    SampleView,
+    SensorsView,
+    SeriesView,
+    Viewed,
+    view_of,
+)
 
 _MOST_ROWS, _MOST_EPISODES, _MOST_GROUP_PLOTS = 20, 20, 12
 _STYLE = """
@@ -50,6 +59,7 @@ _CAPTIONS = {
     "curve": "The expected direction. Rows in the band are regular.",
     "residuals": "Each row's distance from its expected direction.",
     "timeline": "The readings in time, by label. Shading marks the longer episodes.",
+    "lanes": "Each sensor against the consensus. Dots are medians; shading marks the episodes.",
 }
 _SIZES = {"circle": (4.8, 5.0), "timeline": (9.0, 3.9)}
 
@@ -108,11 +118,22 @@ def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) 
     check = fit.check() if view.classifier.model.fast_path else fit.check(60)
     kinds = [kind for kind in plots.kinds_of(view) if kind in _CAPTIONS]
     series = view if isinstance(view, SeriesView) else None
+    sensors = view if isinstance(view, SensorsView) else None
+    figures = _figures((fit, kind, _CAPTIONS[kind]) for kind in kinds)
+    opening: Sections = {"Plots": figures}
+    if series:
+        shifts = _paragraphs([reword(series.level)]) + _table(series.shifts)
+        opening = {"Episodes": _episodes(series.episodes(fdr)), "Shifts": shifts, **opening}
+    elif sensors:
+        opening = {
+            "Sensors": figures + _table(sensors.sensors.reset_index()),
+            "Shifts": _table(sensors.shifts.dropna(axis=1, how="all")),
+            "Episodes": _episodes(sensors.episodes(fdr)),
+        }
+    told = [line for line in digest.lines[1:] if not (sensors and line in sensors.sentences)]
     return {
         "Verdict": _verdict([*map(reword, verdict.of_fit(view, labels, check, fdr))]),
-        "Episodes": _episodes(series.episodes(fdr)) if series else "",
-        "Shifts": _paragraphs([reword(series.level)]) + _table(series.shifts) if series else "",
-        "Plots": _figures((fit, kind, _CAPTIONS[kind]) for kind in kinds),
+        **opening,
         "Most anomalous rows": _most_anomalous(labels, fit.data, series.time if series else None),
         "Modes": _table(view.modes.reset_index())
         if isinstance(view, SampleView) and len(view.modes) > 1
@@ -121,9 +142,7 @@ def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) 
         "What was read": _paragraphs(
             [*repr(fit.data).splitlines(), f"Fitted: {view.description}."]
         ),
-        "Parameters": _paragraphs(
-            [f"{digest.title}, with 95% intervals.", *map(reword, digest.lines[1:])]
-        )
+        "Parameters": _paragraphs([f"{digest.title}, with 95% intervals.", *map(reword, told)])
         + table_html(view.summary().rename_axis(None), most_rows=100),
         "Diagnostics": _paragraphs([*repr(check).splitlines(), *_sampling(view)]),
     }
@@ -149,7 +168,7 @@ def _group_sections(groups: ManyFits, fdr: float | None, reword: Callable[[str],
     )
     keys = np.array([*map(str, view.keys), ""])[owner]
     return {
-        "Verdict": _verdict(verdict.of_labels(labels, fdr)),
+        "Verdict": _verdict([*verdict.of_labels(labels, fdr), *view.findings]),
         "Episodes": "" if view.episodes is None else _episodes(view.episodes(fdr).reset_index()),
         "Groups": table_html(table, most_rows=None),
         "Plots": _paragraphs(more)
@@ -187,6 +206,8 @@ def _figures(wanted: Iterable[tuple[Viewed, str, str]]) -> str:
 
 def _figure(fit: Viewed, kind: str, caption: str) -> str:
     size = _SIZES.get(kind, (5.2, 3.9))
+    if kind == "lanes":
+        size = size_of(view_of(fit, SensorsView))
     figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
     plots.plot_fit(fit, kind, ax=figure.add_subplot())
     with warnings.catch_warnings():

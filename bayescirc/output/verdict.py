@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayescirc.diagnostics.goodness import GoodnessOfFit
 from bayescirc.diagnostics.screen import mode_hint, too_few_regular
-from bayescirc.plots.view import FitView, RegressionView, SampleView, SeriesView
+from bayescirc.plots.view import FitView, RegressionView, SampleView, SensorsView, SeriesView
 
 _MEANINGS = {
     "mild": "Mild anomalies point the usual way, but scatter more than regular angles.",
@@ -43,6 +43,8 @@ def of_fit(
     view: FitView, labels: pd.DataFrame, check: GoodnessOfFit, fdr: float | None
 ) -> list[str]:
     sentences = [*of_labels(labels, fdr), _standard(view)]
+    if isinstance(view, SensorsView):
+        sentences = [*view.sentences, *sentences]
     if isinstance(view, SampleView):
         sentences += mode_hint(view.classifier)
     if isinstance(view, SeriesView) and (count := len(view.shifts)):
@@ -69,6 +71,10 @@ def _standard(view: FitView) -> str:
     """Say what regular means here."""
     if isinstance(view, SeriesView):
         return "A reading is regular if it is close to those before and after it."
+    if isinstance(view, SensorsView):
+        return (
+            "A reading is regular if it is near the others, once its sensor's offset is taken off."
+        )
     if isinstance(view, RegressionView):
         return f"An angle is regular if it is near what its row predicts: {view.formula}."
     if not isinstance(view, SampleView):

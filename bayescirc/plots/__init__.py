@@ -6,11 +6,19 @@ from typing import Any
 from bayescirc.core.errors import InputError
 from bayescirc.plots.curve import curve, residuals
 from bayescirc.plots.diagnostics import models, trace
+from bayescirc.plots.lanes import lanes
 from bayescirc.plots.linear import density, dots, probabilities, side_by_side
 from bayescirc.plots.maps import detection_map, mse_map
 from bayescirc.plots.polar import circle
 from bayescirc.plots.timeline import timeline
-from bayescirc.plots.view import FitView, RegressionView, SampleView, SeriesView, Viewed
+from bayescirc.plots.view import (
+    FitView,
+    RegressionView,
+    SampleView,
+    SensorsView,
+    SeriesView,
+    Viewed,
+)
 
 __all__ = [
     "circle",
@@ -18,6 +26,7 @@ __all__ = [
     "density",
     "detection_map",
     "dots",
+    "lanes",
     "models",
     "mse_map",
     "probabilities",
@@ -33,6 +42,7 @@ _PLOTS: dict[type[FitView], tuple[Callable[..., Any], ...]] = {
     FitView: (trace,),
     SampleView: (circle, dots, probabilities, density, trace),
     SeriesView: (timeline, trace),
+    SensorsView: (lanes, trace),
     RegressionView: (curve, residuals, trace),
 }
 

@@ -55,6 +55,17 @@ class SeriesView(FitView):
 
 
 @dataclass(frozen=True, eq=False)
+class SensorsView(FitView):
+    sensors: pd.DataFrame
+    sentences: list[str]  # the first is the headline
+    residuals: pd.DataFrame  # each reading less the consensus, by time and sensor
+    offsets: pd.DataFrame
+    episodes: Callable[[float | None], pd.DataFrame]
+    shifts: pd.DataFrame
+    tolerance: float
+
+
+@dataclass(frozen=True, eq=False)
 class RegressionView(FitView):
     problem: RegressionProblem
     formula: str
@@ -74,6 +85,7 @@ class GroupsView:
     keys: pd.Index
     rows: Sequence[np.ndarray]  # of the input, for each key
     episodes: Callable[[float | None], pd.DataFrame] | None  # for series
+    findings: list[str]  # for sensors, a paragraph for each group
 
 
 V = TypeVar("V", bound=FitView)

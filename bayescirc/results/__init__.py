@@ -7,6 +7,7 @@ from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 from bayescirc.results.regression import RegressionFit, RegressionPointFit, RegressionPosteriorFit
 from bayescirc.results.sample import SampleFit, SamplePointFit, SamplePosteriorFit
+from bayescirc.results.sensors import SensorsFit, SensorsPointFit, SensorsPosteriorFit
 from bayescirc.results.series import SeriesFit, SeriesPointFit, SeriesPosteriorFit
 
 __all__ = [
@@ -20,6 +21,9 @@ __all__ = [
     "SampleFit",
     "SamplePointFit",
     "SamplePosteriorFit",
+    "SensorsFit",
+    "SensorsPointFit",
+    "SensorsPosteriorFit",
     "SeriesFit",
     "SeriesPointFit",
     "SeriesPosteriorFit",

@@ -14,6 +14,7 @@ from bayescirc.data.angles import Angles
 from bayescirc.laws.structure import LABELS
 from bayescirc.output.display import Digest, Displayed
 from bayescirc.results.base import Fit, in_summary_order
+from bayescirc.results.sensors import SensorsFit
 from bayescirc.results.series import SeriesFit
 
 if TYPE_CHECKING:
@@ -134,17 +135,22 @@ class GroupFits(Displayed, Mapping[Any, Any]):
         """Return what the report reads. Its contents may change between releases."""
         from bayescirc.plots.view import GroupsView
 
-        return GroupsView(self._keys, self._rows, self.episodes if self._are_series else None)
+        episodes = self.episodes if self._are_series else None
+        return GroupsView(self._keys, self._rows, episodes, self._findings())
 
     @property
     def _are_series(self) -> bool:
-        return any(isinstance(fit, SeriesFit) for fit in self.fits.values())
+        return any(isinstance(fit, SeriesFit | SensorsFit) for fit in self.fits.values())
 
-    def _of_each_series(self, table: Callable[[SeriesFit], pd.DataFrame]) -> pd.DataFrame:
+    def _of_each_series(self, table: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
         if not self._are_series:
             raise InputError("Only a series has episodes and shifts. Fit with series=True.")
         tables = {key: table(fit) for key, fit in self.fits.items()}
         return pd.concat(tables, names=[*self._keys.names, None]).droplevel(-1)
+
+    def _findings(self) -> list[str]:
+        views = {key: fit.view() for key, fit in self.fits.items() if isinstance(fit, SensorsFit)}
+        return [f"{key}: {' '.join(view.sentences)}" for key, view in views.items()]
 
     def _overview(self) -> list[str]:
         total, warnings = len(self._keys), list(self.data.warnings)
@@ -166,6 +172,7 @@ class GroupFits(Displayed, Mapping[Any, Any]):
             [table["error"].notna(), table["warnings"].notna()], ["failed", "warning"], ""
         )
         table = table.drop(columns=["warnings", "error"]).assign(note=notes)
+        lines = [repr(self.data).splitlines()[0], *self._findings()]
         by = ", ".join(map(str, self._keys.names))
         title = f"{len(self)} of {len(self._keys)} groups fitted, by {by}"
-        return Digest(title, self.warnings, [repr(self.data).splitlines()[0]], {"": table})
+        return Digest(title, self.warnings, lines, {"": table})

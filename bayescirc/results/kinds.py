@@ -6,18 +6,21 @@ from typing import Any
 from bayescirc.models.base import Problem
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.sample import SampleProblem
+from bayescirc.models.sensors import SensorsProblem
 from bayescirc.models.series import SeriesProblem
 from bayescirc.results.base import Fit
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 from bayescirc.results.regression import RegressionPointFit, RegressionPosteriorFit
 from bayescirc.results.sample import SamplePointFit, SamplePosteriorFit
+from bayescirc.results.sensors import SensorsPointFit, SensorsPosteriorFit
 from bayescirc.results.series import SeriesPointFit, SeriesPosteriorFit
 
 # For each problem: the class of a point fit, and that of a posterior.
 _CLASSES: dict[type[Problem], tuple[type[Fit], type[Fit]]] = {
     SampleProblem: (SamplePointFit, SamplePosteriorFit),
     SeriesProblem: (SeriesPointFit, SeriesPosteriorFit),
+    SensorsProblem: (SensorsPointFit, SensorsPosteriorFit),
     RegressionProblem: (RegressionPointFit, RegressionPosteriorFit),
 }
 

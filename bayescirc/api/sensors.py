@@ -1,0 +1,195 @@
+"""Fit several sensors that should agree."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any, Literal, Unpack, overload
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.api.plan import Keywords, Plan, check_keywords, refuse_em
+from bayescirc.core.circle import TWO_PI
+from bayescirc.core.errors import InputError
+from bayescirc.data.angles import Angles
+from bayescirc.data.conversion import as_angles, as_frame
+from bayescirc.data.sample import check_resolution
+from bayescirc.data.sensors import from_long, from_wide
+from bayescirc.inference.options import Options
+from bayescirc.models.formula.covariates import column_of, in_natural_order, label
+from bayescirc.models.priors import FLAT, Priors
+from bayescirc.models.sensors import SensorsProblem
+from bayescirc.models.series.columns import columns_of_series, series_frame
+from bayescirc.models.series.conditions import check_kappa
+from bayescirc.results import SensorsPointFit, SensorsPosteriorFit
+
+Columns = str | Sequence[Any]
+
+
+class _Keywords(Keywords, total=False):
+    time: Any
+    sensor: str | None
+    kappa: str | None
+    tolerance: float | None
+
+
+@overload
+def fit_sensors(
+    frame: Any, columns: Columns, method: Literal["posterior"] = ..., **options: Unpack[_Keywords]
+) -> SensorsPosteriorFit: ...
+@overload
+def fit_sensors(
+    frame: Any, columns: Columns, method: Literal["ml", "map"], **options: Unpack[_Keywords]
+) -> SensorsPointFit: ...
+@overload
+def fit_sensors(
+    frame: Any, columns: Columns, method: str, **options: Unpack[_Keywords]
+) -> SensorsPointFit | SensorsPosteriorFit: ...
+def fit_sensors(
+    frame: Any,
+    columns: Columns,
+    method: str = "posterior",
+    *,
+    time: Any = None,
+    sensor: str | None = None,
+    kappa: str | None = None,
+    tolerance: float | None = None,
+    unit: str | float | None = None,
+    resolution: str | float = "auto",
+    missing: Any = None,
+    priors: Priors | str | None = None,
+    seed: Any = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = 4,
+    target_accept: float | None = None,
+    progressbar: bool = True,
+) -> SensorsPointFit | SensorsPosteriorFit:
+    """Say which of several sensors of one direction is wrong, since when, and by how much.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table, of pandas or polars. Any reading may be missing.
+    columns : list of labels, or one label
+        A column for each sensor; or, for a long table, the one column of angles.
+    method : str
+        ``"posterior"``, ``"ml"`` or ``"map"``.
+    time : label or array, optional
+        The column of times, or one time for each row. By default an index of timestamps, or else
+        the order of the rows. In a long table, readings with one time go together.
+    sensor : label, optional
+        For a long table, the column that says whose each reading is.
+    kappa : str, optional
+        The terms on which it depends how closely the sensors agree, such as ``"log(speed + 0.5)"``.
+    tolerance : float, optional
+        The least offset, jump or drift worth reporting, in the data's unit. By default 1/72 of a
+        turn, which is 5°.
+    priors : Priors, optional
+        Only its ``delta_u``, the share of spikes, applies.
+    unit, resolution, missing, seed, draws, tune, chains, target_accept, progressbar
+        As for `fit`.
+
+    Returns
+    -------
+    SensorsFit
+        With ``sensors``, ``classify()``, ``episodes()``, ``shifts()`` and ``offsets()``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> wind = np.arange(100) * 3.5
+    >>> errors = np.random.default_rng(0).normal(0, 2, (3, 100))
+    >>> mast = dict(zip("abc", (wind + errors + [[0], [0], [20]]) % 360))
+    >>> bc.fit_sensors(mast, ["a", "b", "c"], "ml", unit="degrees").sensors["verdict"].tolist()
+    ['sound', 'sound', 'offset']
+    """
+    frame = as_frame(frame, "fit_sensors")
+    read = read_sensors(frame, columns, sensor, unit, missing)
+    plan = plan_sensors(
+        read[0].period,
+        method,
+        kappa=kappa,
+        tolerance=tolerance,
+        resolution=resolution,
+        priors=priors,
+        seed=seed,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        target_accept=target_accept,
+        progressbar=progressbar,
+    )
+    return plan.run_aloud(*as_readings(plan, read, frame, time, sensor))
+
+
+def read_sensors(
+    frame: pd.DataFrame, columns: Any, sensor: Any, unit: Any, missing: Any
+) -> list[Angles]:
+    is_one = isinstance(columns, str | Angles) or not hasattr(columns, "__iter__")
+    names = [columns] if is_one else list(columns)
+    if sensor is None and len(names) < 2:
+        raise InputError(
+            'Name two columns or more; for a long table, give sensor="COLUMN". For one sensor, '
+            "use bc.fit_series."
+        )
+    if sensor is not None and len(names) != 1:
+        raise InputError("sensor is for a long table, with one column of angles. Leave it out.")
+    return [
+        name if isinstance(name, Angles) else _read(column_of(frame, name), unit, missing)
+        for name in names
+    ]
+
+
+def _read(column: pd.Series, unit: Any, missing: Any) -> Angles:
+    try:
+        return replace(as_angles(column, unit, missing), name=str(column.name))
+    except InputError as error:
+        raise InputError(f"{column.name}: {error}") from None
+
+
+def as_readings(
+    plan: Plan, columns: Sequence[Angles], frame: pd.DataFrame, time: Any, sensor: Any
+) -> tuple[Angles, pd.DataFrame]:
+    """Return the angles and the covariates of a wide or a long table, a reading to a row."""
+    if time is not None and np.ndim(time) == 0:
+        time = column_of(frame, time)
+    used = columns_of_series(plan.settings["kappa"], None, ())
+    beside = series_frame(columns[0], time, frame, used)
+    if sensor is None:
+        angles, covariates = from_wide(columns, beside)
+    else:
+        ids = column_of(frame, sensor).astype(object).map(label, na_action="ignore")
+        angles, covariates = columns[0], from_long(columns[0], in_natural_order(ids).array, beside)
+    return replace(angles, beside=columns[0].beside or tuple(map(str, frame))), covariates
+
+
+def plan_sensors(
+    period: float,
+    method: str,
+    *,
+    kappa: Any = None,
+    tolerance: Any = None,
+    resolution: Any = "auto",
+    **options: Any,
+) -> Plan:
+    """Check the options of `fit_sensors`, for data whose full turn is `period`."""
+    check_keywords(fit_sensors, options)
+    refuse_em(method, "sensors")
+    checked = Options.of(method, **options)
+    if checked.priors not in (FLAT, Priors(delta_u=checked.priors.delta_u)):
+        raise InputError("Sensors have priors of their own for the rest. Set delta_u alone.")
+    settings = {
+        "step": check_resolution(resolution, period),
+        "kappa": kappa if kappa is not None and check_kappa(kappa).terms else None,
+    }
+    if tolerance is not None:
+        if not isinstance(tolerance, Real) or not 0 < float(tolerance) < period / 4:
+            raise InputError(
+                f"tolerance must be above 0 and below a quarter turn ({period / 4:g}), in the "
+                f"data's unit, not {tolerance!r}."
+            )
+        settings["tolerance"] = float(tolerance) * TWO_PI / period
+    return Plan(SensorsProblem, settings, ("Consensus",), checked)

@@ -1,0 +1,201 @@
+"""Each sensor's verdict, and the sentence that gives its reason."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.circle import Array
+from bayescirc.core.errors import listing
+from bayescirc.models.sensors import SensorsProblem
+from bayescirc.models.sensors.consensus import median_size
+from bayescirc.models.series.faults import stretches
+from bayescirc.models.series.shifts import Shift
+
+VERDICTS = ("sound", "offset", "drifting", "faulty")
+# A sensor is faulty if long faults take this share of its readings, or one takes so many; or if
+# spikes take this share; or if it scatters so many times as widely as the others.
+_LASTING_SHARE, _LONG_FAULT, _SPIKE_SHARE, _WIDE = 0.03, 144, 0.05, 5.0
+_MOST_SHIFTS_TOLD = 3
+
+
+class Findings:
+    """Arrays are (sensor, moment), in radians. `residuals` are what the offsets leave."""
+
+    def __init__(
+        self,
+        problem: SensorsProblem,
+        summary: pd.DataFrame,
+        offsets: Array,
+        residuals: Array,
+        table: Array,
+        is_disputed: np.ndarray,
+    ) -> None:
+        self.problem, self.summary, self.is_disputed = problem, summary, is_disputed
+        self.is_labelled = ~np.isnan(table[0])
+        self.is_flagged = (table[1:4].max(axis=0) > table[0]) & ~is_disputed
+        self.is_stuck = problem.stuck >= 0.5
+        self.is_lasting = self.is_stuck | problem.faults.is_blamed
+        self.is_off = np.abs(offsets) > problem.tolerance
+        is_compared = (self.is_labelled & ~self.is_stuck).sum(axis=0) > 2
+        self.scatter = median_size(np.where(self.is_stuck | ~is_compared, np.nan, residuals))
+        usual = pd.Series(self.scatter).quantile(0.5, "higher")
+        self.is_wide = self.scatter > np.maximum(_WIDE * usual, 2 * problem.tolerance)
+
+    @property
+    def is_unsound(self) -> np.ndarray:
+        return self.is_off | self.is_wide[:, None]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        names, estimates = self.problem.names, self.summary["estimate"]
+        with np.errstate(invalid="ignore"):
+            anomalous = self.is_flagged.sum(axis=1) / self.is_labelled.sum(axis=1)
+        columns = {
+            value: estimates.reindex([f"{value}[{name}]" for name in names]).to_numpy()
+            for value in ("offset", "sd")
+        }
+        verdicts = pd.Categorical([*map(self._verdict, range(len(names)))], VERDICTS)
+        return pd.DataFrame(columns | {"anomalous": anomalous, "verdict": verdicts}, names)
+
+    def sentences(self) -> list[str]:
+        """Say how many sensors need attention, and then why each does."""
+        verdicts, names = self.table["verdict"], self.problem.names
+        needy = np.flatnonzero(verdicts != "sound")
+        needy = needy[np.argsort(-verdicts.cat.codes.to_numpy()[needy], kind="stable")]
+        head = f"All {len(names)} sensors are sound."
+        if len(needy):
+            verb = "needs" if len(needy) == 1 else "need"
+            head = (
+                f"{len(needy)} of {len(names)} sensors {verb} attention: {listing(names[needy])}."
+            )
+        elif self.problem.faults.is_disputed.any():
+            head = "No sensor can be blamed, but they disagree at times."
+        told = (f"{names[i]} {'. It '.join(self._reasons(i))}." for i in needy)
+        return [head, *told, *self._disputes()]
+
+    def warnings(self) -> list[str]:
+        problem = self.problem
+        causes = {
+            "their offsets": not problem.has_majority,
+            "a shift": any(each.rivals for each in problem.shifts),
+            "a long disagreement": problem.faults.is_disputed.sum(axis=1).max() >= _LONG_FAULT / 4,
+        }
+        warning = (
+            f"Blame cannot be assigned for {' or '.join(c for c in causes if causes[c])}: no "
+            "majority of the sensors agrees, and no sensor's own record settles it. A further "
+            "sensor, or a site's log, would."
+        )
+        return [warning] * any(causes.values())
+
+    def _verdict(self, sensor: int) -> str | None:
+        if any(self._faults(sensor)):
+            return "faulty"
+        if not self.problem.is_compared[sensor]:
+            return None
+        shifts = self._shifts(sensor)
+        if any(shift.end > shift.position for shift, _ in shifts):
+            return "drifting"
+        return "offset" if shifts or self.is_off[sensor].any() else "sound"
+
+    def _shifts(self, sensor: int) -> list[tuple[Shift, str]]:
+        """List those that may be its own, each with the sensors that may have moved instead."""
+        names, found = self.problem.names, []
+        for shift, owner, rivals, allies in self.problem.shifts:
+            if owner == sensor:
+                found.append((shift, listing(names[list(rivals)])))
+            elif sensor in rivals and owner == allies[0]:
+                found.append((shift._replace(size=-shift.size), listing(names[list(allies)])))
+        return found
+
+    def _reasons(self, sensor: int) -> Iterator[str]:
+        yield from (faults := [*self._faults(sensor)])
+        if not self.problem.is_compared[sensor]:
+            yield from ["could not be compared with another sensor"] * (not faults)
+            return
+        shifts = self._shifts(sensor)
+        if len(shifts) > _MOST_SHIFTS_TOLD:
+            largest = self._size(max(abs(shift.size) for shift, _ in shifts))
+            first = self._when(shifts[0][0].position)
+            yield f"shifted {len(shifts)} times, by up to {largest}, from {first} on"
+        else:
+            yield from (self._shifted(*each) for each in shifts)
+        if (shifts or self.is_off[sensor, -1]) and not self.is_wide[sensor]:
+            yield self._offset(sensor, at_the_end=bool(shifts))
+        elif self.is_off[sensor].any() and not faults:
+            yield "was off the consensus for part of the record"
+
+    def _faults(self, sensor: int) -> Iterator[str]:
+        moments = np.flatnonzero(self.is_labelled[sensor])
+        if self.is_wide[sensor]:
+            yield (
+                f"is wrong throughout: it is typically {self._size(self.scatter[sensor])} from the "
+                "others, and no offset corrects that"
+            )
+        lasting = self.is_lasting[sensor, moments]
+        longest = np.diff(stretches(lasting)).max(initial=0)
+        if longest >= _LONG_FAULT or lasting.sum() > _LASTING_SHARE * len(moments):
+            stuck = self.is_stuck[sensor, moments]
+            yield from self._spells("is stuck", moments, stuck)
+            if not self.is_wide[sensor]:
+                yield from self._spells("is far from the others", moments, lasting & ~stuck)
+        spikes = (self.is_flagged & ~self.is_lasting)[sensor].sum()
+        if spikes > _SPIKE_SHARE * len(moments) + 3 and not self.is_wide[sensor]:
+            yield f"has stray readings: {spikes:,} of {len(moments):,}"
+
+    def _spells(self, what: str, moments: np.ndarray, marked: np.ndarray) -> Iterator[str]:
+        if not len(spells := stretches(marked)):
+            return
+        start, end = spells[np.diff(spells).argmax()]
+        until = "to the end" if end == len(moments) else f"to {self._when(moments[end - 1])}"
+        span = f"from {self._when(moments[start])} {until}"
+        if len(spells) > 1:
+            span = (
+                f"in {len(spells)} spells since {self._when(moments[spells[0, 0]])}, longest {span}"
+            )
+        yield f"{what} in {marked.sum():,} readings, {span}"
+
+    def _shifted(self, shift: Shift, rivals: str) -> str:
+        size = "+−"[int(shift.size < 0)] + self._size(abs(shift.size))
+        text = f"jumped by {size} at {self._when(shift.position)}"
+        if shift.end > shift.position:
+            text = f"drifted by {size} from {self._when(shift.position)} to {self._when(shift.end)}"
+        return text + f", unless {rivals} moved the other way" * bool(rivals)
+
+    def _offset(self, sensor: int, *, at_the_end: bool) -> str:
+        problem = self.problem
+        row = self.summary.loc[f"offset[{problem.names[sensor]}]", ["estimate", "lower", "upper"]]
+        other, way = "the consensus", "more" if row.iloc[0] >= 0 else "less"
+        if len(problem.names) == 2:
+            other = problem.names[1 - sensor]
+            row = row * (2 if problem.is_anchor.all() else 1)
+        if abs(row.iloc[0]) < problem.angles.from_radians(problem.tolerance) / 2:
+            return f"agrees with {other} at the end"
+        row = row * np.sign(row.iloc[0])
+        size, *ends = (problem.angles.quantity(float(f"{value:.3g}")) for value in row)
+        text = f"{'ends up reading' if at_the_end else 'reads'} {size} {way} than {other}"
+        if not at_the_end and row.notna().all():
+            text += " (95% interval {} to {})".format(*ends[:: 1 if way == "more" else -1])
+        return text + ", but no majority says which is right" * (not problem.has_majority)
+
+    def _disputes(self) -> Iterator[str]:
+        is_disputed = self.problem.faults.is_disputed
+        names, moments = (
+            self.problem.names[is_disputed.any(axis=1)],
+            np.arange(is_disputed.shape[1]),
+        )
+        for text in self._spells("disagree", moments, is_disputed.any(axis=0)):
+            yield f"{listing(names)} {text}; nothing shows which is wrong."
+
+    def _size(self, radians: float) -> str:
+        angles = self.problem.angles
+        return angles.quantity(float(f"{angles.from_radians(radians):.3g}"))
+
+    def _when(self, moment: int) -> str:
+        time = self.problem.time[moment]
+        if isinstance(time, pd.Timestamp):
+            return f"{time:%Y-%m-%d %H:%M %Z}".strip()
+        return f"{'time' if self.problem.is_timed else 'row'} {time}"
