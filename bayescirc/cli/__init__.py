@@ -18,6 +18,7 @@ _EXAMPLES = {
     "label": [
         "label mast.csv --column WDIR --out labels.csv --report report.html",
         "label mast.csv --column WDIR --series --time Timestamp --report report.html",
+        "label mast.csv --sensors top,middle,low --time Timestamp --report report.html",
         "label today.csv --column WDIR --time Timestamp --fit mast.nc --out flags.nc",
         'label mast.csv --column top --on "offset(low)" --kappa-on "log(speed + 0.5)"',
         "label turtles.csv --column heading --modes auto",
@@ -32,6 +33,18 @@ _EXAMPLES = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+class _OneColumn(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, value: Any, option: Any = None) -> None:
+        if namespace.column not in (None, value):
+            print(
+                f"bayescirc: warning: --column takes one column, so {value} is read and not "
+                f"{namespace.column}. To compare them, use label --sensors "
+                f"{namespace.column},{value}",
+                file=sys.stderr,
+            )
+        namespace.column = value
 
 
 def _number_or_word(text: str) -> float | str:
@@ -62,7 +75,12 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
         "file", help="text, xlsx, Parquet or netCDF, maybe compressed; - for standard input"
     )
     add = command.add_argument_group("what to read").add_argument
-    add("--column", metavar="C", help="the column of angles: its name, or its position from 1")
+    add(
+        "--column",
+        metavar="C",
+        action=_OneColumn,
+        help="the column of angles: its name, or its position from 1",
+    )
     add("--minus", metavar="C2", help="a column to subtract from it")
     add(
         "--time",
@@ -142,6 +160,13 @@ def _parser() -> argparse.ArgumentParser:
         "what counts as regular (default: near one direction)"
     ).add_argument
     add("--series", action="store_true", help="close to the readings before and after")
+    add("--sensors", metavar="A,B,C", help="close to what the other sensors read: their columns")
+    add("--sensor", metavar="C", help="the same in a long table: the column of the sensors' names")
+    add(
+        "--tolerance",
+        type=float,
+        help="for sensors: the least offset to report (default: 5 degrees)",
+    )
     add("--on", metavar="TERMS", help='as other columns predict, such as "offset(low) + site"')
     add("--kappa-on", metavar="TERMS", help='what the scatter depends on, such as "log(speed)"')
     add("--spread", metavar="C", help="for --series: the logger's standard deviations")

@@ -21,19 +21,22 @@ from bayescirc.api.groups import fit_groups
 from bayescirc.api.loading import load
 from bayescirc.api.plan import Plan
 from bayescirc.api.regression import columns_used, covariates_for, ids_used, plan_regression
+from bayescirc.api.sensors import as_readings, plan_sensors, read_sensors
 from bayescirc.api.series import plan_series
 from bayescirc.cli.covariates import as_covariates
 from bayescirc.cli.messages import as_flags
+from bayescirc.cli.sensors import angle_columns, write_readings
 from bayescirc.core.errors import FitWarning, InputError, for_console, require_share
 from bayescirc.core.files import replacing, writable
 from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
 from bayescirc.data.column import Hints
+from bayescirc.data.conversion import check_range
 from bayescirc.data.record import FIRST_OF_PAIR
 from bayescirc.io.flags import write_flags
 from bayescirc.io.names import find_column
 from bayescirc.io.output import write_labelled
-from bayescirc.io.reader import read_table
+from bayescirc.io.reader import read_columns, read_table
 from bayescirc.io.table import Table
 from bayescirc.io.tables import open_table
 from bayescirc.laws.structure import PAPER_MODELS
@@ -41,7 +44,7 @@ from bayescirc.models.formula.covariates import in_natural_order
 from bayescirc.models.series.columns import columns_of_series, series_frame
 from bayescirc.output.display import Digest, warnings_text
 from bayescirc.output.ranking import most_anomalous
-from bayescirc.results import GroupFits, RegressionFit, SeriesFit
+from bayescirc.results import GroupFits, RegressionFit, SensorsFit, SeriesFit
 
 _ROWS_SHOWN = 8
 _NOT_CSV = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
@@ -69,6 +72,9 @@ def label(arguments: Namespace) -> None:
         require_share("--fdr", arguments.fdr)
     if arguments.fit:
         return _label_by_saved_fit(arguments)
+    if arguments.sensors or arguments.sensor:
+        return _label_sensors(arguments)
+    _refuse(arguments, ["tolerance"], "a fit without --sensors")
     options, by = _options(arguments, "auto") | _formulas(arguments), arguments.by or []
     table, ids = _open(arguments), set[str]()
     if arguments.series:
@@ -81,9 +87,9 @@ def label(arguments: Namespace) -> None:
     covariates = as_covariates(texts[used], ids, arguments.decimal)
     result: Any
     if by:
-        keys = texts[list(dict.fromkeys(by))]
-        keys.columns = [table.columns[find_column(table.columns, name)] for name in keys]
-        result = _fit_groups(angles, covariates, keys, series=arguments.series, **options)
+        result = _fit_groups(
+            angles, covariates, _keys(table, texts, by), series=arguments.series, **options
+        )
         said = _introduce(angles, [])
     else:
         others = covariates_for(plan, covariates, angles.name) if "on" in options else None
@@ -93,21 +99,59 @@ def label(arguments: Namespace) -> None:
         said = _introduce(angles, [*angles.warnings, *problem.warnings])
         announce(f"fitting {len(angles) - angles.n_missing:,} angles by {arguments.method}")
         result = plan.run(problem)
-    labels, view = result.classify(fdr=arguments.fdr), result.digest()
+    labels = result.classify(fdr=arguments.fdr)
+    _keep(arguments, result)
+    _write_labels(arguments, table, angles, labels)
+    _conclude(arguments, angles, labels, result.digest(), said)
+
+
+def _label_sensors(arguments: Namespace) -> None:
+    _refuse(arguments, ["model", "minus", "on", "link", "spread", *_OF_SAMPLES], "sensors")
+    options = {name: getattr(arguments, name) for name in ("resolution", "seed", "tolerance")}
+    options |= {"method": arguments.method, "kappa": arguments.kappa_on}
+    table, by, sensor = _open(arguments), arguments.by or [], arguments.sensor
+    used = [*columns_of_series(arguments.kappa_on, None, ()), *filter(None, [sensor])]
+    names = angle_columns(table, arguments)
+    columns, texts = read_columns(table, _hints(arguments), names, arguments.time, [*by, *used])
+    frame = as_covariates(texts[used], {sensor}, arguments.decimal)
+    columns = read_sensors(frame, [*map(check_range, columns)], sensor, None, None)
+    plan = plan_sensors(columns[0].period, **options)
+    angles, covariates = as_readings(plan, columns, frame, None, sensor)
+    said = _introduce(angles, [*angles.warnings])
+    result: Any
+    if by:
+        result = _fit_groups(columns, frame, _keys(table, texts, by), sensor=sensor, **options)
+    else:
+        announce(f"fitting {len(angles) - angles.n_missing:,} readings by {arguments.method}")
+        result = plan.run(plan.prepare(angles, covariates))
+    labels = result.classify(fdr=arguments.fdr)
+    _keep(arguments, result)
+    if arguments.out:
+        write_readings(table, columns, labels, arguments.out)
+    _conclude(arguments, angles, labels, result.digest(), said)
+
+
+def _keep(arguments: Namespace, result: Any) -> None:
     if arguments.save:
         result.save(arguments.save)
     if arguments.report:
         from bayescirc.output.report import write_report
 
         write_report(result, arguments.report, arguments.fdr, as_flags)
-    _conclude(arguments, table, angles, labels, view, said)
+
+
+def _keys(table: Table, texts: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    keys = texts[list(dict.fromkeys(by))]
+    return keys.set_axis([table.columns[find_column(table.columns, name)] for name in keys], axis=1)
 
 
 def _label_by_saved_fit(arguments: Namespace) -> None:
     fixed = ["model", "on", "kappa_on", "spread", "link", "by", "report", "save", *_OF_SAMPLES]
-    _refuse(arguments, fixed, "labelling by a saved fit")
+    _refuse(arguments, [*fixed, "sensors", "sensor", "tolerance"], "labelling by a saved fit")
     if isinstance(saved := load(arguments.fit), GroupFits):
         raise InputError("--fit takes one fit, and this file holds those of groups.")
+    if isinstance(saved, SensorsFit):
+        raise InputError("A fit of sensors labels its own readings alone. Refit with --sensors.")
     problem, table = saved.view().classifier.problem, _open(arguments)
     used = [name for name in getattr(problem, "frame", ()) if name not in ("time", FIRST_OF_PAIR)]
     # A few new rows cannot show their unit, or which of their values are codes.
@@ -131,21 +175,20 @@ def _label_by_saved_fit(arguments: Namespace) -> None:
     digest = Digest(
         f"Labelled by the fit in {arguments.fit}: {saved.model}", [*saved.warnings, *doubts]
     )
-    _conclude(arguments, table, angles, labels, digest, said)
+    _write_labels(arguments, table, angles, labels)
+    _conclude(arguments, angles, labels, digest, said)
+
+
+def _write_labels(arguments: Namespace, table: Table, angles: Angles, labels: pd.DataFrame) -> None:
+    if arguments.out and Path(arguments.out).suffix.lower() == ".nc":
+        write_flags([angles], [labels], arguments.out)
+    elif arguments.out:
+        write_labelled(table, labels, arguments.out)
 
 
 def _conclude(
-    arguments: Namespace,
-    table: Table,
-    angles: Angles,
-    labels: pd.DataFrame,
-    digest: Digest,
-    said: Sequence[str],
+    arguments: Namespace, angles: Angles, labels: pd.DataFrame, digest: Digest, said: Sequence[str]
 ) -> None:
-    if arguments.out and Path(arguments.out).suffix.lower() == ".nc":
-        write_flags(angles, labels, arguments.out)
-    elif arguments.out:
-        write_labelled(table, labels, arguments.out)
     worst = most_anomalous(labels, angles, None, _ROWS_SHOWN).query("label != 'regular'")
     if len(worst):
         caption = "Most anomalous rows" + ", counting from 0" * (angles.time is None)
@@ -202,14 +245,17 @@ def _check_outputs(arguments: Namespace) -> None:
 
 def _open(arguments: Namespace) -> Table:
     layout = ("sheet", "delimiter", "encoding", "header_line")
-    return open_table(
-        arguments.file, arguments.column, **{n: getattr(arguments, n) for n in layout}
-    )
+    column = arguments.column or (getattr(arguments, "sensors", None) or "").split(",")[0] or None
+    return open_table(arguments.file, column, **{n: getattr(arguments, n) for n in layout})
+
+
+def _hints(arguments: Namespace) -> Hints:
+    cells = ("unit", "missing", "decimal", "date_order", "east")
+    return Hints.of(**{name: getattr(arguments, name) for name in cells})
 
 
 def _read(table: Table, arguments: Namespace, keys: Any) -> tuple[Angles, pd.DataFrame]:
-    cells = ("unit", "missing", "decimal", "date_order", "east")
-    hints = Hints.of(**{name: getattr(arguments, name) for name in cells})
+    hints = _hints(arguments)
     return read_table(table, hints, arguments.column, arguments.minus, arguments.time, keys)
 
 
@@ -253,7 +299,7 @@ def _refuse(arguments: Namespace, names: Sequence[str], kind: str) -> None:
 
 
 def _fit_groups(
-    angles: Angles, covariates: pd.DataFrame, keys: pd.DataFrame, **options: Any
+    angles: Angles | list[Angles], covariates: pd.DataFrame, keys: pd.DataFrame, **options: Any
 ) -> GroupFits:
     announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
     groupers = [in_natural_order(column) for _, column in keys.items()]

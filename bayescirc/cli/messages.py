@@ -6,7 +6,7 @@ from bayescirc.core.errors import printable
 
 _OPTION = re.compile(
     r"\b(unit|missing|resolution|model|method|column|sheet|delimiter|decimal|encoding|header_line"
-    r"|date_order|modes|min_mode_share|skew|east|minus|time|by|link|spread|kappa)"
+    r"|date_order|modes|min_mode_share|skew|east|minus|time|by|link|spread|kappa|sensor|tolerance)"
     r'=("[^"]*"|\[\.\.\.\]|[-\w]+(?:\.\d+)?)'
 )
 _PYTHON_ONLY = {

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +28,9 @@ _UNITS = {"degrees": "degree", "radians": "radian", "hours": "hour"}
 def qartod(labels: pd.DataFrame) -> pd.Series:
     """A sure gross or stuck label fails. A mild one, or any real doubt, is suspect."""
     label, is_doubtful = labels["label"], labels.get("uncertain", False)
+    is_doubtful = is_doubtful | labels.get("disputed", False)
     is_regular = (label == "regular") & ~(labels["p_anomaly"] > 0.5)
+    is_regular &= np.logical_not(labels.get("unsound", False))
     cases = {
         MISSING: labels["angle"].isna(),
         NOT_EVALUATED: label.isna(),
@@ -37,16 +41,20 @@ def qartod(labels: pd.DataFrame) -> pd.Series:
     return pd.Series(codes, labels.index, np.int8, "flag")
 
 
-def write_flags(angles: Angles, labels: pd.DataFrame, path: str | PathLike[str]) -> None:
-    """Write the angles with their flags and probabilities, along their time or their rows."""
+def write_flags(
+    columns: Sequence[Angles], labels: Sequence[pd.DataFrame], path: str | PathLike[str]
+) -> None:
+    """Write columns of one table with their flags and probabilities, along its time or its rows."""
     import xarray as xr
 
-    name = re.sub(
-        r"^(?![a-zA-Z])|^(?=(time|row)$)",
-        "v_",
-        re.sub(r"\W+", "_", angles.name or "angle", flags=re.A).strip("_"),
-    )
-    time = angles.time
+    variables: dict[str, tuple[Any, dict[str, Any]]] = {}
+    for angles, own in zip(columns, labels, strict=True):
+        name = re.sub(r"\W+", "_", angles.name or "angle", flags=re.A).strip("_")
+        name = re.sub(r"^(?![a-zA-Z])|^(?=(time|row)$)", "v_", name)
+        while name in variables:
+            name += "_"
+        variables |= _variables(name, angles, own)
+    time = columns[0].time
     if isinstance(time, pd.DatetimeIndex) and time.tz is not None:
         time = time.tz_convert("UTC").tz_localize(None)
     # A CF coordinate must be whole and in order. Any other time is an auxiliary one.
@@ -56,23 +64,6 @@ def write_flags(angles: Angles, labels: pd.DataFrame, path: str | PathLike[str])
         and (time.is_monotonic_increasing or time.is_monotonic_decreasing)
     )
     dimension = "time" if is_axis else "row"
-    unit = (
-        {"units": _UNITS[angles.unit]}
-        if isinstance(angles.unit, str)
-        else {"period": angles.period}
-    )
-    own = {
-        "long_name": angles.name or "angle",
-        "ancillary_variables": f"{name}_qc {name}_p_anomaly",
-    }
-    variables = {
-        name: (angles.values, own | unit),
-        f"{name}_qc": (qartod(labels), {"long_name": f"Quality of {name}"} | _FLAG_ATTRIBUTES),
-        f"{name}_p_anomaly": (
-            labels["p_anomaly"],
-            {"long_name": "Probability of an anomaly", "units": "1"},
-        ),
-    }
     dataset = xr.Dataset(
         {
             key: (dimension, np.asarray(values), attributes)
@@ -83,3 +74,25 @@ def write_flags(angles: Angles, labels: pd.DataFrame, path: str | PathLike[str])
     )
     with replacing(path) as partial:
         dataset.to_netcdf(partial, engine="h5netcdf")
+
+
+def _variables(
+    name: str, angles: Angles, labels: pd.DataFrame
+) -> dict[str, tuple[Any, dict[str, Any]]]:
+    unit = (
+        {"units": _UNITS[angles.unit]}
+        if isinstance(angles.unit, str)
+        else {"period": angles.period}
+    )
+    own = {
+        "long_name": angles.name or "angle",
+        "ancillary_variables": f"{name}_qc {name}_p_anomaly",
+    }
+    return {
+        name: (angles.values, own | unit),
+        f"{name}_qc": (qartod(labels), {"long_name": f"Quality of {name}"} | _FLAG_ATTRIBUTES),
+        f"{name}_p_anomaly": (
+            labels["p_anomaly"],
+            {"long_name": "Probability of an anomaly", "units": "1"},
+        ),
+    }

@@ -56,9 +56,9 @@ def write_labelled(table: Table, labels: pd.DataFrame, path: str | PathLike[str]
 
 
 def _label_texts(labels: pd.DataFrame) -> Iterator[Any]:
-    unlabelled = labels["label"].isna().to_numpy()
     for _, column in labels.items():
         if column.dtype == bool:
+            unlabelled = labels["label"].isna().to_numpy()
             yield pa.array(np.where(unlabelled, "", np.where(column, "True", "False")))
         else:
             yield pa.array(column, from_pandas=True).cast(pa.string()).fill_null("")

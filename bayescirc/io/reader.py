@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from bayescirc.core.circle import signed
 from bayescirc.core.errors import InputError, emit, listing
-from bayescirc.data.angles import Angles, Unit, period_of, unit_label
+from bayescirc.data.angles import Angles, Unit, unit_label
 from bayescirc.data.cells import normalise
 from bayescirc.data.column import Column, Hints, choose_unit
 from bayescirc.data.conversion import check_range
@@ -105,12 +105,41 @@ def read_table(
     others: Sequence[str] = (),
 ) -> tuple[Angles, pd.DataFrame]:
     """Return the angles and, from the same pass, the text of some `others`, by the names given."""
-    if column is None and len(set(table.columns) - {table.time}) > 1:
+    read, frame = read_columns(table, hints, [column, minus] if minus else [column], time, others)
+    if not minus:
+        return check_range(read[0]), frame
+    first, last = read
+    difference = replace(
+        first,
+        # Rounding takes away the noise that subtraction adds to decimal values.
+        values=np.round(signed(first.values - last.values, first.period), 13) + 0.0,
+        name=f"{first.name} minus {last.name}",
+        missing={
+            f"{token or 'empty'} in {each.name}": count
+            for each in read
+            for token, count in each.missing.items()
+        },
+        orientation="math",
+        codes=(),  # a difference may well equal a code of its two columns
+        minuend=first.values,
+    )
+    return check_range(difference), frame
+
+
+def read_columns(
+    table: Table,
+    hints: Hints,
+    names: Sequence[str | None],
+    time: str | Sequence[str] | None = None,
+    others: Sequence[str] = (),
+) -> tuple[list[Angles], pd.DataFrame]:
+    """Read columns that share a unit. Each has the notes and the warnings of all."""
+    if None in names and len(set(table.columns) - {table.time}) > 1:
         raise InputError(
             f'Name the column of angles with column="NAME". '
             f"The columns are: {column_list(table.columns)}."
         )
-    positions = [find_column(table.columns, name) for name in (column or "#1", minus) if name]
+    positions = [find_column(table.columns, name or "#1") for name in names]
     other_positions = {name: find_column(table.columns, name) for name in others}
     time_positions = find_columns(table.columns, time or table.time or [])
     columns, texts, lines = _gather(
@@ -120,37 +149,29 @@ def read_table(
     unit, source, warnings = choose_unit(columns, _units_in_header(table, positions, columns))
     for gathered in columns:
         gathered.drop_out_of_range(unit)
-    first, last = columns[0], columns[-1]
-    angles = Angles(
-        # Rounding takes away the noise that subtraction adds to decimal values.
-        np.round(signed(first.values - last.values, period_of(unit)), 13) + 0.0
-        if minus
-        else first.values,
+    notes = [note for gathered in columns for note in gathered.notes]
+    shared = Angles(
+        columns[0].values,
         unit,
-        name=" minus ".join(gathered.name for gathered in columns),
-        missing={
-            f"{token or 'empty'} in {gathered.name}" if minus else token: count
-            for gathered in columns
-            for token, count in gathered.missing.items()
-        },
-        notes=(
-            _describe(table),
-            *(note for c in columns for note in c.notes),
-            f"Unit: {unit_label(unit)}, from {source}.",
-        ),
+        notes=(_describe(table), *notes, f"Unit: {unit_label(unit)}, from {source}."),
         warnings=(*_table_warnings(table), *warnings, *(w for c in columns for w in c.warnings)),
-        orientation="math" if minus else None,
-        # A difference may well equal a code of its two columns.
-        codes=() if minus else tuple(dict.fromkeys(first.codes)),
-        minuend=first.values if minus else None,
         beside=tuple(table.columns),
     )
     if time_positions:
-        angles = _with_time(angles, [texts[i] for i in time_positions], hints.date_order, lines)
+        shared = _with_time(shared, [texts[i] for i in time_positions], hints.date_order, lines)
     frame = pd.DataFrame(
-        {name: texts[i].array for name, i in other_positions.items()}, angles.index
+        {name: texts[i].array for name, i in other_positions.items()}, shared.index
     )
-    return check_range(angles), frame
+    return [
+        replace(
+            shared,
+            values=gathered.values if gathered is not columns[0] else shared.values,
+            name=gathered.name,
+            missing=dict(gathered.missing),
+            codes=tuple(dict.fromkeys(gathered.codes)),
+        )
+        for gathered in columns
+    ], frame
 
 
 def _gather(
