@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from bayescirc.diagnostics.goodness import GoodnessOfFit
-from bayescirc.diagnostics.screen import mode_hint, too_few_regular
+from bayescirc.diagnostics.screen import POOR_FIT, mode_hint, too_few_regular
 from bayescirc.plots.view import FitView, RegressionView, SampleView, SensorsView, SeriesView
 
 _MEANINGS = {
@@ -56,6 +56,8 @@ def of_fit(
         sentences[0] += f" {view.level}"
     if not view.posteriors:
         sentences.append("The labels rest on one estimate, and do not carry its uncertainty.")
+    if check.p_value >= 0.05 and any(POOR_FIT in text for text in view.warnings):
+        return sentences
     if check.p_value >= 0.05:
         return [*sentences, "The data look like simulations from the fitted model."]
     return [

@@ -24,6 +24,7 @@ from bayescirc.models.regression.rows import Rows
 class FitView:
     data: Angles
     n: int
+    warnings: list[str]
     params: dict[str, float]
     summary: Callable[[], pd.DataFrame]  # as it is printed
     description: str  # of the data

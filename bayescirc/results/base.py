@@ -197,6 +197,7 @@ class Fit(Displayed, ABC):
         return {
             "data": self.data,
             "n": self.n,
+            "warnings": self.warnings,
             "params": self.params,
             "summary": self._printed_summary,
             "description": self._describe_data(),
@@ -225,13 +226,14 @@ class Fit(Displayed, ABC):
         return [self._describe_misfit(misfit)] * is_poor
 
     def _describe_misfit(self, misfit: goodness.Misfit) -> str:
-        ends = self.data.direction(np.array(misfit.arc))
+        ends, way = self.data.direction(np.array(misfit.arc)), "more"
         if self._compared != "the sample":
             ends = signed(ends, self.data.period)
+            ends, way = np.sort(ends), "more" if ends[0] < ends[1] else "less"
         start, end = map(self.data.quantity, ends)
         return (
             f"{self._best.model.name} {screen.POOR_FIT}: the arc from {start} to {end} holds "
-            f"{misfit.size:.0%} more of {self._compared} than it expects, so read the "
+            f"{misfit.size:.0%} {way} of {self._compared} than it expects, so read the "
             f"probabilities as approximate. See .check() and .plot(); {self._remedy_for_misfit}"
         )
 

@@ -20,6 +20,8 @@ VERDICTS = ("sound", "offset", "drifting", "faulty")
 # spikes take this share; or if it scatters so many times as widely as the others.
 _LASTING_SHARE, _LONG_FAULT, _SPIKE_SHARE, _WIDE = 0.03, 144, 0.05, 5.0
 _MOST_SHIFTS_TOLD = 3
+# A jump that could lie anywhere in so many usual intervals, as in a gap, gets two dates.
+_VAGUE = 24
 
 
 class Findings:
@@ -37,6 +39,9 @@ class Findings:
         self.problem, self.summary, self.is_disputed = problem, summary, is_disputed
         self.is_labelled = ~np.isnan(table[0])
         self.is_flagged = (table[1:4].max(axis=0) > table[0]) & ~is_disputed
+        self.is_mild = self.is_flagged & (table[1] > table[2:4].max(axis=0))
+        # Heavy tails that all the sensors have are the site's.
+        self.usual_mild = np.median(self.is_mild.sum(axis=1) / self.is_labelled.sum(axis=1).clip(1))
         self.is_stuck = problem.stuck >= 0.5
         self.is_lasting = self.is_stuck | problem.faults.is_blamed
         self.is_off = np.abs(offsets) > problem.tolerance
@@ -143,7 +148,8 @@ class Findings:
             if not self.is_wide[sensor]:
                 yield from self._spells("is far from the others", moments, lasting & ~stuck)
         spikes = (self.is_flagged & ~self.is_lasting)[sensor].sum()
-        if spikes > _SPIKE_SHARE * len(moments) + 3 and not self.is_wide[sensor]:
+        excused = min(self.usual_mild * len(moments), self.is_mild[sensor].sum())
+        if spikes - excused > _SPIKE_SHARE * len(moments) + 3 and not self.is_wide[sensor]:
             yield f"has stray readings: {spikes:,} of {len(moments):,}"
 
     def _spells(self, what: str, moments: np.ndarray, marked: np.ndarray) -> Iterator[str]:
@@ -161,6 +167,9 @@ class Findings:
     def _shifted(self, shift: Shift, rivals: str) -> str:
         size = "+−"[int(shift.size < 0)] + self._size(abs(shift.size))
         text = f"jumped by {size} at {self._when(shift.position)}"
+        if self.problem.record.intervals[shift.earliest : shift.latest + 1].sum() > _VAGUE:
+            ends = self._when(max(shift.earliest - 1, 0)), self._when(shift.latest)
+            text = "jumped by {} between {} and {}".format(size, *ends)
         if shift.end > shift.position:
             text = f"drifted by {size} from {self._when(shift.position)} to {self._when(shift.end)}"
         return text + f", unless {rivals} moved the other way" * bool(rivals)

@@ -157,6 +157,8 @@ class SensorsFit(Fit):
         lines += companion_hint(self.data, has_kappa=bool(problem.kappa), has_spread=True)
         tables = {"Sensors": self.sensors} | tables_of(self.episodes(), shifts)
         shared = digest.tables[""].filter(regex=r"^(?!offset\[|sd\[)", axis=0)
+        if self.method == "ml" and digest.tables[""]["se"].isna().any():
+            lines.append("A parameter without an interval is at the edge of its range.")
         return replace(
             digest,
             lines=[*lines, *self._findings.sentences()],
@@ -247,6 +249,9 @@ class SensorsFit(Fit):
                 factor, middle = autocorrelation_time(ranks) ** 0.5, np.mean(rows[key][1:3])
                 rows[key][0] *= factor
                 rows[key][1:3] = middle + factor * (np.array(rows[key][1:3]) - middle)
+        for name, row in rows.items():
+            if name.startswith("share_") and row[0] < 1e-6:  # it is at an edge
+                row[:3] = [np.nan] * 3
         return rows
 
     def _screen(self) -> list[str]:

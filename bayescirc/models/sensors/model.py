@@ -37,6 +37,8 @@ AGREEMENTS = {"close": 6.0, "loose": 2.5, "poor": 1.0}
 _LEAST_ETA = 4.0
 # The fitted moments may hold no anomaly though the record does, so ML must not rule them out.
 _LEAST_SHARES = {"delta_u": 1e-4, "delta_c": 1e-3}
+# Were most readings mild, they would be the regular ones under another name.
+_MOST_MILD, _MOST_GROSS = 0.15, 0.8
 _SD = Scale(low=0.0, angular=True)
 
 
@@ -52,7 +54,7 @@ class SensorsModel(Model):
             Normal("log_sd_excess", np.log(np.median(problem.sds)), 1.0, length=len(problem.sds)),
             dirichlet("agreement_stick", list(AGREEMENTS.values())),
             Normal("log_eta_excess", 1.8, 0.5),
-            Beta("mild_share", 2.0, 30.0),
+            Beta("mild_share", 2.0, 3.0),
             Beta("gross_share", *problem.priors.delta_u),
         ]
         conditions = problem.conditions
@@ -127,15 +129,13 @@ class SensorsModel(Model):
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
         least_gross, least_mild = _LEAST_SHARES.values()
-        spare = 1 - least_gross - least_mild
         return {
             "offset": data["rough_offsets"] + variables["turn"] @ data["contrasts"],
             "sd": xp.sqrt(data["least_sd"] ** 2 + xp.exp(2 * variables["log_sd_excess"])),
             "share": from_sticks(variables["agreement_stick"]),
             "eta": _LEAST_ETA + xp.exp(variables["log_eta_excess"]),
-            "delta_c": least_mild
-            + spare * variables["mild_share"] * (1 - variables["gross_share"]),
-            "delta_u": least_gross + spare * variables["gross_share"],
+            "delta_c": least_mild + _MOST_MILD * variables["mild_share"],
+            "delta_u": least_gross + _MOST_GROSS * variables["gross_share"],
             **(data["coding"].derive(variables) if data["coding"] else {}),
         }
 
@@ -143,15 +143,14 @@ class SensorsModel(Model):
         problem, coding = self.problem, self.fitted_data["coding"]
         slopes = {name: array for name, array in values.items() if name != "sd"}
         excess = np.maximum(values["sd"] ** 2 - problem.least_sd**2, 1e-30)
-        spare = 1 - sum(_LEAST_SHARES.values())
-        gross, mild = ((values[name] - least) / spare for name, least in _LEAST_SHARES.items())
+        gross, mild = (values[name] - least for name, least in _LEAST_SHARES.items())
         return (coding.underive(slopes) if coding else {}) | {
             "turn": (values["offset"] - problem.offsets) @ np.linalg.pinv(self._contrasts),
             "log_sd_excess": np.log(excess) / 2,
             "agreement_stick": to_sticks(values["share"]),
             "log_eta_excess": np.log(np.maximum(values["eta"] - _LEAST_ETA, 1e-13)),
-            "mild_share": mild / (1 - gross),
-            "gross_share": gross,
+            "mild_share": mild / _MOST_MILD,
+            "gross_share": gross / _MOST_GROSS,
         }
 
     @property
@@ -169,18 +168,6 @@ class SensorsModel(Model):
         widths[space.betas] = 4 * np.cosh(np.clip(x[space.betas] / 2, -3, 3))
         widths[space.slices["agreement_stick"]] *= (sensors / 2) ** 0.5
         return widths
-
-    def boundary(self, values: Values) -> str:
-        """The optimiser only approaches an edge."""
-        problem, found = self.problem, self.quantities(values)
-        edges = [
-            f"{name} = {scale.low:g}"
-            for name, scale in self.scales.items()
-            if scale.high == 1 and found[name].item() - scale.low < 0.01 / problem.n
-        ]
-        edges += [f"eta = {_LEAST_ETA:g}"] * (found["eta"].item() < 1.001 * _LEAST_ETA)
-        at_floor = problem.names[values["sd"][0] < 1.001 * problem.least_sd]
-        return " and ".join([*edges, *(f"sd[{name}] at its floor" for name in at_floor)])
 
     def simulate(self, values: Values, rng: np.random.Generator) -> Array:
         """The true directions are those of the record, and so are the shifts."""

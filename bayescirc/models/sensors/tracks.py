@@ -10,12 +10,15 @@ import numpy as np
 from bayescirc.core.circle import Array, signed
 from bayescirc.models.sensors.consensus import circular_median, median_size, rough_sds
 from bayescirc.models.series.drifts import flips_between_regimes, shifts_and_drifts
+from bayescirc.models.series.faults import stretches
 from bayescirc.models.series.shifts import Levels, Shift, find_levels
 
 # A level that lasts fewer readings is an episode, and no new offset. In a short record, a tenth.
 _SHORTEST_LEVEL, _FEWEST = 288, 10
 # What a sensor's own step must say, as a ratio of likelihoods, to settle a tie.
 _CLEAR_STEP = 20.0
+# The share of its path by which a drift must have moved in the end.
+_DIRECT = 0.6
 
 
 class Blamed(NamedTuple):
@@ -66,9 +69,7 @@ def _shifts_of(differences: Array, step: float, tolerance: float) -> list[Shift]
     shortest = np.clip(len(moments) // 10, _FEWEST, _SHORTEST_LEVEL)
     levels = find_levels(differences[moments], step)
     lengths = np.diff(levels.bounds)
-    # Steps of a steep drift are short too, but lie between their neighbours.
-    rises = np.sign(signed(np.diff(levels.levels, prepend=np.nan, append=np.nan)))
-    is_kept = (lengths >= shortest) | (rises[:-1] == rises[1:])
+    is_kept = _lasting_or_on_the_way(levels.levels, lengths >= shortest)
     if lengths[is_kept].sum() < len(moments) / 2:
         return []
     moments = moments[is_kept.repeat(lengths)]
@@ -78,6 +79,16 @@ def _shifts_of(differences: Array, step: float, tolerance: float) -> list[Shift]
     if len(shifts) > 4 and flips_between_regimes(levels):
         return []
     return [Shift(*moments[list(shift[:4])].tolist(), *map(float, shift[4:])) for shift in shifts]
+
+
+def _lasting_or_on_the_way(levels: Array, lasts: np.ndarray) -> np.ndarray:
+    """The steps of a steep drift are short too. Unlike an excursion, they lead somewhere."""
+    rises, is_kept = signed(np.diff(levels, prepend=np.nan, append=np.nan)), lasts.copy()
+    for start, end in stretches(~lasts):
+        path = rises[start : end + 1]
+        if abs(signed(np.nansum(path))) > _DIRECT * np.nansum(np.abs(path)):
+            is_kept[start:end] = path[:-1] * path[1:] > 0
+    return is_kept
 
 
 def _beyond(tolerance: float, shifts: list[Shift], levels: Levels) -> list[Shift]:
@@ -109,17 +120,20 @@ def _blame(
     gaps = voters[sensor] - voters
     sides = gaps[:, start : max(shift.position, start + 1)], gaps[:, shift.end : stop]
     levels = [circular_median(side.T) for side in sides]
-    can_tell = np.ones(len(gaps), bool)
+    is_there, is_related = np.ones((2, len(gaps)), bool)
     for side, level in zip(sides, levels, strict=True):
         counts = (~np.isnan(side)).sum(axis=1)
-        # One that is unrelated to this sensor has no say.
-        can_tell &= (counts >= min(_FEWEST, counts.max() / 2)) & (
-            median_size(side - level[:, None]) < np.clip(abs(shift.size), 0.3, 0.6)
-        )
+        is_there &= counts >= min(_FEWEST, counts.max() / 2)
+        is_related &= median_size(side - level[:, None]) < np.clip(abs(shift.size), 0.3, 0.6)
+    can_tell = is_there & is_related
+    if 2 * can_tell.sum() <= is_there.sum():  # it has no level to shift from
+        return None
     change = levels[1] - levels[0]
     has_stayed = np.abs(signed(change - shift.size)) < np.abs(signed(change))
     rivals = np.flatnonzero(can_tell & has_stayed).tolist()
     allies = np.flatnonzero(can_tell & ~has_stayed).tolist()
+    if rivals and len(allies) > 1:  # they were among those that it was measured against
+        shift = shift._replace(size=float(signed(circular_median(change[rivals]))))
     if len(rivals) != len(allies):
         return Blamed(shift, sensor) if len(rivals) > len(allies) else None
     if not rivals:
