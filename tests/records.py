@@ -28,3 +28,13 @@ def wandering(n, seed, steps=(2.0, 5.0, 15.0), start="2024-03-01"):
     sd = np.repeat(rng.choice(steps, n // 30 + 1, p=[0.45, 0.45, 0.1]), 30)[:n]
     times = pd.date_range(start, periods=n, freq="10min", name="time")
     return pd.Series((350 + rng.normal(0, sd).cumsum()) % 360, times, name="dir")
+
+
+def mast(n, offsets=(0, 0, 0), seed=0):
+    """Sound vanes a, b, c and so on, in degrees, which agree less in a calm."""
+    rng = np.random.default_rng(seed)
+    speed, wind = 8 * rng.weibull(2, n), rng.normal(0, 8, n).cumsum()
+    errors = rng.normal(0, 1.5, (len(offsets), n)) * (8 / (speed + 0.5)) ** 0.5
+    readings = (wind + errors + np.array(offsets)[:, None]).round(1) % 360
+    time = pd.date_range("2025-01-01", periods=n, freq="10min", name="time")
+    return pd.DataFrame(dict(zip("abcdefghijk", readings, strict=False), speed=speed), time)

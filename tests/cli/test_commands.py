@@ -10,7 +10,7 @@ import xarray as xr
 import bayescirc as bc
 from bayescirc.cli import main
 from bayescirc.io import output
-from tests.records import wandering
+from tests.records import mast, wandering
 from tests.support import MODELS, contaminated, counts, outside_file
 
 
@@ -247,3 +247,39 @@ def test_modes_and_skew_have_flags(run):
     assert "--modes auto" in " ".join(run(*words)[1].split())
     assert "2-mode" in run(*words, "--modes", "auto", "--report", "day.html")[1]
     assert "skewed VM" in run(*words, "--skew", "--model", "VM")[1]
+
+
+def test_a_wide_and_a_long_table_of_sensors_get_the_same_labels(run):
+    frame = mast(150, offsets=(0, 0, 30))
+    frame.iloc[40, 1] = (frame.iloc[40, 1] + 100) % 360
+    frame.to_csv("wide.csv")
+    frame.reset_index().melt(["time", "speed"], var_name="id").to_csv("long.csv", index=False)
+    shared = "--time", "time", "--method", "ml", "--kappa-on", "log(speed + 0.5)"
+    wide = "label", "wide.csv", "--sensors", "a,b,c", *shared
+    status, out, _ = run(*wide, "--out", "1.csv", "--report", "mast.html")
+    assert status == 0 and "1 of 3 sensors needs attention: c." in out
+    with open("mast.html", encoding="utf-8") as page:
+        assert "more than the consensus" in page.read().split("<img")[0]
+    run("label", "long.csv", "--column", "value", "--sensor", "id", *shared, "--out", "2.csv")
+    first, second = pd.read_csv("1.csv"), pd.read_csv("2.csv")
+    assert first["b_label"].tolist() == second.query("id == 'b'")["label"].tolist()
+    assert first.loc[40, ["a_flag", "b_flag", "c_flag"]].tolist() == [1, 4, 3]
+    assert run(*wide, "--out", "flags.nc")[0] == 0
+    with xr.open_dataset("flags.nc") as flags:
+        linked = flags["b"].attrs["ancillary_variables"].split()[0]
+        assert flags[linked].to_numpy().tolist() == first["b_flag"].tolist()
+
+
+def test_each_site_of_sensors_is_fitted_alone(run):
+    sites = [mast(100).assign(site="n"), mast(100, (0, 40, 0)).assign(site="s")]
+    pd.concat(sites).to_csv("in.csv")
+    words = "label in.csv --sensors a,b,c --time time --by site --method ml --out o.csv"
+    status, out, _ = run(*words.split(), "--report", "sites.html")
+    assert status == 0 and "needs attention: b" in out
+    assert pd.read_csv("o.csv").groupby("site")["b_flag"].median().tolist() == [1, 3]
+
+
+def test_a_repeated_column_points_to_sensors(run):
+    mast(50).to_csv("in.csv")
+    status, _, err = run("label", "in.csv", "--column", "a", "--column", "b", "--method", "ml")
+    assert status == 0 and "--sensors a,b" in err
