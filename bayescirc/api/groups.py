@@ -76,7 +76,8 @@ def fit_groups(
     time : label or array, optional
         For a series or sensors: the column or index level of times, or one time for each row.
     on : str, optional
-        The right-hand side of a formula: fit each group as `regress` does. So does ``kappa=``.
+        The right-hand side of a formula: fit each group as `regress` does. So do ``kappa=``
+        and ``delta_u=``.
     model, method, unit, missing, sensor, **options
         As for `fit`, `fit_series`, `fit_sensors` or `regress`.
 
@@ -96,6 +97,7 @@ def fit_groups(
         _grouper(frame, key) for key in (by if isinstance(by, list | tuple) else [by]) or [None]
     ]
     check_executor(executor)
+    options = {k: v for k, v in options.items() if v is not None or k not in ("kappa", "delta_u")}
     are_sensors = isinstance(column, list) or sensor is not None
     columns = read_sensors(frame, column, sensor, unit, missing) if are_sensors else []
     angles = columns[0] if are_sensors else _whole_column(frame, column, unit, missing)
@@ -120,7 +122,7 @@ def fit_groups(
         )
     elif time is not None:
         raise InputError("time is for a series. Give series=True too.")
-    elif on is not None or "kappa" in options:
+    elif on is not None or options.keys() & {"kappa", "delta_u"}:
         plan = plan_regression(angles.period, model, method, on=on or "1", **options)
         covariates = covariates_for(plan, frame, angles.name)
     else:

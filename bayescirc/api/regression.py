@@ -10,12 +10,12 @@ import pandas as pd
 from bayescirc.api.plan import Keywords, Models, Plan, check_keywords, refuse_em
 from bayescirc.core.errors import InputError
 from bayescirc.data.conversion import as_angles, as_frame
-from bayescirc.data.sample import check_resolution
+from bayescirc.data.sample import check_mu, check_resolution
 from bayescirc.inference.options import Options
 from bayescirc.laws.structure import get_structures
 from bayescirc.models.formula.codes import ids_of
 from bayescirc.models.formula.covariates import column_of, select
-from bayescirc.models.formula.syntax import split
+from bayescirc.models.formula.syntax import parse, split
 from bayescirc.models.priors import Priors
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.prepared import check_formulas
@@ -25,7 +25,9 @@ _Point = Literal["ml", "map"]
 
 
 class _Keywords(Keywords, total=False):
-    kappa: str
+    kappa: str | None
+    delta_u: str | None
+    mu: float | None
     link: str
 
 
@@ -55,7 +57,9 @@ def regress(
     model: Models = "auto",
     method: str = "posterior",
     *,
-    kappa: str = "1",
+    kappa: str | None = None,
+    delta_u: str | None = None,
+    mu: float | None = None,
     link: str = "atan",
     unit: str | float | None = None,
     resolution: str | float = "auto",
@@ -76,13 +80,17 @@ def regress(
         Such as ``"heading ~ distance + site + (1|animal)"``. Terms may be numbers, categories,
         ``a:b``, ``a*b``, ``C(x)``, ``I(x / 2)``, ``log`` and its like, ``center``, ``scale``,
         ``poly(x, 2)``, ``bs(x, df=4)``, ``harmonics(hour, 2, period=24)``, ``offset(other_angle)``
-        and ``(1|group)``.
+        ``(1|group)`` and ``(x|group)``. ``0 +`` drops the intercept.
     data : DataFrame
         Of pandas or polars, or a dict of columns. A row with a missing covariate gets no label.
     method : str
         ``"posterior"``, ``"ml"`` or ``"map"``.
-    kappa : str
+    kappa : str, optional
         The terms on which log kappa depends, such as ``"log(speed + 0.5)"``.
+    delta_u : str, optional
+        The terms on which the logit of the gross share depends, such as ``"0 + C(load)"``.
+    mu : float, optional
+        A known direction, in the data's unit, in place of the formula's intercept.
     link : str
         ``"atan"`` turns the direction by ``2 atan(x b)``, less than half a turn either way.
         ``"identity"`` turns it by ``x b``, for phases and rotations. Categories, offsets and groups
@@ -93,7 +101,7 @@ def regress(
     Returns
     -------
     RegressionFit
-        With ``summary()``, ``classify(new)``, ``predict(new)`` and ``plot()``.
+        With ``summary()``, ``classify(new)``, ``predict(new)``, ``contrasts(column)`` and ``plot()``.
 
     Examples
     --------
@@ -110,6 +118,8 @@ def regress(
         method,
         on=terms,
         kappa=kappa,
+        delta_u=delta_u,
+        mu=mu,
         link=link,
         resolution=resolution,
         priors=priors,
@@ -129,7 +139,9 @@ def plan_regression(
     method: str,
     *,
     on: Any = "1",
-    kappa: Any = "1",
+    kappa: Any = None,
+    delta_u: Any = None,
+    mu: Any = None,
     link: Any = "atan",
     resolution: Any = "auto",
     **options: Any,
@@ -137,31 +149,37 @@ def plan_regression(
     """Check the options of `regress`. `on` is the formula's right-hand side."""
     check_keywords(regress, options)
     refuse_em(method, "a regression")
-    check_formulas(on, kappa, link)
     settings: dict[str, Any] = {
         "mean": on,
-        "kappa": kappa,
+        "kappa": "1" if kappa is None else kappa,
         "link": link,
-        "step": check_resolution(resolution, period),
+        "delta_u": delta_u,
+        "mu": check_mu(mu, period),
     }
+    check_formulas(**settings)
+    settings["step"] = check_resolution(resolution, period)
     structures = get_structures(model)
+    if delta_u is not None:
+        if model != "auto" and not all(structure.gross for structure in structures):
+            raise InputError(
+                'A formula for delta_u needs a model with gross anomalies, such as model="uVM".'
+            )
+        structures = tuple(structure for structure in structures if structure.gross)
     if not any(structure.can_collapse for structure in structures):
         settings["set_aside"] = []
     names = tuple(structure.name for structure in structures)
     return Plan(RegressionProblem, settings, names, Options.of(method, **options))
 
 
-def columns_used(on: Any, kappa: Any) -> list[str]:
-    formulas = check_formulas(on, kappa, "atan")
-    return list(dict.fromkeys(name for formula in formulas.values() for name in formula.columns))
-
-
-def ids_used(on: Any, kappa: Any) -> set[str]:
-    return ids_of(check_formulas(on, kappa, "atan").values())
+def columns_used(*texts: str | None) -> tuple[list[str], set[str]]:
+    """Name the columns that some right-hand sides read, and those among them that hold ids."""
+    formulas = [parse(text) for text in texts if text is not None]
+    names = dict.fromkeys(name for formula in formulas for name in formula.columns)
+    return [*names], ids_of(formulas)
 
 
 def covariates_for(plan: Plan, frame: pd.DataFrame, response: str | None) -> pd.DataFrame:
-    names = columns_used(plan.settings["mean"], plan.settings["kappa"])
+    names, ids = columns_used(*(plan.settings[name] for name in ("mean", "kappa", "delta_u")))
     if response in names:
         raise InputError(f"{response} is the response, and cannot explain itself. Leave it out.")
-    return select(frame, names, ids_used(plan.settings["mean"], plan.settings["kappa"]))
+    return select(frame, names, ids)

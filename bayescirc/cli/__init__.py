@@ -169,6 +169,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--on", metavar="TERMS", help='as other columns predict, such as "offset(low) + site"')
     add("--kappa-on", metavar="TERMS", help='what the scatter depends on, such as "log(speed)"')
+    add("--gross-on", metavar="TERMS", help='what the gross share depends on, such as "C(load)"')
     add("--spread", metavar="C", help="for --series: the logger's standard deviations")
     add("--fit", metavar="NC", help="label by this saved fit, without a refit")
     add("--link", help="for --on: atan (default), or identity for phases and rotations")

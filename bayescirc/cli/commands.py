@@ -20,7 +20,7 @@ from bayescirc.api.fitting import fit, plan_sample
 from bayescirc.api.groups import fit_groups
 from bayescirc.api.loading import load
 from bayescirc.api.plan import Plan
-from bayescirc.api.regression import columns_used, covariates_for, ids_used, plan_regression
+from bayescirc.api.regression import columns_used, covariates_for, plan_regression
 from bayescirc.api.sensors import as_readings, plan_sensors, read_sensors
 from bayescirc.api.series import plan_series
 from bayescirc.cli.covariates import as_covariates
@@ -48,6 +48,7 @@ from bayescirc.results import GroupFits, RegressionFit, SensorsFit, SeriesFit
 
 _ROWS_SHOWN = 8
 _NOT_CSV = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
+_OF_REGRESSIONS = ("on", "gross_on", "link")
 _OF_SAMPLES = ("mu", "modes", "min_mode_share", "skew")
 
 
@@ -80,8 +81,7 @@ def label(arguments: Namespace) -> None:
     if arguments.series:
         used = columns_of_series(options.get("kappa"), options.get("spread"), table.columns)
     else:
-        used = columns_used(options["on"], options["kappa"]) if "on" in options else []
-        ids = ids_used(options["on"], options["kappa"]) if used else ids
+        used, ids = columns_used(arguments.on, arguments.kappa_on, arguments.gross_on)
     angles, texts = _read(table, arguments, [*by, *used])
     plan = _plan(arguments, angles, options)
     covariates = as_covariates(texts[used], ids, arguments.decimal)
@@ -106,7 +106,7 @@ def label(arguments: Namespace) -> None:
 
 
 def _label_sensors(arguments: Namespace) -> None:
-    _refuse(arguments, ["model", "minus", "on", "link", "spread", *_OF_SAMPLES], "sensors")
+    _refuse(arguments, ["model", "minus", *_OF_REGRESSIONS, "spread", *_OF_SAMPLES], "sensors")
     options = {name: getattr(arguments, name) for name in ("resolution", "seed", "tolerance")}
     options |= {"method": arguments.method, "kappa": arguments.kappa_on}
     table, by, sensor = _open(arguments), arguments.by or [], arguments.sensor
@@ -146,7 +146,7 @@ def _keys(table: Table, texts: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
 
 
 def _label_by_saved_fit(arguments: Namespace) -> None:
-    fixed = ["model", "on", "kappa_on", "spread", "link", "by", "report", "save", *_OF_SAMPLES]
+    fixed = ["model", *_OF_REGRESSIONS, "kappa_on", "spread", "by", "report", "save", *_OF_SAMPLES]
     _refuse(arguments, [*fixed, "sensors", "sensor", "tolerance"], "labelling by a saved fit")
     if isinstance(saved := load(arguments.fit), GroupFits):
         raise InputError("--fit takes one fit, and this file holds those of groups.")
@@ -272,14 +272,15 @@ def _options(arguments: Namespace, default_model: Any) -> dict[str, Any]:
 
 def _formulas(arguments: Namespace) -> dict[str, str]:
     if arguments.series:
-        _refuse(arguments, ["model", "on", "link", *_OF_SAMPLES], "a series")
+        _refuse(arguments, ["model", *_OF_REGRESSIONS, *_OF_SAMPLES], "a series")
         return {"kappa": arguments.kappa_on, "spread": arguments.spread}
     _refuse(arguments, ["spread"], "a fit without --series")
-    if arguments.on is None and arguments.kappa_on is None:
+    given = {"on": arguments.on, "kappa": arguments.kappa_on, "delta_u": arguments.gross_on}
+    if all(text is None for text in given.values()):
         _refuse(arguments, ["link"], "a fit without --on")
         return {}
-    given = {"on": arguments.on, "kappa": arguments.kappa_on, "link": arguments.link}
-    return {"on": "1", "kappa": "1"} | {k: v for k, v in given.items() if v is not None}
+    given["link"] = arguments.link
+    return {"on": "1"} | {k: v for k, v in given.items() if v is not None}
 
 
 def _plan(arguments: Namespace, angles: Angles, options: dict[str, Any]) -> Plan:
@@ -287,7 +288,7 @@ def _plan(arguments: Namespace, angles: Angles, options: dict[str, Any]) -> Plan
     if arguments.series:
         return plan_series(angles.period, **{k: v for k, v in options.items() if k != "model"})
     if "on" in options:
-        _refuse(arguments, _OF_SAMPLES, "a regression")
+        _refuse(arguments, [name for name in _OF_SAMPLES if name != "mu"], "a regression")
         return plan_regression(angles.period, **options)
     return plan_sample(angles.period, **options)
 

@@ -82,7 +82,7 @@ def _text(name: str, value: Any, error: float) -> str:
 
 def key_to(summary: pd.DataFrame) -> str:
     """Say what the paper's symbols in a summary stand for."""
-    stems = set(summary.index.str.replace(r"^log_|(_\d+|\[.*)$", "", regex=True))
+    stems = set(summary.index.str.replace(r"^log(it)?_|(_\d+|[\[:].*)$", "", regex=True))
     return "; ".join(f"{name}: {text}" for name, text in _MEANINGS.items() if name in stems)
 
 

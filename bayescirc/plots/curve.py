@@ -98,14 +98,7 @@ class _Along:
         self.pooled = {
             c for design in designs for p in design.formula.pools for n in p for c in n.columns
         }
-        grouping = self.pooled | {
-            column
-            for design in designs
-            for term in design.formula.terms
-            for node in term
-            if str(node) in design.levels
-            for column in node.columns
-        }
+        grouping = self.pooled | {column for design in designs for column in design.categories}
         ranked = sorted(
             frame, key=lambda c: (c in problem.offsets, c in self.pooled, c in grouping)
         )
@@ -147,8 +140,7 @@ class _Along:
 
     def _in_terms(self) -> set[str]:
         designs = self.problem.formulas.designs.values()
-        terms = (term for design in designs for term in design.formula.terms)
-        return {column for term in terms for node in term for column in node.columns}
+        return {c for design in designs for node in design.formula.factors for c in node.columns}
 
     def _rows(self, values: Any) -> Rows:
         frame = pd.DataFrame(self.held | {self.name: np.asarray(values)})
@@ -174,7 +166,7 @@ def _regular_reach(view: RegressionView, rows: Rows) -> Array:
 
     Without that limit, the band would fill the circle where anomalies are all but ruled out.
     """
-    mu, kappa = view.expected(rows)
+    mu, kappa, _ = view.expected(rows)
 
     def is_regular(residual: Array) -> np.ndarray:
         table = view.classifier.table(replace(rows, radians=mu + residual))

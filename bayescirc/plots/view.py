@@ -70,7 +70,7 @@ class SensorsView(FitView):
 class RegressionView(FitView):
     problem: RegressionProblem
     formula: str
-    expected: Callable[[Rows], Array]  # the direction in radians, and kappa
+    expected: Callable[[Rows], Array]  # the direction in radians, kappa and the gross share
 
 
 class Viewed(Protocol):

@@ -58,19 +58,21 @@ class RegressionFit(Fit):
         Returns
         -------
         DataFrame
-            ``expected``, the interval of probability `prob` for it, and the reference's ``kappa``.
-            The interval runs up from ``lower`` to ``upper``, through 0 if need be. For a pooled
+            ``expected``, the interval of probability `prob` for it, the reference's ``kappa``,
+            and the gross share ``delta_u``. The interval runs up from ``lower`` to ``upper``, through 0 if need be. For a pooled
             group that was not fitted, it covers the population of groups.
         """
         require_share("prob", prob)
         frame = self._frame(new)
         complete = np.flatnonzero(is_complete(frame))
         rows = self._problem.rows_of(frame.iloc[complete], np.zeros(len(complete)))
-        table = np.full((4, len(frame)), np.nan)
-        table[0, complete], table[3, complete] = centres = self._expected(rows)
+        table = np.full((5, len(frame)), np.nan)
+        table[np.ix_([0, 3, 4], complete)] = centres = self._expected(rows)
         table[1:3, complete] = centres[0] + self._reach(rows, centres[0], prob)
         table[:3] = self.data.like_values(table[:3])
-        return pd.DataFrame(table.T, frame.index, ["expected", "lower", "upper", "kappa"])
+        return pd.DataFrame(
+            table.T, frame.index, ["expected", "lower", "upper", "kappa", "delta_u"]
+        )
 
     def view(self) -> RegressionView:
         from bayescirc.plots.view import RegressionView
@@ -117,17 +119,18 @@ class RegressionFit(Fit):
         return self._classifier.table(self._problem.rows, are_fitted=True)
 
     def _expected(self, rows: Rows) -> Array:
-        """Return the circular mean of each row's direction, and the geometric mean of its kappa."""
-        result = np.empty((2, len(rows)))
+        """Average each row's direction round the circle, its kappa in logs, and its gross share."""
+        result = np.empty((3, len(rows)))
         for block in blocks(len(rows), len(self._classifier.weights)):
-            points, log_kappa = np.zeros(1, complex), np.zeros(1)
+            points, log_kappa, gross = np.zeros(1, complex), np.zeros(1), np.zeros(1)
             for part in self._classifier.draws:
                 model: Any = part.model
                 thin = slice(None, None, len(part.weights) // 1000 + 1)
-                mu, kappa = model.predictors(take(part.values, thin), rows[block])
+                mu, kappa, delta_u = model.predictors(take(part.values, thin), rows[block])
                 points = points + part.weights.sum() * np.exp(1j * mu).mean(axis=0)
                 log_kappa = log_kappa + part.weights.sum() * np.log(kappa).mean(axis=0)
-            result[0, block], result[1, block] = np.angle(points), np.exp(log_kappa)
+                gross = gross + part.weights.sum() * delta_u.mean(axis=0)
+            result[:, block] = np.broadcast_arrays(np.angle(points), np.exp(log_kappa), gross)
         return result
 
     def _reach(self, rows: Rows, centres: Array, prob: float) -> Array:
@@ -159,7 +162,10 @@ class RegressionFit(Fit):
     def _describe_formula(self) -> str:
         texts, has_link = self._problem.texts, bool(self._problem.formulas.names("mu")[1])
         mean = f"{self.data.name} ~ {texts['mean']}" + f" ({texts['link']} link)" * has_link
-        return mean + f"; log kappa ~ {texts['kappa']}" * (texts["kappa"].strip() != "1")
+        if (mu := self._problem.mu) is not None:
+            mean += f", with mu fixed at {self.data.quantity(round(self.data.from_radians(mu), 9))}"
+        mean += f"; log kappa ~ {texts['kappa']}" * (texts["kappa"].strip() != "1")
+        return mean + f"; logit delta_u ~ {texts.get('delta_u')}" * ("delta_u" in texts)
 
     def _describe_slopes(self) -> list[str]:
         names = self._problem.formulas.names("mu")[1]
@@ -172,10 +178,8 @@ class RegressionFit(Fit):
 
     def _extend(self, digest: Digest) -> Digest:
         table = digest.tables[""]
-        is_effect = table.index.str.contains("1|", regex=False)
-        note = [f"summary() adds the effects of the {is_effect.sum():,} groups."] * bool(
-            is_effect.any()
-        )
+        is_effect = np.array([self._scales[name].value == "effect" for name in table.index])
+        note = [f"summary() adds the groups' {is_effect.sum():,} effects."] * bool(is_effect.any())
         lines = [
             *digest.lines,
             self._describe_formula(),

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import reduce
-from itertools import product
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,15 @@ class Column(NamedTuple):
     is_category: bool  # 0 or 1, with no number in it
 
 
+class Effects(NamedTuple):
+    """One column whose coefficient varies by group."""
+
+    grouping: str
+    groups: pd.Index
+    members: np.ndarray  # each row's group; -1 is one that was not fitted
+    column: Column
+
+
 class Design:
     """A formula, with the categories of the rows that it is made on."""
 
@@ -36,24 +46,33 @@ class Design:
             if isinstance(factor := self.evaluator.factor(node, frame), pd.Categorical):
                 self.levels[str(node)] = factor.remove_unused_categories().categories
         # How many of the first columns are categories that add up to the constant 1.
-        self.spanning = int(formula.has_intercept)
+        self.spanning = int(formula.has_intercept and not formula.is_held)
+        self._refuse_empty_cells(frame)
         self.columns = self.evaluate(frame, is_first=True)
-        self.pools: dict[str, pd.Index] = {}
-        for pool in formula.pools:
+        self.pools: dict[tuple[Node, ...], tuple[pd.Index, Design]] = {}
+        for pool, varying in formula.pools.items():
             name, groups = _name(pool), self._keys(pool, frame).unique().sort_values()
             if not 2 <= len(groups) <= min(len(frame) - 1, _MOST_LEVELS):
                 raise InputError(
                     f"(1|{name}) has {len(groups):,} groups in {len(frame):,} rows. Pooling needs "
                     f"from 2 to {_MOST_LEVELS:,} groups, and some with several rows."
                 )
-            self.pools[name] = groups
+            self.pools[pool] = groups, Design(varying, frame, period)
+
+    @property
+    def categories(self) -> list[str]:
+        """The columns that it takes as categories, other than as the groups of a pool."""
+        nodes = (node for term in self.formula.terms for node in term if str(node) in self.levels)
+        own = [column for node in nodes for column in node.columns]
+        return own + [column for _, design in self.pools.values() for column in design.categories]
 
     def evaluate(self, frame: pd.DataFrame, *, is_first: bool = False) -> list[Column]:
         """Code a category against its first level, where the other terms make up for that level."""
         present = {frozenset(map(str, term)) for term in self.formula.terms}
         columns = []
         if self.formula.has_intercept:
-            columns, present = [Column("", np.ones(len(frame)), True)], present | {frozenset()}
+            columns = [Column("", np.ones(len(frame)), True)] * (not self.formula.is_held)
+            present |= {frozenset()}
         for term in self.formula.terms:
             names = frozenset(map(str, term))
             reduced = [names - {str(node)} in present for node in term]
@@ -70,12 +89,23 @@ class Design:
             columns += own
         return columns
 
-    def groups(self, frame: pd.DataFrame) -> list[np.ndarray]:
-        """Give each row's group in each pool; -1 is one that was not fitted."""
-        return [
-            _positions(self.pools[_name(pool)], self._keys(pool, frame))
-            for pool in self.formula.pools
-        ]
+    def effects(self, frame: pd.DataFrame) -> Iterator[Effects]:
+        for pool, (groups, design) in self.pools.items():
+            members = _positions(groups, self._keys(pool, frame))
+            for column in design.evaluate(frame):
+                yield Effects(_name(pool), groups, members, column)
+
+    def _refuse_empty_cells(self, frame: pd.DataFrame) -> None:
+        for term in self.formula.terms:
+            if len(term) < 2 or not all(str(node) in self.levels for node in term):
+                continue
+            seen, levels = set(self._keys(term, frame)), [self.levels[str(n)] for n in term]
+            for cell in islice((cell for cell in product(*levels) if cell not in seen), 1):
+                where = " and ".join(f"{n} = {label(v)}" for n, v in zip(term, cell, strict=True))
+                raise InputError(
+                    f"No row has {where}, so {_name(term)} has an empty cell and the design is "
+                    "collinear. Leave the interaction out, or join its columns into one category."
+                )
 
     def _keys(self, pool: tuple[Node, ...], frame: pd.DataFrame) -> pd.Index:
         keys: list[np.ndarray] = [np.asarray(self.evaluator.factor(node, frame)) for node in pool]

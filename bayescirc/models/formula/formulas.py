@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from bayescirc.models.parameters import DIRECTION, TURN, Direction, Normal, Para
 
 HEADING = "mu"
 _TAKEN_NAMES = ("mu", "kappa", "log_kappa", "chain", "draw", "delta_u", "delta_c", "eta")
-_TYPICAL_SD = 0.4
+_TYPICAL_SD = {"kappa": 0.4, "delta_u": 0.7}
 
 
 class Pool(NamedTuple):
@@ -31,6 +32,8 @@ class Pool(NamedTuple):
     groups: list[str]
     first: int  # the position of its first group among those of all pools
     target: str  # the parameter that it acts on
+    term: str  # whose coefficient it varies; "1" for the intercept
+    size: float  # of that term, where it is not 0
 
 
 class Formulas:
@@ -53,16 +56,28 @@ class Formulas:
         self._check_size(len(frame))
         self.pools: list[Pool] = []
         for target, design in self.designs.items():
-            for name, groups in design.pools.items():
+            for name, groups, _, (term, values, is_category) in design.effects(frame):
                 first = sum(len(pool.groups) for pool in self.pools)
-                self.pools.append(Pool(name, [*map(label, groups)], first, target))
+                size = 1.0 if is_category else float(np.sqrt(np.mean(values**2))) or 1.0
+                self.pools.append(
+                    Pool(name, [*map(label, groups)], first, target, term or "1", size)
+                )
         self.fitted = self.terms(frame)
+        self._taken_over = {links[name][0] for name in self.designs if name != HEADING}
         predictors: dict[str, Predictor | Heading] = {}
         for name, design in self.designs.items():
             numbers, has_level = self.fitted[name].numbers, design.spanning > 0
             if name != HEADING:
                 scaling = Scaling.of(numbers, centred=has_level)
-                predictors[name] = Predictor(name, *links[name], scaling, bool(design.pools))
+                variable, link = links[name]
+                predictors[name] = Predictor(
+                    name,
+                    variable if has_level else None,
+                    link,
+                    scaling,
+                    bool(design.pools),
+                    has_levels=design.spanning > 1,
+                )
                 continue
             # The terms are not centred for the arctangent: that bends the curve.
             predictors[name] = Heading(
@@ -81,10 +96,12 @@ class Formulas:
         terms, n = {}, len(frame)
         for name, design in self.designs.items():
             levels, numbers = self._split(name, design.evaluate(frame))
-            groups = np.array(design.groups(frame), int).reshape(len(design.pools), n)
+            effects = [*design.effects(frame)]
+            groups = np.array([each.members for each in effects], int).reshape(len(effects), n)
+            columns = stack([each.column for each in effects], n)
             firsts = np.array([pool.first for pool in self.pools if pool.target == name], int)
-            members, is_seen = firsts[:, None] + np.maximum(groups, 0), (groups >= 0).astype(float)
-            terms[name] = Terms(stack(levels, n), stack(numbers, n), members, is_seen, 1 - is_seen)
+            members, seen = firsts[:, None] + np.maximum(groups, 0), columns * (groups >= 0)
+            terms[name] = Terms(stack(levels, n), stack(numbers, n), members, seen, columns - seen)
         return terms
 
     def names(self, parameter: str) -> tuple[list[str], list[str]]:
@@ -105,14 +122,18 @@ class Formulas:
                 declared.append(Direction("direction", length=levels))
                 declared.append(Normal("scaled_slope", 0.0, sd, length=numbers))
             else:
-                declared += [p for p in constants if p.name == predictor.variable]
+                length = levels if predictor.has_levels else None
+                declared += [
+                    replace(p, length=length) for p in constants if p.name == predictor.variable
+                ]
                 declared.append(Normal(f"scaled_{name}_slope", 0.0, 1.0, length=numbers))
-        typical = [heading_sd if pool.target == HEADING else _TYPICAL_SD for pool in self.pools]
+        usual = _TYPICAL_SD | {HEADING: heading_sd}
+        typical = [usual[pool.target] / pool.size for pool in self.pools]
         declared.append(Normal("log_sd", np.log(typical), 1.0, length=len(typical)))
         declared.append(
             Normal("deviate", 0.0, 1.0, length=len(self.coding.pool_of_group), is_latent=True)
         )
-        return declared + [p for p in constants if p not in declared]
+        return declared + [p for p in constants if p.name not in self._taken_over]
 
     def scales(self, constants: Mapping[str, Scale]) -> dict[str, Scale]:
         """Name the coefficients. A parameter whose formula has no terms keeps its own scale."""
@@ -128,7 +149,10 @@ class Formulas:
                     scales[shown] = Scale(angular=not predictor.is_atan).at("slope", j)
                 continue
             linked, intercept = self._linked(name), f"{name}_intercept"
-            if predictor.variable and numbers:
+            if predictor.variable and predictor.has_levels:
+                for j, level in enumerate(levels):
+                    scales[f"{linked}: {level}"] = Scale().at(intercept, j)
+            elif predictor.variable and numbers:
                 scales[linked] = Scale().at(intercept)
             elif predictor.variable:
                 scales[name] = constants[name].at(intercept, link=predictor.link.inverse)
@@ -137,10 +161,11 @@ class Formulas:
         for j, pool in enumerate(self.pools):
             scale = Scale(angular=pool.target == HEADING)
             prefix = "" if scale.angular else f"{self._linked(pool.target)}: "
-            scales[f"{prefix}sd({pool.name})"] = scale._replace(low=0.0).at("sd", j)
-            effect = TURN._replace(by_median=True) if scale.angular else scale
+            own = f"{pool.term}|{pool.name}"
+            scales[f"{prefix}sd({own.removeprefix('1|')})"] = scale._replace(low=0.0).at("sd", j)
+            effect = TURN._replace(by_median=True) if scale.angular and pool.size == 1 else scale
             for k, group in enumerate(pool.groups, pool.first):
-                scales[f"{prefix}1|{pool.name}[{group}]"] = effect.at("effect", k)
+                scales[f"{prefix}{own}[{group}]"] = effect.at("effect", k)
         return scales
 
     def memberships(

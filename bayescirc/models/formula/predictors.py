@@ -18,6 +18,7 @@ from bayescirc.models.parameters import Values
 class Link(NamedTuple):
     name: str
     inverse: Callable[[Any], Any]
+    is_of_share: bool  # the model's variable is then the share itself, and not yet linked
 
 
 def _exp(linear: Any) -> Any:
@@ -25,10 +26,10 @@ def _exp(linear: Any) -> Any:
 
 
 def _sigmoid(linear: Any) -> Any:
-    return xp.sigmoid(linear)
+    return xp.sigmoid(xp.clip(linear, -200.0, 30.0))
 
 
-LOG, LOGIT = Link("log", _exp), Link("logit", _sigmoid)
+LOG, LOGIT = Link("log", _exp, False), Link("logit", _sigmoid, True)
 
 
 class Terms(NamedTuple):
@@ -78,30 +79,39 @@ class Predictor(NamedTuple):
     link: Link
     scaling: Scaling
     is_pooled: bool
+    has_levels: bool = False  # an intercept for each, all with that prior
 
     def derive(self, variables: Mapping[str, Any]) -> dict[str, Any]:
-        values, moved = {}, 0.0
+        values = {}
         if (scaled := variables.get(f"scaled_{self.name}_slope")) is not None:
-            values[f"{self.name}_slope"] = slope = scaled / self.scaling.scale
-            moved = (slope * self.scaling.centre).sum(axis=-1)
+            values[f"{self.name}_slope"] = scaled / self.scaling.scale
         if self.variable and self.variable in variables:
-            return {f"{self.name}_intercept": variables[self.variable] - moved} | values
+            level = variables[self.variable]
+            level = xp.log(level) - xp.log1p(-level) if self.link.is_of_share else level
+            return {f"{self.name}_intercept": level - self._at_the_means(values)} | values
         return values
 
     def underive(self, values: Values) -> Values:
-        variables, moved = {}, np.zeros(1)
+        variables = {}
         if (slope := values.get(f"{self.name}_slope")) is not None:
             variables[f"scaled_{self.name}_slope"] = slope * self.scaling.scale
-            moved = slope @ self.scaling.centre
         if self.variable and f"{self.name}_intercept" in values:
-            variables[self.variable] = values[f"{self.name}_intercept"] + moved
+            level = values[f"{self.name}_intercept"] + self._at_the_means(values)
+            variables[self.variable] = self.link.inverse(level) if self.link.is_of_share else level
         return variables
 
     def linear(self, values: Mapping[str, Any], terms: Terms) -> Any:
         total = values.get(f"{self.name}_intercept", 0.0)
+        if self.has_levels:
+            total = total @ terms.levels
         if f"{self.name}_slope" in values:
             total = total + values[f"{self.name}_slope"] @ terms.numbers
         return total
+
+    def _at_the_means(self, values: Mapping[str, Any]) -> Any:
+        if (slope := values.get(f"{self.name}_slope")) is None:
+            return 0.0
+        return (slope * self.scaling.centre).sum(axis=-1, keepdims=self.has_levels)
 
 
 class Heading(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayescirc.core.errors import InputError
@@ -23,13 +23,19 @@ class Formula:
     has_intercept: bool
     terms: list[tuple[Node, ...]]
     offsets: list[Node]
-    pools: list[tuple[Node, ...]]
+    pools: dict[tuple[Node, ...], Formula]  # for each grouping, the terms that vary with it
+    is_held: bool = False  # whether the intercept is known, and so has no coefficient
 
     @property
     def columns(self) -> list[str]:
         """The names of the columns that it reads."""
-        nodes = [*(node for term in self.terms + self.pools for node in term), *self.offsets]
+        nodes = [*self.factors, *(node for pool in self.pools for node in pool), *self.offsets]
         return list(dict.fromkeys(name for node in nodes for name in node.columns))
+
+    @property
+    def factors(self) -> list[Node]:
+        """Those of its terms, and of the terms that vary by group."""
+        return [node for own in (self, *self.pools.values()) for term in own.terms for node in term]
 
     @property
     def angles(self) -> list[str]:
@@ -43,7 +49,7 @@ class Formula:
     @property
     def other_than_ids(self) -> list[str]:
         """Those that are read other than as ``C(column)`` or as a pool's groups."""
-        nodes = [*(node for term in self.terms for node in term), *self.offsets]
+        nodes = [*self.factors, *self.offsets]
         nodes += [node for pool in self.pools for node in pool if node.column is None]
         is_id = (node.callee == "C" and all(part.column for part in node.args) for node in nodes)
         return [
@@ -77,27 +83,34 @@ def parse(text: Any) -> Formula:
         names = [str(part.name) for part in term.components]
         return tuple(calls.get(name) or Node(name, column=name) for name in names)
 
+    def formula_of(parts: list[Any]) -> Formula:
+        terms = [factors(term) for term in parts if hasattr(term, "components")]
+        offsets = [term for term in terms if any(node.callee == "offset" for node in term)]
+        if any(len(term) > 1 or len(term[0].args) != 1 or term[0].kwargs for term in offsets):
+            raise InputError("offset takes one angle, and stands alone: y ~ offset(other) + x.")
+        return Formula(
+            has_intercept=any(type(term).__name__ == "Intercept" for term in parts),
+            terms=sorted((term for term in terms if term not in offsets), key=len),
+            offsets=[term[0].args[0] for term in offsets],
+            pools={},
+        )
+
+    grouped: dict[tuple[Node, ...], list[Any]] = {}
     try:
-        model = model_description(f"y ~ {plain}")
-        common, grouped = model.common_terms, model.group_terms
-        terms = [factors(term) for term in common if hasattr(term, "components")]
-        pools = [factors(term.factor) for term in grouped]
+        # A group's effects are independent, so brms's || means the same as |.
+        model = model_description("y ~ " + re.sub(r"(`[^`]*`)|\|(?=\|)", r"\1", plain))
+        for term in model.group_terms:
+            grouped.setdefault(factors(term.factor), []).append(term.expr)
+        common = model.common_terms
     except Exception as error:  # formulae has no common class for them
         raise InputError(
             f"Cannot read the terms {text!r} ({error}). Join them with +, and put a name that "
             "holds spaces or signs between backticks."
         ) from error
-    if any(hasattr(term.expr, "components") for term in grouped):
-        raise InputError("Pooled slopes are not offered. Use (1|group), or a slope each: x:group.")
-    offsets = [term for term in terms if any(node.callee == "offset" for node in term)]
-    if any(len(term) > 1 or len(term[0].args) != 1 or term[0].kwargs for term in offsets):
-        raise InputError("offset takes one angle, and stands alone: y ~ offset(other) + x.")
-    return Formula(
-        has_intercept=any(type(term).__name__ == "Intercept" for term in common),
-        terms=sorted((term for term in terms if term not in offsets), key=len),
-        offsets=[term[0].args[0] for term in offsets],
-        pools=pools,
-    )
+    pools = {grouping: formula_of(parts) for grouping, parts in grouped.items()}
+    if any(own.offsets for own in pools.values()):
+        raise InputError("An offset cannot vary by group. Write it outside the brackets.")
+    return replace(formula_of(common), pools=pools)
 
 
 def _without_calls(text: str) -> tuple[str, dict[str, Node]]:

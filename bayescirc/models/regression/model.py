@@ -12,6 +12,7 @@ import numpy as np
 
 from bayescirc.core import xp
 from bayescirc.core.circle import Array
+from bayescirc.core.errors import listing
 from bayescirc.data.rounding import Grid
 from bayescirc.laws.cells import Cells
 from bayescirc.laws.contaminated import log_components, normalise
@@ -19,7 +20,8 @@ from bayescirc.laws.structure import ABSENT, Structure
 from bayescirc.models import contamination
 from bayescirc.models.base import Data, Model
 from bayescirc.models.contaminated import ContaminatedModel
-from bayescirc.models.parameters import POSITIVE, Normal, Parameter, Scale, Values, lifted
+from bayescirc.models.formula.covariates import label
+from bayescirc.models.parameters import POSITIVE, SHARE, Normal, Parameter, Scale, Values, lifted
 from bayescirc.models.regression.pooling import Grouping, information
 from bayescirc.models.regression.population import population
 from bayescirc.models.regression.prepared import PreparedTable
@@ -87,7 +89,11 @@ class RegressionModel(ContaminatedModel):
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
-        return data["coding"].derive(variables) | contamination.derive(variables)
+        values = data["coding"].derive(variables)
+        if "delta_u" not in data["coding"].predictors:
+            return values | contamination.derive(variables)
+        # Here delta_c is the mild share of the rows that are not gross.
+        return values | contamination.derive({n: v for n, v in variables.items() if n != "delta_u"})
 
     def underive(self, values: Values) -> Values:
         return self.formulas.coding.underive(values) | contamination.underive(values)
@@ -95,8 +101,11 @@ class RegressionModel(ContaminatedModel):
     @classmethod
     def rowwise(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
         law = data["coding"].predict(values, data["terms"])
-        law["mu"] = law["mu"] + data["offset"] + xp.zeros_like(values["kappa_intercept"])
-        return law | {name: values[name] for name in ABSENT if name in values}
+        law["mu"] = law["mu"] + data["offset"] + xp.zeros_like(law["kappa"][..., :1])
+        constants = {name: values[name] for name in ABSENT if name in values}
+        if "delta_u" in law and "delta_c" in values:
+            constants["delta_c"] = values["delta_c"] * (1 - law["delta_u"])
+        return law | constants
 
     @property
     def grid(self) -> Grid:
@@ -123,10 +132,10 @@ class RegressionModel(ContaminatedModel):
             {label: xp.log_sum(each[label] for each in logs) for label in logs[0]}, self.labels
         )
 
-    def predictors(self, values: Values, rows: Rows) -> tuple[Array, Array]:
-        """Return each row's direction and kappa. A group that was not fitted has no effect."""
+    def predictors(self, values: Values, rows: Rows) -> tuple[Array, Array, Array]:
+        """Return each row's direction, kappa and gross share. A new group has no effect."""
         law = self.rowwise(lifted(values), self.data(rows))
-        return law["mu"], law["kappa"]
+        return law["mu"], law["kappa"], law.get("delta_u", 0 * law["kappa"][..., :1])
 
     def new_group_variance(self, values: Values, rows: Rows) -> Array | float:
         """Return what the direction of each row varies by, because its group was not fitted."""
@@ -142,23 +151,36 @@ class RegressionModel(ContaminatedModel):
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
-        return self.formulas.scales({"kappa": POSITIVE}) | contamination.scales(self.structure)
+        own = self.formulas.scales({"kappa": POSITIVE, "delta_u": SHARE})
+        constants = contamination.scales(self.structure)
+        if "delta_u" in self.formulas.designs:
+            del constants["delta_u"]
+            if share := constants.pop("delta_c", None):
+                own["mild_share"] = share.at("delta_c")
+        return own | constants
 
     def widths(self, x: Array) -> Array:
         space, widths = self.space, np.ones(self.space.size)
-        kappa = math.exp(min(max(x[space.slices["log_kappa"]].item(), 0), 40))
+        kappa = math.exp(min(x[space.mask("log_kappa")].max(initial=0), 40))
         widths[space.mask("direction", "scaled_slope")] = kappa**-0.5
         if groups := len(self.formulas.coding.pool_of_group):
             widths[space.mask("log_sd", "deviate")] = (len(self.rows) / groups) ** 0.5
         return widths
 
     def smaller(self) -> Sequence[RegressionModel]:
-        return [RegressionModel(self.problem, s, self.rows) for s in self.structure.smaller()]
+        has_formula = "delta_u" in self.formulas.designs
+        structures = [s for s in self.structure.smaller() if s.gross or not has_formula]
+        return [RegressionModel(self.problem, s, self.rows) for s in structures]
+
+    def shares(self, values: Values) -> Values:
+        """Return the contamination at one draw, averaged over the rows."""
+        law = self.law(values, self.rows).values
+        return {name: np.mean(law[name]).reshape(1) for name in ABSENT if name in law}
 
     def flaw(self, values: Values, *, is_point: bool) -> str:
         # A curve can be drawn through as many rows as it has coefficients.
         n, spare = len(self.rows), max(len(self.formulas.designs["mu"].columns) - 1, 0)
-        share = (contamination.regular_share(values) * n - 2 * spare) / n
+        share = (contamination.regular_share(self.shares(values)) * n - 2 * spare) / n
         is_clump = self.structure.can_collapse and contamination.is_too_small(share, n - 2 * spare)
         is_exact = self.predictors(values, self.rows)[1].max() > _COLLAPSED_KAPPA
         has_flaw = (is_point and is_clump) or (is_exact and not self.problem.step)
@@ -166,7 +188,9 @@ class RegressionModel(ContaminatedModel):
 
     def boundary(self, values: Values) -> str:
         kappa = self.predictors(values, self.rows)[1].max()
-        edges = [contamination.vanished(values, kappa, 0.01 / len(self.rows))]
+        edges = [contamination.vanished(self.shares(values), kappa, 0.01 / len(self.rows))]
+        if "delta_u" in self.formulas.designs:
+            edges += self._conditions_at_an_edge(self.law(values, self.rows).values["delta_u"][0])
         if kappa < 1e-3:
             edges.append("kappa = 0")
         if self.problem.step and kappa > (3 / self.problem.step) ** 2:
@@ -175,9 +199,18 @@ class RegressionModel(ContaminatedModel):
         if self.problem.heading.is_atan and np.max(slopes) > _LEVELLED_SLOPE:
             edges.append("a slope so steep that the arctangent has levelled off")
         for pool, sd in zip(self.formulas.pools, values.get("sd", [[]])[0], strict=True):
-            if sd < (0.003 * kappa**-0.5 if pool.target == "mu" else 0.003):
+            if sd * pool.size < (0.003 * kappa**-0.5 if pool.target == "mu" else 0.003):
                 edges.append(f"no spread between the groups of {pool.name}")
-        return " and ".join(filter(None, edges))
+        return " and ".join(dict.fromkeys(filter(None, edges)))
+
+    def _conditions_at_an_edge(self, gross: Array) -> Iterator[str]:
+        frame = self.problem.frame.iloc[self.problem.fitted]
+        for column in dict.fromkeys(self.formulas.designs["delta_u"].categories):
+            by_level = frame.assign(**{"": np.broadcast_to(gross, len(frame))}).groupby(
+                column, observed=True
+            )
+            if len(clean := by_level[""].sum().loc[lambda count: count < 0.01].index):
+                yield f"no gross row where {column} is {listing(map(label, clean))}"
 
     def _typical_sd(self) -> float:
         """Groups are expected to differ by about half the scatter of all the rows."""

@@ -60,7 +60,7 @@ class Centring(NamedTuple):
         """Take differences of the rows' log-densities about a maximum."""
         pool_of_group, effect = formulas.coding.pool_of_group, values["effect"][0]
         slope, curvature, leads, is_level = np.zeros((4, len(effect)))
-        rows, kappa = np.zeros(len(effect), int), np.exp(np.max(values["kappa_intercept"]))
+        rows, kappa = np.zeros(len(effect), int), np.exp(np.max(values.get("kappa_intercept", 0)))
         memberships = [*formulas.memberships()]
         leaders = _leaders(memberships, values["sd"][0])
         for j, (pool, members, loadings) in enumerate(memberships):
@@ -70,7 +70,7 @@ class Centring(NamedTuple):
             leads[own] = is_level[own] * (leader == j)
             if leader not in (None, j) and _is_nested(memberships[leader][1], members):
                 continue  # its rows speak through the leader's groups alone
-            step = 0.02 / np.abs(loadings).max() / (1 + kappa * (pool.target == "mu")) ** 0.5
+            step = 0.02 / (np.abs(loadings).max() or 1) / (1 + kappa * (pool.target == "mu")) ** 0.5
             moved = (values | {"effect": (effect + way * step * own)[None]} for way in (-1, 0, 1))
             down, middle, up = (Grouping.of(members).sums(by_row(each)[0]) for each in moved)
             slope[own] = (up - down) / (2 * step)

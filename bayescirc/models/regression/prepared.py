@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -15,8 +16,9 @@ from bayescirc.data.angles import Angles
 from bayescirc.data.piles import is_on, pile_warning
 from bayescirc.data.sample import present_radians
 from bayescirc.models.base import Problem
-from bayescirc.models.formula import LOG, Formulas
+from bayescirc.models.formula import LOG, LOGIT, Formulas
 from bayescirc.models.formula.codes import Screen
+from bayescirc.models.formula.covariates import label
 from bayescirc.models.formula.predictors import Heading
 from bayescirc.models.formula.syntax import Formula, parse
 from bayescirc.models.priors import Priors
@@ -29,17 +31,21 @@ LINKS = ("atan", "identity")
 _FAR_FROM_ZERO = 5
 
 
-def check_formulas(mean: Any, kappa: Any, link: Any) -> dict[str, Formula]:
-    of_mean, of_kappa = parse(mean), parse(kappa)
+def check_formulas(
+    mean: Any, kappa: Any, link: Any = "atan", delta_u: Any = None, mu: float | None = None
+) -> dict[str, Formula]:
+    formulas = {"mu": parse(mean), "kappa": parse(kappa)}
+    formulas |= {} if delta_u is None else {"delta_u": parse(delta_u)}
     if link not in LINKS:
         raise InputError(f'link must be "atan" or "identity", not {link!r}.')
-    if of_kappa.offsets or not of_kappa.has_intercept:
-        raise InputError("The formula for kappa keeps its intercept, and takes no offset.")
-    return {"mu": of_mean, "kappa": of_kappa}
+    for name, formula in [*formulas.items()][1:]:
+        if formula.offsets or not (formula.has_intercept or formula.terms):
+            raise InputError(f"The formula for {name} needs an intercept or a term, and no offset.")
+    return formulas | {"mu": replace(formulas["mu"], is_held=mu is not None)}
 
 
 class PreparedTable(Problem):
-    """`mean` and `kappa` are right-hand sides. A `step` of None is detected."""
+    """`mean`, `kappa` and `delta_u` are right-hand sides, and `mu` is in radians. A `step` of None is detected."""
 
     covariates: pd.DataFrame
 
@@ -52,6 +58,8 @@ class PreparedTable(Problem):
         mean: str,
         kappa: str,
         link: str,
+        delta_u: str | None = None,
+        mu: float | None = None,
         step: float | None = None,
         set_aside: list[float] | None = None,
         heaps: Sequence[Any] | None = None,
@@ -59,7 +67,8 @@ class PreparedTable(Problem):
     ) -> None:
         super().__init__(angles, priors, covariates)
         self.texts = {"mean": mean, "kappa": kappa, "link": link}
-        parsed = check_formulas(mean, kappa, link)
+        self.texts |= {} if delta_u is None else {"delta_u": delta_u}
+        self.mu, parsed = mu, check_formulas(mean, kappa, link, delta_u, mu)
         self.offsets = parsed["mu"].angles
         present_radians(angles)
         self.screen = Screen(covariates, parsed.values(), angles, finds_codes=finds_codes)
@@ -72,7 +81,7 @@ class PreparedTable(Problem):
         self._code(parsed, complete)
         if np.ptp(signed((left := self._rows.radians - self._rows.offset) - left[0])) < 1e-12:
             raise InputError("The angles, less any offset, are constant. Check the columns.")
-        self.is_constant = not self.frame.shape[1] and parsed["mu"].has_intercept
+        self.is_constant = not self.frame.shape[1] and bool(self.formulas.designs["mu"].spanning)
         # The response alone shows how it was rounded, and whether a value piles up.
         self._response = SampleProblem(
             angles.take(complete), priors, step=step, set_aside=set_aside, heaps=heaps
@@ -89,8 +98,13 @@ class PreparedTable(Problem):
 
     def _code(self, parsed: dict[str, Formula], rows: np.ndarray) -> None:
         frame, angles, is_atan = self.frame.iloc[rows], self.angles, self.texts["link"] == "atan"
-        links = {"kappa": ("log_kappa", LOG)}
+        links = {"kappa": ("log_kappa", LOG), "delta_u": ("delta_u", LOGIT)}
         self.formulas = Formulas(parsed, links, frame, angles.period, is_atan=is_atan)
+        if self.mu is not None and self.formulas.designs["mu"].spanning:
+            raise InputError(
+                "mu fixes the intercept, but this formula gives each level a direction of its own. "
+                'Leave "0 +" out, so that mu is the first level\'s; or leave mu out.'
+            )
         self.heading = cast(Heading, self.formulas.coding.predictors["mu"])
         self._rows = Rows(angles.radians[rows], self._offset(frame), self.formulas.fitted)
         self._fitted = rows
@@ -114,6 +128,7 @@ class PreparedTable(Problem):
 
     def settings(self) -> dict[str, Any]:
         return self.texts | {
+            "mu": self.mu,
             "step": self.step,
             "set_aside": self.set_aside,
             "heaps": self.heaps,
@@ -140,6 +155,7 @@ class PreparedTable(Problem):
         ]
         if lacking := len(self.angles) - self.angles.n_missing - self.n - len(self.piled):
             found.append(f"{lacking:,} rows lack a covariate and get no label: {self._gaps()}.")
+        found += self._sparse_levels()
         slopes, names = self._rows.terms["mu"].numbers, self.formulas.names("mu")[1]
         is_far = np.abs(slopes.mean(axis=1)) > _FAR_FROM_ZERO * slopes.std(axis=1)
         if self.heading.is_atan and is_far.any():
@@ -160,12 +176,26 @@ class PreparedTable(Problem):
         return Rows(radians, self._offset(frame), self.formulas.terms(frame))
 
     def _offset(self, frame: pd.DataFrame) -> Array:
-        design, offset = self.formulas.designs["mu"], np.zeros(len(frame))
+        design, offset = self.formulas.designs["mu"], np.full(len(frame), self.mu or 0.0)
         for node in design.formula.offsets:
             offset += self.angles.to_radians(design.evaluator.numbers(node, frame))
         if not np.isfinite(offset).all():
             raise InputError("An offset is not a finite number. Set those rows to NaN.")
         return offset
+
+    def _sparse_levels(self) -> list[str]:
+        """One row fixes its level's direction exactly, and says nothing of a scatter or a share."""
+        found, frame = [], self.frame.iloc[self._fitted]
+        designs = self.formulas.designs
+        for column in dict.fromkeys(c for design in designs.values() for c in design.categories):
+            counts = frame[column].value_counts()
+            if len(lone := counts.index[counts == 1]):
+                found.append(
+                    f"{column} = {listing(map(label, lone))}: only one row, so that level's "
+                    "estimates and its row's label mean little. Join it to another level, or "
+                    f"pool the levels as (1|{column})."
+                )
+        return found
 
     def _pile_warnings(self) -> list[str]:
         angles, piles = self.angles, self._response.unexplained_piles

@@ -71,8 +71,9 @@ def _complete(terms: Terms, left: Array, slopes: Array) -> Guess:
             directions[j] += turn
             points[members] *= np.exp(-1j * turn)
     residuals, effects = np.angle(points), np.zeros(terms.members.max(initial=-1) + 1)
-    for members in terms.members:
-        sums = (np.bincount(members, part, len(effects)) for part in (points.imag, points.real))
-        effects += (own := np.arctan2(*sums))
-        points *= np.exp(-1j * own[members])
+    for members, loadings in zip(terms.members, terms.loadings, strict=True):
+        if np.isin(loadings, (0, 1)).all():  # slopes start from the population's
+            parts = loadings * points.imag, loadings * points.real + 1e-9
+            effects += (own := np.arctan2(*(np.bincount(members, p, len(effects)) for p in parts)))
+            points *= np.exp(-1j * loadings * own[members])
     return Guess(directions, slopes, effects, residuals)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -41,10 +41,12 @@ def _from_guess(model: ContaminatedModel, problem: PreparedTable, guess: Guess) 
     heading, terms = problem.heading, problem.rows.terms
     pools, pool_of_group = problem.formulas.pools, problem.formulas.coding.pool_of_group
     effect = 0.7 * np.pad(guess.effect, (0, len(pool_of_group) - len(guess.effect)))
-    residuals = guess.residuals - effect[terms["mu"].members].sum(axis=0)
+    residuals = guess.residuals - terms["mu"].effects({"effect": effect})
     sd = np.array(
         [
-            effect[pool_of_group == j].std() + 1e-9 if pool.target == "mu" else 0.3
+            max(effect[pool_of_group == j].std(), 0.02 * residuals.std() / pool.size)
+            if pool.target == "mu"
+            else 0.3 / pool.size
             for j, pool in enumerate(pools)
         ]
     )
@@ -65,25 +67,31 @@ def _from_guess(model: ContaminatedModel, problem: PreparedTable, guess: Guess) 
     turn_at_middle = heading.bend(guess.scaled_slope @ heading.scaling(heading.middle[:, None]))
     found = [*sample.starts(_maximum_of_sample)]
     # The first is its maximum. Smaller models are covered, and the rest are rival clusters.
-    for values in (found[0], *islice(found, 1 + len(model.smaller()), None)):
+    for values in (found[0], *islice(found, 1 + len(sample.smaller()), None)):
         turn = (values["mu"] + turn_at_middle) * heading.is_constant
-        yield sample.underive(values) | point(
+        variables = sample.underive(values) | point(
             direction=guess.direction + turn,
             scaled_slope=guess.scaled_slope,
-            scaled_kappa_slope=np.zeros(len(terms["kappa"].numbers)),
             log_sd=np.log(sd),
             deviate=effect / sd[pool_of_group],
         )
+        # Every level starts from the sample's value, and every other slope from 0.
+        yield {
+            name: np.broadcast_to(variables.get(name, 0.0), (1, *parameter.shape))
+            for name, parameter in model.space.parameters.items()
+        }
 
 
 def off_the_edges(model: ContaminatedModel, values: Values) -> Values:
     """Return variables from which a climb can start. At an edge, the slope by each vanishes."""
     variables = model.underive(values)
-    variables["log_kappa"] = np.clip(variables["log_kappa"], -3, 30)
-    kappa = np.exp(variables["log_kappa"].max())
-    variables |= contamination.underive(
-        contamination.inside(values, model.structure, kappa, model.problem.n)
-    )
+    variables["log_kappa"] = np.clip(variables.get("log_kappa", np.zeros(1)), -3, 30)
+    kappa, n = np.exp(variables["log_kappa"].max()), model.problem.n
+    structure = model.structure
+    if "delta_u" in cast(PreparedTable, model.problem).formulas.designs:
+        structure = structure.variant(mild=structure.mild, gross=False)
+        variables["delta_u"] = np.clip(variables.get("delta_u", 0.5), min(0.1, 3 / n), 0.98)
+    variables |= contamination.underive(contamination.inside(values, structure, kappa, n))
     if "log_sd" in model.space.parameters:
         prior: Any = model.space.parameters["log_sd"]
         variables["log_sd"] = np.maximum(variables["log_sd"], prior.mean - 1)
