@@ -79,7 +79,7 @@ def regress(
     formula : str
         Such as ``"heading ~ distance + site + (1|animal)"``. Terms may be numbers, categories,
         ``a:b``, ``a*b``, ``C(x)``, ``I(x / 2)``, ``log`` and its like, ``center``, ``scale``,
-        ``poly(x, 2)``, ``bs(x, df=4)``, ``harmonics(hour, 2, period=24)``, ``offset(other_angle)``
+        ``poly(x, 2)``, ``bs(x, df=4)``, ``harmonics(hour, 2, period=24)``, ``offset(other_angle)``,
         ``(1|group)`` and ``(x|group)``. ``0 +`` drops the intercept.
     data : DataFrame
         Of pandas or polars, or a dict of columns. A row with a missing covariate gets no label.
@@ -101,7 +101,7 @@ def regress(
     Returns
     -------
     RegressionFit
-        With ``summary()``, ``classify(new)``, ``predict(new)``, ``contrasts(column)`` and ``plot()``.
+        With ``classify(new)``, ``predict(new)``, ``contrasts(column)`` and ``plot()``.
 
     Examples
     --------

@@ -87,7 +87,8 @@ class Predictor(NamedTuple):
             values[f"{self.name}_slope"] = scaled / self.scaling.scale
         if self.variable and self.variable in variables:
             level = variables[self.variable]
-            level = xp.log(level) - xp.log1p(-level) if self.link.is_of_share else level
+            if self.link.is_of_share:
+                level = xp.log(level + 1e-100) - xp.log(1 - level + 1e-100)
             return {f"{self.name}_intercept": level - self._at_the_means(values)} | values
         return values
 

@@ -101,7 +101,8 @@ class RegressionModel(ContaminatedModel):
     @classmethod
     def rowwise(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
         law = data["coding"].predict(values, data["terms"])
-        law["mu"] = law["mu"] + data["offset"] + xp.zeros_like(law["kappa"][..., :1])
+        each_draw = xp.zeros_like(law["kappa"][..., :1]) if law["kappa"].ndim else 0.0
+        law["mu"] = law["mu"] + data["offset"] + each_draw
         constants = {name: values[name] for name in ABSENT if name in values}
         if "delta_u" in law and "delta_c" in values:
             constants["delta_c"] = values["delta_c"] * (1 - law["delta_u"])

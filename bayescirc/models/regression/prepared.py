@@ -45,7 +45,10 @@ def check_formulas(
 
 
 class PreparedTable(Problem):
-    """`mean`, `kappa` and `delta_u` are right-hand sides, and `mu` is in radians. A `step` of None is detected."""
+    """`mean`, `kappa` and `delta_u` are right-hand sides, and `mu` is in radians.
+
+    A `step` of None is detected.
+    """
 
     covariates: pd.DataFrame
 
