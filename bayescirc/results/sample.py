@@ -12,15 +12,18 @@ import pandas as pd
 
 from bayescirc.classifier import ArcClassifier
 from bayescirc.core.circle import Array
+from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import like_fitted
 from bayescirc.data.piles import with_grid
+from bayescirc.data.sample import check_mu
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleProblem
 from bayescirc.models.sample.modes import ModesModel, name_of, numbered_like
 from bayescirc.output.display import Digest, key_to
 from bayescirc.results.base import Fit
+from bayescirc.results.orientation import Orientation
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 
@@ -76,6 +79,31 @@ class SampleFit(Fit):
             }
         )
 
+    def oriented(self, towards: float | None = None) -> pd.Series:
+        """Weigh this fit's models against the uniform, with the classical test beside that.
+
+        Parameters
+        ----------
+        towards : float, optional
+            An expected direction, in the data's unit; of several modes, that of any one. By default
+            the fit's known ``mu``, if it has one.
+
+        Returns
+        -------
+        Series
+            ``bayes_factor``, its logarithm, and ``p_oriented`` at even odds. The factor again for
+            a prior that expects weak orientation (log kappa ~ Normal(0, 1)), and for one twice as
+            wide as the fit's. Then the ``mean_length``, ``statistic`` and ``p_value`` of the
+            Rayleigh test or, with a direction, the V test; the Series has the test's name.
+        """
+        if towards is None:
+            return self._orientation.table()
+        try:
+            radians = check_mu(towards, self.data.period)
+        except InputError as error:
+            raise InputError(str(error).replace("mu", "towards", 1)) from None
+        return Orientation(self._problem, [*self.weights.index], radians).table()
+
     def plot(self, kind: str | None = "circle", *, ax: Any = None, **options: Any) -> Any:
         """Draw the fit with the function of `bayescirc.plots` that `kind` names; return its axes.
 
@@ -91,7 +119,13 @@ class SampleFit(Fit):
             sample=self._problem.sample,
             regions=self.regions,
             modes=self.modes,
+            orientation=lambda: self._orientation.sentence(may_fit=True),
         )
+
+    @cached_property
+    def _orientation(self) -> Orientation:
+        known = self._problem.settings()["mu"], getattr(self, "log_evidence", None)
+        return Orientation(self._problem, [*self.weights.index], *known)
 
     @cached_property
     def _classifier(self) -> ArcClassifier:
@@ -116,7 +150,8 @@ class SampleFit(Fit):
                 for count, p in self.p_modes.items()
             )
             of_modes = [f"Number of modes, with its weight: {odds}"]
-        return replace(digest, lines=[*digest.lines, *of_modes, key_to(digest.tables[""])])
+        answer = self._orientation.sentence(may_fit=False)
+        return replace(digest, lines=[*digest.lines, *of_modes, answer, key_to(digest.tables[""])])
 
     def _screen(self) -> list[str]:
         model = self._best.model

@@ -51,7 +51,7 @@ class ModesModel(SampleModel):
 
     @cached_property
     def symmetry(self) -> Symmetry:  # type: ignore[override]
-        return _Orders(self)
+        return Orders(self)
 
     def parameters(self) -> list[Parameter]:
         modes, priors = self.structure.modes, self.problem.priors
@@ -90,13 +90,13 @@ class ModesModel(SampleModel):
 
     def values(self, x: Array) -> Values:
         values = self.unsorted_values(x)
-        return _reordered(values, np.argsort(-values["weight"].mean(axis=0), kind="stable")[None])
+        return reordered(values, np.argsort(-values["weight"].mean(axis=0), kind="stable")[None])
 
     def unsorted_values(self, x: Array) -> Values:
         return super().values(x)
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
-        structure, n = self.structure, self.sample.n
+        structure = self.structure
         found = [maximum(model) for model in self.smaller()[-2:]]
         if structure.axial:
             found += self._opposite_pairs() * (not found)
@@ -104,14 +104,14 @@ class ModesModel(SampleModel):
             kind = ModesModel if structure.modes > 2 else SampleModel
             fewer = kind(self.problem, replace(structure, modes=structure.modes - 1))
             found += self._with_another_mode(fewer, maximum(fewer))
-        for values in found:
-            weight = np.maximum(values["weight"] - self.problem.least_share, 0.02)
-            weight *= (1 - self.problem.least_share * structure.modes) / weight.sum()
-            off_edges = {
-                "weight": self.problem.least_share + weight,
-                "kappa": np.maximum(values["kappa"], 2 * LEAST_KAPPA),
-            }
-            yield contamination.inside(values | off_edges, structure, off_edges["kappa"].max(), n)
+        yield from map(self.off_the_edges, found)
+
+    def off_the_edges(self, values: Values) -> Values:
+        weight = np.maximum(values["weight"] - self.problem.least_share, 0.02)
+        weight *= (1 - self.problem.least_share * self.structure.modes) / weight.sum()
+        kappa = np.maximum(values["kappa"], 2 * LEAST_KAPPA)
+        values = values | {"weight": self.problem.least_share + weight, "kappa": kappa}
+        return contamination.inside(values, self.structure, kappa.max(), self.sample.n)
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
@@ -215,11 +215,12 @@ class ModesModel(SampleModel):
         return [values | point(mu=m, kappa=k, weight=w) for m, k, w in starts]
 
 
-class _Orders(Symmetry):
-    """The modes can be numbered in any order."""
+class Orders(Symmetry):
+    """The modes can be numbered in any order, but for the first `pinned`."""
 
-    def __init__(self, model: ModesModel) -> None:
-        self.model, self.copies = model, math.factorial(model.structure.modes)
+    def __init__(self, model: ModesModel, pinned: int = 0) -> None:
+        self.model, self.pinned = model, pinned
+        self.copies = math.factorial(model.structure.modes - pinned)
 
     @cached_property
     def admitted_prior(self) -> float:  # type: ignore[override]
@@ -233,17 +234,17 @@ class _Orders(Symmetry):
 
     def canonical(self, x: Array, reference: Array) -> Array:
         values = self.model.unsorted_values(x)
-        orders = _orders(values, self.model.unsorted_values(reference[None]))
+        orders = _orders(values, self.model.unsorted_values(reference[None]), self.pinned)
         is_kept = (np.diff(orders) == 1).all(axis=1, keepdims=True)
-        return np.where(is_kept, x, self.model.coordinates(_reordered(values, orders)))
+        return np.where(is_kept, x, self.model.coordinates(reordered(values, orders)))
 
 
 def numbered_like(values: Values, reference: Values) -> Values:
     """Number the modes of each draw as those of one `reference` draw, of any model, are."""
-    return _reordered(values, _orders(values, reference))
+    return reordered(values, _orders(values, reference))
 
 
-def _orders(values: Values, reference: Values) -> np.ndarray:
+def _orders(values: Values, reference: Values, pinned: int = 0) -> np.ndarray:
     here = {name: values[name][..., None] for name in ("mu", "kappa", "weight")}
     there = {name: reference[name][..., None, :] for name in here}
     # What it costs to call each mode by each of the reference's numbers: (draw, own, wanted). The
@@ -254,11 +255,13 @@ def _orders(values: Values, reference: Values) -> np.ndarray:
     costs += (
         np.log(here["kappa"] / there["kappa"]) ** 2 / 4 + (here["weight"] - there["weight"]) ** 2
     )
-    orders = np.array(list(permutations(range(costs.shape[-1]))))
+    orders = np.array(
+        [(*range(pinned), *rest) for rest in permutations(range(pinned, costs.shape[-1]))]
+    )
     return orders[costs[:, orders, orders[0]].sum(axis=-1).argmin(axis=1)]
 
 
-def _reordered(values: Values, orders: np.ndarray) -> Values:
+def reordered(values: Values, orders: np.ndarray) -> Values:
     return {
         name: np.take_along_axis(a, orders, 1) if a.ndim > 1 else a for name, a in values.items()
     }

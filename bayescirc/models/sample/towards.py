@@ -1,0 +1,63 @@
+"""Several modes, of which the first points in a known direction. It serves for its evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayescirc.core import xp
+from bayescirc.core.circle import Array
+from bayescirc.models.base import Data, Model
+from bayescirc.models.parameters import Parameter, Scale, Values
+from bayescirc.models.sample.modes import ModesModel, Orders, reordered
+from bayescirc.models.sample.prepared import PreparedSample
+from bayescirc.models.traits import Symmetry
+
+
+class Towards(ModesModel):
+    """The problem has the known ``mu``. `free` is the same model without it."""
+
+    def __init__(self, problem: PreparedSample, free: ModesModel) -> None:
+        super().__init__(problem, free.structure)
+        self.free = free
+
+    @cached_property
+    def symmetry(self) -> Symmetry:  # type: ignore[override]
+        return Orders(self, pinned=1)
+
+    def parameters(self) -> list[Parameter]:
+        direction, *others = super().parameters()
+        return [replace(direction, length=direction.shape[0] - 1), *others]
+
+    @classmethod
+    def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
+        mu = xp.zeros_like(variables["log_kappa"][..., :1]) + data["known_mu"]
+        if "direction" in variables:
+            mu = xp.concatenate([mu, variables["direction"]], axis=-1)
+        return super().derive(variables | {"direction": mu}, data)
+
+    def underive(self, values: Values) -> Values:
+        variables = super().underive(values)
+        return variables | {"direction": variables["direction"][:, 1:]}
+
+    def values(self, x: Array) -> Values:
+        return self.unsorted_values(x)
+
+    def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
+        """Any of the free modes may be the known one; or, if none fits, it may be all but flat."""
+        values, order = self.free.off_the_edges(maximum(self.free)), np.arange(self.structure.modes)
+        for first in order:
+            yield (start := reordered(values, np.roll(order, -first)[None]))
+            yield start | {"kappa": np.where(order, start["kappa"], 1.0)}
+
+    def smaller(self) -> list[Model]:
+        return []
+
+    @cached_property
+    def scales(self) -> dict[str, Scale]:
+        held = ["mu", "mu[1]"][: 1 + self.structure.axial]
+        return {n: scale._replace(is_held=n in held) for n, scale in self.free.scales.items()}
