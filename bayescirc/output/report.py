@@ -27,6 +27,7 @@ from bayescirc.plots.lanes import size_of
 from bayescirc.plots.view import (
     FitView,
     GroupsView,
+    RegressionView,
     SampleView,
     SensorsView,
     SeriesView,
@@ -57,11 +58,12 @@ _CAPTIONS = {
     "probabilities": "The probability of each label, by angle.",
     "density": "The fit over the data. Bars that end outside the band are a sign of misfit.",
     "curve": "The expected direction. Rows in the band are regular.",
+    "groups": "The groups side by side, with 95% intervals.",
     "residuals": "Each row's distance from its expected direction.",
     "timeline": "The readings in time, by label. Shading marks the longer episodes.",
     "lanes": "Each sensor against the consensus. Dots are medians; shading marks the episodes.",
 }
-_SIZES = {"circle": (4.8, 5.0), "timeline": (9.0, 3.9)}
+_SIZES = {"circle": (4.8, 5.0), "timeline": (9.0, 3.9), "groups": (9.0, 5.0)}
 
 Sections = dict[str, str]
 
@@ -117,6 +119,8 @@ def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) 
     view, labels, digest = fit.view(), fit.classify(fdr=fdr), fit.digest()
     check = fit.check() if view.classifier.model.fast_path else fit.check(60)
     kinds = [kind for kind in plots.kinds_of(view) if kind in _CAPTIONS]
+    if isinstance(view, RegressionView) and not view.categories:
+        kinds.remove("groups")
     series = view if isinstance(view, SeriesView) else None
     sensors = view if isinstance(view, SensorsView) else None
     figures = _figures((fit, kind, _CAPTIONS[kind]) for kind in kinds)
@@ -130,7 +134,7 @@ def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) 
             "Shifts": _table(sensors.shifts.dropna(axis=1, how="all")),
             "Episodes": _episodes(sensors.episodes(fdr)),
         }
-    told = [line for line in digest.lines[1:] if not (sensors and line in sensors.sentences)]
+    told = [line for line in digest.lines[1:] if line not in getattr(view, "sentences", ())]
     return {
         "Verdict": _verdict([*map(reword, verdict.of_fit(view, labels, check, fdr))]),
         **opening,

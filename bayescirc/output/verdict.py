@@ -46,7 +46,9 @@ def of_fit(
     if isinstance(view, SensorsView):
         sentences = [*view.sentences, *sentences]
     if isinstance(view, SampleView):
-        sentences += mode_hint(view.classifier)
+        sentences += [view.orientation(), *mode_hint(view.classifier)]
+    if isinstance(view, RegressionView):
+        sentences += view.sentences
     if isinstance(view, SeriesView) and (count := len(view.shifts)):
         largest = view.data.quantity(float(f"{view.shifts['size'].abs().max():.3g}"))
         how = f"once, by {largest}" if count == 1 else f"{count} times, by up to {largest}"

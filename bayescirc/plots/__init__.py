@@ -6,6 +6,7 @@ from typing import Any
 from bayescirc.core.errors import InputError
 from bayescirc.plots.curve import curve, residuals
 from bayescirc.plots.diagnostics import models, trace
+from bayescirc.plots.groups import groups
 from bayescirc.plots.lanes import lanes
 from bayescirc.plots.linear import density, dots, probabilities, side_by_side
 from bayescirc.plots.maps import detection_map, mse_map
@@ -26,6 +27,7 @@ __all__ = [
     "density",
     "detection_map",
     "dots",
+    "groups",
     "lanes",
     "models",
     "mse_map",
@@ -43,7 +45,7 @@ _PLOTS: dict[type[FitView], tuple[Callable[..., Any], ...]] = {
     SampleView: (circle, dots, probabilities, density, trace),
     SeriesView: (timeline, trace),
     SensorsView: (lanes, trace),
-    RegressionView: (curve, residuals, trace),
+    RegressionView: (curve, residuals, groups, trace),
 }
 
 

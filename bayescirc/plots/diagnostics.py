@@ -54,7 +54,8 @@ def trace(fit: Viewed, *, ax: Any = None) -> Any:
     if not (posteriors := fit.view().posteriors):
         raise InputError('Only a posterior has traces. Fit with method="posterior".')
     idata = to_idata(posteriors[0], pointwise=False)
-    names = [name for name in idata.posterior.data_vars if "1|" not in name]  # not each group
+    scales = posteriors[0].model.scales
+    names = [name for name in idata.posterior.data_vars if scales[name].value != "effect"]
     colours = [_CHAINS[chain % len(_CHAINS)] for chain in range(posteriors[0].shape[0])]
     if ax is None:
         import matplotlib.pyplot as plt

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.core.errors import InputError
+from bayescirc.data.angles import Angles
 from bayescirc.laws.structure import LABELS
 from bayescirc.plots import style
 from bayescirc.plots.view import SampleView, Viewed, view_of
@@ -19,7 +20,7 @@ _MOST_STACKED = 400
 _EDGE, _LIMIT = 1.0, 1.27
 
 
-class _Dial:
+class Dial:
     """Draws by angle and radius, on polar axes or on ordinary ones."""
 
     def __init__(self, ax: Any, orientation: str) -> None:
@@ -45,6 +46,15 @@ class _Dial:
         self.ax.fill(*self.at(np.concatenate([arc, arc[::-1]]), radii), **look)
 
 
+def orientation_of(data: Angles, given: str | None) -> str:
+    by_unit = {"degrees": "compass", "hours": "clock"}.get(str(data.unit), "math")
+    if (orientation := given or data.orientation or by_unit) not in _ORIENTATIONS:
+        raise InputError(
+            f"Unknown orientation {orientation!r}. Choose from {', '.join(_ORIENTATIONS)}."
+        )
+    return orientation
+
+
 def circle(
     fit: Viewed, *, ax: Any = None, orientation: str | None = None, rose: bool | None = None
 ) -> Any:
@@ -64,14 +74,9 @@ def circle(
     """
     view = view_of(fit, SampleView)
     data = view.data
-    by_unit = {"degrees": "compass", "hours": "clock"}.get(str(data.unit), "math")
-    orientation = orientation or data.orientation or by_unit
-    if orientation not in _ORIENTATIONS:
-        raise InputError(
-            f"Unknown orientation {orientation!r}. Choose from {', '.join(_ORIENTATIONS)}."
-        )
+    orientation = orientation_of(data, orientation)
     rose = view.n > _MOST_STACKED if rose is None else rose
-    dial = _Dial(style.axes(ax, (5.2, 5.6), projection="polar"), orientation)
+    dial = Dial(style.axes(ax, (5.2, 5.6), projection="polar"), orientation)
     labels = fit.classify()
     labels = labels[labels["label"].notna()]
     radians = data.to_radians(labels["angle"].to_numpy())
@@ -112,7 +117,7 @@ def _bins(
 
 
 def _stacks(
-    dial: _Dial, view: SampleView, radians: Array, codes: np.ndarray, uncertain: np.ndarray
+    dial: Dial, view: SampleView, radians: Array, codes: np.ndarray, uncertain: np.ndarray
 ) -> float:
     """Stack the points outside a ring that is as large as they allow, and return its radius."""
     bins, middles = _bins(view, radians, 72, 36, 120)
@@ -138,7 +143,7 @@ def _stacks(
     return ring
 
 
-def _rose(dial: _Dial, view: SampleView, radians: Array, codes: np.ndarray) -> None:
+def _rose(dial: Dial, view: SampleView, radians: Array, codes: np.ndarray) -> None:
     bins, middles = _bins(view, radians, 24, 8, 32)
     width = TWO_PI / len(middles)
     counts = np.bincount(3 * bins + codes, minlength=3 * len(middles)).reshape(-1, 3)
@@ -165,7 +170,7 @@ def _rose(dial: _Dial, view: SampleView, radians: Array, codes: np.ndarray) -> N
     dial.ax.plot(*outline, color=style.INK, lw=1.2, gid="density")
 
 
-def _ticks(dial: _Dial, view: SampleView, orientation: str, inner: float) -> None:
+def _ticks(dial: Dial, view: SampleView, orientation: str, inner: float) -> None:
     data = view.data
     around_zero = orientation == "math" and bool(np.nanmin(data.values) < 0)
     for eighth in range(8):

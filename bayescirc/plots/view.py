@@ -15,6 +15,7 @@ from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
 from bayescirc.data.record import Record
 from bayescirc.data.sample import Sample
+from bayescirc.diagnostics.contrasts import Levels
 from bayescirc.models.estimates import PointEstimate, Posterior
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.rows import Rows
@@ -43,6 +44,7 @@ class SampleView(FitView):
     sample: Sample
     regions: Callable[[], pd.DataFrame]
     modes: pd.DataFrame
+    orientation: Callable[[], str]  # in words
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,9 @@ class RegressionView(FitView):
     problem: RegressionProblem
     formula: str
     expected: Callable[[Rows], Array]  # the direction in radians, kappa and the gross share
+    categories: list[str]  # the columns of few levels
+    levels: Callable[[str], Levels]
+    sentences: list[str]  # on how those levels differ
 
 
 class Viewed(Protocol):

@@ -120,14 +120,12 @@ class PosteriorFit(Fit):
         order = np.argsort(-self._weights, kind="stable")
         return [self._estimates[i] for i in order if self._weights[i] >= NEGLIGIBLE_WEIGHT]
 
-    def _draws(self) -> list[Draws]:
+    def _draws(self, count: int | None = None) -> list[Draws]:
         """Share the draws for labels out by weight."""
-        parts = []
+        parts, count = [], count or self._draws_for_labels
         for estimate, weight in zip(self._estimates, self._weights, strict=True):
             available = estimate.stats["lp"].size
-            size = min(
-                round(max(weight, _LEAST_SHARE_OF_DRAWS) * self._draws_for_labels), available
-            )
+            size = min(round(max(weight, _LEAST_SHARE_OF_DRAWS) * count), available)
             if weight > 1e-12:
                 values = take(estimate.values, np.linspace(0, available - 1, size).astype(int))
                 parts.append(Draws(estimate.model, values, np.full(size, weight / size)))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,6 +19,7 @@ from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.conversion import as_frame, like_fitted
 from bayescirc.data.piles import is_on
 from bayescirc.diagnostics import goodness, screen
+from bayescirc.diagnostics.contrasts import Levels
 from bayescirc.diagnostics.residuals import residual_warnings
 from bayescirc.inference.landscape import Landscape
 from bayescirc.inference.optimiser import Summit
@@ -27,6 +30,7 @@ from bayescirc.models.parameters import Values, take
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.prepared import is_complete
 from bayescirc.models.regression.rows import Rows
+from bayescirc.output.contrasts import MOST_LEVELS_TOLD, sentences
 from bayescirc.output.display import Digest, key_to
 from bayescirc.results.base import Fit
 from bayescirc.results.point import PointFit
@@ -34,6 +38,8 @@ from bayescirc.results.posterior import PosteriorFit
 
 if TYPE_CHECKING:
     from bayescirc.plots.view import RegressionView
+
+_FLAT_LOGIT = 10.0
 
 
 class RegressionFit(Fit):
@@ -58,9 +64,9 @@ class RegressionFit(Fit):
         Returns
         -------
         DataFrame
-            ``expected``, the interval of probability `prob` for it, the reference's ``kappa``,
-            and the gross share ``delta_u``. The interval runs up from ``lower`` to ``upper``, through 0 if need be. For a pooled
-            group that was not fitted, it covers the population of groups.
+            ``expected``, the interval of probability `prob` for it, the reference's ``kappa`` and
+            the gross share ``delta_u``. The interval runs up from ``lower`` to ``upper``, through 0
+            if need be. For a pooled group that was not fitted, it covers the population of groups.
         """
         require_share("prob", prob)
         frame = self._frame(new)
@@ -74,6 +80,31 @@ class RegressionFit(Fit):
             table.T, frame.index, ["expected", "lower", "upper", "kappa", "delta_u"]
         )
 
+    def contrasts(
+        self, column: str, at: Mapping[str, Any] | None = None, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """Say how the levels of a column differ, for a typical member of any pool.
+
+        Parameters
+        ----------
+        column : str
+            A column that the formulas use.
+        at : dict, optional
+            Values for other columns. By default numbers are at their means, and categories are
+            averaged with equal weights. A list for `column` itself chooses its levels.
+        prob : float
+            The probability of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair of levels and each ``quantity``: ``second`` minus ``first`` for
+            ``"mu"`` and ``"delta_u"``, and the log of their ratio for ``"kappa"``. A ``note`` says
+            why a row has no answer: a level has no direction, or the formula lacks the column.
+        """
+        require_share("prob", prob)
+        return self._levels(column, at).contrasts(prob)
+
     def view(self) -> RegressionView:
         from bayescirc.plots.view import RegressionView
 
@@ -82,7 +113,30 @@ class RegressionFit(Fit):
             problem=self._problem,
             formula=self._describe_formula(),
             expected=self._expected,
+            categories=self._categories,
+            levels=self._levels,
+            sentences=self._sentences,
         )
+
+    def _levels(self, column: str, at: Mapping[str, Any] | None = None) -> Levels:
+        model: Any = self._best.model
+        residuals = model.rows.radians - model.predictors(self._typical, model.rows)[0][0]
+        estimate = None if self.method == "posterior" else self._typical
+        return Levels(self._problem, column, at or {}, self._plausible(4000), residuals, estimate)
+
+    @property
+    def _categories(self) -> list[str]:
+        frame, designs = self._problem.frame, self._problem.formulas.designs.values()
+        columns = dict.fromkeys(column for design in designs for column in design.categories)
+        return [column for column in columns if frame[column].nunique() <= MOST_LEVELS_TOLD]
+
+    @cached_property
+    def _sentences(self) -> list[str]:
+        told: list[str] = []
+        for column in self._categories:
+            with suppress(InputError):  # the other categories have too many combinations
+                told += sentences(self._levels(column))
+        return told
 
     def _frame(self, new: Any) -> pd.DataFrame:
         if new is None:
@@ -135,7 +189,7 @@ class RegressionFit(Fit):
 
     def _reach(self, rows: Rows, centres: Array, prob: float) -> Array:
         """Measure the interval's ends from the centre, so that north does not matter."""
-        parts: list[Any] = self._plausible()
+        parts: list[Any] = self._plausible(self._draws_for_labels)
         weights = np.concatenate([part.weights for part in parts])
         ends = np.empty((2, len(rows)))
         deviates = np.random.default_rng(0).normal(size=len(weights))
@@ -152,8 +206,8 @@ class RegressionFit(Fit):
         return ends
 
     @abstractmethod
-    def _plausible(self) -> list[Draws]:
-        """Return draws that carry the coefficients' uncertainty."""
+    def _plausible(self, count: int) -> list[Draws]:
+        """Return about so many draws that carry the coefficients' uncertainty."""
 
     @property
     def _draws_for_labels(self) -> int:
@@ -184,6 +238,7 @@ class RegressionFit(Fit):
             *digest.lines,
             self._describe_formula(),
             *self._describe_slopes(),
+            *self._sentences,
             *note,
             key_to(table),
         ]
@@ -204,12 +259,20 @@ class RegressionFit(Fit):
 class RegressionPointFit(RegressionFit, PointFit):
     """A regression by ``"ml"`` or ``"map"``."""
 
-    def _plausible(self) -> list[Draws]:
+    @cached_property
+    def _error_root(self) -> Array:
+        model = self._best.model
+        landscape = Landscape(model, "likelihood" if self.method == "ml" else "mode")
+        root = error_root(Summit(landscape, model.coordinates(self._typical)[0], 0.0))
+        # A level without gross rows leaves a line on which the logits could run off for ever.
+        axes, lengths, _ = np.linalg.svd(root, full_matrices=False)
+        logits = (axes * lengths)[model.space.mask("delta_u", "scaled_delta_u_slope")]
+        return axes * lengths * (np.abs(logits) < _FLAT_LOGIT).all(axis=0)
+
+    def _plausible(self, count: int) -> list[Draws]:
         """Draw from the normal approximation at the estimate."""
-        model, size = self._best.model, max(self._draws_for_labels, 1000) // 2
+        model, size, root = self._best.model, max(count, 1000) // 2, self._error_root
         x = model.coordinates(self._typical)[0]
-        summit = Summit(Landscape(model, "likelihood" if self.method == "ml" else "mode"), x, 0.0)
-        root = error_root(summit)
         moves = np.random.default_rng(1).normal(size=(size, root.shape[1])) @ root.T
         moves += 0 if root.any() else np.nan  # no errors is not the same as errors of 0
         values = model.values(x + np.vstack([moves, -moves]))
@@ -219,5 +282,5 @@ class RegressionPointFit(RegressionFit, PointFit):
 class RegressionPosteriorFit(RegressionFit, PosteriorFit):
     """A regression by ``"posterior"``."""
 
-    def _plausible(self) -> list[Draws]:
-        return list(self._classifier.draws)
+    def _plausible(self, count: int) -> list[Draws]:
+        return self._draws(count)
