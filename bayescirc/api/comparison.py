@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.api.fitting import plan_sample
+from bayescirc.api.ranking import loo_warnings, rank_fits, ranks
 from bayescirc.core.circle import signed
 from bayescirc.core.errors import InputError, emit
 from bayescirc.data.conversion import as_angles
@@ -51,6 +52,9 @@ def compare(
 ) -> ModelComparison:
     """Fit several models, by default all eight, and tabulate them. The arguments are `fit`'s.
 
+    Or give a dict of fits of the same rows, by name, and no other argument: they are ranked, the
+    best first, by AIC or by their evidence, with BIC or PSIS-LOO beside it.
+
     Returns
     -------
     DataFrame
@@ -64,6 +68,14 @@ def compare(
     >>> bc.compare(bc.datasets.load("wind"), ["VM", "uVM"], "ml")["loglik"].idxmax()
     'uVM'
     """
+    if isinstance(data, Mapping) and any(isinstance(each, Fit) for each in data.values()):
+        if options or (model, method, unit, missing) != (None, "posterior", None, None):
+            raise InputError("Fits that are made take no options. Give the dict alone.")
+        ranked, warnings = rank_fits(data)
+        table = ModelComparison(ranked)
+        table.fits, table.warnings, table.attrs["title"] = dict(data), warnings, "Fits, best first"
+        emit([text for text in warnings if text.startswith("PSIS-LOO")])
+        return table
     angles = as_angles(data, unit, missing, options.pop("counts", None))
     plan = plan_sample(angles.period, PAPER_MODELS if model is None else model, method, **options)
     fit = replace(plan, options=replace(plan.options, thorough=True)).run_aloud(angles)
@@ -83,10 +95,6 @@ def tabulate(fit: Fit) -> ModelComparison:
     return table
 
 
-def _rank(scores: pd.Series) -> pd.Series:
-    return scores.round(5).rank(method="min").astype(int)
-
-
 def _criteria(fit: PointFit, warnings: list[str]) -> pd.DataFrame:
     estimates = {estimate.model.name: estimate for estimate in fit.view().every_estimate}
     if doubtful := [name for name, e in estimates.items() if e.warnings and name != fit.model]:
@@ -99,8 +107,8 @@ def _criteria(fit: PointFit, warnings: list[str]) -> pd.DataFrame:
         index=fit.weights.index,
         columns=["n_params", "loglik", "aic", "bic"],
     )
-    table.insert(3, "aic_rank", _rank(table["aic"]))
-    return table.assign(bic_rank=_rank(table["bic"]))
+    table.insert(3, "aic_rank", ranks(table["aic"]))
+    return table.assign(bic_rank=ranks(table["bic"]))
 
 
 def _evidence(fit: Fit, warnings: list[str]) -> pd.DataFrame:
@@ -120,16 +128,11 @@ def _evidence(fit: Fit, warnings: list[str]) -> pd.DataFrame:
         )
         if posterior not in view.estimates:  # the fit has warned of those
             warnings += posterior.warnings
-        if score.n_high_k:
-            warnings.append(
-                f"PSIS-LOO is unreliable for {posterior.model.name}: Pareto k is too high (up to "
-                f"{score.max_k:.2f}) at {score.n_high_k} observations, which the model finds very "
-                "surprising. Go by the model probabilities."
-            )
+        warnings += loo_warnings(posterior.model.name, score)
     columns = ["log_evidence", "log_evidence_error", "elpd_loo", "elpd_se", "p_loo", "pareto_k"]
     table = pd.DataFrame(rows, index=fit.weights.index, columns=columns)
     table.insert(0, "weight", fit.weights)
-    table.insert(6, "loo_rank", _rank(-table["elpd_loo"]))
+    table.insert(6, "loo_rank", ranks(-table["elpd_loo"]))
     return table
 
 

@@ -23,6 +23,7 @@ class Loo(NamedTuple):
     p: float
     n_high_k: int
     max_k: float
+    pointwise: Array
 
 
 def to_idata(posterior: Posterior, *, pointwise: bool = True) -> Any:
@@ -53,11 +54,11 @@ def to_idata(posterior: Posterior, *, pointwise: bool = True) -> Any:
     return compat.make_idata(groups)
 
 
-def loo(posterior: Posterior, radians: Array, counts: Array) -> Loo:
+def loo(posterior: Posterior, rows: Any, counts: Array) -> Loo:
     """Leave out one observation at each node, a block of nodes at a time, and weight by counts."""
     quantities, elpd, pareto_k, fitted = _quantities(posterior), [], [], []
-    for nodes in np.array_split(radians, -(-len(radians) // _LOO_BLOCK)):
-        loglik = _log_likelihood(posterior, nodes)
+    for block in blocks(len(rows), 1, _LOO_BLOCK):
+        loglik = _log_likelihood(posterior, rows[block])
         idata = compat.make_idata({"posterior": quantities, "log_likelihood": loglik})
         block_elpd, block_k, good_k = compat.pointwise_loo(idata)
         elpd.append(block_elpd)
@@ -73,6 +74,7 @@ def loo(posterior: Posterior, radians: Array, counts: Array) -> Loo:
         p=float(counts @ np.concatenate(fitted)) - total,
         n_high_k=round(counts[k > good_k].sum()),
         max_k=float(np.fmax.reduce(k)),
+        pointwise=pointwise,
     )
 
 
