@@ -1,4 +1,4 @@
-"""The cuVM posterior as a PyMC user would write it: the baseline for the posterior timings."""
+"""Posteriors as a PyMC user would write them: the baselines for the posterior timings."""
 
 import sys
 from typing import Any
@@ -24,6 +24,27 @@ def sample(radians: np.ndarray, seed: int) -> Any:
                 pm.Uniform.dist(-np.pi, np.pi),
             ],
             observed=np.angle(np.exp(1j * radians)),
+        )
+    return nutpie.sample(nutpie.compile_pymc_model(model), chains=4, seed=seed, progress_bar=False)
+
+
+def recall(error: np.ndarray, size: np.ndarray, person: np.ndarray, seed: int) -> Any:
+    """A kappa and a share of guesses for each set size, which vary from person to person."""
+    shape = person.max() + 1, size.max() + 1
+
+    def by_row(name: str, level: Any, typical_sd: float) -> Any:
+        sd = pm.LogNormal(f"{name}_sd", np.log(typical_sd), 1, shape=shape[1])
+        return (level + sd * pm.Normal(f"{name}_deviate", shape=shape))[person, size]
+
+    with pm.Model() as model:
+        kappa = pm.math.exp(by_row("kappa", pm.Normal("log_kappa", 2.5, 2.5, shape=shape[1]), 0.4))
+        level = pm.math.logit(pm.Beta("delta_u", 1, 4, shape=shape[1]))
+        gross = pm.math.sigmoid(by_row("gross", level, 0.7))
+        pm.Mixture(
+            "error",
+            w=pm.math.stack([1 - gross, gross], axis=1),
+            comp_dists=[pm.VonMises.dist(0, kappa), pm.Uniform.dist(-np.pi, np.pi)],
+            observed=error,
         )
     return nutpie.sample(nutpie.compile_pymc_model(model), chains=4, seed=seed, progress_bar=False)
 

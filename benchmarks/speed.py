@@ -174,7 +174,7 @@ SECTIONS = {
     "samples": lambda: chain(point_fits(), plain_fits(), groups(), ten_million(), posteriors()),
     "shapes": speed_of_models.shapes,
     "series": speed_of_models.series,
-    "regression": speed_of_models.regression,
+    "regression": lambda: chain(speed_of_models.regression(), speed_of_models.recall()),
     "files": files,
     "tricks": speed_of_tricks.rows,
 }

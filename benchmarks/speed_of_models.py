@@ -92,3 +92,19 @@ def regression() -> Iterator[Row]:
     calls = [partial(bc.regress, "y ~ x", sloping(n, 0), "uVM", "ml") for n in (10**6, 10**5)]
     large, small = medians(*calls, rounds=1, warm_up=False)
     yield at_most("uVM by ML, 1,000,000 rows", large, "100,000 rows", small, 12)
+
+
+def recall() -> Iterator[Row]:
+    import handwritten
+
+    frame = pd.read_csv(DATA / "field/vwm_bays2009.csv")
+    frame["error"] = np.angle(np.exp(1j * (frame["response"] - frame["target"])))
+    each = "0 + C(set_size) + (0 + C(set_size)|id)"
+    codes = [pd.factorize(frame[name], sort=True)[0] for name in ("set_size", "id")]
+    ours, theirs = medians(
+        partial(bc.regress, "error ~ 1", frame, "uVM", mu=0, kappa=each, delta_u=each, seed=1),
+        partial(handwritten.recall, frame["error"].to_numpy(), *codes, seed=1),
+        rounds=1,
+        warm_up=False,
+    )
+    yield faster("bmm's model of 7,271 trials", ours, "`pm.Mixture` and nutpie", theirs, 1)

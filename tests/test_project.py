@@ -183,7 +183,7 @@ assert not {"pymc", "pytensor", "arviz", "matplotlib"} & set(sys.modules)
 
 def test_notebooks_have_clean_outputs():
     notebooks = sorted((ROOT / "notebooks").glob("*.ipynb"))
-    assert len(notebooks) == 10
+    assert len(notebooks) == 11
     for path in notebooks:
         cells = [
             c
