@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescirc.core import compat
-from bayescirc.core.circle import TWO_PI, Array, first_angle, signed, unwrap
+from bayescirc.core.circle import Array, signed, unwrap
 from bayescirc.core.errors import emit
 from bayescirc.laws.law import blocks
 from bayescirc.models.estimates import Posterior
@@ -15,6 +15,7 @@ from bayescirc.models.parameters import take
 
 MAX_POINTWISE = 50_000_000
 _LOO_BLOCK = 500
+_DIMS = ("chain", "draw", "row", "coordinate")
 
 
 class Loo(NamedTuple):
@@ -37,9 +38,8 @@ def to_idata(posterior: Posterior, *, pointwise: bool = True) -> Any:
         return compat.make_idata(groups)
     problem = posterior.model.problem
     rows = {"row": problem.fitted}
-    groups["observed_data"] = xr.Dataset(
-        {"angle": ("row", problem.angles.values[rows["row"]])}, rows
-    )
+    observed = problem.observed
+    groups["observed_data"] = xr.Dataset({"angle": (_DIMS[2:][: observed.ndim], observed)}, rows)
     if posterior.stats["lp"].size * problem.n <= MAX_POINTWISE:
         groups["log_likelihood"] = _log_likelihood(posterior, problem.rows).assign_coords(rows)
         groups["posterior_predictive"] = _predictive(posterior).assign_coords(rows)
@@ -99,13 +99,10 @@ def _log_likelihood(posterior: Posterior, rows: Any) -> Any:
 
 
 def _predictive(posterior: Posterior) -> Any:
-    """Simulate from each draw, in the turn in which the data are written."""
     model, rng = posterior.model, np.random.default_rng(0)
-    angles, parts = model.problem.angles, blocks(posterior.stats["lp"].size, model.problem.n)
-    radians = np.concatenate([model.simulate(take(posterior.values, part), rng) for part in parts])
-    low = first_angle(angles.radians[model.problem.fitted])
-    radians -= TWO_PI * np.floor((radians - low) / TWO_PI)
-    return _by_draw(posterior, {"angle": angles.from_radians(radians).round(12) + 0.0})
+    parts = blocks(posterior.stats["lp"].size, model.problem.n)
+    drawn = np.concatenate([model.simulate(take(posterior.values, part), rng) for part in parts])
+    return _by_draw(posterior, {"angle": model.problem.as_given(drawn).round(12) + 0.0})
 
 
 def _by_draw(posterior: Posterior, arrays: dict[str, np.ndarray]) -> Any:
@@ -113,7 +110,7 @@ def _by_draw(posterior: Posterior, arrays: dict[str, np.ndarray]) -> Any:
 
     chains, draws = posterior.shape
     variables = {
-        name: (("chain", "draw", "row")[: a.ndim + 1], a.reshape(chains, draws, *a.shape[1:]))
+        name: (_DIMS[: a.ndim + 1], a.reshape(chains, draws, *a.shape[1:]))
         for name, a in arrays.items()
     }
     return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(draws)})

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core import xp
-from bayescirc.core.circle import Array
+from bayescirc.core.circle import TWO_PI, Array, first_angle
 from bayescirc.data.angles import Angles
 from bayescirc.data.heaps import Heaps
 from bayescirc.laws.contaminated import normalise
@@ -78,6 +78,16 @@ class Problem(ABC):
     def rows(self) -> Any:
         """Those rows, as `Model.data` takes them."""
         return self.angles.radians[self.fitted]
+
+    @property
+    def observed(self) -> Array:
+        """Those rows, as they were given."""
+        return self.angles.values[self.fitted]
+
+    def as_given(self, drawn: Array) -> Array:
+        """Write simulated rows in the data's unit, and in the turn in which the data are."""
+        low = first_angle(self.angles.radians[self.fitted])
+        return self.angles.from_radians(drawn - TWO_PI * np.floor((drawn - low) / TWO_PI))
 
     @cached_property
     def n(self) -> int:

@@ -344,6 +344,10 @@ class Fit(Displayed, ABC):
     @abstractmethod
     def _draws(self) -> list[Draws]: ...
 
+    @abstractmethod
+    def _plausible(self, count: int) -> list[Draws]:
+        """Return about so many draws that carry the parameters' uncertainty."""
+
     @property
     @abstractmethod
     def _typical(self) -> Values:

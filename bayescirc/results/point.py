@@ -9,12 +9,16 @@ import numpy as np
 
 from bayescirc.classifier import Draws
 from bayescirc.core.circle import Array
+from bayescirc.inference.landscape import Landscape
+from bayescirc.inference.optimiser import Summit
+from bayescirc.inference.point import error_root
 from bayescirc.models.estimates import PointEstimate
 from bayescirc.models.parameters import Scale, Values
 from bayescirc.output.display import Digest
 from bayescirc.results.base import Fit
 
 _METHOD_NAMES = {"em": "EM", "ml": "maximum likelihood", "map": "its posterior mode"}
+_FLAT_LOGIT = 10.0
 
 
 class PointFit(Fit):
@@ -62,6 +66,25 @@ class PointFit(Fit):
 
     def _draws(self) -> list[Draws]:
         return [Draws(self._best.model, self._best.values, np.ones(1))]
+
+    @cached_property
+    def _error_root(self) -> Array:
+        model = self._best.model
+        landscape = Landscape(model, "likelihood" if self.method == "ml" else "mode")
+        root = error_root(Summit(landscape, model.coordinates(self._typical)[0], 0.0))
+        # A level without gross rows leaves a line on which the logits could run off for ever.
+        axes, lengths, _ = np.linalg.svd(root, full_matrices=False)
+        logits = (axes * lengths)[model.space.mask("delta_u", "scaled_delta_u_slope")]
+        return axes * lengths * (np.abs(logits) < _FLAT_LOGIT).all(axis=0)
+
+    def _plausible(self, count: int) -> list[Draws]:
+        """Draw from the normal approximation at the estimate."""
+        model, size, root = self._best.model, max(count, 1000) // 2, self._error_root
+        x = model.coordinates(self._typical)[0]
+        moves = np.random.default_rng(1).normal(size=(size, root.shape[1])) @ root.T
+        moves += 0 if root.any() else np.nan  # no errors is not the same as errors of 0
+        values = model.values(x + np.vstack([moves, -moves]))
+        return [Draws(model, values, np.full(2 * size, 0.5 / size))]
 
     @property
     def _typical(self) -> Values:

@@ -100,15 +100,18 @@ class PosteriorFit(Fit):
                 f"Ask for at most {_LARGEST_PREDICTIVE // n} draws."
             )
         chosen = rng.choice(len(self._estimates), draws, p=None if from_prior else self._weights)
-        radians = np.empty((draws, n))
+        drawn = []
         for index in np.unique(chosen):
-            estimate, size = self._estimates[index], int((rows := chosen == index).sum())
+            estimate, size = self._estimates[index], int((chosen == index).sum())
             if from_prior:
                 values = estimate.model.values(estimate.model.space.draw_prior(size, rng))
             else:
                 values = take(estimate.values, rng.choice(estimate.stats["lp"].size, size))
-            radians[rows] = estimate.model.simulate(values, rng)
-        return self.data.direction(radians)
+            drawn.append(estimate.model.simulate(values, rng))
+        return self._as_shown(np.concatenate(drawn)[chosen.argsort(kind="stable").argsort()])
+
+    def _as_shown(self, drawn: Array) -> Array:
+        return self.data.direction(drawn)
 
     def _log_score(self, estimate: Posterior) -> float:
         return estimate.log_evidence
@@ -130,6 +133,9 @@ class PosteriorFit(Fit):
                 values = take(estimate.values, np.linspace(0, available - 1, size).astype(int))
                 parts.append(Draws(estimate.model, values, np.full(size, weight / size)))
         return parts
+
+    def _plausible(self, count: int) -> list[Draws]:
+        return self._draws(count)
 
     def _comparable(self, estimate: Posterior) -> Values:
         """Return a model's draws so that each quantity means what it does in the others."""

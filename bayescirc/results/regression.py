@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayescirc.classifier import Draws, weighted_quantiles
+from bayescirc.classifier import weighted_quantiles
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, emit, require_share
 from bayescirc.data.angles import Angles, unit_label
@@ -21,9 +20,6 @@ from bayescirc.data.piles import is_on
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.diagnostics.contrasts import Levels
 from bayescirc.diagnostics.residuals import residual_warnings
-from bayescirc.inference.landscape import Landscape
-from bayescirc.inference.optimiser import Summit
-from bayescirc.inference.point import error_root
 from bayescirc.laws.law import blocks
 from bayescirc.models.formula.covariates import column_of, select
 from bayescirc.models.parameters import Values, take
@@ -38,8 +34,6 @@ from bayescirc.results.posterior import PosteriorFit
 
 if TYPE_CHECKING:
     from bayescirc.plots.view import RegressionView
-
-_FLAT_LOGIT = 10.0
 
 
 class RegressionFit(Fit):
@@ -205,10 +199,6 @@ class RegressionFit(Fit):
             )
         return ends
 
-    @abstractmethod
-    def _plausible(self, count: int) -> list[Draws]:
-        """Return about so many draws that carry the coefficients' uncertainty."""
-
     @property
     def _draws_for_labels(self) -> int:
         return int(np.clip(4e6 / self._problem.n, 100, 4000))
@@ -259,28 +249,6 @@ class RegressionFit(Fit):
 class RegressionPointFit(RegressionFit, PointFit):
     """A regression by ``"ml"`` or ``"map"``."""
 
-    @cached_property
-    def _error_root(self) -> Array:
-        model = self._best.model
-        landscape = Landscape(model, "likelihood" if self.method == "ml" else "mode")
-        root = error_root(Summit(landscape, model.coordinates(self._typical)[0], 0.0))
-        # A level without gross rows leaves a line on which the logits could run off for ever.
-        axes, lengths, _ = np.linalg.svd(root, full_matrices=False)
-        logits = (axes * lengths)[model.space.mask("delta_u", "scaled_delta_u_slope")]
-        return axes * lengths * (np.abs(logits) < _FLAT_LOGIT).all(axis=0)
-
-    def _plausible(self, count: int) -> list[Draws]:
-        """Draw from the normal approximation at the estimate."""
-        model, size, root = self._best.model, max(count, 1000) // 2, self._error_root
-        x = model.coordinates(self._typical)[0]
-        moves = np.random.default_rng(1).normal(size=(size, root.shape[1])) @ root.T
-        moves += 0 if root.any() else np.nan  # no errors is not the same as errors of 0
-        values = model.values(x + np.vstack([moves, -moves]))
-        return [Draws(model, values, np.full(2 * size, 0.5 / size))]
-
 
 class RegressionPosteriorFit(RegressionFit, PosteriorFit):
     """A regression by ``"posterior"``."""
-
-    def _plausible(self, count: int) -> list[Draws]:
-        return self._draws(count)

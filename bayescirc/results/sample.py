@@ -23,6 +23,7 @@ from bayescirc.models.sample import SampleProblem
 from bayescirc.models.sample.modes import ModesModel, name_of, numbered_like
 from bayescirc.output.display import Digest, key_to
 from bayescirc.results.base import Fit
+from bayescirc.results.modal import Modal
 from bayescirc.results.orientation import Orientation
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from bayescirc.plots.view import SampleView
 
 
-class SampleFit(Fit):
+class SampleFit(Modal, Fit):
     """A fit of independent angles, whose labels depend on nothing but the angle."""
 
     _problem: SampleProblem
@@ -54,17 +55,6 @@ class SampleFit(Fit):
             for name in ("mu", "kappa", "weight")
         }
         return pd.DataFrame(columns).rename_axis("mode")
-
-    @property
-    def p_modes(self) -> pd.Series:
-        """The probability of each count of modes; for a point method, its Akaike weight.
-
-        A count that was excluded, and so not weighed, has NaN.
-        """
-        counts = [estimate.model.structure.modes for estimate in self._estimates]
-        found = pd.Series(self._weights, name="probability").groupby(counts).sum()
-        offered = self._problem.mode_counts or found.index
-        return found.reindex(offered).rename_axis("modes")
 
     def regions(self) -> pd.DataFrame:
         """List the arcs that get each label. Each runs up from ``start``, maybe through 0."""
@@ -142,14 +132,7 @@ class SampleFit(Fit):
         return angles, table, {"mode": pd.arrays.IntegerArray(modes, ~has_mode)}
 
     def _extend(self, digest: Digest) -> Digest:
-        if len(self._problem.mode_counts) < 2:
-            of_modes = screen.mode_hint(self._classifier)
-        else:
-            odds = ", ".join(
-                f"{count} ({'excluded' if np.isnan(p) else f'{p:.2f}'})"
-                for count, p in self.p_modes.items()
-            )
-            of_modes = [f"Number of modes, with its weight: {odds}"]
+        of_modes = self._describe_counts() or screen.mode_hint(self._classifier)
         answer = self._orientation.sentence(may_fit=False)
         return replace(digest, lines=[*digest.lines, *of_modes, answer, key_to(digest.tables[""])])
 
@@ -203,7 +186,4 @@ class SamplePosteriorFit(SampleFit, PosteriorFit):
         return numbered_like(estimate.values, self._typical)
 
     def _eligible(self) -> Sequence[Any]:
-        if len(self._problem.mode_counts) < 2:
-            return self._estimates
-        count = self.p_modes.idxmax()
-        return [estimate for estimate in self._estimates if estimate.model.structure.modes == count]
+        return self._of_likeliest_count()

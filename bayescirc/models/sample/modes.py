@@ -46,6 +46,13 @@ def name_of(quantity: str, mode: int) -> str:
     return f"{quantity}[{mode}]" if mode else quantity
 
 
+def has_valley(log_density: Array, depth: float = _VALLEY) -> np.ndarray:
+    """Along the last axis, find a point that lies well below the highest on each side of it."""
+    left, right = (np.maximum.accumulate(log_density[..., ::way], -1) for way in (1, -1))
+    rim = np.minimum(left, right[..., ::-1])
+    return np.asarray((log_density < math.log(depth) + rim).any(axis=-1))
+
+
 class ModesModel(SampleModel):
     """The values ``mu``, ``kappa`` and ``weight`` have a last axis of modes, the largest first."""
 
@@ -155,9 +162,7 @@ class ModesModel(SampleModel):
         gaps = np.diff(peaks, append=peaks[:, :1] + 2 * np.pi)
         between = peaks[..., None] + gaps[..., None] * np.linspace(0, 1, 13)
         density = law.components(between.reshape(len(peaks), -1))[0].reshape(between.shape)
-        from_left, from_right = (np.maximum.accumulate(density[..., ::way], -1) for way in (1, -1))
-        rim = np.minimum(from_left, from_right[..., ::-1])
-        return np.asarray((density < math.log(valley) + rim).any(axis=-1).all(axis=-1))
+        return has_valley(density, valley).all(axis=-1)
 
     def memberships(self, values: Values, radians: Array) -> Array:
         """Return the probability of each mode, and then of gross, under one draw."""
