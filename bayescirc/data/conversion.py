@@ -14,6 +14,7 @@ from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.data.angles import LARGEST_RADIAN, MAX_ANGLES, Angles, Unit, parse_unit, unit_label
 from bayescirc.data.codes import find_codes, largest_angle
 from bayescirc.data.column import Column, Hints, choose_unit, contradicts, dropped_warning
+from bayescirc.data.directions import Directions
 from bayescirc.data.units import unit_in_cell
 
 _WRITTEN = (str, datetime.date, datetime.time, datetime.timedelta)
@@ -53,6 +54,10 @@ def as_frame(table: Any, function: str) -> pd.DataFrame:
 
 def convert(data: Any, unit: Any, missing: Any) -> tuple[Angles, bool]:
     """Wrap any accepted input and mark its codes. Also tell if its unit is more than a default."""
+    if isinstance(data, Directions):
+        raise InputError(
+            "This is not offered for directions in space. Use bc.fit or bc.fit_groups."
+        )
     given = None if unit is None else parse_unit(unit)
     if isinstance(data, Angles):
         if given not in (None, data.unit):
