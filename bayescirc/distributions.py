@@ -29,6 +29,12 @@ def _is_used(parameter: Any) -> bool:
     return isinstance(parameter, Variable) or bool(np.any(parameter))
 
 
+def eta_for(delta_c: Any, eta: Any) -> Any:
+    if eta is None and _is_used(delta_c):
+        raise InputError("delta_c needs eta, the factor by which mild anomalies lose kappa.")
+    return 1.0 if eta is None else eta
+
+
 class _ContaminatedRV(SymbolicRandomVariable):
     extended_signature = "[rng],[size],(),(),(),(),(),()->[rng],()"
     family: ClassVar[Family]
@@ -70,12 +76,7 @@ class _Contaminated(CircularContinuous):
                 f"{cls.__name__} has no anomalies. For delta_u or delta_c, use "
                 f"bc.Contaminated{cls.__name__}."
             )
-        if eta is None:
-            if _is_used(delta_c):
-                raise InputError(
-                    "delta_c needs eta, the factor by which mild anomalies lose kappa."
-                )
-            eta = 1.0
+        eta = eta_for(delta_c, eta)
         # PyTensor would store a round Python number in single precision or as a small integer.
         params = [
             pt.as_tensor(p).astype("float64") for p in (mu, kappa, delta_u, delta_c, eta, skew)
