@@ -1,0 +1,78 @@
+"""Directions in space, prepared for their models."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core import sphere
+from bayescirc.core.circle import Array
+from bayescirc.core.errors import InputError
+from bayescirc.data.angles import Angles
+from bayescirc.data.directions import Directions
+from bayescirc.data.sample import MIN_ANGLES
+from bayescirc.models.base import Problem
+from bayescirc.models.priors import Priors
+
+_SKETCH_SIZE, _PLACES = 1000, 200
+
+
+class PreparedSphere(Problem):
+    """The covariates are the table of the directions, whose coordinates have the `names`."""
+
+    rows: Array = None  # type: ignore[assignment]  # an attribute, which a replicate replaces
+
+    def __init__(
+        self,
+        angles: Angles,
+        priors: Priors,
+        covariates: pd.DataFrame,
+        *,
+        names: Sequence[str],
+        axes: bool,
+        least_share: float = 0.0,
+        mode_counts: Sequence[int] = (),
+    ) -> None:
+        super().__init__(angles, priors, covariates)
+        given = Directions(axes=axes or None, **{name: covariates[name] for name in names})
+        given.name, given.notes, given.warnings = str(angles.name), angles.notes, angles.warnings
+        self.directions = given.beside(covariates.drop(columns=[*names]))
+        self.notation, self.axes = given.notation, axes
+        self.least_share, self.mode_counts = least_share, [*mode_counts]
+        self.rows = given.vectors[self.fitted]
+        if self.n < MIN_ANGLES:
+            raise InputError(f"Only {self.n} rows have a direction, and a fit needs {MIN_ANGLES}.")
+        if sphere.between(self.rows, self.rows[0], as_axes=axes).max() < 1e-9:
+            raise InputError("All the directions are the same. Check the columns.")
+
+    def settings(self) -> dict[str, Any]:
+        kept = {name: getattr(self, name) for name in ("axes", "least_share", "mode_counts")}
+        return kept | {"names": self.notation.names}
+
+    def as_given(self, drawn: Array) -> Array:
+        return self.notation.columns(drawn)
+
+    @property
+    def observed(self) -> Array:
+        return self.directions.table[[*self.notation.names]].to_numpy()[self.fitted]
+
+    @cached_property
+    def sketch(self) -> Array:
+        if self.n <= _SKETCH_SIZE:
+            return self.rows
+        return self.rows[np.random.default_rng(0).choice(self.n, _SKETCH_SIZE, replace=False)]
+
+    @cached_property
+    def globe(self) -> Array:
+        """Axes for the modes' longitudes and heights, with the poles far from any cluster."""
+        turns = np.arange(_PLACES) * np.pi * (3 - 5**0.5)
+        places = sphere.from_angles(turns, np.arcsin(np.linspace(0, 1, _PLACES)))
+        # From the data's own axes, so that they turn with the data.
+        own = np.linalg.eigh(self.sketch.T @ self.sketch)[1].T[::-1]
+        places = places @ sphere.towards(own, self.sketch[0])
+        pole = places[((places @ self.sketch.T) ** 8).sum(axis=1).argmin()]
+        return np.vstack([sphere.tangents(pole), pole])
