@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.api.fitting import plan_sample
-from bayescirc.api.ranking import loo_warnings, rank_fits, ranks
+from bayescirc.api.ranking import are_in_one_space, loo_warnings, rank_fits, ranks
+from bayescirc.api.sphere import plan_sphere
 from bayescirc.core.circle import signed
 from bayescirc.core.errors import InputError, emit
 from bayescirc.data.conversion import as_angles
+from bayescirc.data.directions import Directions
 from bayescirc.diagnostics.inference_data import loo
 from bayescirc.laws.structure import PAPER_MODELS
 from bayescirc.models.estimates import Posterior
@@ -76,9 +78,15 @@ def compare(
         table.fits, table.warnings, table.attrs["title"] = dict(data), warnings, "Fits, best first"
         emit([text for text in warnings if text.startswith("PSIS-LOO")])
         return table
-    angles = as_angles(data, unit, missing, options.pop("counts", None))
-    plan = plan_sample(angles.period, PAPER_MODELS if model is None else model, method, **options)
-    fit = replace(plan, options=replace(plan.options, thorough=True)).run_aloud(angles)
+    if isinstance(data, Directions):
+        given: Any = data.azimuths(), data.table
+        model = model or [name for name in PAPER_MODELS if "VM" in name]
+        plan = plan_sphere(data, model, method, unit=unit, missing=missing, **options)
+    else:
+        given = (as_angles(data, unit, missing, options.pop("counts", None)),)
+        model = [*PAPER_MODELS] if model is None else model
+        plan = plan_sample(given[0].period, model, method, **options)
+    fit = replace(plan, options=replace(plan.options, thorough=True)).run_aloud(*given)
     table = tabulate(fit)
     emit(table.warnings[len(fit.warnings) :])
     return table
@@ -190,6 +198,7 @@ def compare_fits(first: Fit, second: Fit) -> FitComparison:
         a.unit != b.unit
         or not np.array_equal(np.isnan(a.values), np.isnan(b.values))
         or np.nanmax(np.abs(signed(a.radians - b.radians))) > 1e-9
+        or not are_in_one_space(first, second)
     ):
         raise InputError(
             "The two fits are of different data. Fit both to the same rows, in one unit."
@@ -206,7 +215,8 @@ def compare_fits(first: Fit, second: Fit) -> FitComparison:
     both, counts = np.minimum(rows, columns) >= 0, np.zeros([len(kind) for kind in kinds], int)
     np.add.at(counts, (rows[both], columns[both]), 1)
     apart = both & (rows != columns)
-    differing = {"angle": a.values[apart]}
+    given = labels[names[0]].loc[:, :"p_regular"].iloc[:, :-1]
+    differing = {name: column.array[apart] for name, column in given.items()}
     for column in ("label", "p_anomaly"):
         differing |= {f"{column}_{name}": t[column].array[apart] for name, t in labels.items()}
     return FitComparison(

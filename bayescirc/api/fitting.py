@@ -5,14 +5,22 @@ from __future__ import annotations
 from typing import Any, Literal, Unpack, overload
 
 from bayescirc.api.plan import Keywords, Models, Plan, check_keywords, refuse_em
+from bayescirc.api.sphere import plan_sphere
 from bayescirc.core.errors import InputError, require_share
 from bayescirc.data.conversion import as_angles
+from bayescirc.data.directions import Directions
 from bayescirc.data.sample import check_mu, check_resolution
 from bayescirc.inference.options import Options, PointMethod
 from bayescirc.laws.structure import get_structures
 from bayescirc.models.priors import Priors
 from bayescirc.models.sample import SampleProblem
-from bayescirc.results import SamplePointFit, SamplePosteriorFit
+from bayescirc.results import (
+    Fit,
+    SamplePointFit,
+    SamplePosteriorFit,
+    SpherePointFit,
+    SpherePosteriorFit,
+)
 
 _LEAST_SHARE = 0.1
 
@@ -21,10 +29,14 @@ class _Keywords(Keywords, total=False):
     counts: Any
     mu: float | None
     modes: int | str
-    min_mode_share: float
+    min_mode_share: float | None
     skew: bool | str
 
 
+@overload
+def fit(  # type: ignore[overload-overlap]
+    data: Directions, model: Models = ..., method: str = ..., **options: Unpack[_Keywords]
+) -> SpherePointFit | SpherePosteriorFit: ...
 @overload
 def fit(
     data: Any, model: Models = ..., method: Literal["posterior"] = ..., **options: Unpack[_Keywords]
@@ -50,7 +62,7 @@ def fit(
     counts: Any = None,
     mu: float | None = None,
     modes: int | str = 1,
-    min_mode_share: float = _LEAST_SHARE,
+    min_mode_share: float | None = None,
     skew: bool | str = False,
     priors: Priors | str | None = None,
     seed: Any = None,
@@ -59,13 +71,14 @@ def fit(
     chains: int = 4,
     target_accept: float | None = None,
     progressbar: bool = True,
-) -> SamplePointFit | SamplePosteriorFit:
+) -> Fit:
     """Fit contaminated circular models to a sample of angles.
 
     Parameters
     ----------
-    data : Angles, list, ndarray, Series or DataArray
+    data : Angles, Directions, list, ndarray, Series or DataArray
         The angles: numbers, or text such as compass points and times. NaN is kept as a missing row.
+        For `Directions` in space, VM is the von Mises-Fisher, and ``"auto"`` is VM and uVM.
     model : str or list of str
         ``"VM"``, ``"uVM"``, ``"cVM"``, ``"cuVM"``, the same with ``WN`` or ``WC``, a list of
         these, or ``"auto"`` for the four VM models. The posterior averages several models; a point
@@ -87,9 +100,9 @@ def fit(
     modes : int, "axial" or "auto"
         How many directions are regular. ``"axial"`` is two opposite ones, and ``"auto"`` weighs
         one to four by their evidence.
-    min_mode_share : float
+    min_mode_share : float, optional
         The least share of the angles that are not gross which a mode must hold. A smaller cluster
-        stays anomalous.
+        stays anomalous. By default 0.1, or 0.05 in space.
     skew : bool or "auto"
         Whether the reference may lean to one side. ``"auto"`` averages with and without.
     priors : Priors or "flat", optional
@@ -117,25 +130,17 @@ def fit(
     >>> round(bc.fit([358, 359, 1, 2], "VM", "ml", unit="degrees").params["mu"], 6)
     0.0
     """
+    options: dict[str, Any] = {"resolution": resolution, "mu": mu, "skew": skew, "priors": priors}
+    options |= {"modes": modes, "min_mode_share": min_mode_share, "seed": seed, "draws": draws}
+    options |= {"tune": tune, "chains": chains, "target_accept": target_accept}
+    options |= {"progressbar": progressbar}
+    if isinstance(data, Directions):
+        plan = plan_sphere(
+            data, model, method, unit=unit, missing=missing, counts=counts, **options
+        )
+        return plan.run_aloud(data.azimuths(), data.table)
     angles = as_angles(data, unit, missing, counts)
-    plan = plan_sample(
-        angles.period,
-        model,
-        method,
-        resolution=resolution,
-        mu=mu,
-        modes=modes,
-        min_mode_share=min_mode_share,
-        skew=skew,
-        priors=priors,
-        seed=seed,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        target_accept=target_accept,
-        progressbar=progressbar,
-    )
-    return plan.run_aloud(angles)
+    return plan_sample(angles.period, model, method, **options).run_aloud(angles)
 
 
 def plan_sample(
@@ -147,7 +152,7 @@ def plan_sample(
     mu: Any = None,
     modes: Any = 1,
     skew: Any = False,
-    min_mode_share: Any = _LEAST_SHARE,
+    min_mode_share: Any = None,
     **options: Any,
 ) -> Plan:
     """Check the options of `fit`, for data whose full turn is `period`."""
@@ -164,6 +169,7 @@ def plan_sample(
     if modes != 1:
         if mu is not None:
             raise InputError("A known mu is offered for one mode alone. Leave mu or modes out.")
+        min_mode_share = _LEAST_SHARE if min_mode_share is None else min_mode_share
         require_share("min_mode_share", min_mode_share)
         structures = tuple(s for s in structures if s.modes * min_mode_share < 1)
         if not structures:

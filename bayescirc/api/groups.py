@@ -17,6 +17,7 @@ from bayescirc.api.plan import Plan
 from bayescirc.api.regression import covariates_for, plan_regression
 from bayescirc.api.sensors import as_readings, plan_sensors, read_sensors
 from bayescirc.api.series import plan_series
+from bayescirc.api.sphere import plan_sphere
 from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.core.executors import (
     WorkerLost,
@@ -28,6 +29,7 @@ from bayescirc.core.executors import (
 from bayescirc.core.progress import progress_bar
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame, convert
+from bayescirc.data.directions import Directions
 from bayescirc.models.series.columns import columns_of_series, series_frame
 from bayescirc.results import Fit, GroupFits
 
@@ -63,8 +65,8 @@ def fit_groups(
     ----------
     frame : DataFrame
         The table, of pandas or polars.
-    column : label or Angles
-        The column of angles, or an `Angles` with one value per row of `frame`. With a list of
+    column : label, Angles or Directions
+        The column of angles, or `Angles` or `Directions` with the rows of `frame`. With a list of
         columns, or with `sensor`, each group is fitted as `fit_sensors` does.
     by : label, array or list of these
         The columns, index levels or keys for each row that define the groups.
@@ -100,9 +102,17 @@ def fit_groups(
     options = {k: v for k, v in options.items() if v is not None or k not in ("kappa", "delta_u")}
     are_sensors = isinstance(column, list) or sensor is not None
     columns = read_sensors(frame, column, sensor, unit, missing) if are_sensors else []
-    angles = columns[0] if are_sensors else _whole_column(frame, column, unit, missing)
+    own = column.azimuths() if isinstance(column, Directions) else column
+    angles = columns[0] if are_sensors else _whole_column(frame, own, unit, missing)
     covariates: pd.DataFrame | None
-    if are_sensors:
+    if isinstance(column, Directions):
+        if series or on is not None or time is not None:
+            raise InputError(
+                "Directions in space are fitted as samples. Leave series, time and on out."
+            )
+        plan = plan_sphere(column, model, method, unit=unit, missing=missing, **options)
+        covariates = column.table.set_axis(frame.index)
+    elif are_sensors:
         if model != "auto" or on is not None or series:
             raise InputError("Sensors have one model. Leave model, on and series out.")
         plan = plan_sensors(angles.period, method, **options)

@@ -11,7 +11,7 @@ import pandas as pd
 from bayescirc.core.errors import InputError
 from bayescirc.diagnostics.inference_data import Loo, loo
 from bayescirc.inference.options import model_weights
-from bayescirc.results import Fit, PointFit
+from bayescirc.results import Fit, PointFit, SphereFit
 
 
 def rank_fits(fits: Mapping[Any, Any]) -> tuple[pd.DataFrame, list[str]]:
@@ -40,6 +40,14 @@ def loo_warnings(name: str, score: Loo) -> list[str]:
     return [warning] * bool(score.n_high_k)
 
 
+def are_in_one_space(first: Fit, second: Fit) -> bool:
+    """Tell whether both are of angles, or else both of the same directions in space."""
+    if not (isinstance(first, SphereFit) and isinstance(second, SphereFit)):
+        return not (isinstance(first, SphereFit) or isinstance(second, SphereFit))
+    own, other = first.directions.vectors, second.directions.vectors
+    return own.shape == other.shape and np.allclose(own, other, equal_nan=True)
+
+
 def _why_incomparable(first: Fit, second: Fit) -> str:
     models = [fit.view().classifier.model for fit in (first, second)]
     a, b = (model.problem for model in models)
@@ -47,6 +55,8 @@ def _why_incomparable(first: Fit, second: Fit) -> str:
         return f"they are by {first.method} and by {second.method}. Fit both by one method"
     if type(a) is not type(b) and not all(model.rows_are_independent for model in models):
         return f"the densities of a {a.kind} and a {b.kind} fit are of different things"
+    if not are_in_one_space(first, second):
+        return "they are of different directions, or one is per radian and one per steradian"
     own, other = (p.angles.radians[p.fitted] for p in (a, b))
     if own.shape != other.shape:
         return (

@@ -19,13 +19,18 @@ def most_anomalous(
     if len(rows) > count:
         rows = rows[candidates[rows] <= np.partition(candidates[rows], count)[count]]
     table = labels.iloc[rows]
-    mean = data.direction(np.angle(np.nanmean(np.exp(1j * data.radians))))
-    distance = np.abs(signed(table["angle"] - table.get("expected", mean), data.period))
+    if "distance" in table:  # directions in space, whose own columns come first
+        distance, given = table["distance"], [*table.loc[:, :"p_regular"]][:-1]
+    else:
+        mean = data.direction(np.angle(np.nanmean(np.exp(1j * data.radians))))
+        distance = np.abs(signed(table["angle"] - table.get("expected", mean), data.period))
+        given = ["angle"]
     order = np.lexsort((-distance, candidates[rows]))[:count]
     columns = [
         "group",
         "sensor",
-        "angle",
+        *given,
+        "distance",
         "expected",
         "residual",
         "label",

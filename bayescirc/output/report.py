@@ -31,6 +31,7 @@ from bayescirc.plots.view import (
     SampleView,
     SensorsView,
     SeriesView,
+    SphereView,
     Viewed,
     view_of,
 )
@@ -57,13 +58,14 @@ _CAPTIONS = {
     "dots": "Each angle in order.",
     "probabilities": "The probability of each label, by angle.",
     "density": "The fit over the data. Bars that end outside the band are a sign of misfit.",
+    "net": "The directions by label, with the mean of each mode.",
     "curve": "The expected direction. Rows in the band are regular.",
     "groups": "The groups side by side, with 95% intervals.",
     "residuals": "Each row's distance from its expected direction.",
     "timeline": "The readings in time, by label. Shading marks the longer episodes.",
     "lanes": "Each sensor against the consensus. Dots are medians; shading marks the episodes.",
 }
-_SIZES = {"circle": (4.8, 5.0), "timeline": (9.0, 3.9), "groups": (9.0, 5.0)}
+_SIZES = {"circle": (4.8, 5.0), "net": (4.8, 5.4), "timeline": (9.0, 3.9), "groups": (9.0, 5.0)}
 
 Sections = dict[str, str]
 
@@ -140,8 +142,13 @@ def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) 
         **opening,
         "Most anomalous rows": _most_anomalous(labels, fit.data, series.time if series else None),
         "Modes": _table(view.modes.reset_index())
-        if isinstance(view, SampleView) and len(view.modes) > 1
+        if isinstance(view, SampleView | SphereView) and len(view.modes) > 1
         else "",
+        **{
+            caption: table_html(table)
+            for caption, table in digest.tables.items()
+            if "Fisher" in caption
+        },
         "Arcs": _table(view.regions()) if isinstance(view, SampleView) else "",
         "What was read": _paragraphs(
             [*repr(fit.data).splitlines(), f"Fitted: {view.description}."]

@@ -6,7 +6,14 @@ import pandas as pd
 
 from bayescirc.diagnostics.goodness import GoodnessOfFit
 from bayescirc.diagnostics.screen import POOR_FIT, mode_hint, too_few_regular
-from bayescirc.plots.view import FitView, RegressionView, SampleView, SensorsView, SeriesView
+from bayescirc.plots.view import (
+    FitView,
+    RegressionView,
+    SampleView,
+    SensorsView,
+    SeriesView,
+    SphereView,
+)
 
 _MEANINGS = {
     "mild": "Mild anomalies point the usual way, but scatter more than regular angles.",
@@ -16,21 +23,22 @@ _MEANINGS = {
 
 
 def of_labels(labels: pd.DataFrame, fdr: float | None) -> list[str]:
+    rows = "angles" if "angle" in labels else "directions"
     counts = labels["label"].value_counts(sort=False)
     total, found = counts.sum(), counts.drop("regular")[lambda count: count > 0]
     kinds = " and ".join(f"{count:,} {label}" for label, count in found.items())
-    sentences = [f"None of the {total:,} angles looks anomalous."]
+    sentences = [f"None of the {total:,} {rows} looks anomalous."]
     if len(found):
         percent = float(f"{100 * found.sum() / total:.2g}")
         sentences = [
-            f"{found.sum():,} of the {total:,} angles ({percent:g}%) "
+            f"{found.sum():,} of the {total:,} {rows} ({percent:g}%) "
             f"{'looks' if found.sum() == 1 else 'look'} anomalous: {kinds}.",
             " ".join(_MEANINGS[label] for label in found.index),
         ]
     if too_few_regular(counts["regular"], total - counts.get("stuck", 0)):
         sentences.insert(0, "These labels should not be used: under a quarter of them are regular.")
     if "uncertain" in labels and (uncertain := labels["uncertain"].sum()):
-        sentences.append(f"For {uncertain:,} of the angles the label is uncertain.")
+        sentences.append(f"For {uncertain:,} of the {rows} the label is uncertain.")
     if fdr is not None:
         sentences.append(
             f"These counts hold the expected share of false alarms to {fdr:g}. The plots show each "
@@ -47,7 +55,7 @@ def of_fit(
         sentences = [*view.sentences, *sentences]
     if isinstance(view, SampleView):
         sentences += [view.orientation(), *mode_hint(view.classifier)]
-    if isinstance(view, RegressionView):
+    if isinstance(view, RegressionView | SphereView):
         sentences += view.sentences
     if isinstance(view, SeriesView) and (count := len(view.shifts)):
         largest = view.data.quantity(float(f"{view.shifts['size'].abs().max():.3g}"))
@@ -81,6 +89,8 @@ def _standard(view: FitView) -> str:
         )
     if isinstance(view, RegressionView):
         return f"An angle is regular if it is near what its row predicts: {view.formula}."
+    if isinstance(view, SphereView):
+        return "A direction is regular if it is near a mode's mean. Rows are taken as independent."
     if not isinstance(view, SampleView):
         return "An angle is regular if the model's reference explains it best."
     direction = " or ".join(view.data.quantity(float(f"{mu:.3g}")) for mu in view.modes["mu"])

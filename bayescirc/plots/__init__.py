@@ -10,6 +10,7 @@ from bayescirc.plots.groups import groups
 from bayescirc.plots.lanes import lanes
 from bayescirc.plots.linear import density, dots, probabilities, side_by_side
 from bayescirc.plots.maps import detection_map, mse_map
+from bayescirc.plots.net import net
 from bayescirc.plots.polar import circle
 from bayescirc.plots.timeline import timeline
 from bayescirc.plots.view import (
@@ -18,6 +19,7 @@ from bayescirc.plots.view import (
     SampleView,
     SensorsView,
     SeriesView,
+    SphereView,
     Viewed,
 )
 
@@ -31,6 +33,7 @@ __all__ = [
     "lanes",
     "models",
     "mse_map",
+    "net",
     "probabilities",
     "residuals",
     "side_by_side",
@@ -45,6 +48,7 @@ _PLOTS: dict[type[FitView], tuple[Callable[..., Any], ...]] = {
     SampleView: (circle, dots, probabilities, density, trace),
     SeriesView: (timeline, trace),
     SensorsView: (lanes, trace),
+    SphereView: (net, trace),
     RegressionView: (curve, residuals, groups, trace),
 }
 

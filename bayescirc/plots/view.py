@@ -13,6 +13,7 @@ from bayescirc.classifier import ArcClassifier, Classifier
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
+from bayescirc.data.directions import Directions
 from bayescirc.data.record import Record
 from bayescirc.data.sample import Sample
 from bayescirc.diagnostics.contrasts import Levels
@@ -76,6 +77,14 @@ class RegressionView(FitView):
     categories: list[str]  # the columns of few levels
     levels: Callable[[str], Levels]
     sentences: list[str]  # on how those levels differ
+
+
+@dataclass(frozen=True, eq=False)
+class SphereView(FitView):
+    directions: Directions
+    modes: pd.DataFrame
+    means: Array  # a vector for each mode
+    sentences: list[str]
 
 
 class Viewed(Protocol):

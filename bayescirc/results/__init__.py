@@ -9,6 +9,7 @@ from bayescirc.results.regression import RegressionFit, RegressionPointFit, Regr
 from bayescirc.results.sample import SampleFit, SamplePointFit, SamplePosteriorFit
 from bayescirc.results.sensors import SensorsFit, SensorsPointFit, SensorsPosteriorFit
 from bayescirc.results.series import SeriesFit, SeriesPointFit, SeriesPosteriorFit
+from bayescirc.results.sphere import SphereFit, SpherePointFit, SpherePosteriorFit
 
 __all__ = [
     "Fit",
@@ -27,5 +28,8 @@ __all__ = [
     "SeriesFit",
     "SeriesPointFit",
     "SeriesPosteriorFit",
+    "SphereFit",
+    "SpherePointFit",
+    "SpherePosteriorFit",
     "make_fit",
 ]

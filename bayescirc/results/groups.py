@@ -98,7 +98,9 @@ class GroupFits(Displayed, Mapping[Any, Any]):
                 pd.DataFrame(columns=columns, dtype=float).assign(label=pd.Categorical([], LABELS))
             ]
         fitted = pd.concat(parts)
-        table = fitted.reindex(range(len(self.data))).assign(angle=self.data.values)
+        given = {"angle": self.data.values} if "angle" in fitted else self._covariates
+        table = fitted.reindex(range(len(self.data)))
+        table = table.assign(**{name: pd.Series(own).array for name, own in given.items()})  # type: ignore[union-attr]
         for flag in fitted.select_dtypes(bool):
             table[flag] = table[flag].eq(True)
         return table.set_axis(self.data.index)

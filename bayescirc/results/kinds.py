@@ -8,6 +8,7 @@ from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.sample import SampleProblem
 from bayescirc.models.sensors import SensorsProblem
 from bayescirc.models.series import SeriesProblem
+from bayescirc.models.sphere import SphereProblem
 from bayescirc.results.base import Fit
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
@@ -15,12 +16,14 @@ from bayescirc.results.regression import RegressionPointFit, RegressionPosterior
 from bayescirc.results.sample import SamplePointFit, SamplePosteriorFit
 from bayescirc.results.sensors import SensorsPointFit, SensorsPosteriorFit
 from bayescirc.results.series import SeriesPointFit, SeriesPosteriorFit
+from bayescirc.results.sphere import SpherePointFit, SpherePosteriorFit
 
 # For each problem: the class of a point fit, and that of a posterior.
 _CLASSES: dict[type[Problem], tuple[type[Fit], type[Fit]]] = {
     SampleProblem: (SamplePointFit, SamplePosteriorFit),
     SeriesProblem: (SeriesPointFit, SeriesPosteriorFit),
     SensorsProblem: (SensorsPointFit, SensorsPosteriorFit),
+    SphereProblem: (SpherePointFit, SpherePosteriorFit),
     RegressionProblem: (RegressionPointFit, RegressionPosteriorFit),
 }
 
