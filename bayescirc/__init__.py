@@ -3,7 +3,7 @@
 The models are those of Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and
 gross anomalies in circular data via double-contaminated models". Start with `fit`; for
 readings in time, with `fit_series`; for several sensors, with `fit_sensors`; for angles with
-covariates, with `regress`.
+covariates, with `regress`. `fit` also takes `Directions` in space.
 """
 
 from importlib import import_module
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bayescirc.api.series import fit_series
     from bayescirc.api.simulation import simulate
     from bayescirc.data.angles import Angles
+    from bayescirc.data.directions import Directions
     from bayescirc.distributions import (
         ContaminatedVonMises,
         ContaminatedWrappedCauchy,
@@ -34,9 +35,11 @@ if TYPE_CHECKING:
         WrappedNormal,
     )
     from bayescirc.inference.pymc_model import build_model
+    from bayescirc.io.directions import read_directions
     from bayescirc.io.reader import read_angles
     from bayescirc.laws.mixture import CircularMixture
     from bayescirc.models.priors import Priors
+    from bayescirc.spherical import ContaminatedVonMisesFisher, VonMisesFisher
 
 make_room_for_caches()
 
@@ -46,9 +49,12 @@ _HOMES = {
     "CircularAnomalyDetector": "api.detector",
     "CircularMixture": "laws.mixture",
     "ContaminatedVonMises": "distributions",
+    "ContaminatedVonMisesFisher": "spherical",
     "ContaminatedWrappedCauchy": "distributions",
     "ContaminatedWrappedNormal": "distributions",
+    "Directions": "data.directions",
     "Priors": "models.priors",
+    "VonMisesFisher": "spherical",
     "WrappedCauchy": "distributions",
     "WrappedNormal": "distributions",
     "build_model": "inference.pymc_model",
@@ -60,6 +66,7 @@ _HOMES = {
     "fit_series": "api.series",
     "load": "api.loading",
     "read_angles": "io.reader",
+    "read_directions": "io.directions",
     "regress": "api.regression",
     "simulate": "api.simulation",
 }
@@ -69,11 +76,14 @@ __all__ = [
     "Angles",
     "CircularMixture",
     "ContaminatedVonMises",
+    "ContaminatedVonMisesFisher",
     "ContaminatedWrappedCauchy",
     "ContaminatedWrappedNormal",
+    "Directions",
     "FitWarning",
     "InputError",
     "Priors",
+    "VonMisesFisher",
     "WrappedCauchy",
     "WrappedNormal",
     "__version__",
@@ -88,6 +98,7 @@ __all__ = [
     "load",
     "plots",
     "read_angles",
+    "read_directions",
     "regress",
     "simulate",
 ]

@@ -21,6 +21,7 @@ _EXAMPLES = {
         "label mast.csv --sensors top,middle,low --time Timestamp --report report.html",
         "label today.csv --column WDIR --time Timestamp --fit mast.nc --out flags.nc",
         'label mast.csv --column top --on "offset(low)" --kappa-on "log(speed + 0.5)"',
+        "label sites.txt --sphere dec=dir_dec,inc=dir_inc --modes axial --report report.html",
         "label turtles.csv --column heading --modes auto",
         "label lidar.csv --column Dir_40m --minus Dir_50m --model cuVM --method ml",
         "label trials.xlsx --column error --unit 180 --by subject --missing 999",
@@ -122,7 +123,10 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
         help="how many directions are regular: a number, axial or auto",
     )
     add(
-        "--min-mode-share", type=float, metavar="SHARE", help="what a mode must hold (default: 0.1)"
+        "--min-mode-share",
+        type=float,
+        metavar="SHARE",
+        help="what a mode must hold (default: 0.1; 0.05 in space)",
     )
     add(
         "--skew",
@@ -167,6 +171,19 @@ def _parser() -> argparse.ArgumentParser:
         type=float,
         help="for sensors: the least offset to report (default: 5 degrees)",
     )
+    add(
+        "--sphere",
+        metavar="dec=C,inc=C",
+        help="near a direction in space; or lon, lat; trend, plunge; x, y, z; "
+        "dip_direction or strike, dip",
+    )
+    add(
+        "--axes",
+        action="store_const",
+        const=True,
+        help="for --sphere: opposite directions are the same",
+    )
+    add("--where", action="append", metavar="C=VALUE", help="for --sphere: use only these rows")
     add("--on", metavar="TERMS", help='as other columns predict, such as "offset(low) + site"')
     add("--kappa-on", metavar="TERMS", help='what the scatter depends on, such as "log(speed)"')
     add("--gross-on", metavar="TERMS", help='what the gross share depends on, such as "C(load)"')

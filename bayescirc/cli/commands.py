@@ -26,12 +26,14 @@ from bayescirc.api.series import plan_series
 from bayescirc.cli.covariates import as_covariates
 from bayescirc.cli.messages import as_flags
 from bayescirc.cli.sensors import angle_columns, write_readings
+from bayescirc.cli.sphere import read_sphere, sphere_columns
 from bayescirc.core.errors import FitWarning, InputError, for_console, require_share
 from bayescirc.core.files import replacing, writable
 from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
 from bayescirc.data.column import Hints
 from bayescirc.data.conversion import check_range
+from bayescirc.data.directions import Directions
 from bayescirc.data.record import FIRST_OF_PAIR
 from bayescirc.io.flags import write_flags
 from bayescirc.io.names import find_column
@@ -44,7 +46,7 @@ from bayescirc.models.formula.covariates import in_natural_order
 from bayescirc.models.series.columns import columns_of_series, series_frame
 from bayescirc.output.display import Digest, warnings_text
 from bayescirc.output.ranking import most_anomalous
-from bayescirc.results import GroupFits, RegressionFit, SensorsFit, SeriesFit
+from bayescirc.results import GroupFits, RegressionFit, SensorsFit, SeriesFit, SphereFit
 
 _ROWS_SHOWN = 8
 _NOT_CSV = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
@@ -71,6 +73,9 @@ def label(arguments: Namespace) -> None:
     _check_outputs(arguments)
     if arguments.fdr is not None:
         require_share("--fdr", arguments.fdr)
+    if arguments.sphere:
+        return _label_sphere(arguments)
+    _refuse(arguments, ["where", "axes"], "a fit without --sphere")
     if arguments.fit:
         return _label_by_saved_fit(arguments)
     if arguments.sensors or arguments.sensor:
@@ -131,6 +136,35 @@ def _label_sensors(arguments: Namespace) -> None:
     _conclude(arguments, angles, labels, result.digest(), said)
 
 
+def _label_sphere(arguments: Namespace) -> None:
+    of_angles = ["column", "minus", "time", "unit", "kappa_on", "spread", "sensors", "sensor"]
+    _refuse(arguments, [*of_angles, *_OF_REGRESSIONS, "tolerance"], "directions in space")
+    if arguments.series or Path(arguments.out or "").suffix.lower() == ".nc":
+        raise InputError(
+            "Directions in space are fitted as a sample, and --out writes them as CSV."
+        )
+    table, options = _open(arguments), _options(arguments, "auto")
+    directions, texts = read_sphere(table, _hints(arguments), arguments)
+    said = _introduce(directions, [*directions.warnings])
+    result: Any
+    if arguments.fit:
+        _refuse(
+            arguments, ["model", "by", "report", "save", *_OF_SAMPLES], "labelling by a saved fit"
+        )
+        if not isinstance(result := load(arguments.fit), SphereFit):
+            raise InputError(f"{arguments.fit} is not one fit of directions in space. Give one.")
+    elif arguments.by:
+        result = _fit_groups(directions, texts, _keys(table, texts, arguments.by), **options)
+    else:
+        result = fit(directions, **options)
+    labels = result.classify(*[directions] * bool(arguments.fit), fdr=arguments.fdr)
+    _keep(arguments, result)
+    if arguments.out:
+        ids = directions.table.columns[len(directions.notation.names) :]
+        write_labelled(table, labels.drop(columns=ids), arguments.out)
+    _conclude(arguments, directions.azimuths(), labels, result.digest(), said)
+
+
 def _keep(arguments: Namespace, result: Any) -> None:
     if arguments.save:
         result.save(arguments.save)
@@ -150,6 +184,8 @@ def _label_by_saved_fit(arguments: Namespace) -> None:
     _refuse(arguments, [*fixed, "sensors", "sensor", "tolerance"], "labelling by a saved fit")
     if isinstance(saved := load(arguments.fit), GroupFits):
         raise InputError("--fit takes one fit, and this file holds those of groups.")
+    if isinstance(saved, SphereFit):
+        raise InputError("This fit is of directions in space. Name their columns with --sphere.")
     if isinstance(saved, SensorsFit):
         raise InputError("A fit of sensors labels its own readings alone. Refit with --sensors.")
     problem, table = saved.view().classifier.problem, _open(arguments)
@@ -246,6 +282,8 @@ def _check_outputs(arguments: Namespace) -> None:
 def _open(arguments: Namespace) -> Table:
     layout = ("sheet", "delimiter", "encoding", "header_line")
     column = arguments.column or (getattr(arguments, "sensors", None) or "").split(",")[0] or None
+    if getattr(arguments, "sphere", None):
+        column = next(iter(sphere_columns(arguments).values()))
     return open_table(arguments.file, column, **{n: getattr(arguments, n) for n in layout})
 
 
@@ -300,7 +338,10 @@ def _refuse(arguments: Namespace, names: Sequence[str], kind: str) -> None:
 
 
 def _fit_groups(
-    angles: Angles | list[Angles], covariates: pd.DataFrame, keys: pd.DataFrame, **options: Any
+    angles: Angles | Directions | list[Angles],
+    covariates: pd.DataFrame,
+    keys: pd.DataFrame,
+    **options: Any,
 ) -> GroupFits:
     announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
     groupers = [in_natural_order(column) for _, column in keys.items()]
@@ -320,7 +361,7 @@ def _counts(labels: pd.DataFrame) -> str:
     )
 
 
-def _introduce(angles: Angles, doubts: list[str]) -> list[str]:
+def _introduce(angles: Angles | Directions, doubts: list[str]) -> list[str]:
     """Say what was read, and what is doubtful about it, before any long wait."""
     print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
     if doubts:

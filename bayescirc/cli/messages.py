@@ -16,6 +16,8 @@ _PYTHON_ONLY = {
     r"bc\.fit_series( \(--series on the command line\))?": "--series",
     r"use bc\.fit\.": "leave --series out.",
     r" in bc\.fit_groups": "",
+    r'where=\{"(\w+)": "?(\w+)"?\}': r"--where \1=\2",
+    "axes=True": "--axes",
     "read with minus": "give minus",
     r"Give time=\.": "Give --time.",
     "the summary has each": "a --report has each",

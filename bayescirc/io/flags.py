@@ -32,7 +32,7 @@ def qartod(labels: pd.DataFrame) -> pd.Series:
     is_regular = (label == "regular") & ~(labels["p_anomaly"] > 0.5)
     is_regular &= np.logical_not(labels.get("unsound", False))
     cases = {
-        MISSING: labels["angle"].isna(),
+        MISSING: labels.get("angle", labels.iloc[:, 0]).isna(),
         NOT_EVALUATED: label.isna(),
         PASS: is_regular,
         FAIL: label.isin(["gross", "stuck"]) & np.logical_not(is_doubtful),

@@ -153,8 +153,8 @@ def read_columns(
     shared = Angles(
         columns[0].values,
         unit,
-        notes=(_describe(table), *notes, f"Unit: {unit_label(unit)}, from {source}."),
-        warnings=(*_table_warnings(table), *warnings, *(w for c in columns for w in c.warnings)),
+        notes=(describe(table), *notes, f"Unit: {unit_label(unit)}, from {source}."),
+        warnings=(*table_warnings(table), *warnings, *(w for c in columns for w in c.warnings)),
         beside=tuple(table.columns),
     )
     if time_positions:
@@ -172,6 +172,13 @@ def read_columns(
         )
         for gathered in columns
     ], frame
+
+
+def read_text(table: Table, names: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the text of some columns, by the names given, and each row's line."""
+    positions = {name: find_column(table.columns, name) for name in names}
+    _, texts, lines = _gather(table, Hints(), [], [*positions.values()])
+    return pd.DataFrame({name: texts[i] for name, i in positions.items()}), lines
 
 
 def _gather(
@@ -250,7 +257,7 @@ def _units_in_header(
     return units
 
 
-def _describe(table: Table) -> str:
+def describe(table: Table) -> str:
     layout, parts = table.layout, [table.description]
     if table.rows:
         parts.append(f"header on line {layout.header_line}" if layout.header_line else "no header")
@@ -261,7 +268,7 @@ def _describe(table: Table) -> str:
     return f"Read from {table.name}: {', '.join(parts)}."
 
 
-def _table_warnings(table: Table) -> list[str]:
+def table_warnings(table: Table) -> list[str]:
     warnings = list(table.warnings)
     if table.swallowing_lines:
         warnings.append(

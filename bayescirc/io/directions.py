@@ -1,0 +1,162 @@
+"""Read directions in space from a table, which may be one of MagIC's."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescirc.core.errors import InputError, emit, listing
+from bayescirc.data import notations
+from bayescirc.data.column import Hints
+from bayescirc.data.directions import Directions
+from bayescirc.io.names import find_column
+from bayescirc.io.reader import describe, read_text, table_warnings
+from bayescirc.io.table import Table
+from bayescirc.io.tables import open_table
+
+_TILT = "dir_tilt_correction"
+_IDS = ("specimen", "sample", "site")  # the finest first
+_SITE = ("site_lat", "site_lon")
+
+
+def read_directions(
+    path: str | PathLike[str] | IO[Any],
+    *,
+    where: Mapping[str, Any] | None = None,
+    axes: bool | None = None,
+    missing: Any = None,
+    sheet: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header_line: int | None = None,
+    **columns: str,
+) -> Directions:
+    """Read directions in space from any file that `read_angles` reads.
+
+    Every data row of the file is a row of the result. One without a direction is missing, and so is
+    one that `where` leaves out, or that repeats a site's direction in a MagIC table.
+
+    Parameters
+    ----------
+    **columns : str
+        The keywords of `Directions`, each naming a column. With ``dec`` and ``inc``, the columns
+        ``site_lat`` and ``site_lon`` give the virtual geomagnetic poles instead.
+    where : dict, optional
+        Use only the rows with these values, such as ``{"dir_tilt_correction": 100}``.
+    axes
+        As for `Directions`.
+    missing, sheet, delimiter, decimal, encoding, header_line
+        As for `read_angles`.
+
+    Examples
+    --------
+    >>> import io
+    >>> bc.read_directions(io.StringIO("D,I\\n350,61\\n12,55"), dec="D", inc="I").inc
+    array([61., 55.])
+    """
+    notations.notation_of(columns.keys() - {*_SITE})
+    for name in columns.values():
+        if not isinstance(name, str):
+            raise InputError(f'Give a column by name, or by position from 1 as "#5"; not {name!r}.')
+    layout = {"sheet": sheet, "delimiter": delimiter, "encoding": encoding}
+    table = open_table(path, next(iter(columns.values())), header_line=header_line, **layout)
+    hints = Hints.of(None, missing, decimal=decimal)
+    directions, _ = directions_in(table, columns, hints, where or {}, axes)
+    emit(directions.warnings)
+    return directions
+
+
+def directions_in(
+    table: Table,
+    columns: Mapping[str, str],
+    hints: Hints,
+    where: Mapping[str, Any],
+    axes: bool | None,
+    by: Sequence[str] = (),
+) -> tuple[Directions, pd.DataFrame]:
+    """Also return the text of the columns `by`, whose groups will be fitted apart."""
+    notation = notations.notation_of(columns.keys() - {*_SITE})
+    is_magic = any(name.startswith(("dir_", "vgp_")) for name in table.columns)
+    own = [name for name in (*_IDS, _TILT) if name in table.columns and is_magic]
+    texts, lines = read_text(table, [*columns.values(), *where, *by, *own])
+    ids = [name for name in own if name != _TILT and texts[name].notna().any()][:1]
+    is_chosen = np.ones(len(texts), bool)
+    for name, value in where.items():
+        is_chosen &= _matches(texts[name], value)
+    tokens = {str(token).upper() for token in hints.tokens}
+    cells = {
+        key: texts[name].mask(texts[name].str.upper().isin(tokens)) for key, name in columns.items()
+    }
+    codes = np.array(hints.codes, float)
+
+    def place(row: int) -> str:
+        return f"row {row} (line {lines[row]} of {table.name})"
+
+    chosen = {name: cells[name].where(is_chosen) for name in notation.names}
+    frame = pd.DataFrame(notations.read(notation, chosen, codes, place), columns=notation.names)
+    notes, doubts = [describe(table)], table_warnings(table)
+    if wanted := listing(f"{name} = {value}" for name, value in where.items()):
+        notes.append(f"{(~is_chosen).sum():,} rows are left out, as they lack {wanted}.")
+    present = frame.notna().all(axis=1)
+    keys = [_as_keys(texts[name]) for name in by]
+    if _TILT in own:
+        _refuse_mixed_tilts(_as_keys(texts[_TILT]), present, keys)
+    if ids:
+        sites = pd.concat([texts[ids[0]], *keys], axis=1, ignore_index=True)
+        present &= sites[0].notna()
+        repeats = present & pd.concat([sites, frame], axis=1).duplicated()
+        frame[repeats] = np.nan
+        notes += [
+            f"{repeats.sum():,} rows repeat the direction of their {ids[0]}, and are left out."
+        ] * repeats.any().item()
+        if (again := sites[present & ~repeats].loc[lambda rows: rows.duplicated(), 0]).size:
+            doubts.append(
+                f"{ids[0]} {listing(again.unique())}: several directions each, which all count. If "
+                'they are components, choose one, as in where={"dir_comp_name": "A"}.'
+            )
+    names = {key: table.columns[find_column(table.columns, columns[key])] for key in frame}
+    directions = Directions(axes=axes, **{key: frame[key].rename(names[key]) for key in frame})
+    directions.notes, directions.warnings = tuple(notes), (*doubts, *directions.warnings)
+    directions = directions.beside(texts[ids])
+    if columns.keys() & {*_SITE}:
+        if not columns.keys() >= {*_SITE}:
+            raise InputError("Poles need both site_lat and site_lon. Name the other column too.")
+        position = (notations.numbers_of(key[5:], cells[key], codes, place)[0] for key in _SITE)
+        directions = directions.vgp(*(_of_each_site(values, texts[ids]) for values in position))
+    return directions, texts[[*dict.fromkeys(by)]]
+
+
+def _as_keys(text: pd.Series) -> pd.Series:
+    """One table may write both 100 and 100.0."""
+    return text.str.replace(r"^(-?\d+)\.0*$", r"\1", regex=True)
+
+
+def _matches(text: pd.Series, wanted: Any) -> np.ndarray:
+    values = _as_keys(pd.Series(np.ravel(wanted), dtype="string"))
+    if not (found := _as_keys(text).isin(values)).any():
+        known = listing(_as_keys(text).dropna().unique())
+        raise InputError(f"No row has {text.name} = {listing(values)}. It holds {known}.")
+    return found.to_numpy()
+
+
+def _refuse_mixed_tilts(tilts: pd.Series, present: pd.Series, keys: list[pd.Series]) -> None:
+    used = tilts[present]
+    if used.groupby([key[present] for key in keys] or np.zeros(len(used))).nunique().max() > 1:
+        raise InputError(
+            f"The directions are at several tilt corrections ({listing(used.dropna().unique())}), "
+            f'which must not be pooled. Choose one, as in where={{"{_TILT}": 100}}: 0 is '
+            "geographic, and 100 is corrected in full."
+        )
+
+
+def _of_each_site(values: np.ndarray, ids: pd.DataFrame) -> np.ndarray:
+    """MagIC may give a site's position in only one of its rows."""
+    if not ids.shape[1]:
+        return values
+    own = pd.Series(values)
+    return own.fillna(own.groupby(ids.iloc[:, 0]).transform("first")).to_numpy()
