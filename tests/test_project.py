@@ -39,6 +39,9 @@ def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
         "REF": (vane - np.degrees(contaminated(120, 1, mu=0, kappa=900))).round() % 360,
         "speed": np.arange(120) % 13,
     }
+    sites = {"site": range(40), "dir_dec": vane[:40], "dir_inc": 55 + np.arange(40) % 9}
+    sites |= {"dir_tilt_correction": 100, "lat": 48.6, "lon": 272.0}
+    pd.DataFrame(sites).to_csv("sites.txt", sep="\t", index=False)
     pd.DataFrame(table).to_csv("mast.csv", index=False)
     namespace, ran = {}, 0
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.S):
@@ -183,7 +186,7 @@ assert not {"pymc", "pytensor", "arviz", "matplotlib"} & set(sys.modules)
 
 def test_notebooks_have_clean_outputs():
     notebooks = sorted((ROOT / "notebooks").glob("*.ipynb"))
-    assert len(notebooks) == 11
+    assert len(notebooks) == 12
     for path in notebooks:
         cells = [
             c
