@@ -175,6 +175,7 @@ SECTIONS = {
     "shapes": speed_of_models.shapes,
     "series": speed_of_models.series,
     "regression": lambda: chain(speed_of_models.regression(), speed_of_models.recall()),
+    "sphere": speed_of_models.sphere,
     "files": files,
     "tricks": speed_of_tricks.rows,
 }

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from itertools import count
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -108,3 +109,20 @@ def recall() -> Iterator[Row]:
         warm_up=False,
     )
     yield faster("bmm's model of 7,271 trials", ours, "`pm.Mixture` and nutpie", theirs, 1)
+
+
+def sphere() -> Iterator[Row]:
+    def directions(n: int) -> bc.Directions:
+        vectors = stats.vonmises_fisher([0, 0.6, 0.8], 30).rvs(n, random_state=0)
+        vectors[::10] = np.random.default_rng(0).normal(size=vectors[::10].shape)
+        return bc.Directions(**dict(zip("xyz", vectors.T, strict=True)))
+
+    def label(data: Any, method: str = "posterior") -> None:
+        bc.fit(data, method=method, seed=1).classify()
+
+    ours, circular = medians(
+        partial(label, directions(300)), partial(label, bc.datasets.load("wind"))
+    )
+    yield at_most("default and labels, 300 directions", ours, "310 angles", circular, 2)
+    large, small = medians(*(partial(label, directions(n), "ml") for n in (10**6, 10**5)), rounds=1)
+    yield at_most("ML and labels, 1,000,000 directions", large, "100,000", small, 12)
