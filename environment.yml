@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - arviz>=0.23,<2
+  - cftime>=1.6
   - formulae>=0.5.4
   - h5netcdf>=1.6
   - h5py>=3.11

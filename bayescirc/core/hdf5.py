@@ -1,4 +1,4 @@
-"""The one kind of damage that HDF5 does not report, but loops on for ever."""
+"""Damage that HDF5 loops on for ever, or that h5netcdf fails on untidily."""
 
 import mmap
 import struct
@@ -7,6 +7,17 @@ from typing import BinaryIO
 # Global heaps hold strings and references, and unlike HDF5's other structures have no checksum.
 _HEAP = b"GCOL\x01\0\0\0"
 _HEADER = struct.Struct("<H6xQ")  # an object's index and size; a heap's size lies there too
+
+
+def check_hdf5(file: BinaryIO) -> None:
+    """Raise at such damage, and leave the file at its start."""
+    import h5py
+
+    check_heaps(file)
+    # If h5netcdf cannot read the root, its half-made object prints a traceback later on.
+    with h5py.File(file) as content:
+        list(content.attrs)
+    file.seek(0)
 
 
 def check_heaps(file: BinaryIO) -> None:

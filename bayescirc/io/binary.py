@@ -1,4 +1,4 @@
-"""Workbooks, Parquet and netCDF."""
+"""Workbooks and Parquet."""
 
 from __future__ import annotations
 
@@ -13,13 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from bayescirc.core.errors import InputError, listing
-from bayescirc.core.hdf5 import check_heaps
 from bayescirc.io.layout import HEAD_ROWS, Layout, Row, check_width, filled_length, find_layout
-from bayescirc.io.names import find_column
 from bayescirc.io.sources import Source, check_size
 from bayescirc.io.table import Batch, Table
 
-_BATCH_ROWS = 1 << 17
+BATCH_ROWS = 1 << 17
 
 
 def workbook(
@@ -44,7 +42,7 @@ def workbook(
             yield from openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
 
     def rows(name: str, skip: int = 0, width: int = 1) -> Iterator[Row]:
-        with _guarded(source, "xlsx"):
+        with guarded(source, "xlsx"):
             for worksheet in sheets():
                 if worksheet.title == name:
                     worksheet.reset_dimensions()  # some programs write them wrongly
@@ -52,7 +50,7 @@ def workbook(
                         if line > skip:
                             yield Row(line, [*map(_as_text, values), *[""] * (width - len(values))])
 
-    with _guarded(source, "xlsx"):
+    with guarded(source, "xlsx"):
         names = [worksheet.title for worksheet in sheets()]
     if sheet is not None and sheet not in names:
         raise InputError(f"No sheet {sheet!r}. The sheets are: {listing(names, 30)}.")
@@ -85,87 +83,22 @@ def parquet(source: Source, most_rows: int) -> Table:
     import pyarrow.parquet as pq
 
     def batches(table: Table, positions: Sequence[int]) -> Iterator[Batch]:
-        with _guarded(source, "Parquet"), pq.ParquetFile(source.path) as file:
+        with guarded(source, "Parquet"), pq.ParquetFile(source.path) as file:
             done, wanted = 0, [table.columns[i] for i in positions]
-            for batch in file.iter_batches(_BATCH_ROWS, columns=list(dict.fromkeys(wanted))):
+            for batch in file.iter_batches(BATCH_ROWS, columns=list(dict.fromkeys(wanted))):
                 yield Batch(
-                    done + 1 + np.arange(len(batch)), [_as_texts(batch[name]) for name in wanted]
+                    done + 1 + np.arange(len(batch)), [as_texts(batch[name]) for name in wanted]
                 )
                 done += len(batch)
 
-    with _guarded(source, "Parquet"), pq.ParquetFile(source.path) as file:
+    with guarded(source, "Parquet"), pq.ParquetFile(source.path) as file:
         names = file.schema_arrow.names
     check_width(source.name, len(names))
     return Table(source.name, Layout(names, [], 0, 0, ()), "Parquet", most_rows, bulk=batches)
 
 
-def netcdf(source: Source, wanted: str | None, most_rows: int) -> Table:
-    """Make a table of the variables that lie along the same one dimension as the wanted one."""
-    import xarray as xr
-
-    @contextmanager
-    def opened() -> Iterator[Any]:
-        options = (
-            {"engine": "scipy"}
-            if source.start[:3] == b"CDF"
-            else {"engine": "h5netcdf", "phony_dims": "sort"}
-        )
-        with (
-            _guarded(source, "netCDF"),
-            source.path.open("rb") as file,
-            xr.open_dataset(file, decode_timedelta=False, **options) as data,
-        ):
-            yield data.squeeze()
-
-    def batches(table: Table, positions: Sequence[int]) -> Iterator[Batch]:
-        with opened() as data:
-            for start in range(0, length, _BATCH_ROWS):
-                parts = [
-                    data[table.columns[i]][start : start + _BATCH_ROWS].values for i in positions
-                ]
-                arrays = [
-                    pa.array(
-                        part.astype(str)
-                        if part.dtype.kind in "OS"
-                        else part.astype(part.dtype.newbyteorder("=")),
-                        from_pandas=True,
-                    )
-                    for part in parts
-                ]
-                yield Batch(start + 1 + np.arange(len(parts[0])), [*map(_as_texts, arrays)])
-
-    if source.start.startswith(b"\x89HDF"):
-        with _guarded(source, "netCDF"), source.path.open("rb") as file:
-            check_heaps(file)
-    with opened() as data:
-        names = [str(name) for name in data.data_vars]
-        variable = data[names[find_column(names, wanted or "#1")]]
-        if variable.ndim != 1:
-            raise InputError(
-                f"{variable.name!r} has the dimensions {dict(variable.sizes)}, and must have one. "
-                "Open the file with xarray, select a station or a level, and fit that."
-            )
-        along = [
-            str(name)
-            for name in (*data.data_vars, *data.coords)
-            if data[name].dims == variable.dims
-        ]
-        units, length = [str(data[name].attrs.get("units", "")) for name in along], variable.size
-        time = next(
-            (
-                str(name)
-                for name in data.coords
-                if str(name) in along and data[name].dtype.kind == "M"
-            ),
-            None,
-        )
-    return Table(
-        source.name, Layout(along, [units], 0, 0, ()), "netCDF", most_rows, bulk=batches, time=time
-    )
-
-
 @contextmanager
-def _guarded(source: Source, kind: str) -> Iterator[None]:
+def guarded(source: Source, kind: str) -> Iterator[None]:
     """Turn a reader's many kinds of failure into one clear error."""
     try:
         yield
@@ -183,7 +116,7 @@ def _as_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _as_texts(array: Any) -> Any:
+def as_texts(array: Any) -> Any:
     """Arrow prints a single-precision number with its own digits, not those of a double."""
     if not pa.types.is_duration(array.type):
         with suppress(pa.ArrowException):

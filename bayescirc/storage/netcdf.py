@@ -21,7 +21,7 @@ import xarray as xr
 
 from bayescirc.core.errors import InputError
 from bayescirc.core.files import readable, replacing
-from bayescirc.core.hdf5 import check_heaps
+from bayescirc.core.hdf5 import check_hdf5
 from bayescirc.core.version import __version__
 from bayescirc.data.angles import Angles
 from bayescirc.models.priors import Priors
@@ -84,9 +84,8 @@ def read(path: str | PathLike[str]) -> Contents:
     with readable(path).open("rb") as stream, damage_reported(path), ExitStack() as stack:
         if stream.read(4) != b"\x89HDF":
             raise foreign
-        check_heaps(stream)
+        check_hdf5(stream)
         # Given a path, HDF5 would answer from any handle to it that an earlier error left open.
-        stream.seek(0)
         file = stack.enter_context(
             xr.open_dataset(stream, engine="h5netcdf", phony_dims="sort", decode_times=False)
         )
