@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayescirc.core.errors import InputError
 from bayescirc.data.cells import DATE, MISSING_TOKENS, Kind, normalise, parse_cell
+from bayescirc.data.clocks import from_numbers, over_midnight
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -18,6 +19,11 @@ _COMPACT = r"(?:18|19|20)\d\d[01]\d[0-3]\d"
 _STAMP = re.compile(
     rf"^(?P<date>{DATE}|{_COMPACT})?[T_,: -]*(?P<clock>\d.*?)??"
     r" ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?$"
+)
+_CLOCK = r"\d\d?(?::?\d\d){0,2}"
+_PERIOD = re.compile(
+    rf"^(?P<start>(?:(?:{DATE}|{_COMPACT})[T_, ]+)?(?P<clock>{_CLOCK}))"
+    rf"(?P<mark>(?: - | ?[–/] ?| TO |-)(?:{DATE}[T ])?)(?P<end>{_CLOCK})$"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
@@ -37,7 +43,8 @@ def check_date_order(order: Any) -> None:
 def parse_times(columns: Sequence[pd.Series], order: str | None = None) -> pd.Index:
     """Read one time from each row of some columns of text. What is unreadable becomes missing.
 
-    Plain numbers stay numbers. Times of day without a date count from the first midnight.
+    Numbers stay numbers, unless they spell a time. Times of day without a date count from the
+    first midnight.
     """
     check_date_order(order)
     first, *rest = columns = [_tidy(column) for column in columns]
@@ -45,11 +52,13 @@ def parse_times(columns: Sequence[pd.Series], order: str | None = None) -> pd.In
         pd.to_numeric(c.str.replace(",", "."), errors="coerce").astype(float) for c in columns
     ]
     is_number = numbers[0].notna().sum() > first.notna().sum() / 2
+    if is_number and not rest:
+        return pd.Index(from_numbers(numbers[0], is_padded=first.str.match(r"0\d{5}").any()))
     if is_number and first.str.fullmatch(rf"{_COMPACT}(\d\d){{0,3}}").sum() <= first.count() / 2:
         if len(rest) > 1 and numbers[-1].count() <= rest[-1].count() / 2:  # a clock, as text
             clock = pd.to_timedelta(_by_value(rest[-1], _seconds_of_day), "s")
             return pd.Index(_from_parts(numbers[:-1], order) + clock)
-        return pd.Index(_from_parts(numbers, order) if rest else numbers[0])
+        return pd.Index(_from_parts(numbers, order))
     if rest and all(
         n.notna().sum() > c.count() / 2 for n, c in zip(numbers[1:], rest, strict=True)
     ):
@@ -64,16 +73,29 @@ def parse_stamps(texts: pd.Series, order: str | None, *, local: bool = False) ->
         stamps = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
         if stamps.count() == texts.count():
             return stamps.dt.tz_localize(None)
-    parts = texts.str.extract(_STAMP)
+    parts = _without_ends(texts).str.extract(_STAMP)
     seconds = _by_value(parts["clock"], _seconds_of_day).where(parts["clock"].notna(), 0.0)
     if not parts["date"].count():
-        seconds = seconds.where(parts["clock"].notna())
-        return pd.to_timedelta(seconds + 86400 * (seconds.ffill().diff() < -43200).cumsum(), "s")
+        return over_midnight(seconds.where(parts["clock"].notna()))
     stamps = _dates(parts["date"], order) + pd.to_timedelta((seconds * 1e6).round(), "us")
     if local or not parts["zone"].count():
         return stamps
     ahead = pd.to_timedelta(_by_value(parts["zone"], _seconds_ahead), "s")
     return (stamps - ahead).dt.tz_localize("UTC")
+
+
+def _without_ends(texts: pd.Series) -> pd.Series:
+    """A period, such as 13:00-14:00, stands for its start. Unlike a zone, its end moves along."""
+    sample = texts.dropna()[:200].str.extract(_PERIOD).dropna(subset="end")
+    if len(sample) <= min(texts.count(), 200) / 2:
+        return texts
+    lengths = (
+        _by_value(sample["end"], _seconds_of_day) - _by_value(sample["clock"], _seconds_of_day)
+    ) % 86400
+    ends_move = sample["end"].nunique() > 2 and lengths.value_counts().max() > 0.8 * len(sample)
+    if not (ends_move or (sample["mark"] != "-").all()):
+        return texts
+    return texts.str.extract(_PERIOD)["start"].fillna(texts)
 
 
 def _tidy(column: pd.Series) -> pd.Series:
@@ -88,7 +110,8 @@ def _by_value(texts: pd.Series, read: Any) -> pd.Series:
 
 
 def _seconds_of_day(clock: str) -> float:
-    if re.fullmatch(r"(\d\d){1,3}", clock):
+    if re.fullmatch(r"\d|(\d\d){1,3}", clock):
+        clock = clock.zfill(2)
         clock = ":".join(re.findall(r"\d\d", clock.ljust(4, "0")))
     hours, kind = parse_cell(
         re.sub(r"^(\d\d?)\.(\d\d)(?:\.(\d\d))?$", r"\1:\2:\3", clock).rstrip(":")

@@ -11,6 +11,7 @@ import pandas as pd
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
+from bayescirc.data.clocks import from_numbers
 from bayescirc.data.dates import parse_times
 
 MIN_READINGS = 10
@@ -58,6 +59,8 @@ def time_frame(time: Any, angles: Angles) -> pd.DataFrame | None:
         index = index.to_timestamp()
     elif index.dtype.kind not in "mMiuf":
         index = parse_times([index.to_series(index=range(len(index)))])
+    elif index.dtype.kind in "iuf":
+        index = pd.Index(from_numbers(index.to_series(index=range(len(index)))))
     return pd.DataFrame({"time": index.array}, index=angles.index)
 
 
@@ -127,6 +130,10 @@ def _turns_back(clock: Array, hours: Any, radians: Array) -> list[int]:
         earlier = np.flatnonzero(clock[:turn] == clock[turn])
         again = radians[turn : turn + turn - earlier[-1]] if len(earlier) else radians[:0]
         is_copy = len(earlier) and np.array_equal(again, radians[earlier[-1] :][: len(again)], True)
-        if -gaps[turn - 1] <= _HOUR and hours[turn] in (23, 0, 1, 2, 3) and not is_copy:
+        back, usual = -gaps[turn - 1], np.median(np.abs(gaps)) or _HOUR
+        # A late row leaves no more rows in that hour than any other hour has.
+        held = ((clock >= clock[turn]) & (clock <= clock[turn - 1])).sum()
+        is_repeated = held > 1.5 * (back / usual + 1) and 0.75 * _HOUR - 2 * usual <= back <= _HOUR
+        if is_repeated and hours[turn] in (23, 0, 1, 2, 3) and not is_copy:
             turns.append(int(turn))
     return turns
