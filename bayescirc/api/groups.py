@@ -154,7 +154,7 @@ def fit_groups(
         for key, r in zip(keys, rows, strict=True)
     ]
     result = GroupFits(angles, covariates, keys, rows, _run(plan, tasks, executor))
-    emit(result.warnings)
+    emit(text for text in result.warnings if text not in angles.told)
     return result
 
 

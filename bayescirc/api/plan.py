@@ -65,7 +65,8 @@ class Plan:
     def run_aloud(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Any:
         """Run for a user, who is told of each doubt as soon as it is known."""
         problem = self.prepare(angles, covariates)
-        emit(early := [*angles.warnings, *problem.warnings])
+        early = [*angles.warnings, *problem.warnings]
+        emit(text for text in early if text not in angles.told)
         result = self.run(problem)
         emit(result.warnings[len(early) :])
         return result

@@ -73,7 +73,8 @@ def _help(examples: Sequence[str]) -> dict[str, Any]:
 
 def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> None:
     command.add_argument(
-        "file", help="text, xlsx, Parquet or netCDF, maybe compressed; - for standard input"
+        "file",
+        help="text, JSON lines, xlsx, Parquet or netCDF, maybe compressed; - for standard input",
     )
     add = command.add_argument_group("what to read").add_argument
     add(

@@ -71,6 +71,8 @@ class Angles:
         For a difference that was read with ``minus``, the values of the first column.
     beside : tuple of str
         The names of the other columns of the table that the angles came from.
+    told : tuple of str
+        Those of the `warnings` that have been issued, which a fit keeps but does not issue again.
 
     Examples
     --------
@@ -90,6 +92,7 @@ class Angles:
     timed: bool = False
     minuend: Array | None = None
     beside: tuple[str, ...] = ()
+    told: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         values, index = _numbers(self.values)

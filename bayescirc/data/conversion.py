@@ -39,7 +39,7 @@ def like_fitted(data: Any, fitted: Angles) -> Angles:
             f"{unit_label(fitted.unit)}. Convert them first."
         )
     angles = as_angles(angles, missing=fitted.codes if angles.unit == fitted.unit else None)
-    emit(angles.warnings)
+    emit(text for text in angles.warnings if text not in angles.told)
     return angles
 
 

@@ -66,6 +66,7 @@ class Directions:
         self.name = ", ".join(str(getattr(columns[name], "name", None) or name) for name in names)
         self.notes: tuple[str, ...] = ()
         self.warnings: tuple[str, ...] = ()
+        self.told: tuple[str, ...] = ()  # the warnings that have been issued
         if is_partial.any():
             self.warnings += (
                 f"{is_partial.sum():,} rows have only part of a direction, and get no label: the "
@@ -103,6 +104,7 @@ class Directions:
             self.notes,
             self.warnings,
         )
+        result.told = self.told
         if lacking := (np.isnan(lon) & ~np.isnan(dec)).sum():
             result.warnings += (f"{lacking:,} directions lack a site's position, and so a pole.",)
         return result.beside(self.table.drop(columns=["dec", "inc"]))
@@ -118,8 +120,8 @@ class Directions:
         first = self.table.iloc[:, 0].to_numpy()
         if len(self.notation.names) == 3:
             first = positive(np.degrees(sphere.to_angles(self.vectors)[0]), 360)
-        told = {"notes": self.notes, "warnings": self.warnings}
-        return Angles(positive(first, 360), "degrees", self.table.index, self.name, {}, **told)  # type: ignore[arg-type]
+        said: dict[str, Any] = {"notes": self.notes, "warnings": self.warnings, "told": self.told}
+        return Angles(positive(first, 360), "degrees", self.table.index, self.name, **said)
 
     def __getattr__(self, name: str) -> Array:
         if name not in getattr(vars(self).get("notation"), "names", ()):

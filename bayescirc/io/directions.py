@@ -68,6 +68,7 @@ def read_directions(
     hints = Hints.of(None, missing, decimal=decimal)
     directions, _ = directions_in(table, columns, hints, where or {}, axes)
     emit(directions.warnings)
+    directions.told = directions.warnings
     return directions
 
 

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product, zip_longest
+from itertools import pairwise, product, zip_longest
 from typing import NamedTuple
 
 from bayescirc.core.errors import InputError
@@ -20,6 +20,11 @@ MAX_COLUMNS = 20_000
 _MOST_UNIT_ROWS, _COLUMNS_JUDGED = 5, 100
 _COMMENT_MARKS = ("#", "%", "!", "// ", "```")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,12}")
+_REMARK = re.compile(r"remark|comment|note|memo|flag|bemerk|remarque|descr", re.I)
+_COUNTER = re.compile(
+    r"id$|^(n|no|nr|#|i|t)\W*$|num|index|row|rec|obs|sample|trial|site|station|time|date|year|day|hour",
+    re.I,
+)
 
 
 class Row(NamedTuple):
@@ -36,6 +41,7 @@ class Layout:
     fit: tuple[bool, ...]  # how well this reading explains the rows; greater is better
     data_above_header: bool = False
     doubtful_row_names: bool = False  # the first column was taken for them, though not 1, 2, 3
+    may_have_row_names: bool = False  # it was not, but could be
 
     @property
     def is_flawless(self) -> bool:
@@ -84,25 +90,30 @@ class _Body:
 
     def is_data(self, cells: Sequence[str]) -> bool:
         alike, unlike = self.tally(cells)
+        # A preamble may hold long lists of numbers, each after a keyword.
+        is_setting = len(cells) != self.width and self.tally(cells[:1]) == (0, 1)
         return (
             bool(self.shapes)
+            and not is_setting
             and alike > unlike
             and self.width / 2 < len(cells)
             and filled_length(cells) < 1.5 * self.width + 2
         )
 
-    def have_row_names(self, rows: Sequence[Row]) -> bool:
+    def have_row_names(self, names: Sequence[str], rows: Sequence[Row]) -> bool:
         """Tell whether rows that are a cell wider than their header begin with names, as R's do."""
         cells = [row.cells for row in rows[:200] if not is_comment(row.cells)]
         firsts = [row[0].strip() for row in cells]
+        if not any(row[-1].strip() for row in cells):
+            # The spare cell may as well follow a trailing delimiter, so the names must settle it.
+            is_remark = _REMARK.search(names[-1]) and len(names) - 1 in self.shapes
+            return _could_be_row_numbers(names, rows) and bool(is_remark or _are_numbered(rows))
         if _are_numbered(rows):
             return True
         # A number after a comma may be the decimals of the one before.
         are_names = all(map(str.isdigit, firsts)) and self.delimiter != ","
         are_names |= {*map(shape_of, firsts)} == {"text"}
-        are_full = all(len(row) == self.width for row in cells) and any(
-            row[-1].strip() for row in cells
-        )
+        are_full = all(len(row) == self.width for row in cells)
         return are_names and are_full and len(set(firsts)) == len(firsts) > 1
 
     def count_unit_rows(self, below_header: Sequence[Row]) -> int:
@@ -159,9 +170,10 @@ def find_layout(
     ):
         end -= 1  # the data may have begun above it, with missing values
     names = _names(header.cells)
-    if has_row_names := len(names) == body.width - 1 and body.have_row_names(rows[end:]):
+    if has_row_names := len(names) == body.width - 1 and body.have_row_names(names, rows[end:]):
         names.insert(0, "")
     used = max(map(filled_length, body.tail))
+    ends_empty = used < body.width
     quality = (
         _has_name(names, wanted) or has_position(names, wanted),
         bool(body.shapes),
@@ -178,7 +190,10 @@ def find_layout(
         fit=quality,
         # In a narrow table, a line or two may be settings.
         data_above_header=sum(is_data[:position]) >= (3 if body.width < 3 else 1),
-        doubtful_row_names=has_row_names and not _are_numbered(rows[end:]),
+        doubtful_row_names=has_row_names and (ends_empty or not _are_numbered(rows[end:])),
+        may_have_row_names=len(header.cells) == used == body.width - 1
+        and not has_row_names
+        and _could_be_row_numbers(names, rows[end:]),
     )
 
 
@@ -218,7 +233,7 @@ def _find_header(
         names = _names(rows[i].cells)
         alike, unlike = body.tally(names)
         lacking = max(body.shapes, default=0) + 1 - len(names)
-        if lacking > 1 or (lacking == 1 and not body.have_row_names(rows[i + 1 :])):
+        if lacking > 1 or (lacking == 1 and not body.have_row_names(names, rows[i + 1 :])):
             continue
         if data and not unlike:
             continue
@@ -248,6 +263,18 @@ def _names(cells: Sequence[str]) -> list[str]:
     if names[0].startswith(_COMMENT_MARKS):
         names[0] = names[0].lstrip("#%!/ ") or names[0]
     return names
+
+
+def _could_be_row_numbers(names: Sequence[str], rows: Sequence[Row]) -> bool:
+    """Tell whether the first cells are rising whole numbers, under a name that is no counter's."""
+    firsts = [row.cells[0].strip() for row in rows[:200] if not is_comment(row.cells)]
+    if (
+        len(firsts) < 3
+        or _COUNTER.search(names[0])
+        or not all(re.fullmatch(r"[1-9]\d{0,6}", f) for f in firsts)
+    ):
+        return False
+    return all(int(a) < int(b) for a, b in pairwise(firsts))
 
 
 def _are_numbered(rows: Sequence[Row]) -> bool:

@@ -28,6 +28,7 @@ from bayescirc.io.tables import open_table
 _TOTALS = re.compile(
     r"(GRAND |SUB)?(TOTALS?|SUM|MEAN|AVERAGE|AVG|MEDIAN|MIN|MAX|COUNT|SD|STD(EV)?):?"
 )
+_SENSES = {"from": "comes from", "to": "goes to"}
 
 
 def read_angles(
@@ -46,7 +47,7 @@ def read_angles(
     date_order: str | None = None,
     east: str | None = None,
 ) -> Angles:
-    """Read one column of a text, xlsx, Parquet or netCDF file.
+    """Read one column of a text, JSON lines, xlsx, Parquet or netCDF file.
 
     The layout, the encoding and the unit are worked out from the file, and printing the result
     tells what was found. Where the file is ambiguous, an error names the option that settles it.
@@ -93,7 +94,7 @@ def read_angles(
     hints = Hints.of(unit, missing, decimal=decimal, date_order=date_order, east=east)
     angles, _ = read_table(table, hints, column, minus, time)
     emit(angles.warnings)
-    return angles
+    return replace(angles, told=angles.warnings)
 
 
 def read_table(
@@ -150,6 +151,15 @@ def read_columns(
     for gathered in columns:
         gathered.drop_out_of_range(unit)
     notes = [note for gathered in columns for note in gathered.notes]
+    senses = {own.name: table.senses[own.name] for own in columns if own.name in table.senses}
+    notes += [f"{name} is the direction that it {_SENSES[way]}." for name, way in senses.items()]
+    if len({*senses.values()}) > 1:
+        told = listing(f"{name}: {way}" for name, way in senses.items())
+        warnings = [
+            *warnings,
+            f"The columns' standard names differ in sense ({told}), so sound readings differ "
+            "by half a turn.",
+        ]
     shared = Angles(
         columns[0].values,
         unit,
@@ -185,7 +195,7 @@ def _gather(
     table: Table, hints: Hints, of_angles: list[int], of_text: list[int]
 ) -> tuple[list[Column], dict[int, pd.Series], np.ndarray]:
     """Read some columns as angles and some as text. Also return each row's line."""
-    has_totals = table.rows is not None
+    has_totals = table.rows is not None and not table.are_records
     positions = [*of_angles, *of_text, *[0] * has_totals]
 
     def consume(batches: Iterator[Batch]) -> tuple[list[Column], list[Batch], list[str]]:
@@ -259,7 +269,7 @@ def _units_in_header(
 
 def describe(table: Table) -> str:
     layout, parts = table.layout, [table.description]
-    if table.rows:
+    if table.rows and not table.are_records:
         parts.append(f"header on line {layout.header_line}" if layout.header_line else "no header")
     if not layout.header_line and layout.data_after:
         parts.append(f"data from line {layout.data_after + 1}")
@@ -285,6 +295,12 @@ def table_warnings(table: Table) -> list[str]:
             "The header is one cell short, so the first column was taken for row names, as R "
             "writes them. If it is the last column that has no name, choose by position instead, "
             'such as column="#1".'
+        )
+    if table.layout.may_have_row_names:
+        warnings.append(
+            "Each row has an empty cell more than the header, which was taken for a trailing "
+            "delimiter. If the first cells are row names, as R writes them, each column lies one "
+            'further on: choose by position, such as column="#2".'
         )
     if table.layout.data_above_header:
         warnings.append(

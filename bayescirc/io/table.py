@@ -39,6 +39,8 @@ class Table:
     bulk: Callable[[Table, Sequence[int]], Iterator[Batch]] | None = None  # the quick one
     aligned: bool = False  # a short row may then have lost any cell, not just its last ones
     time: str | None = None  # the column that the format itself marks as time
+    are_records: bool = False  # if so, every row is data, and none a comment or a footer
+    senses: dict[str, str] = field(default_factory=dict)  # "from" or "to", by column, if stated
     warnings: list[str] = field(default_factory=list)
     # What the latest pass over the rows met.
     skipped: Counter[str] = field(default_factory=Counter)
@@ -68,7 +70,8 @@ class Table:
             yield batch
 
     def _careful_batches(self, positions: Sequence[int]) -> Iterator[Batch]:
-        rows = self._data_rows()
+        assert self.rows
+        rows = self.rows() if self.are_records else self._data_rows()
         while chunk := list(islice(rows, _CHUNK_CELLS // len(self.columns) + 1)):
             columns = [pa.array([row.cells[i] for row in chunk], pa.string()) for i in positions]
             yield Batch(np.array([row.line for row in chunk]), columns)

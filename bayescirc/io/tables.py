@@ -7,7 +7,7 @@ from typing import Any
 
 from bayescirc.core.errors import InputError, require_count
 from bayescirc.data.angles import MAX_ANGLES
-from bayescirc.io import binary, decoding, text
+from bayescirc.io import binary, decoding, records, text
 from bayescirc.io.bulk import plain_batches
 from bayescirc.io.layout import HEAD_ROWS, Row, check_width
 from bayescirc.io.sources import Source, open_source
@@ -39,7 +39,9 @@ def open_table(
     if source.start.startswith(b"PAR1"):
         return binary.parquet(source, MAX_ANGLES)
     if source.start.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        return binary.netcdf(source, wanted, MAX_ANGLES)
+        from bayescirc.io.netcdf import netcdf
+
+        return netcdf(source, wanted, MAX_ANGLES)
     if source.start.startswith(b"PK\x03\x04"):
         return binary.workbook(source, wanted, sheet, header_line, (MAX_ANGLES, MAX_BYTES))
     return _text(source, wanted, delimiter, "utf-8" if source.is_text else encoding, header_line)
@@ -56,6 +58,9 @@ def _text(
     head = _head(decoding.lines(source, chosen), header_line or 0)
     if not any(line.strip() for line in head):
         raise InputError(f"{source.name} is empty. Check that it is the right file.")
+    if records.is_json(head):
+        return records.json_lines(source.name, lambda: decoding.lines(source, chosen), MAX_ANGLES)
+    records.refuse_nmea(source.name, head)
     check_width(source.name, max(line.count(mark) for line in head[:50] for mark in ",;\t|") + 1)
     splitter, layout = text.sniff(head, delimiter, wanted, header_line)
     check_width(source.name, len(layout.columns))
