@@ -84,7 +84,7 @@ def directions_in(
     notation = notations.notation_of(columns.keys() - {*_SITE})
     is_magic = any(name.startswith(("dir_", "vgp_")) for name in table.columns)
     own = [name for name in (*_IDS, _TILT) if name in table.columns and is_magic]
-    texts, lines = read_text(table, [*columns.values(), *where, *by, *own])
+    texts, lines, is_total = read_text(table, [*columns.values(), *where, *by, *own])
     ids = [name for name in own if name != _TILT and texts[name].notna().any()][:1]
     is_chosen = np.ones(len(texts), bool)
     for name, value in where.items():
@@ -98,9 +98,11 @@ def directions_in(
     def place(row: int) -> str:
         return f"row {row} (line {lines[row]} of {table.name})"
 
-    chosen = {name: cells[name].where(is_chosen) for name in notation.names}
+    chosen = {name: cells[name].where(is_chosen & ~is_total) for name in notation.names}
     frame = pd.DataFrame(notations.read(notation, chosen, codes, place), columns=notation.names)
     notes, doubts = [describe(table)], table_warnings(table)
+    if is_total.any():
+        doubts.append(f"Rows of totals or means are left out: lines {listing(lines[is_total])}.")
     if wanted := listing(f"{name} = {value}" for name, value in where.items()):
         notes.append(f"{(~is_chosen).sum():,} rows are left out, as they lack {wanted}.")
     present = frame.notna().all(axis=1)

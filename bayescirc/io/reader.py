@@ -143,7 +143,7 @@ def read_columns(
     positions = [find_column(table.columns, name or "#1") for name in names]
     other_positions = {name: find_column(table.columns, name) for name in others}
     time_positions = find_columns(table.columns, time or table.time or [])
-    columns, texts, lines = _gather(
+    columns, texts, lines, _ = _gather(
         table, hints, positions, [*other_positions.values(), *time_positions]
     )
 
@@ -184,17 +184,17 @@ def read_columns(
     ], frame
 
 
-def read_text(table: Table, names: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return the text of some columns, by the names given, and each row's line."""
+def read_text(table: Table, names: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """Return the text of some columns, by the names given; each row's line; and the totals."""
     positions = {name: find_column(table.columns, name) for name in names}
-    _, texts, lines = _gather(table, Hints(), [], [*positions.values()])
-    return pd.DataFrame({name: texts[i] for name, i in positions.items()}), lines
+    _, texts, lines, is_total = _gather(table, Hints(), [], [*positions.values()])
+    return pd.DataFrame({name: texts[i] for name, i in positions.items()}), lines, is_total
 
 
 def _gather(
     table: Table, hints: Hints, of_angles: list[int], of_text: list[int]
-) -> tuple[list[Column], dict[int, pd.Series], np.ndarray]:
-    """Read some columns as angles and some as text. Also return each row's line."""
+) -> tuple[list[Column], dict[int, pd.Series], np.ndarray, np.ndarray]:
+    """Read some columns as angles and some as text. Also return the lines, and mark totals."""
     has_totals = table.rows is not None and not table.are_records
     positions = [*of_angles, *of_text, *[0] * has_totals]
 
@@ -216,10 +216,10 @@ def _gather(
     is_total[-len(last_names) :] = [
         has_totals and bool(_TOTALS.fullmatch(normalise(n))) for n in last_names
     ]
+    is_total &= is_total.sum() < len(last_names)
     for gathered in columns:
         gathered.finish(lines)
-        if is_total.sum() < len(last_names):
-            gathered.drop(is_total & ~np.isnan(gathered.values), "are in rows of totals", "total")
+        gathered.drop(is_total & ~np.isnan(gathered.values), "are in rows of totals", "total")
     texts = {}
     for i, position in enumerate(of_text):
         text = (
@@ -229,7 +229,7 @@ def _gather(
             .str.strip()
         )
         texts[position] = text.mask(text == "").rename(table.columns[position])
-    return columns, texts, lines
+    return columns, texts, lines, is_total
 
 
 def _with_time(

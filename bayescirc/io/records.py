@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from bayescirc.core.errors import InputError
-from bayescirc.io.layout import Layout, Row, check_width
+from bayescirc.io.layout import Layout, Row, check_width, is_comment
 from bayescirc.io.table import Table
 
 _NMEA = re.compile(r"(?:^|[\s,;\\])[$!](?:[A-Z]{5}|P[A-Z]{3,6}),[^*]*(?:\*[0-9A-Fa-f]{2})?\s*$")
@@ -28,7 +28,7 @@ def refuse_nmea(name: str, head: Sequence[str]) -> None:
 
 
 def is_json(head: Sequence[str]) -> bool:
-    return bool(re.match(r'\s*(\[\s*)?\{\s*"', "".join(head[:20])))
+    return bool(re.match(r'\s*(\[\s*)?\{\s*"', "".join(filter(_has_content, head[:20]))))
 
 
 def json_lines(name: str, lines: Callable[[], Iterator[str]], most_rows: int) -> Table:
@@ -36,7 +36,7 @@ def json_lines(name: str, lines: Callable[[], Iterator[str]], most_rows: int) ->
 
     def records() -> Iterator[tuple[int, dict[str, str]]]:
         for number, line in enumerate(lines(), 1):
-            if line.strip():
+            if _has_content(line):
                 try:
                     record = json.loads(line, parse_float=str, parse_int=str, parse_constant=str)
                     flat = dict(_flattened(record, ""))
@@ -60,6 +60,10 @@ def json_lines(name: str, lines: Callable[[], Iterator[str]], most_rows: int) ->
     return Table(
         name, layout, "JSON lines", most_rows, rows, time=next(times, None), are_records=True
     )
+
+
+def _has_content(line: str) -> bool:
+    return bool(line.strip()) and not is_comment([line])
 
 
 def _flattened(record: Any, prefix: str) -> Iterator[tuple[str, str]]:

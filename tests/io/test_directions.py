@@ -68,6 +68,14 @@ def test_a_file_names_the_line():
         bc.read_directions(io.StringIO("# note\nD,I\n350,61\n12,95"), dec="D", inc="I")
 
 
+def test_a_last_row_of_means_is_no_site():
+    with pytest.warns(bc.FitWarning, match="means are left out: lines 4"):
+        sites = bc.read_directions(
+            io.StringIO("id,D,I\na,10,61\nb,12,55\nMean,11,58"), dec="D", inc="I"
+        )
+    assert np.isnan(sites.dec).tolist() == [False, False, True]
+
+
 def test_a_magic_table_is_never_pooled_silently():
     def read(text=MAGIC, **options):
         return bc.read_directions(io.StringIO(text), **COLUMNS, **options)
