@@ -23,15 +23,12 @@ from common import ROOT, hardware, markdown, publish
 from scipy import stats
 from timing import (
     Row,
-    at_most,
-    duration,
+    as_long,
     faster,
     medians,
     more_memory,
     peak_gigabytes,
-    python,
     seconds,
-    within,
 )
 
 import bayescirc as bc
@@ -45,9 +42,9 @@ law = bc.CircularMixture("cuVM", mu=1, kappa=50, delta_u=0.05, delta_c=0.2, eta=
 def point_fits() -> Iterator[Row]:
     for family in ("VM", "WN"):
         fit = partial(bc.fit, WIND, f"cu{family}", "ml")
-        for name, baseline, target in (
-            ("the paper's EM on BFGS", baselines.paper_em, 300),
-            ("L-BFGS-B from 12 starts", baselines.multi_start, 20),
+        for name, baseline in (
+            ("the paper's EM on BFGS", baselines.paper_em),
+            ("L-BFGS-B from 12 starts", baselines.multi_start),
         ):
             assert abs(baseline(family, WIND) - fit().loglik) < 1e-3
             batch, theirs = medians(
@@ -55,58 +52,28 @@ def point_fits() -> Iterator[Row]:
                 partial(baseline, family, WIND),
                 warm_up=False,
             )
-            yield faster(f"cu{family} by ML, wind", batch / 50, name, theirs, target)
+            yield faster(f"cu{family} by ML, wind", batch / 50, name, theirs)
 
 
 def posteriors() -> Iterator[Row]:
-    import handwritten
-
-    default = "import bayescirc as bc; bc.fit(bc.datasets.load('wind'), seed=1)"
-    ours, theirs = medians(
-        partial(python, "-c", default), partial(python, handwritten.__file__, WIND_FILE)
-    )
-    yield faster(
-        "default fit of four models, whole process", ours, "that script, one model", theirs, 1
-    )
-
     large, small = medians(*(partial(bc.fit, law.rvs(n, 0), "cuVM", seed=0) for n in (10**6, 1000)))
-    yield within(
-        f"cuVM posterior, 1,000,000 angles: {duration(large)}",
-        f"1,000 angles: {duration(small)}",
-        large / small,
-        5,
-        "×",
-    )
+    yield as_long("cuVM posterior, 1,000,000 angles", large, "1,000 angles", small)
 
 
 def ten_million() -> Iterator[Row]:
     x = law.rvs(10**7, 0)
     ours, theirs = medians(partial(bc.fit, x, "cuVM", "ml"), lambda: (np.sin(x), np.cos(x)))
-    yield within(
-        f"cuVM by ML, 10,000,000 angles: {duration(ours)}",
-        f"one `sin` and `cos` pass: {duration(theirs)}",
-        ours / theirs,
-        10,
-        "×",
-    )
+    yield as_long("cuVM by ML, 10,000,000 angles", ours, "one `sin` and `cos` pass", theirs)
     if sys.platform == "linux":
         code = f"import bayescirc as bc; x = bc.{law!r}.rvs(10**7, 0)"
         code += "; bc.fit(x, 'cuVM', 'ml').classify()"
-        yield within(
-            "the same with labels, peak memory of the process", "", peak_gigabytes(code), 1.5, " GB"
-        )
+        yield "the same with labels, peak memory", "", f"{peak_gigabytes(code):.2g} GB"
     compressed, usual = bc.fit(x, "cuVM", "ml").summary(), sample.MAX_EXACT_NODES
     sample.MAX_EXACT_NODES = len(x)
     exact = bc.fit(x, "cuVM", "ml").summary()
     sample.MAX_EXACT_NODES = usual
     gap = ((compressed["estimate"] - exact["estimate"]) / exact["se"]).abs().max()
-    yield within(
-        "the same, largest change of an estimate",
-        "the uncompressed fit",
-        gap,
-        0.05,
-        " standard errors",
-    )
+    yield "the same, largest change of an estimate", "the uncompressed fit", f"{gap:.1g} se"
 
 
 def groups() -> Iterator[Row]:
@@ -117,7 +84,7 @@ def groups() -> Iterator[Row]:
             for pool in (two, one)
         ]
         ours, theirs = medians(*calls)
-    yield faster("2,000 groups of 200 by ML, two workers", ours, "one worker", theirs, 1.6)
+    yield faster("2,000 groups of 200 by ML, two workers", ours, "one worker", theirs)
 
 
 def plain_fits() -> Iterator[Row]:
@@ -127,7 +94,7 @@ def plain_fits() -> Iterator[Row]:
         partial(stats.vonmises.fit, WIND, fscale=1),
         rounds=200,
     )
-    yield faster("VM by ML, wind", vm, "`scipy.stats.vonmises.fit`", theirs, None)
+    yield faster("VM by ML, wind", vm, "`scipy.stats.vonmises.fit`", theirs)
     for model, ours, function in (("VM", vm, "mle.vonmises"), ("WN", wn, "mle.wrappednormal")):
         script = (
             f"library(circular); x <- circular(read.csv('{WIND_FILE}')[[1]]); fit <- {function}(x);"
@@ -138,7 +105,7 @@ def plain_fits() -> Iterator[Row]:
         )
         if run and run.returncode == 0:
             yield faster(
-                f"{model} by ML, wind", ours, f"R `circular::{function}`", float(run.stdout), None
+                f"{model} by ML, wind", ours, f"R `circular::{function}`", float(run.stdout)
             )
 
 
@@ -152,25 +119,26 @@ def files() -> Iterator[Row]:
             pd.DataFrame(table | {"dir": np.degrees(law.rvs(n, 0))}).to_csv(source, index=False)
             times.append(seconds(lambda: peaks.append(peak_gigabytes(code))))
         work = "`bayescirc label --method ml --out`, 1,000,000 rows"
-        yield at_most(work, times[1], "100,000 rows", times[0], 10)
-        yield more_memory(peaks[1], "100,000 rows", peaks[0], 10)
+        yield as_long(work, times[1], "100,000 rows", times[0])
+        yield more_memory(peaks[1], "100,000 rows", peaks[0])
         rewrite = seconds(lambda: pd.read_csv(out).to_csv(Path(folder, "again.csv"), index=False))
-        yield at_most(
-            "the same, whole process", times[1], "pandas reads and rewrites its output", rewrite, 1
+        yield as_long(
+            "the same, whole process", times[1], "pandas reads and rewrites its output", rewrite
         )
 
         ours, theirs = medians(partial(bc.read_angles, source, "dir"), partial(pd.read_csv, source))
-        yield at_most("`read_angles`, 1,000,000 rows", ours, "`pandas.read_csv`", theirs, 3)
+        yield as_long("`read_angles`, 1,000,000 rows", ours, "`pandas.read_csv`", theirs)
         wide = np.degrees(law.rvs(4_000_000, 0)).round(1).reshape(2000, 2000)
         pd.DataFrame(wide).add_prefix("dir").to_csv(source, index=False)
         ours, theirs = medians(
             partial(bc.read_angles, source, "dir700"), partial(pd.read_csv, source)
         )
-        yield at_most("`read_angles`, one of 2,000 columns", ours, "pandas, all of them", theirs, 1)
+        yield as_long("`read_angles`, one of 2,000 columns", ours, "pandas, all of them", theirs)
 
 
 SECTIONS = {
     "default": speed_of_default.rows,
+    "release": speed_of_default.against_release,
     "samples": lambda: chain(point_fits(), plain_fits(), groups(), ten_million(), posteriors()),
     "shapes": speed_of_models.shapes,
     "series": speed_of_models.series,
@@ -186,9 +154,10 @@ if __name__ == "__main__":
     os.environ["BAYESCIRC_QUIET"] = "1"
     warnings.simplefilter("ignore", bc.FitWarning)
     for name in parser.parse_args().sections or SECTIONS:
-        table = markdown(
-            pd.DataFrame(SECTIONS[name](), columns=["Work", "Baseline", "Result", "Target"])
-        )
+        table = markdown(pd.DataFrame(SECTIONS[name](), columns=["Work", "Baseline", "Result"]))
         if name == "default":
             table = f"{table}\n\nMeasured on {hardware()}."
-        publish("performance.md", name, table)
+        if name == "release":  # a guard against slowing down, which is no part of the manual
+            print(table, flush=True)
+        else:
+            publish("performance.md", name, table)

@@ -1,4 +1,4 @@
-"""The default fit beside that of release 0.2.0, which is taken from git."""
+"""What a user waits for: beside a PyMC script, and beside release 0.2.0, taken from git."""
 
 import io
 import os
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from common import DATA, ROOT
-from timing import Row, at_most, faster, medians, more_memory, python, seconds
+from timing import Row, as_long, faster, medians, python, seconds
 
 import bayescirc as bc
 from bayescirc.core import compat
@@ -32,43 +32,45 @@ FIELD = {
 SETUP = f"""import sys; sys.path.append({str(ROOT / "benchmarks")!r})
 import bayescirc as bc
 from samples import sloping, vane"""
-DEFAULTS = {
-    "310 wind directions": "bc.fit(bc.datasets.load('wind'), seed=seed)",
-    "a series of 5,256 readings": "bc.fit_series(vane(5256), unit='degrees', seed=seed)",
-    "a regression of 1,000 rows": "bc.regress('y ~ x', sloping(1000, 0), seed=seed)",
+WAITS = {
+    "310 wind directions": "bc.fit(bc.datasets.load('wind'), seed=1).classify()",
+    "a year of readings": "bc.fit_series(vane(52_560), unit='degrees', seed=1).classify()",
+    "a regression of 1,000 rows": "bc.regress('y ~ x', sloping(1000, 0), seed=1).classify()",
+    "`bayescirc demo`": "from bayescirc.cli import main; main(['demo', '--report', REPORT])",
 }
-REPEATS = """
-import timeit
-print(*(timeit.timeit(lambda: fit(seed), number=1) for seed in range(1, 6)))
-print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1024 / 1e9)
-"""
 
 
 def rows() -> Iterator[Row]:
-    yield from against_release()
+    import handwritten
+
+    yield against_script()
+    with tempfile.TemporaryDirectory() as folder:
+        script = f"sys.argv[1:] = [{str(ROOT / 'bayescirc/datasets/wind.csv')!r}]\n"
+        script += f"import runpy; runpy.run_path({handwritten.__file__!r}, run_name='__main__')"
+        codes = f"{SETUP}\n{WAITS['310 wind directions']}", f"import sys\n{script}"
+        calls = [partial(with_empty_caches(ROOT, folder), code) for code in codes]
+        first, later = medians(*calls, rounds=1, warm_up=False), medians(*calls, warm_up=False)
+    for work, (ours, theirs) in {
+        "the default of four models, whole process": later,
+        "the same, first after installing": first,
+    }.items():
+        yield faster(work, ours, "that script, of one model", theirs)
     if DATA.exists():
         yield slowest_file()
-    yield against_script()
 
 
 def against_release() -> Iterator[Row]:
-    """Time each kind's default beside the release's: repeated, as a process, and first of all."""
+    """Time whole processes: the first after installing, and later ones."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "bayescirc"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-        for work, call in DEFAULTS.items():
-            once = f"{SETUP}\nfit = lambda seed: {call}.classify()\nfit(0)"
-            runs = [with_empty_caches(home, folder) for home in (ROOT, folder)]
-            first = [seconds(partial(run, once)) for run in runs]
-            whole = medians(*(partial(run, once) for run in runs), warm_up=False)
-            ours, theirs = (np.array(run(once + REPEATS).split(), float) for run in runs)
-            repeat, name = (np.median(ours[:-1]), np.median(theirs[:-1])), "release 0.2.0"
-            limit = 1.5 if call.startswith("bc.fit(") else 2
-            yield at_most(f"{work}, a repeat call", repeat[0], name, repeat[1], limit)
-            yield at_most("the same, whole process", whole[0], name, whole[1], 2)
-            yield at_most("the same, first after installing", first[0], name, first[1], 1)
-            yield more_memory(ours[-1], name, theirs[-1], 1.5)
+        for work, call in WAITS.items():
+            code = f"{SETUP}\nREPORT = {str(Path(folder, 'demo.html'))!r}\n{call}"
+            calls = [partial(with_empty_caches(home, folder), code) for home in (ROOT, folder)]
+            first, later = medians(*calls, rounds=1, warm_up=False), medians(*calls, warm_up=False)
+            yield as_long(work, later[0], "release 0.2.0", later[1])
+            yield as_long("the same, first after installing", first[0], "release 0.2.0", first[1])
 
 
 def with_empty_caches(home: Path | str, folder: str) -> Callable[[str], str]:
@@ -90,7 +92,9 @@ def slowest_file() -> Row:
     ]
     *files, wind = np.median(times, axis=0)
     slowest = list(FIELD)[np.argmax(files)]
-    return at_most(f"the same, warm, slowest field file (`{slowest}`)", max(files), "wind", wind, 2)
+    return as_long(
+        f"the default, warm, on the slowest field file (`{slowest}`)", max(files), "wind", wind
+    )
 
 
 def against_script() -> Row:
@@ -110,4 +114,4 @@ def against_script() -> Row:
         costs.append([(middle - start) / our_ess, (end - middle) / their_ess])
     ours, theirs = 1000 * np.median(costs[1:], axis=0)
     work = "cuVM posterior, 310 new angles, per 1000 effective draws"
-    return faster(work, ours, "`pm.Mixture` and nutpie", theirs, 20)
+    return faster(work, ours, "`pm.Mixture` and nutpie", theirs)

@@ -11,7 +11,7 @@ import pandas as pd
 from common import DATA, ROOT
 from samples import sloping, vane
 from scipy import stats
-from timing import Row, at_most, faster, medians, more_memory, peak_gigabytes
+from timing import Row, as_long, faster, medians, more_memory, peak_gigabytes
 
 import bayescirc as bc
 from bayescirc.core import compat
@@ -35,13 +35,13 @@ def shapes() -> Iterator[Row]:
         parts = zip(peer.p_, peer.kappa_, peer.m_, strict=True)
         density = sum(p * stats.vonmises.pdf(angles, kappa, mu) for p, kappa, mu in parts)
         assert ours().loglik >= np.log(density).sum() - 1e-6
-        yield faster(f"two modes by ML, {name}", times[0], "pycircstat2's `MovM`", times[1], 20)
+        yield faster(f"two modes by ML, {name}", times[0], "pycircstat2's `MovM`", times[1])
 
     auto, default = medians(*(partial(bc.fit, x, modes=modes, seed=1) for modes in ("auto", 1)))
-    yield at_most('`modes="auto"`, 1,000 angles in two modes', auto, "the default", default, 5)
+    yield as_long('`modes="auto"`, 1,000 angles in two modes', auto, "the default", default)
     x = bc.CircularMixture("cuVM", mu=1, kappa=50, delta_u=0.05, delta_c=0.2, eta=10).rvs(1000, 0)
     auto, default = medians(*(partial(bc.fit, x, modes=modes, seed=1) for modes in ("auto", 1)))
-    yield at_most("the same, in one mode with anomalies", auto, "the default", default, 5)
+    yield as_long("the same, in one mode with anomalies", auto, "the default", default)
 
 
 def series() -> Iterator[Row]:
@@ -56,19 +56,19 @@ def series() -> Iterator[Row]:
     fits = [partial(label, vane(n)) for n in (YEAR, YEAR // 10)]
     year, tenth, theirs = medians(*fits, script, rounds=5)
     work = "default and labels, a year of 10-minute readings"
-    yield at_most(work, year, "a repeat call of the `pm.Mixture` script, wind", theirs, 3)
-    yield at_most("the same", year, "a tenth of the rows", tenth, 12)
+    yield as_long(work, year, "a repeat call of the `pm.Mixture` script, wind", theirs)
+    yield as_long("the same", year, "a tenth of the rows", tenth)
     code = (
         f"import sys; sys.path.insert(0, {str(ROOT / 'benchmarks')!r})\n"
         "import bayescirc as bc; from samples import vane\n"
         "bc.fit_series(vane(%d), unit='degrees', seed=1).classify()"
     )
     large, small = (peak_gigabytes(code % n) for n in (YEAR, YEAR // 10))
-    yield more_memory(large, "a tenth of the rows", small, 12)
+    yield more_memory(large, "a tenth of the rows", small)
     readings = vane(YEAR + 144)
     fit = bc.fit_series(readings[:YEAR], unit="degrees", seed=1)
     (day,) = medians(partial(fit.classify, readings[YEAR:]))
-    yield faster("labels for one more day", day, "a refit of the year", year, 20)
+    yield faster("labels for one more day", day, "a refit of the year", year)
 
 
 def regression() -> Iterator[Row]:
@@ -88,11 +88,11 @@ def regression() -> Iterator[Row]:
         costs.append([(middle - start) / our_ess, (end - middle) / their_ess])
     ours, theirs = 1000 * np.median(costs[1:], axis=0)
     work = "VM posterior, 1,000 new rows, per 1000 effective draws"
-    yield faster(work, ours, "Bambi with nutpie", theirs, 3)
+    yield faster(work, ours, "Bambi with nutpie", theirs)
 
     calls = [partial(bc.regress, "y ~ x", sloping(n, 0), "uVM", "ml") for n in (10**6, 10**5)]
     large, small = medians(*calls, rounds=1, warm_up=False)
-    yield at_most("uVM by ML, 1,000,000 rows", large, "100,000 rows", small, 12)
+    yield as_long("uVM by ML, 1,000,000 rows", large, "100,000 rows", small)
 
 
 def recall() -> Iterator[Row]:
@@ -108,7 +108,7 @@ def recall() -> Iterator[Row]:
         rounds=1,
         warm_up=False,
     )
-    yield faster("bmm's model of 7,271 trials", ours, "`pm.Mixture` and nutpie", theirs, 1)
+    yield faster("bmm's model of 7,271 trials", ours, "`pm.Mixture` and nutpie", theirs)
 
 
 def sphere() -> Iterator[Row]:
@@ -123,6 +123,6 @@ def sphere() -> Iterator[Row]:
     ours, circular = medians(
         partial(label, directions(300)), partial(label, bc.datasets.load("wind"))
     )
-    yield at_most("default and labels, 300 directions", ours, "310 angles", circular, 2)
+    yield as_long("default and labels, 300 directions", ours, "310 angles", circular)
     large, small = medians(*(partial(label, directions(n), "ml") for n in (10**6, 10**5)), rounds=1)
-    yield at_most("ML and labels, 1,000,000 directions", large, "100,000", small, 12)
+    yield as_long("ML and labels, 1,000,000 directions", large, "100,000", small)

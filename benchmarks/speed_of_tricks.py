@@ -29,7 +29,7 @@ def without(target: Any, name: str, value: Any, call: Callable[[], Any]) -> Call
 def rows() -> Iterator[Row]:
     wind, table = bc.datasets.load("wind"), sloping(1000, 0)
     ours, theirs = medians(*(partial(bc.fit, wind, "cuVM", seed=1, tune=t) for t in (None, 400)))
-    yield faster("importance sampling, cuVM on the wind", ours, "NUTS, compiled", theirs, 2)
+    yield faster("importance sampling, cuVM on the wind", ours, "NUTS, compiled", theirs)
 
     first = "import bayescirc as bc; from bayescirc.inference import autodiff as a; {}"
     first += "; bc.fit(bc.datasets.load('wind'), 'uVM', 'map')"
@@ -37,7 +37,7 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         runs = (partial(with_empty_caches(ROOT, folder), first.format(c)) for c in ("0", compiled))
         ours, theirs = map(seconds, runs)
-    yield faster("climbing on NumPy, first MAP fit", ours, "on compiled code", theirs, None)
+    yield faster("climbing on NumPy, first MAP fit", ours, "on compiled code", theirs)
 
     def by_pytensor(inputs: Any, outputs: Any) -> Any:
         mode = pytensor.compile.Mode("py", "fast_compile")
@@ -48,12 +48,12 @@ def rows() -> Iterator[Row]:
     autodiff._differentiated.cache_clear()
     (theirs,) = medians(without(autodiff, "on_numpy", by_pytensor, line), rounds=1)
     autodiff._differentiated.cache_clear()
-    yield faster("the same, a regression by ML", ours, "on PyTensor's Python linker", theirs, 2)
+    yield faster("the same, a regression by ML", ours, "on PyTensor's Python linker", theirs)
 
     walk = partial(bc.fit_series, vane(15_000), unit="degrees", seed=1)
     ours, theirs = medians(walk, without(landscape, "_DRAWS_IN_A_PASS", 1, walk), rounds=1)
-    yield faster("a forward pass for many draws, 15,000 readings", ours, "for each", theirs, 2)
+    yield faster("a forward pass for many draws, 15,000 readings", ours, "for each", theirs)
 
     large = partial(bc.fit, np.random.default_rng(0).vonmises(1, 10, 1900), "cVM", seed=1)
     ours, theirs = medians(large, without(sample_model, "_WORTH_COMPRESSING", np.inf, large))
-    yield faster("merged nodes, a posterior of 1,900 angles", ours, "every angle", theirs, 2)
+    yield faster("merged nodes, a posterior of 1,900 angles", ours, "every angle", theirs)

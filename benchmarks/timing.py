@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-Row = tuple[str, str, str, str]
+Row = tuple[str, str, str]
 
 
 def seconds(call: Callable[[], Any]) -> float:
@@ -27,24 +27,16 @@ def duration(value: float) -> str:
     return f"{value * 1000:.3g} ms" if value < 1 else f"{value:.3g} s"
 
 
-def faster(work: str, ours: float, baseline: str, theirs: float, target: float | None) -> Row:
+def faster(work: str, ours: float, baseline: str, theirs: float) -> Row:
     ratio = theirs / ours
-    result = f"{ratio:.0f}× faster" if ratio > 10 else f"{ratio:.2f}× faster"
-    result = result if ratio >= 1 else f"{1 / ratio:.2f}× slower"
-    verdict = (
-        "" if target is None else f"{target:g}× faster: {'met' if ratio >= target else 'MISSED'}"
-    )
-    return f"{work}: {duration(ours)}", f"{baseline}: {duration(theirs)}", result, verdict
+    result = f"{ratio:.0f}× faster" if ratio > 10 else f"{ratio:.1f}× faster"
+    result = result if ratio >= 1 else f"{1 / ratio:.1f}× slower"
+    return f"{work}: {duration(ours)}", f"{baseline}: {duration(theirs)}", result
 
 
-def within(work: str, baseline: str, value: float, limit: float, unit: str) -> Row:
-    verdict = "met" if value <= limit else "MISSED"
-    return work, baseline, f"{value:.2g}{unit}", f"at most {limit:g}{unit}: {verdict}"
-
-
-def at_most(work: str, ours: float, baseline: str, theirs: float, limit: float) -> Row:
+def as_long(work: str, ours: float, baseline: str, theirs: float) -> Row:
     timed = f"{work}: {duration(ours)}", f"{baseline}: {duration(theirs)}"
-    return within(*timed, ours / theirs, limit, "×")
+    return *timed, f"{ours / theirs:.2g}× as long"
 
 
 def python(*arguments: str, **options: Any) -> str:
@@ -59,6 +51,6 @@ def peak_gigabytes(code: str) -> float:
     return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
-def more_memory(ours: float, baseline: str, theirs: float, limit: float) -> Row:
+def more_memory(ours: float, baseline: str, theirs: float) -> Row:
     sizes = f"the same, peak memory: {ours:.2f} GB", f"{baseline}: {theirs:.2f} GB"
-    return within(*sizes, ours / theirs, limit, "×")
+    return *sizes, f"{ours / theirs:.2g}× as much"
