@@ -22,7 +22,12 @@ from bayescirc.results import (
     SpherePosteriorFit,
 )
 
-_LEAST_SHARE = 0.1
+
+class _Default(float):
+    """A number that the caller did not give."""
+
+
+_LEAST_SHARE = _Default(0.1)
 
 
 class _Keywords(Keywords, total=False):
@@ -62,7 +67,7 @@ def fit(
     counts: Any = None,
     mu: float | None = None,
     modes: int | str = 1,
-    min_mode_share: float | None = None,
+    min_mode_share: float | None = _LEAST_SHARE,
     skew: bool | str = False,
     priors: Priors | str | None = None,
     seed: Any = None,
@@ -135,6 +140,7 @@ def fit(
     options |= {"tune": tune, "chains": chains, "target_accept": target_accept}
     options |= {"progressbar": progressbar}
     if isinstance(data, Directions):
+        options["min_mode_share"] = None if min_mode_share is _LEAST_SHARE else min_mode_share
         plan = plan_sphere(
             data, model, method, unit=unit, missing=missing, counts=counts, **options
         )

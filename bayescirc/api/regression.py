@@ -57,7 +57,7 @@ def regress(
     model: Models = "auto",
     method: str = "posterior",
     *,
-    kappa: str | None = None,
+    kappa: str | None = "1",
     delta_u: str | None = None,
     mu: float | None = None,
     link: str = "atan",

@@ -36,16 +36,15 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
-class _OneColumn(argparse.Action):
-    def __call__(self, parser: Any, namespace: Any, value: Any, option: Any = None) -> None:
-        if namespace.column not in (None, value):
-            print(
-                f"bayescirc: warning: --column takes one column, so {value} is read and not "
-                f"{namespace.column}. To compare them, use label --sensors "
-                f"{namespace.column},{value}",
-                file=sys.stderr,
-            )
-        namespace.column = value
+def _warn_of_repeated_columns(argv: Sequence[str] | None) -> None:
+    counter = _Parser(add_help=False)
+    counter.add_argument("--column", action="append", default=[])
+    if len({*(columns := counter.parse_known_args(argv)[0].column)}) > 1:
+        print(
+            f"bayescirc: warning: --column takes one column, so only {columns[-1]} is read. To "
+            f"compare them, use label --sensors {','.join(columns)}",
+            file=sys.stderr,
+        )
 
 
 def _number_or_word(text: str) -> float | str:
@@ -77,12 +76,7 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
         help="text, JSON lines, xlsx, Parquet or netCDF, maybe compressed; - for standard input",
     )
     add = command.add_argument_group("what to read").add_argument
-    add(
-        "--column",
-        metavar="C",
-        action=_OneColumn,
-        help="the column of angles: its name, or its position from 1",
-    )
+    add("--column", metavar="C", help="the column of angles: its name, or its position from 1")
     add("--minus", metavar="C2", help="a column to subtract from it")
     add(
         "--time",
@@ -222,6 +216,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a console may lack a character that a file has
     arguments = _parser().parse_args(argv)
+    _warn_of_repeated_columns(argv)
     try:
         from bayescirc.cli import commands
 
