@@ -72,7 +72,9 @@ class Levels:
         heights = signed(np.diff(self.levels, prepend=self.levels[0])).cumsum()
         values = pd.Series(heights.repeat(lengths) + self.residuals)
         window = min(lengths.min(), _WIDEST_MEDIAN) | 1
-        middle = values.rolling(window, center=True, min_periods=1).median()
+        # Across a jump, a spike beside it could tip the median to the other level.
+        pieces = values.groupby(np.arange(len(lengths)).repeat(lengths))
+        middle = pieces.rolling(window, center=True, min_periods=1).median().to_numpy()
         return values.clip(middle - 3 * self.scale, middle + 3 * self.scale).to_numpy()
 
     @property
