@@ -15,6 +15,7 @@ import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, graded_around, resultant, signed
 from bayescirc.core.errors import InputError
+from bayescirc.core.executors import on_threads
 from bayescirc.data.piles import is_on
 from bayescirc.laws.law import blocks
 from bayescirc.models.base import Model
@@ -72,15 +73,18 @@ class Classifier:
         count = len(self.labels)
         table = np.empty((count if self.is_point else 2 * count + 2, len(rows)))
         whole = None if self.model.rows_are_independent else self.per_draw(rows)[1]
-        for block in blocks(len(rows), len(self.weights) * count):
+
+        def fill(block: slice) -> None:
             if whole is not None:
                 table[:, block] = self._summarise(whole[..., block])
-                continue
+                return
             log_f, shares = self.per_draw(rows[block])
             table[:, block] = self._summarise(shares)
             if not (self.is_point or are_fitted):
                 beyond, weights = self.reweigh(log_f)
                 table[:, block][:, beyond] = self._summarise(shares[..., beyond], weights)
+
+        on_threads(fill, blocks(len(rows), len(self.weights) * count))
         return np.clip(table, 0, 1, out=table)
 
     def certainly(self, label: str) -> Array:

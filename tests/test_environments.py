@@ -149,6 +149,7 @@ def count_groups():
     return len(many_groups())
 
 
+@pytest.mark.slow
 def test_many_groups_can_be_fitted_inside_a_worker():
     from distributed import Client, LocalCluster
 

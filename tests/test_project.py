@@ -29,6 +29,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     [p for p in PAGES if re.search("```python|^bayescirc ", p.read_text(encoding="utf-8"), re.M)],
     ids=lambda p: p.name,
 )
+@pytest.mark.slow
 def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     vane = np.degrees(contaminated(120, 0)).round()

@@ -119,7 +119,7 @@ def write_report(
 
 def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) -> Sections:
     view, labels, digest = fit.view(), fit.classify(fdr=fdr), fit.digest()
-    check = fit.check() if view.classifier.model.fast_path else fit.check(60)
+    check = fit.check(200 if view.classifier.model.fast_path else 60)
     kinds = [kind for kind in plots.kinds_of(view) if kind in _CAPTIONS]
     if isinstance(view, RegressionView) and not view.categories:
         kinds.remove("groups")

@@ -89,6 +89,7 @@ def test_groups_match_single_fits_and_failures_cost_nothing(frame):
     assert summary.loc["s1", "kappa"] == alone.params["kappa"]
 
 
+@pytest.mark.slow
 def test_results_depend_on_the_seed_and_not_on_the_executor(frame):
     from distributed import Client, LocalCluster
 
@@ -124,6 +125,7 @@ def test_groups_by_an_index_level_or_an_array(frame):
         )
 
 
+@pytest.mark.slow
 def test_many_groups_go_to_worker_processes():
     many = pd.DataFrame(
         {"a": np.arange(5000) % 25, "b": np.arange(5000) // 500, "x": contaminated(5000, 0)}

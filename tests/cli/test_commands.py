@@ -212,6 +212,7 @@ def test_a_series_keeps_its_rows_and_lists_its_episodes(run):
     ]
 
 
+@pytest.mark.slow
 def test_a_regression_reads_its_covariates_from_the_file(run):
     rng = np.random.default_rng(0)
     low, speed = rng.uniform(0, 360, 90).round(), rng.uniform(0, 15, 90).round(1)
@@ -239,6 +240,7 @@ def test_a_regression_reads_its_covariates_from_the_file(run):
         assert status == 2 and error.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_modes_and_skew_have_flags(run):
     rng = np.random.default_rng(0)
     hours = np.append(rng.normal(6, 0.7, 70), rng.normal(18, 1, 50))
@@ -270,6 +272,7 @@ def test_a_wide_and_a_long_table_of_sensors_get_the_same_labels(run):
         assert flags[linked].to_numpy().tolist() == first["b_flag"].tolist()
 
 
+@pytest.mark.slow
 def test_each_site_of_sensors_is_fitted_alone(run):
     sites = [mast(100).assign(site="n"), mast(100, (0, 40, 0)).assign(site="s")]
     pd.concat(sites).to_csv("in.csv")

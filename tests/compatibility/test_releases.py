@@ -70,6 +70,7 @@ def test_answers_remain(released, objects, kind, tolerance):
         for key, old in json.loads(path.read_text(encoding="utf-8")).items()
     ],
 )
+@pytest.mark.slow
 def test_each_kind_of_fit_gives_the_released_answers(name, method, old):
     fit = answers.FITS[name](method)
     now, is_sampled = answers.answers_of(fit), method == "posterior"

@@ -14,6 +14,7 @@ def test_two_clusters_warn_of_a_second_mode(n, gap, kappa):
     assert warns_of(bc.fit(x, method="ml"), "second mode")
 
 
+@pytest.mark.slow
 def test_samples_from_the_family_seldom_warn_of_misfit():
     rng, warned = np.random.default_rng(0), []
     for seed in range(300):

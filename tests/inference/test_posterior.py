@@ -123,6 +123,7 @@ def test_predictive_draws_resemble_the_data_only_after_fitting(wind, average):
     assert abs(np.exp(1j * before).mean()) < 0.1
 
 
+@pytest.mark.slow
 def test_a_poor_run_gives_one_warning_with_a_remedy(wind):
     with pytest.warns(bc.FitWarning, match="effective sample size.*draws=2000") as caught:
         bc.fit(wind, draws=30, tune=30, seed=0)

@@ -192,6 +192,7 @@ def test_an_archive_of_several_files_needs_a_choice():
     assert bc.read_angles(io.BytesIO(archive), sheet="b").values.tolist() == [300, 310]
 
 
+@pytest.mark.slow
 def test_standard_input_can_be_labelled(monkeypatch, tmp_path):
     packed = gzip.compress(b"dir\n100\n110\n105\n300\n")
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(packed)))

@@ -109,6 +109,7 @@ def outcome(content, *, careful):
 
 @settings(max_examples=300, derandomize=True, deadline=None, database=None)
 @given(files())
+@pytest.mark.slow
 def test_both_routes_give_the_written_angles_or_refuse(file):
     content, values = file
     with suppress(bc.InputError):  # the layout itself may be refused

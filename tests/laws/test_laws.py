@@ -58,6 +58,7 @@ def test_the_table_has_every_family():
 
 @by_family
 @by_structure
+@pytest.mark.slow
 def test_log_density_matches_mpmath(family, structure):
     for kappa in KAPPAS:
         law = bc.CircularMixture(
@@ -127,6 +128,7 @@ def test_density_cdf_and_resultant_match_quadrature(family, structure, kappa):
 
 
 @by_family
+@pytest.mark.slow
 def test_draws_follow_the_cdf(family):
     kappas = np.array([1e-8, 0.5, 800, 1e10])
     for structure in ("", "cu", "skewed cu"):

@@ -47,6 +47,7 @@ def test_em_never_lowers_the_likelihood(seed):
 
 @pytest.mark.parametrize("method", ["em", "ml", "map"])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_rotation_mirroring_and_unit_change_nothing(method, seed):
     rng = np.random.default_rng(seed)
     x, model = contaminated(120, seed), ["cuVM", "cuWN", "auto"][seed % 3]
@@ -101,6 +102,7 @@ def test_a_fixed_mean_is_held_and_not_counted(wind, method):
 
 
 @pytest.mark.parametrize("method", ["em", "ml", "map"])
+@pytest.mark.slow
 def test_a_collapsed_reference_is_never_returned(wind, method):
     compass = np.round(wind / (np.pi / 8)) * (np.pi / 8)
     piled = np.r_[np.full(40, 1.0), np.random.default_rng(0).vonmises(1, 2, 30)]
@@ -133,6 +135,7 @@ def test_several_models_give_the_best_by_aic(wind):
 
 
 @pytest.mark.filterwarnings("ignore:`find_MAP` will")
+@pytest.mark.slow
 def test_map_is_the_mode_of_the_model_that_users_get(wind):
     params = bc.fit(wind, "cuVM", "map").params
     with bc.build_model(wind, "cuVM"):

@@ -66,6 +66,7 @@ def test_the_holderness_outliers_are_gross_and_the_most_anomalous():
     assert worst.to_dict() == {37: "gross", 110: "gross"}
 
 
+@pytest.mark.slow
 def test_the_maps_cell_means_agree_with_bpnreg():
     formula = "Error.rad ~ C(Maze) + C(Trial.type) + (1|Subject)"
     fit = bc.regress(formula, classic("maps_warren2017"), seed=1)
@@ -75,6 +76,7 @@ def test_the_maps_cell_means_agree_with_bpnreg():
     assert np.abs((found - [-13.2, -2.9, 12.2, 30.0]) / [3.6, 6.1, 3.0, 4.0]).max() < 1.1
 
 
+@pytest.mark.slow
 def test_kappa_on_speed_treats_calms_and_gales_alike():
     mast = pd.read_csv(outside_file("series/brightwind_mast_spring2016.csv"))
     options = {"method": "ml", "kappa": "log(Spd80mN + 0.5)", "unit": "degrees"}

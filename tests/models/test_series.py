@@ -112,6 +112,7 @@ def test_the_gradient_matches_finite_differences(grid, regimes):
     )
 
 
+@pytest.mark.slow
 def test_the_sampled_density_is_that_of_the_pymc_model():
     assert_sampled_density_is_public(fitted(wandering(200, 0), "map"))
 
@@ -152,6 +153,7 @@ def test_how_long_a_run_must_be_depends_on_the_rounding(grid, run, is_stuck):
 
 
 @pytest.mark.parametrize("grid", [0, 5])
+@pytest.mark.slow
 def test_rotation_mirroring_and_unit_change_nothing(grid):
     series = wandering(400, 3)
     series = (series / grid).round() * grid if grid else series
@@ -259,6 +261,7 @@ def test_bad_input_names_its_cause(data, options, cause):
         bc.fit_series(data, unit="degrees", **options)
 
 
+@pytest.mark.slow
 def test_groups_are_series_of_their_own_on_any_executor():
     from distributed import Client, LocalCluster
 
@@ -281,6 +284,7 @@ real_paths = pytest.mark.parametrize(
 
 @real_paths
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.slow
 def test_real_records_are_nearly_all_regular(name, method):
     fit = bc.fit_series(station(name), method, seed=1)
     labels = fit.classify()["label"]
@@ -310,6 +314,7 @@ def test_the_promice_rotation_is_dated_at_both_ends():
 
 @pytest.mark.filterwarnings("error:The level")
 @pytest.mark.parametrize("season", ["spring", "winter"])
+@pytest.mark.slow
 def test_controls_have_no_shift_and_a_planted_one_is_found(season):
     path = outside_file("series/windup_homer_yaw.csv")
     yaw = bc.read_angles(path, "yaw_T01", minus="yaw_T02", time="time_utc")

@@ -73,6 +73,7 @@ def test_skew_mends_the_fit_of_the_wind_data(wind):
         ("cuWC", {"skew": True}),
     ],
 )
+@pytest.mark.slow
 def test_the_sampled_density_is_the_public_pymc_model(model, options):
     assert_sampled_density_is_public(bc.fit(contaminated(80, 0, kappa=6), model, "map", **options))
 
@@ -110,6 +111,7 @@ def test_the_likelihood_of_modes_follows_from_the_table():
         ),
     ],
 )
+@pytest.mark.slow
 def test_default_posteriors_of_real_samples_converge(name, options):
     assert not warns_of(bc.fit(sample(name), seed=1, **options), "Sampling")
 
@@ -214,6 +216,7 @@ def test_the_agoutis_two_modes_fit_poorly_and_say_so():
     assert warns_of(fit, "fits poorly") and fit.check(30).fails
 
 
+@pytest.mark.slow
 def test_auto_counts_the_modes_and_leaves_a_small_cluster_anomalous():
     two = bc.fit(two_modes(gross=0.05)[0], modes="auto", seed=1)
     assert list(two.p_modes.index) == [1, 2, 3, 4] and two.p_modes[2] > 0.9

@@ -17,6 +17,7 @@ from tests.support import ROOT, contaminated
 FIXTURES = sorted((ROOT / "tests/fixtures").glob("format*/*.nc"))
 
 
+@pytest.mark.slow
 def test_every_kind_is_identical_in_a_new_process(tmp_path):
     fits = every_kind()
     for kind, fit in fits.items():
