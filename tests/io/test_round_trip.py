@@ -5,6 +5,7 @@ import io
 from contextlib import suppress
 
 import numpy as np
+import pytest
 from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
