@@ -4,20 +4,63 @@ from __future__ import annotations
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from bayescirc.api.sensors import as_readings, plan_sensors, read_sensors
+from bayescirc.cli.arguments import (
+    OF_REGRESSIONS,
+    OF_SAMPLES,
+    fit_by,
+    hints_of,
+    keys_of,
+    refuse,
+    table_of,
+)
+from bayescirc.cli.covariates import as_covariates
+from bayescirc.cli.showing import conclude, introduce, keep
 from bayescirc.core.errors import InputError
+from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
+from bayescirc.data.conversion import check_range
 from bayescirc.io.flags import qartod, write_flags
 from bayescirc.io.names import find_columns
 from bayescirc.io.output import write_labelled
+from bayescirc.io.reader import read_columns
 from bayescirc.io.table import Table
+from bayescirc.models.series.columns import columns_of_series
 
-_WIDE_COLUMNS = ["label", "p_anomaly", "offset", "flag"]
+_WIDE_COLUMNS = ["label", "p_anomaly", "offset", "corrected", "flag"]
 
 
-def angle_columns(table: Table, arguments: Namespace) -> list[str | None]:
+def label_sensors(arguments: Namespace) -> None:
+    refuse(arguments, ["model", "minus", *OF_REGRESSIONS, "spread", *OF_SAMPLES], "sensors")
+    options = {name: getattr(arguments, name) for name in ("resolution", "seed", "tolerance")}
+    options |= {"method": arguments.method, "kappa": arguments.kappa_on}
+    table, by, sensor = table_of(arguments), arguments.by or [], arguments.sensor
+    used = [*columns_of_series(arguments.kappa_on, None, ()), *filter(None, [sensor])]
+    names = _angle_columns(table, arguments)
+    columns, texts = read_columns(table, hints_of(arguments), names, arguments.time, [*by, *used])
+    frame = as_covariates(texts[used], {sensor}, arguments.decimal)
+    columns = read_sensors(frame, [*map(check_range, columns)], sensor, None, None)
+    plan = plan_sensors(columns[0].period, **options)
+    angles, covariates = as_readings(plan, columns, frame, None, sensor)
+    said = introduce(angles, [*angles.warnings])
+    result: Any
+    if by:
+        result = fit_by(columns, frame, keys_of(table, texts, by), sensor=sensor, **options)
+    else:
+        announce(f"fitting {len(angles) - angles.n_missing:,} readings by {arguments.method}")
+        result = plan.run(plan.prepare(angles, covariates))
+    labels = result.classify(fdr=arguments.fdr)
+    keep(arguments, result)
+    if arguments.out:
+        _write_readings(table, columns, labels, arguments.out)
+    conclude(arguments, angles, labels, result.digest(), said)
+
+
+def _angle_columns(table: Table, arguments: Namespace) -> list[str | None]:
     if not arguments.sensors:
         return [arguments.column]
     if arguments.column or arguments.sensor:
@@ -27,7 +70,7 @@ def angle_columns(table: Table, arguments: Namespace) -> list[str | None]:
     return [f"#{position + 1}" for position in find_columns(table.columns, arguments.sensors)]
 
 
-def write_readings(table: Table, columns: list[Angles], labels: pd.DataFrame, path: str) -> None:
+def _write_readings(table: Table, columns: list[Angles], labels: pd.DataFrame, path: str) -> None:
     """A wide table gets some columns for each sensor, and a long one the labels of each row."""
     labels, count = labels.assign(flag=qartod(labels).to_numpy()), len(columns)
     parts = [labels.iloc[first::count] for first in range(count)]

@@ -1,0 +1,108 @@
+"""From the arguments of a command to a table, its angles and the options of a fit."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayescirc.api.groups import fit_groups
+from bayescirc.core.errors import InputError
+from bayescirc.core.files import writable
+from bayescirc.core.progress import announce
+from bayescirc.data.angles import Angles
+from bayescirc.data.column import Hints
+from bayescirc.data.directions import Directions
+from bayescirc.io.names import find_column
+from bayescirc.io.reader import read_table
+from bayescirc.io.table import Table
+from bayescirc.io.tables import open_table
+from bayescirc.models.formula.covariates import in_natural_order
+from bayescirc.results import GroupFits
+
+_NOT_CSV = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
+OF_REGRESSIONS = ("on", "gross_on", "link")
+OF_SAMPLES = ("mu", "modes", "min_mode_share", "skew")
+
+
+def check_outputs(arguments: Namespace) -> None:
+    targets = [writable(path) for path in (arguments.out, arguments.report, arguments.save) if path]
+    sources = [Path(path).expanduser() for path in (arguments.file, arguments.fit) if path]
+    for target, source in product(targets, sources):
+        if target.exists() and source.exists() and target.samefile(source):
+            raise InputError(
+                f"{target.name} is the input, and would be overwritten. Choose another name."
+            )
+    if len(set(targets)) < len(targets):
+        raise InputError("Two of --out, --report and --save name the same file. Give each its own.")
+    if arguments.out and targets[0].suffix.lower() in _NOT_CSV:
+        raise InputError("--out writes CSV or netCDF. Give a name that ends in .csv or .nc.")
+
+
+def table_of(arguments: Namespace) -> Table:
+    layout = ("sheet", "delimiter", "encoding", "header_line")
+    column = arguments.column or (getattr(arguments, "sensors", None) or "").split(",")[0] or None
+    if getattr(arguments, "sphere", None):
+        column = next(iter(sphere_columns(arguments).values()))
+    return open_table(arguments.file, column, **{n: getattr(arguments, n) for n in layout})
+
+
+def hints_of(arguments: Namespace) -> Hints:
+    cells = ("unit", "missing", "decimal", "date_order", "east")
+    return Hints.of(**{name: getattr(arguments, name) for name in cells})
+
+
+def angles_of(table: Table, arguments: Namespace, keys: Any) -> tuple[Angles, pd.DataFrame]:
+    hints = hints_of(arguments)
+    return read_table(table, hints, arguments.column, arguments.minus, arguments.time, keys)
+
+
+def keys_of(table: Table, texts: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    keys = texts[list(dict.fromkeys(by))]
+    return keys.set_axis([table.columns[find_column(table.columns, name)] for name in keys], axis=1)
+
+
+def options_of(arguments: Namespace, default_model: Any) -> dict[str, Any]:
+    """Collect the options of the fit that were given."""
+    model = default_model if arguments.model is None else arguments.model
+    if isinstance(model, str) and "," in model:
+        model = [name.strip() for name in model.split(",")]
+    options = {
+        name: getattr(arguments, name) for name in ("method", "resolution", "seed", *OF_SAMPLES)
+    }
+    return {"model": model} | {name: value for name, value in options.items() if value is not None}
+
+
+def refuse(arguments: Namespace, names: Sequence[str], kind: str) -> None:
+    for name in names:
+        if getattr(arguments, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}. Leave it out.")
+
+
+def fit_by(
+    angles: Angles | Directions | list[Angles],
+    covariates: pd.DataFrame,
+    keys: pd.DataFrame,
+    **options: Any,
+) -> GroupFits:
+    announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
+    groupers = [in_natural_order(column) for _, column in keys.items()]
+    groups = fit_groups(covariates, angles, groupers, **options)
+    if not groups.fits:
+        raise InputError(groups.warnings[-1])
+    return groups
+
+
+def pairs(flag: str, texts: Sequence[str], example: str) -> dict[str, str]:
+    found = [text.partition("=") for text in texts]
+    if not all(all(parts) for parts in found):
+        raise InputError(f"{flag} takes names with their values, as in {flag} {example}.")
+    return {name.strip(): value.strip() for name, _, value in found}
+
+
+def sphere_columns(arguments: Namespace) -> dict[str, str]:
+    return pairs("--sphere", arguments.sphere.split(","), "dec=D,inc=I")

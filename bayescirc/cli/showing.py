@@ -1,0 +1,69 @@
+"""What a command prints and keeps. Results go to stdout, and progress to stderr."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from bayescirc.cli.messages import as_flags
+from bayescirc.core.errors import for_console
+from bayescirc.data.angles import Angles
+from bayescirc.data.directions import Directions
+from bayescirc.output.display import Digest, warnings_text
+from bayescirc.output.ranking import most_anomalous
+
+_ROWS_SHOWN = 8
+
+
+def keep(arguments: Namespace, result: Any) -> None:
+    if arguments.save:
+        result.save(arguments.save)
+    if arguments.report:
+        from bayescirc.output.report import write_report
+
+        write_report(result, arguments.report, arguments.fdr, as_flags)
+
+
+def conclude(
+    arguments: Namespace, angles: Angles, labels: pd.DataFrame, digest: Digest, said: Sequence[str]
+) -> None:
+    worst = most_anomalous(labels, angles, None, _ROWS_SHOWN).query("label != 'regular'")
+    if len(worst):
+        caption = "Most anomalous rows" + ", counting from 0" * (angles.time is None)
+        digest = replace(digest, tables={**digest.tables, caption: worst})
+    show(digest, said)
+    print(f"Labels: {counts_of(labels)}")
+    for path in filter(None, (arguments.out, arguments.report, arguments.save)):
+        print(f"Wrote {path}")
+    if not (arguments.out or arguments.report or arguments.fit):
+        print("For each row's label, add --out labels.csv; for plots, --report report.html.")
+
+
+def counts_of(labels: pd.DataFrame) -> str:
+    counts = labels["label"].value_counts(sort=False).to_dict()
+    if unlabelled := labels["label"].isna().sum():
+        counts["without a label"] = unlabelled
+    text = ", ".join(f"{count} {name}" for name, count in counts.items())
+    return text + (
+        f" ({labels['uncertain'].sum()} uncertain in all)" if "uncertain" in labels else ""
+    )
+
+
+def introduce(angles: Angles | Directions, doubts: list[str]) -> list[str]:
+    """Say what was read, and what is doubtful about it, before any long wait."""
+    print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
+    if doubts:
+        print(for_console(warnings_text([*map(as_flags, doubts)])), end="\n\n")
+    sys.stdout.flush()
+    return doubts
+
+
+def show(digest: Digest, said: Sequence[str] = ()) -> None:
+    doubts = [as_flags(text) for text in digest.warnings if text not in said]
+    reworded = replace(digest, warnings=doubts, lines=[*map(as_flags, digest.lines)])
+    print(for_console(reworded.text()), end="\n\n", flush=True)
