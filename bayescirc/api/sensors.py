@@ -95,7 +95,7 @@ def fit_sensors(
     Returns
     -------
     SensorsFit
-        With ``sensors``, ``classify()``, ``episodes()``, ``shifts()`` and ``offsets()``.
+        With ``sensors``, ``classify()``, ``episodes()``, ``shifts()`` and ``corrected()``.
 
     Examples
     --------
@@ -132,8 +132,8 @@ def read_sensors(
     names = [columns] if is_one else list(columns)
     if sensor is None and len(names) < 2:
         raise InputError(
-            'Name two columns or more; for a long table, give sensor="COLUMN". For one sensor, '
-            "use bc.fit_series."
+            'Name two columns or more, in a list; for a long table, give sensor="COLUMN". For one '
+            "sensor, use bc.fit_series."
         )
     if sensor is not None and len(names) != 1:
         raise InputError("sensor is for a long table, with one column of angles. Leave it out.")

@@ -45,6 +45,7 @@ class Findings:
         self.is_stuck = problem.stuck >= 0.5
         self.is_lasting = self.is_stuck | problem.faults.is_blamed
         self.is_off = np.abs(offsets) > problem.tolerance
+        self.furthest = np.abs(offsets).max(axis=1)
         is_compared = (self.is_labelled & ~self.is_stuck).sum(axis=0) > 2
         self.scatter = median_size(np.where(self.is_stuck | ~is_compared, np.nan, residuals))
         usual = pd.Series(self.scatter).quantile(0.5, "higher")
@@ -128,6 +129,8 @@ class Findings:
             yield f"shifted {len(shifts)} times, by up to {largest}, from {first} on"
         else:
             yield from (self._shifted(*each) for each in shifts)
+        if len(shifts) > 1 and not any(rivals for _, rivals in shifts):
+            yield f"was up to {self._size(self.furthest[sensor])} off the consensus"
         if (shifts or self.is_off[sensor, -1]) and not self.is_wide[sensor]:
             yield self._offset(sensor, at_the_end=bool(shifts))
         elif self.is_off[sensor].any() and not faults:
@@ -196,7 +199,11 @@ class Findings:
             self.problem.names[is_disputed.any(axis=1)],
             np.arange(is_disputed.shape[1]),
         )
-        for text in self._spells("disagree", moments, is_disputed.any(axis=0)):
+        for text in self._spells(
+            "disagree" if names[1:].size else "disagrees with the rest",
+            moments,
+            is_disputed.any(axis=0),
+        ):
             yield f"{listing(names)} {text}; nothing shows which is wrong."
 
     def _size(self, radians: float) -> str:

@@ -38,7 +38,8 @@ class SensorsFit(Fit):
     """A fit of sensors that should agree. Its `data` have a row for each reading.
 
     Its `classify` has a series' columns, and also ``sensor``; ``offset``, the sensor's at that
-    time; ``disputed``, where it is not clear which of some readings is the anomaly; and
+    time; ``corrected``, as in that method; ``disputed``,
+    where it is not clear which of some readings is the anomaly; and
     ``unsound``, where the sensor is off by more than the tolerance or scatters far too widely.
     """
 
@@ -75,18 +76,30 @@ class SensorsFit(Fit):
         if fdr is None:
             likelier = np.where(labels["p_mild"] > labels["p_gross"], "mild", "gross")
             labels.loc[is_disputed, "label"] = likelier[is_disputed]
+        labels["corrected"] = labels["corrected"].where(labels["label"].isin(["regular", "mild"]))
         if "uncertain" in labels:
             labels["uncertain"] |= is_disputed
         labels.insert(0, SENSOR, labels.pop(SENSOR))
         return labels
 
     def offsets(self) -> pd.DataFrame:
-        """Give each sensor's offset from the consensus, by time. Subtract it to correct a reading.
+        """Give each sensor's offset from the consensus, by time, as it was read.
 
-        It follows the jumps and drifts. Zero is the mean of the sensors that lie within the
-        tolerance of their median, and have not shifted.
+        `corrected` subtracts it. It follows the jumps and drifts. Zero is the mean of the sensors
+        that lie within the tolerance of their median, and have not shifted.
         """
         return self._by_time(self._offsets)
+
+    def corrected(self) -> pd.DataFrame:
+        """Give the input's rows less their offsets, with a column for each sensor of a wide table.
+
+        A reading is missing if it is gross or stuck, or if its sensor is wrong throughout.
+        """
+        labels, count = self.classify(), len(self._problem.names)
+        if not self._problem.is_wide_table:
+            return labels[[SENSOR, "corrected"]]
+        values = labels["corrected"].to_numpy().reshape(-1, count)
+        return pd.DataFrame(values, labels.index[::count], self._problem.names)
 
     def episodes(self, fdr: float | None = None) -> pd.DataFrame:
         """List each sensor's runs of anomalous readings, oldest first, as for a series.
@@ -155,7 +168,9 @@ class SensorsFit(Fit):
                 "readings are labelled."
             )
         lines += companion_hint(self.data, has_kappa=bool(problem.kappa), has_spread=True)
-        tables = {"Sensors": self.sensors} | tables_of(self.episodes(), shifts)
+        tables = {"Sensors, with their offsets at the end": self.sensors} | tables_of(
+            self.episodes(), shifts
+        )
         shared = digest.tables[""].filter(regex=r"^(?!offset\[|sd\[)", axis=0)
         if self.method == "ml" and digest.tables[""]["se"].isna().any():
             lines.append("A parameter without an interval is at the edge of its range.")
@@ -228,10 +243,12 @@ class SensorsFit(Fit):
 
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
         problem, (table, is_disputed) = self._problem, self._judged
+        usable = np.where(self._findings.is_wide[:, None], np.nan, self._offsets)
         extras = {
             "expected": self.data.like_values(problem.spread(self._consensus + self._offsets)),
             SENSOR: pd.Categorical.from_codes(problem.sensor_of_row, problem.names.rename(None)),
             "offset": self.data.from_radians(problem.spread(self._offsets)),
+            "corrected": self.data.like_values(self.data.radians - problem.spread(usable)),
             "disputed": problem.spread(1.0 * is_disputed) == 1,
             "unsound": problem.spread(1.0 * self._findings.is_unsound) == 1,
         }

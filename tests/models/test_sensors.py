@@ -142,6 +142,19 @@ def test_a_jump_in_a_gap_is_not_given_one_date():
     assert "between 2025-01-04 23:50 and 2025-01-07 00:00" in told
 
 
+def test_the_correction_has_the_callers_rows_whatever_the_times_look_like(spiked):
+    frame = spiked.reset_index().astype({"time": str}).set_axis(range(5, 405))
+    frame[[*"abc"]] %= 360
+    fixed = bc.fit_sensors(frame, [*"abc"], "ml", time="time", unit="degrees").corrected()
+    assert fixed.index.equals(frame.index) and fixed["b"][[55, 205]].isna().all()
+    assert abs(np.nanmedian(turn(fixed["c"] - fixed["a"], 360))) < 0.3
+    long = frame.melt(["time", "speed"], var_name="id")
+    other = bc.fit_sensors(
+        long, "value", "ml", sensor="id", time="time", unit="degrees"
+    ).corrected()
+    np.testing.assert_allclose(other["corrected"], fixed.to_numpy().T.ravel(), atol=1e-3)
+
+
 def test_lasting_faults_are_episodes_and_blame_no_other():
     frame = mast(1500, offsets=(0, 0, 0, 0))
     frame.iloc[200:500, 0] = 17.0
@@ -159,7 +172,8 @@ def test_a_sensor_that_is_wrong_throughout_is_faulty(wrong):
     frame = mast(600, offsets=(0, 0, 0, 0))
     noise = np.random.default_rng(0).normal(0, 30, 600)
     frame["d"] = (frame["d"] + noise if wrong == "noisy" else -frame["d"]) % 360
-    assert verdicts(fitted(frame)) == "sssf"
+    fit = fitted(frame)
+    assert verdicts(fit) == "sssf" and fit.corrected()["d"].isna().all()
 
 
 def test_sensors_may_be_missing_for_long_or_altogether():
@@ -269,3 +283,4 @@ def test_the_m5_towers_turned_vane():
     by_month = gaps.groupby(gaps.index.month).median()[[5, 7, 9, 11]]
     np.testing.assert_allclose(by_month, [-4, -15, -33, 1], atol=3)
     assert {*fit.shifts()["sensor"]} == {"vane_87m"}
+    assert fit.shifts()["time"].dt.month.tolist() == [7, 9, 11]  # each in a gap

@@ -24,7 +24,7 @@ from bayescirc.models.priors import Priors
 from bayescirc.models.sensors import consensus
 from bayescirc.models.sensors.faults import Faults, stuck_readings
 from bayescirc.models.sensors.moments import Moments
-from bayescirc.models.sensors.tracks import Blamed, find_shifts, tracks_of
+from bayescirc.models.sensors.tracks import Blamed, find_shifts, in_any_gap, tracks_of
 from bayescirc.models.series.conditions import Conditions, check_kappa
 from bayescirc.models.series.shifts import Shift
 
@@ -68,7 +68,8 @@ class PreparedSensors(Problem):
         self._require_comparisons(alive)
         if shifts is None:
             aligned = alive - consensus.rough_offsets(alive)[:, None]
-            self.shifts = find_shifts(aligned, self.step, tolerance)
+            found = find_shifts(aligned, self.step, tolerance)
+            self.shifts = [in_any_gap(each, self.record.intervals) for each in found]
         else:
             self.shifts = [Blamed(Shift(*shift), *others) for shift, *others in shifts]
         self.tracks = tracks_of(self.shifts, alive.shape)
@@ -93,6 +94,13 @@ class PreparedSensors(Problem):
     @property
     def fitted(self) -> np.ndarray:
         return self._positions[:, self.chosen][self.rows.is_present]
+
+    @property
+    def is_wide_table(self) -> bool:
+        """Whether each row of the input had a reading of every sensor, one after the other."""
+        count, index = len(self.names), self.angles.index
+        in_turn = np.array_equal(self.sensor_of_row, np.arange(len(index)) % count)
+        return in_turn and index.equals(index[::count].repeat(count))
 
     def spread(self, by_reading: Array) -> Array:
         """Turn the last two axes, (sensor, moment), into the rows of the input."""

@@ -58,6 +58,16 @@ def find_shifts(aligned: Array, step: float, tolerance: float) -> list[Blamed]:
     return sorted(found, key=lambda each: each.shift.position)
 
 
+def in_any_gap(blamed: Blamed, intervals: Array) -> Blamed:
+    """A jump is as likely at any time, so a gap that is most of its interval most likely has it."""
+    shift = blamed.shift
+    spans = intervals[shift.earliest : shift.latest + 1]
+    if shift.end > shift.position or spans.max() < max(spans.sum() / 2, _FEWEST):
+        return blamed
+    after = shift.earliest + int(spans.argmax())
+    return blamed._replace(shift=shift._replace(position=after, end=after))
+
+
 def _progress(shift: Shift, positions: np.ndarray) -> Array:
     return np.clip((positions - shift.position + 1) / (shift.end - shift.position + 1), 0, 1)
 
