@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import bdtrc
+from scipy.special import bdtrc, fdtrc
 
 from bayescirc.core import sphere
 from bayescirc.core.circle import Array
@@ -28,17 +28,48 @@ def nearest_modes(model: SphereModel, values: Values, rows: Array) -> tuple[np.n
 def shape_warnings(model: SphereModel, values: Values) -> list[str]:
     rows = model.problem.sketch
     gain = (model.components(values, rows)[0] - fisher.UNIFORM).sum()
-    found = _oval(model, values) or _cluster_of_anomalies(model, values)
+    found = (
+        _failed_reversal(model, values)
+        or _oval(model, values)
+        or _cluster_of_anomalies(model, values)
+    )
     if gain < model.n_free / 2 + 2:
         found.append(
             "The directions show no clear preferred direction, so the mean and the labels mean "
             'little. If there are two polarities, give modes="axial"; for lines, axes=True.'
+        )
+    if len(counts := model.problem.mode_counts) > 1 and model.structure.modes == counts[-1]:
+        found.append(
+            f"{counts[-1]} modes are the most on offer, so there may be more; or the directions "
+            "may form a girdle, which no number of modes suits. Look at .plot()."
         )
     if not model.are_apart(values):
         found.append(
             'Some modes are not separate clusters, so there may be fewer. Try modes="auto".'
         )
     return found
+
+
+def reversal_test(model: SphereModel, values: Values) -> tuple[float, float] | None:
+    """Return the degrees by which two polarities miss being opposite, and Watson's F test's p."""
+    members = model.memberships(values, rows := model.problem.sketch).argmax(axis=0)
+    first, second = rows[members == 0], -rows[members == 1]
+    if min(len(first), len(second)) < 2:
+        return None
+    sums, n = np.array([first.sum(axis=0), second.sum(axis=0)]), len(first) + len(second)
+    apart, together = np.linalg.norm(sums, axis=1).sum(), np.linalg.norm(sums.sum(axis=0))
+    ratio = (n - 2) * max(apart - together, 0) / max(n - apart, 1e-12)
+    return float(np.degrees(sphere.between(*sums))), float(fdtrc(2, 2 * (n - 2), ratio))
+
+
+def _failed_reversal(model: SphereModel, values: Values) -> list[str]:
+    test = reversal_test(model, values) if model.structure.axial else None
+    if not test or test[1] > 0.01:
+        return []
+    return [
+        f"The two polarities are not opposite, but {test[0]:.1f}° from it (p = {test[1]:.1g}), so "
+        "their common mean suits neither. Give modes=2."
+    ]
 
 
 def rival_warning(model: SphereModel, values: Values) -> list[str]:

@@ -17,7 +17,7 @@ from bayescirc.core.errors import InputError, emit
 from bayescirc.data.angles import Angles
 from bayescirc.data.directions import Directions
 from bayescirc.diagnostics import goodness, screen
-from bayescirc.diagnostics.sphere import nearest_modes, rival_warning, shape_warnings
+from bayescirc.diagnostics.sphere import nearest_modes, reversal_test, rival_warning, shape_warnings
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample.modes import name_of
 from bayescirc.models.sphere import SphereProblem, modes
@@ -176,6 +176,12 @@ class SphereFit(Modal, Fit):
                 f"{whose} at {notation.describe(self._means[mode])}, with a 95% cone of "
                 f"{row['cone']:.2g}° and kappa {row['kappa']:.3g}{pair}."
             )
+        if model.structure.axial and (test := reversal_test(model, self._typical)):
+            told.append(
+                "The polarities' means are {:.1f}° from opposite (F test: p = {:.2g}).".format(
+                    *test
+                )
+            )
         return told
 
     def _extend(self, digest: Digest) -> Digest:
@@ -232,6 +238,22 @@ class SpherePointFit(SphereFit, PointFit):
     def _screen(self) -> list[str]:
         model: Any = self._best.model
         return super()._screen() + rival_warning(model, self._typical)
+
+    @cached_property
+    def _cones(self) -> Array:
+        """Widen the normal approximation as Fisher's exact cone does, since kappa is estimated."""
+        model: Any = self._best.model
+        held = model.memberships(self._typical, self._problem.sketch)[:-1].mean(axis=1) * self.n
+        n = np.maximum(held.sum() if model.structure.axial else held, 1.5)
+        return np.minimum(
+            super()._cones * np.sqrt(n * (20 ** (1 / (n - 1)) - 1) / np.log(20)), np.pi
+        )
+
+    def _describe_counts(self) -> list[str]:
+        counts = self._problem.mode_counts
+        return [f"The number of modes is the best by BIC of {counts[0]} to {counts[-1]}."] * (
+            len(counts) > 1
+        )
 
 
 class SpherePosteriorFit(SphereFit, PosteriorFit):

@@ -127,6 +127,18 @@ def test_what_does_not_suit_gets_a_warning():
     assert not any(bc.fit(given(cluster(Z, 15, 60, s)), "VM", "ml").warnings for s in range(15))
 
 
+def test_the_ml_cone_of_few_directions_is_fishers():
+    fit = bc.fit(given(cluster(Z, 50, 5)), "VM", "ml")
+    assert fit.modes["cone"][0] == pytest.approx(fit.fisher()["alpha95"], rel=0.04)
+
+
+def test_polarities_that_are_not_opposite_get_a_warning():
+    for tilt, fails in ((0, False), (0.35, True)):
+        directions = given(cluster(Z, 60, 25), cluster(tilt * X - Z, 60, 10, 1))
+        fit = bc.fit(directions, "VM", "ml", modes="axial")
+        assert warns_of(fit, "are not opposite") == fails and "from opposite" in str(fit)
+
+
 def test_repeated_directions_do_not_collapse_the_reference():
     fit = bc.fit(given(cluster(Z, 20, 12), [Z] * 5), seed=0)
     assert 10 < fit.params["kappa"] < 100 and (fit.classify()["label"] == "regular").all()
