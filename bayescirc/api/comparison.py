@@ -70,6 +70,10 @@ def compare(
     >>> bc.compare(bc.datasets.load("wind"), ["VM", "uVM"], "ml")["loglik"].idxmax()
     'uVM'
     """
+    if isinstance(data[0] if isinstance(data, list | tuple) and data else data, Fit):
+        raise InputError(
+            'To rank fits, give them by name: bc.compare({"plain": fit, "full": other}).'
+        )
     if isinstance(data, Mapping) and any(isinstance(each, Fit) for each in data.values()):
         if options or (model, method, unit, missing) != (None, "posterior", None, None):
             raise InputError("Fits that are made take no options. Give the dict alone.")

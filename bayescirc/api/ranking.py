@@ -24,6 +24,15 @@ def rank_fits(fits: Mapping[Any, Any]) -> tuple[pd.DataFrame, list[str]]:
             raise InputError(f"{first} and {name} cannot be ranked: {fault}.")
     warnings = [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
     table = _criteria(fits) if isinstance(reference, PointFit) else _evidence(fits, warnings)
+    if (
+        isinstance(reference, PointFit)
+        and table["model"].nunique() > 1
+        and any(len(fit.weights) > 1 for fit in fits.values())
+    ):
+        warnings.append(
+            "AIC chose different models for these fits, and can favour a chance clump. To rank the "
+            'formulas alone, give each the same model, such as "VM" or "uVM".'
+        )
     return table.rename_axis("fit"), warnings
 
 

@@ -17,6 +17,14 @@ _NAMES = {"mu": "direction", "kappa": "concentration", "delta_u": "gross share"}
 
 
 def sentences(levels: Levels) -> Iterator[str]:
+    if levels.varies("delta_u"):
+        shares = (
+            f"{row.estimate:.3f}"
+            + f" ({row.lower:.3f} to {row.upper:.3f})" * (row.upper > row.lower + 1e-6)
+            + f" at {row.Index}"
+            for row in levels.table(0.95).loc["delta_u"].itertuples()
+        )
+        yield f"By {levels.column}, the gross share (95% interval) is {', '.join(shares)}."
     table = levels.contrasts(0.95).loc[lambda table: table["quantity"].map(levels.varies)]
     for (first, second), own in table.groupby(["first", "second"], sort=False):
         if len(levels.values) > _ALL_PAIRS_TOLD and first != levels.values[0]:
@@ -24,8 +32,10 @@ def sentences(levels: Levels) -> Iterator[str]:
         rows = [row for row in own.itertuples() if not np.isnan(row.estimate)]
         findings = ", and ".join(_finding(row, levels.problem.angles) for row in rows)
         notes = "; ".join(filter(None, own["note"]))
-        told = [f"{label(second)} shows {findings}"] * bool(rows) + [notes] * bool(notes)
-        yield f"Compared with {levels.column} = {label(first)}, {'; '.join(told)}."
+        old, new = (f"{levels.column} = {label(level)}" for level in (first, second))
+        told = f"Compared with {old}, {new} shows {findings}"
+        told = told if rows else f"Between {old} and {new}"
+        yield told + f"{';' if rows else ','} {notes}" * bool(notes) + "."
 
 
 def _finding(row: Any, angles: Angles) -> str:

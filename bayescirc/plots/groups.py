@@ -64,13 +64,16 @@ def groups(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
 def _draw_angles(dial: Dial, view: RegressionView, labels: Any) -> None:
     """Stack each label's count outwards from a ring. With an offset, these are the residuals."""
     values = labels["residual" if view.problem.offsets else "angle"].to_numpy()
-    bins = np.rint(view.data.to_radians(values) / TWO_PI * _BINS).astype(int) % _BINS
-    unit, inner = 0.5 / np.bincount(bins).max(initial=4), np.full(_BINS, 0.7)
+    # Bins of whole rounding steps hold equally many possible values.
+    step = view.problem.step or TWO_PI / _BINS
+    count = max(round(TWO_PI / step / np.ceil(TWO_PI / _BINS / step - 1e-6)), 1)
+    bins = np.rint(view.data.to_radians(values) / TWO_PI * count + 1e-3).astype(int) % count
+    unit, inner = 0.5 / np.bincount(bins).max(initial=4), np.full(count, 0.7)
     for name in labels["label"].cat.categories:
-        heights = unit * np.bincount(bins[(labels["label"] == name).to_numpy()], minlength=_BINS)
+        heights = unit * np.bincount(bins[(labels["label"] == name).to_numpy()], minlength=count)
         for k in np.flatnonzero(heights):
             reach = inner[k], inner[k] + heights[k]
-            start, width = (k - 0.5) * TWO_PI / _BINS, TWO_PI / _BINS
+            start, width = (k - 0.5) * TWO_PI / count, TWO_PI / count
             dial.sector(start, width, *reach, color=style.COLOURS[name], lw=0)
         inner += heights
     dial.ax.plot(*dial.at(np.linspace(0, TWO_PI, 120), 0.7), color=style.GREY, lw=0.6)

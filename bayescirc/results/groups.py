@@ -14,11 +14,14 @@ from bayescirc.data.angles import Angles
 from bayescirc.laws.structure import LABELS
 from bayescirc.output.display import Digest, Displayed
 from bayescirc.results.base import Fit, in_summary_order
+from bayescirc.results.sample import SampleFit
 from bayescirc.results.sensors import SensorsFit
 from bayescirc.results.series import SeriesFit
 
 if TYPE_CHECKING:
     from bayescirc.plots.view import GroupsView
+
+_MOST_TOLD = 12
 
 
 class GroupFits(Displayed, Mapping[Any, Any]):
@@ -111,6 +114,13 @@ class GroupFits(Displayed, Mapping[Any, Any]):
 
         return qartod(self.classify())
 
+    def oriented(self, towards: float | None = None) -> pd.DataFrame:
+        """Give each group of angles its row of Bayes factors and classical tests."""
+        if not all(isinstance(fit, SampleFit) for fit in self.fits.values()):
+            raise InputError("Only samples of angles are tested for orientation. Fit them plainly.")
+        rows = {key: fit.oriented(towards) for key, fit in self.fits.items()}
+        return pd.DataFrame(rows).T.rename_axis(self._keys.names)
+
     def episodes(self, fdr: float | None = None) -> pd.DataFrame:
         """List the episodes of every group of a series, indexed by its key."""
         return self._of_each_series(lambda fit: fit.episodes(fdr))
@@ -151,6 +161,10 @@ class GroupFits(Displayed, Mapping[Any, Any]):
         return pd.concat(tables, names=[*self._keys.names, None]).droplevel(-1)
 
     def _findings(self) -> list[str]:
+        if len(self) <= _MOST_TOLD and all(isinstance(fit, SampleFit) for fit in self.values()):
+            return [
+                f"{key}: {fit._orientation.sentence(may_fit=False)}" for key, fit in self.items()
+            ]
         views = {key: fit.view() for key, fit in self.fits.items() if isinstance(fit, SensorsFit)}
         return [f"{key}: {' '.join(view.sentences)}" for key, view in views.items()]
 

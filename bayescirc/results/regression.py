@@ -116,7 +116,13 @@ class RegressionFit(Fit):
         model: Any = self._best.model
         residuals = model.rows.radians - model.predictors(self._typical, model.rows)[0][0]
         estimate = None if self.method == "posterior" else self._typical
-        return Levels(self._problem, column, at or {}, self._plausible(4000), residuals, estimate)
+        draws = self._plausible(4000)
+        if estimate and (
+            "rounding" in model.boundary(estimate) or model.flaw(estimate, is_point=True)
+        ):
+            # Where a kappa runs off, the curvature says nothing of the errors.
+            draws = [draws[0]._replace(values={n: np.nan * a for n, a in draws[0].values.items()})]
+        return Levels(self._problem, column, at or {}, draws, residuals, estimate)
 
     @property
     def _categories(self) -> list[str]:

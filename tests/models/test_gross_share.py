@@ -146,7 +146,7 @@ def test_the_command_line_and_groups_take_the_formula(recall, tmp_path, capsys):
     recall.to_csv(tmp_path / "in.csv", index=False)
     words = "--column error --unit radians --mu 0 --method ml --model uVM --gross-on C(load)"
     assert main(["label", str(tmp_path / "in.csv"), *words.split()]) == 0
-    assert "load = 1, 4 shows a higher gross share" in capsys.readouterr().out
+    assert "load = 1, load = 4 shows a higher gross share" in capsys.readouterr().out
     options = {"model": "uVM", "method": "ml", "mu": 0, "kappa": None, "delta_u": "load"}
     groups = bc.fit_groups(recall, "error", recall["id"] < 5, **options)
     assert groups[True].params == fitted(recall[:300], delta_u="load").params

@@ -103,7 +103,18 @@ def test_contrasts_cross_the_seam_and_spare_a_group_without_a_direction(trials, 
     assert np.isnan(lost["estimate"]) and lost["note"] == "c has no direction to compare"
     assert table.loc["a", "c", "kappa"]["upper"] < -2
     assert table.loc["a", "b", "delta_u"]["note"] == "the formula for delta_u lacks arm"
-    assert "Compared with arm = a, b shows a different direction (+2" in str(fit)
+    assert "Compared with arm = a, arm = b shows a different direction (+2" in str(fit)
+
+
+def test_each_group_is_asked_whether_it_is_oriented(trials):
+    groups = bc.fit_groups(trials, "y", "arm", model="VM", unit="degrees", seed=0, draws=200)
+    assert (groups.oriented()["bayes_factor"] > 3).to_dict() == {"a": True, "b": True, "c": False}
+    assert "a: The angles are oriented" in str(groups)
+
+
+def test_a_level_without_scatter_gives_no_interval_by_ml():
+    frame = {"arm": [*"aaaaaabbbbbb"], "y": [10, 20, 15, 5, 12, 18, *[90] * 6]}
+    assert regress(frame, kappa="arm").contrasts("arm")["lower"].isna().all()
 
 
 def test_a_shared_kappa_lends_no_direction(trials):
