@@ -171,7 +171,10 @@ def _numbers(data: Any) -> tuple[Array, pd.Index]:
     if isinstance(data, np.ndarray) and _is_frozen(data):
         return data, pd.RangeIndex(len(data))
     if isinstance(data, pd.DataFrame):
-        raise InputError(f"Pass one column, not a DataFrame. It has {listing(data.columns)}.")
+        raise InputError(
+            f"Pass one column, not a DataFrame. It has {listing(data.columns)}. For "
+            "directions in space, use bc.Directions."
+        )
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise InputError("Expected numeric angles, not text. To read a file, use bc.read_angles.")
     if hasattr(data, "dims") and data.ndim == 1:

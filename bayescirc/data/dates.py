@@ -27,6 +27,7 @@ _PERIOD = re.compile(
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
+_HOUR_NAME = r"HH?|HR|HOUR|HHMM"
 _PART_NAMES = {
     "year": r"Y+|YEAR|YR",
     "month": r"MO|MON|MONTH",
@@ -183,6 +184,8 @@ def _assemble(year: Any, month: Any, day: Any) -> pd.Series:
 def _from_parts(numbers: list[pd.Series], order: str | None) -> pd.Series:
     """Join numeric columns: the date, by their names or else year first, and then the clock."""
     names = [re.sub(r"^\W+", "", normalise(str(column.name))) for column in numbers]
+    if re.fullmatch(_HOUR_NAME, names[0]):
+        return over_midnight(_clock_from_parts(numbers).dt.total_seconds())
     found = {
         part: column
         for name, column in reversed(list(zip(names[:3], numbers, strict=False)))
@@ -194,9 +197,9 @@ def _from_parts(numbers: list[pd.Series], order: str | None) -> pd.Series:
     ):
         days = pd.to_timedelta(numbers[1].where(numbers[1].between(1, 367)) - 1, "D")
         return _assemble(numbers[0], 1, 1) + days + _clock_from_parts(numbers[2:])
-    if len(numbers) < 3:
+    if len(numbers) < 3 or re.fullmatch(_HOUR_NAME, names[2]):
         raise InputError(
-            f"The columns {' and '.join(names)} do not make a date. Give the year, the month and "
+            f"The columns {', '.join(names)} do not make a date. Give the year, the month and "
             "the day, or the year and the day of the year, and then any hour, minute and second."
         )
     if order is None and len(found) >= 2:

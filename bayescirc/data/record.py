@@ -98,7 +98,8 @@ def make_record(angles: Angles, time: pd.Index | None, typical: float | None = N
         warnings.append(
             f"{clashes} readings have the time of another, and were taken in the order of the "
             "rows. If the time is split over several columns, give them all. If the readings come "
-            'from several sensors, fit each alone, with by="COLUMN" in bc.fit_groups.'
+            'from several sensors, fit each alone, with by="COLUMN" in bc.fit_groups, or '
+            'compare them with sensor="COLUMN".'
         )
     reading_of_row = np.full(len(angles), -1)
     reading_of_row[rows] = np.cumsum(~is_copy) - 1

@@ -33,6 +33,14 @@ def of_sample(
             "time series. This fit takes them as independent, and may call a drift anomalous. Use "
             "bc.fit_series (--series on the command line)."
         )
+    if (
+        angles.unit == "hours"
+        and 0.6 < np.nanmax(angles.values) <= 1
+        and np.nanmin(angles.values) >= 0
+    ):
+        warnings.append(
+            "All the times lie within the first hour. If they are shares of a day, give unit=1."
+        )
     if 0 not in piles and (zeros := zeros_beside_full_turn(angles, sample)):
         warnings.append(
             f"The data hold both 0 ({zeros} times) and {angles.period:g}, and more of the two "

@@ -49,7 +49,8 @@ def netcdf(source: Source, wanted: str | None, most_rows: int) -> Table:
         if (variable := variables[path]).ndim != 1:
             raise InputError(
                 f"{path.name!r} has the dimensions {dict(variable.sizes)}, and must have one. "
-                "Open the file with xarray, select a station or a level, and fit that."
+                "Open the file with xarray, select a station or a level, and fit that; to compare "
+                "them as sensors, make a long table with to_dataframe()."
             )
         # A group sees its own variables, and those above it that it does not hide.
         seen = {

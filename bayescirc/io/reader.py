@@ -259,8 +259,8 @@ def _units_in_header(
         if not is_known and any(map(names_another_measure, [name, *cells])):
             raise InputError(
                 f"The header of {name!r} suggests a measure other than degrees or radians. Give "
-                f"its period as the unit, such as unit=365.25 for days of the year. "
-                f"{HOW_TO_READ_HHMM}."
+                f"its period as the unit, such as unit=365.25 for days of the year, or unit=1 for "
+                f"shares of a day. {HOW_TO_READ_HHMM}."
             )
         found = filter(None, [*map(unit_in_cell, cells), unit_in_name(name)])
         units |= dict.fromkeys([*found][:1], "the header")

@@ -71,8 +71,8 @@ def vanished(values: Values, kappa: float, least: float = 1e-6) -> str:
 
 def boundary_warning(model: str, boundary: str) -> str:
     return (
-        f"The {model} estimate lies on a boundary ({boundary}), so it lacks standard errors. "
-        "Use a smaller model if there is one, or the posterior."
+        f"The {model} estimate lies on a boundary ({boundary}), where standard errors are missing "
+        "or unreliable. Use a smaller model if there is one, or the posterior."
     )
 
 

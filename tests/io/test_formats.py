@@ -121,6 +121,18 @@ def test_a_zone_is_no_period():
     assert (times(days.strftime("%F %H:%M%z")) == days).all()
 
 
+def test_a_split_time_never_takes_the_hour_for_a_year():
+    text = "MM,DD,hh,mm,dir\n2,16,23,40,5\n2,16,23,50,5\n2,17,0,0,5\n"
+    with pytest.raises(bc.InputError, match="Give the year"):
+        read(text, time="MM,DD,hh,mm")
+    assert (read(text, time="hh,mm").time.total_seconds() / 60).tolist() == [1420, 1430, 1440]
+
+
+def test_shares_of_a_day_given_as_hours_get_a_warning():
+    with pytest.warns(bc.FitWarning, match="unit=1"):
+        bc.fit([0.2, 0.31, 0.27, 0.8, 0.42], "VM", "ml", unit="hours")
+
+
 def test_serial_dates():
     stamps = pd.date_range("2022-03-01", periods=30, freq="10min")
     assert times(f"{44621 + i / 144:.6f}" for i in range(30)).equals(stamps)

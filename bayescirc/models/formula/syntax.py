@@ -59,6 +59,8 @@ class Formula:
 
 def split(formula: Any) -> tuple[str, str]:
     """Return the response's name, and the text of the right-hand side."""
+    if hasattr(formula, "columns"):
+        raise InputError('The formula comes first, and then the table: bc.regress("y ~ x", frame).')
     found = isinstance(formula, str) and re.fullmatch(
         r"\s*(`[^`]+`|[^~`]+?)\s*~(.*)", formula, re.S
     )
