@@ -80,7 +80,7 @@ class Findings:
             )
         elif self.problem.faults.is_disputed.any():
             head = "No sensor can be blamed, but they disagree at times."
-        told = (f"{names[i]} {'. It '.join(self._reasons(i))}." for i in needy)
+        told = (f"{names[i]} {'. It '.join(self._reasons(i))}." for i in needy.tolist())
         return [head, *told, *self._disputes()]
 
     def warnings(self) -> list[str]:
@@ -202,7 +202,7 @@ class Findings:
         for text in self._spells(
             "disagree" if names[1:].size else "disagrees with the rest",
             moments,
-            is_disputed.any(axis=0),
+            is_disputed.max(axis=0),
         ):
             yield f"{listing(names)} {text}; nothing shows which is wrong."
 

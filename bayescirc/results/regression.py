@@ -67,7 +67,7 @@ class RegressionFit(Fit):
         complete = np.flatnonzero(is_complete(frame))
         rows = self._problem.rows_of(frame.iloc[complete], np.zeros(len(complete)))
         table = np.full((5, len(frame)), np.nan)
-        table[np.ix_([0, 3, 4], complete)] = centres = self._expected(rows)
+        table[np.array([[0], [3], [4]]), complete] = centres = self._expected(rows)
         table[1:3, complete] = centres[0] + self._reach(rows, centres[0], prob)
         table[:3] = self.data.like_values(table[:3])
         return pd.DataFrame(

@@ -176,7 +176,7 @@ class RegressionModel(ContaminatedModel):
     def shares(self, values: Values) -> Values:
         """Return the contamination at one draw, averaged over the rows."""
         law = self.law(values, self.rows).values
-        return {name: np.mean(law[name]).reshape(1) for name in ABSENT if name in law}
+        return {name: np.array([law[name].mean()]) for name in ABSENT if name in law}
 
     def flaw(self, values: Values, *, is_point: bool) -> str:
         # A curve can be drawn through as many rows as it has coefficients.

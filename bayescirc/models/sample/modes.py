@@ -162,7 +162,7 @@ class ModesModel(SampleModel):
         gaps = np.diff(peaks, append=peaks[:, :1] + 2 * np.pi)
         between = peaks[..., None] + gaps[..., None] * np.linspace(0, 1, 13)
         density = law.components(between.reshape(len(peaks), -1))[0].reshape(between.shape)
-        return has_valley(density, valley).all(axis=-1)
+        return np.asarray(has_valley(density, valley).all(axis=-1))
 
     def memberships(self, values: Values, radians: Array) -> Array:
         """Return the probability of each mode, and then of gross, under one draw."""

@@ -233,7 +233,7 @@ class PreparedSensors(Problem):
 
 def _moments_to_fit(is_usable: np.ndarray) -> np.ndarray:
     wanted = max(_MOST_READINGS // len(is_usable), _LEAST_PER_SENSOR)
-    chosen = _evenly(is_usable.any(axis=0), wanted)
+    chosen = _evenly(is_usable.max(axis=0), wanted)
     for own in is_usable[is_usable[:, chosen].sum(axis=1) < _LEAST_PER_SENSOR / 2]:
         chosen = np.union1d(chosen, _evenly(own, _LEAST_PER_SENSOR // 2))
     return chosen

@@ -224,7 +224,7 @@ class SphereModel(Model):
         cosines = np.einsum("dpsc,dmc->psdm", paths, mu)
         cosines = np.abs(cosines) if self.problem.axes else cosines
         density = xp.logsumexp(np.log(weight) + fisher.logp(cosines, kappa), axis=-1)
-        return has_valley(np.moveaxis(density, -1, 0)).all(axis=-1)
+        return np.asarray(has_valley(np.moveaxis(density, -1, 0)).all(axis=-1))
 
     def memberships(self, values: Values, rows: Array) -> Array:
         """Return the probability of each mode, and then of gross, under one draw."""
