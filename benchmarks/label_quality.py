@@ -149,7 +149,7 @@ def report(points: pd.DataFrame) -> None:
         {
             "False discovery rate at `fdr=0.1`": samples["false"]
             / samples["fdr_flag"].clip(lower=1),
-            "Samples with a misfit warning": samples["misfit"] > 0,
+            "Samples with a warning about the fit": samples["misfit"] > 0,
             "Samples with a sampling warning": samples["unconverged"] > 0,
         }
     )
