@@ -95,16 +95,18 @@ def sample_by_importance(
     """Return None if no proposal passes the checks. If evaluations are dear, make do with fewer."""
     sampler, size = _Sampler(summits, rng), len(summits[0].x)
     pilot = max(40 * size, 150) if is_dear else max(150 * size, 600)
+    share, good = 0.6 if is_dear else 0.75, _GOOD_EFFICIENCY
     if sampler.model.is_nearly_normal:
-        pilot = 300 + 5 * size
-    wanted, best = max((0.6 if is_dear else 0.75) * np.prod(shape), 100), 0.0
+        # More pilots gain little there, and the worst of many ESSs needs a margin.
+        pilot, share, good = 300 + 2 * size, 0.85, 0.3
+    wanted, best = max(share * np.prod(shape), 100), 0.0
     for count in range(1, _MOST_PILOTS + 1):
         efficiency = sampler.draw(pilot).efficiency
         if np.isnan(efficiency):
             return None
         has_levelled = count > 4 and 0.8 * best < efficiency < 1.1 * best
         best = max(best, efficiency)
-        if count > 2 - is_dear and (efficiency > _GOOD_EFFICIENCY or has_levelled):
+        if count > 2 - is_dear and (efficiency > good or has_levelled):
             break
     first, lacking, efficiency = len(sampler.rounds), wanted, best
     for run in range(_MOST_RUNS if best > _LEAST_EFFICIENCY else 0):
