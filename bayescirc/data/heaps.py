@@ -54,8 +54,10 @@ def is_on_grid(radians: Array, grid: float) -> np.ndarray:
 def find_heaps(values: Array, counts: Array, step: float, period: float) -> Heaps:
     """Find the round numbers that distinct `values` favour, from the finest to the coarsest."""
     unit = TWO_PI / {TWO_PI: 360.0, 24.0: 1440.0}.get(period, period)
-    grids, masses = [max(step, 1e-12)], [1.0]
+    grids, masses, repeated = [max(step, 1e-12)], [1.0], values[counts >= 2]
     for grid in unit * np.array(_ROUND_MINUTES if period == 24 else _ROUND_NUMBERS):
+        if is_on_grid(repeated, grid).sum() < 3:
+            continue
         ratio, cells = grid / grids[-1], TWO_PI / grid
         fits_in = not (step or grids[1:]) or abs(ratio - round(ratio)) < 1e-6
         if ratio > 1.5 and fits_in and cells > 7 and abs(cells - round(cells)) < 1e-6:
@@ -96,8 +98,6 @@ def _share_on(values: Array, counts: Array, grid: float, by_chance: float) -> fl
     The fullest point is left out: alone, it may be a narrow peak or a stuck sensor.
     """
     on_grid = counts * is_on_grid(values, grid)
-    if np.count_nonzero(on_grid >= 2) < 3:
-        return 0.0
     cells = np.unique(np.rint(values / grid - 1e-6) % round(TWO_PI / grid), return_inverse=True)[1]
     heaps, totals = np.bincount(cells, on_grid), np.bincount(cells, counts)
     others = np.argsort(heaps, kind="stable")[:-1]
