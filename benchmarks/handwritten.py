@@ -30,7 +30,7 @@ def sample(radians: np.ndarray, seed: int) -> Any:
 
 def recall(error: np.ndarray, size: np.ndarray, person: np.ndarray, seed: int) -> Any:
     """A kappa and a share of guesses for each set size, which vary from person to person."""
-    shape = person.max() + 1, size.max() + 1
+    shape = int(person.max()) + 1, int(size.max()) + 1
 
     def by_row(name: str, level: Any, typical_sd: float) -> Any:
         sd = pm.LogNormal(f"{name}_sd", np.log(typical_sd), 1, shape=shape[1])

@@ -1,7 +1,7 @@
 """Modes, series and regression beside their peers."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
 from typing import Any
@@ -95,15 +95,22 @@ def regression() -> Iterator[Row]:
     yield as_long("uVM by ML, 1,000,000 rows", large, "100,000 rows", small)
 
 
-def recall() -> Iterator[Row]:
-    import handwritten
-
+def recall_trials() -> tuple[pd.DataFrame, Callable[[], Any]]:
+    """Return the trials of Bays and others (2009), and the call that fits bmm's model to them."""
     frame = pd.read_csv(DATA / "field/vwm_bays2009.csv")
     frame["error"] = np.angle(np.exp(1j * (frame["response"] - frame["target"])))
     each = "0 + C(set_size) + (0 + C(set_size)|id)"
+    formulas = {"mu": 0, "kappa": each, "delta_u": each}
+    return frame, partial(bc.regress, "error ~ 1", frame, "uVM", seed=1, **formulas)
+
+
+def recall() -> Iterator[Row]:
+    import handwritten
+
+    frame, fit = recall_trials()
     codes = [pd.factorize(frame[name], sort=True)[0] for name in ("set_size", "id")]
     ours, theirs = medians(
-        partial(bc.regress, "error ~ 1", frame, "uVM", mu=0, kappa=each, delta_u=each, seed=1),
+        fit,
         partial(handwritten.recall, frame["error"].to_numpy(), *codes, seed=1),
         rounds=1,
         warm_up=False,

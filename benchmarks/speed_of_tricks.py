@@ -11,11 +11,14 @@ import pytensor
 from common import ROOT
 from samples import sloping, vane
 from speed_of_default import with_empty_caches
+from speed_of_models import recall_trials
 from timing import Row, faster, medians, seconds
 
 import bayescirc as bc
-from bayescirc.inference import autodiff, landscape
+from bayescirc.inference import autodiff
+from bayescirc.models.regression import effects
 from bayescirc.models.sample import model as sample_model
+from bayescirc.models.series.model import SeriesModel
 
 
 def without(target: Any, name: str, value: Any, call: Callable[[], Any]) -> Callable[[], Any]:
@@ -51,9 +54,15 @@ def rows() -> Iterator[Row]:
     yield faster("the same, a regression by ML", ours, "on PyTensor's Python linker", theirs)
 
     walk = partial(bc.fit_series, vane(15_000), unit="degrees", seed=1)
-    ours, theirs = medians(walk, without(landscape, "_DRAWS_IN_A_PASS", 1, walk), rounds=1)
+    ours, theirs = medians(walk, without(SeriesModel, "draws_at_once", 1, walk), rounds=1)
     yield faster("a forward pass for many draws, 15,000 readings", ours, "for each", theirs)
 
     large = partial(bc.fit, np.random.default_rng(0).vonmises(1, 10, 1900), "cVM", seed=1)
     ours, theirs = medians(large, without(sample_model, "_WORTH_COMPRESSING", np.inf, large))
     yield faster("merged nodes, a posterior of 1,900 angles", ours, "every angle", theirs)
+
+    _, recall = recall_trials()
+    recall(draws=10, tune=10)  # to compile
+    unstacked = without(effects, "_STACKS_OF_A_KIND", 10**9, recall)
+    ours, theirs = medians(recall, unstacked, rounds=1, warm_up=False)
+    yield faster("stacked trials, bmm's model of 7,271", ours, "trial by trial", theirs)

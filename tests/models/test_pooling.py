@@ -120,3 +120,25 @@ def test_recentred_effects_integrate_to_the_same_likelihood(sd):
     landscape, moves = Landscape(model, "mass"), 1e-5 * np.eye(x.size)
     slopes = (landscape(points[0] + moves) - landscape(points[0] - moves)) / 2e-5
     np.testing.assert_allclose(landscape.with_gradient(points[0])[1], slopes, atol=1e-4)
+
+
+@pytest.mark.parametrize("is_rounded", [False, True])
+def test_stacked_trials_give_the_likelihood_of_the_rows(is_rounded):
+    rng = np.random.default_rng(0)
+    data = animals(1, 4, 70, gross=0.1)[0].sample(251, random_state=0)  # groups of uneven size
+    data = data.assign(cue=rng.uniform(0, 6, 251), light=rng.choice(["dim", "full"], 251))
+    step = np.radians(10) * is_rounded
+    data["y"] = np.radians(np.degrees(data["y"] + data["cue"]).round(-1 if is_rounded else 9))
+    options = {"kappa": "light", "unit": "radians", "resolution": step}
+    fit = bc.regress("y ~ offset(cue) + (1|animal)", data, "uVM", "map", **options)
+    model = Recentred(fit.view().estimates[0].model, Optimiser().maximum)
+    is_real = model.fitted_data["stacked"]["is_real"]
+    assert len(is_real) > 1
+    assert is_real.sum() == 251 < is_real.size
+    x = model.coordinates(next(model.starts(None))) + rng.normal(0, 0.1, (3, model.space.size))
+    values = model.derive(model.space.layout.variables(x), model.fitted_data)
+    found = model.likelihood(x) - values.pop("log_correction").sum(axis=-1)
+    y = data["y"].to_numpy()[:, None] + step * np.linspace(-0.495, 0.495, 100)
+    for total, mu, kappa, gross in zip(found, *model.predictors(values, model.rows), strict=True):
+        joint = scipy_joint(y, mu[:, None], kappa[:, None], gross[0])
+        assert total == pytest.approx(np.log(joint.sum(axis=0).mean(axis=1)).sum(), abs=1e-4)

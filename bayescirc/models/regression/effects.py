@@ -26,6 +26,7 @@ from bayescirc.models.regression.pooling import Centring, Grouping
 _NODES = {1: (12, 18, 28, 42, 64, 128, 256), 2: (12, 18, 28)}
 _MOST_TERMS, _QUADRATURE_ERROR = 3_000_000, 0.02
 _PRIOR_REACH = 6.5
+_STACKS_OF_A_KIND = 6  # on average; more would need less padding
 
 
 def stand_in(model: RegressionModel, maximum: Maximum, *, is_point: bool) -> RegressionModel:
@@ -156,6 +157,16 @@ class Recentred(_StandIn):
     def parameters(self) -> list[Parameter]:
         return [replace(parameter, is_latent=False) for parameter in super().parameters()]
 
+    @cached_property
+    def fitted_data(self) -> Data:
+        """Stack the trials of one subject in one condition, whose law is then worked out once."""
+        rows, steps = self.rows, self.grid.steps(self.rows.radians)
+        design = [array for terms in rows.terms.values() for array in terms]
+        stacks, is_real = _stacks(np.vstack([np.broadcast_to(steps, len(rows)), *design]))
+        angles = (rows.radians - rows.offset)[stacks] + rows.offset[stacks[0]]
+        stacked = self.data(rows[stacks[0]]) | {"angles": angles, "is_real": is_real}
+        return super().fitted_data | {"stacked": stacked}
+
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
         values, deviate, centring = (
@@ -188,11 +199,23 @@ class Recentred(_StandIn):
 
     @classmethod
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
-        by_row = xp.log_sum(cls.log_components(values, data).values())
-        return by_row.sum(axis=-1) + values["log_correction"].sum(axis=-1)
+        stacked, axes = data["stacked"], (slice(None), *[None] * (values["sd"].ndim - 1))
+        logs = cls.log_components(values, stacked | {"angles": stacked["angles"][axes]})
+        by_row = xp.log_sum(logs.values()) * stacked["is_real"][axes]
+        return by_row.sum(axis=0).sum(axis=-1) + values["log_correction"].sum(axis=-1)
 
     def values(self, x: Array) -> Values:
         values = super().values(x)
         del values["log_correction"]
         effect = values["effect"]
         return values | {"effect": np.where(self.centring.is_circular, signed(effect), effect)}
+
+
+def _stacks(design: Array) -> tuple[np.ndarray, Array]:
+    """Lay rows out as (height, stack), with one design in each stack; 1 marks a row, 0 padding."""
+    _, kinds, counts = np.unique(design, axis=1, return_inverse=True, return_counts=True)
+    height = max(design.shape[1] // (_STACKS_OF_A_KIND * len(counts)), 1)
+    each = np.split(np.argsort(kinds.ravel(), kind="stable"), counts.cumsum()[:-1])
+    padded = [np.pad(rows, (0, -len(rows) % height), constant_values=-1) for rows in each]
+    stacks = np.concatenate(padded).reshape(-1, height).T
+    return np.where(stacks < 0, stacks[0], stacks), (stacks >= 0).astype(float)
