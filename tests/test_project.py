@@ -171,6 +171,7 @@ def test_no_modules_import_each_other_in_a_circle():
     assert order.index("bayescirc.models.base") < order.index("bayescirc.api.fitting")
 
 
+@pytest.mark.slow
 def test_point_fits_and_help_import_nothing_heavy():
     script = """
 import contextlib, sys, bayescirc as bc, bayescirc.cli

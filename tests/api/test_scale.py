@@ -52,6 +52,7 @@ def test_ties_become_counts():
     assert fit.loglik == pytest.approx(scipy_loglik(x, **fit.params), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_large_posterior_never_holds_draws_by_n():
     x = contaminated(200_000, 0)
     bc.fit(x[:50], "cuVM", seed=0)

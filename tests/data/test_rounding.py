@@ -43,6 +43,7 @@ def test_continuous_values_have_no_step(wind):
 
 
 @pytest.mark.parametrize("method", ["em", "ml", "map", "posterior"])
+@pytest.mark.slow
 def test_rounding_does_not_bias_kappa(method):
     x = np.round(np.degrees(np.random.default_rng(0).vonmises(1, 120, 20_000)), -1)
     rounded, naive = (

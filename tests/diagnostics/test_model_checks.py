@@ -52,6 +52,7 @@ def test_the_statistic_is_watsons():
 
 
 @pytest.mark.parametrize("step", [0, 10])
+@pytest.mark.slow
 def test_p_values_are_uniform_under_the_model(step):
     samples = np.degrees(np.random.default_rng(0).vonmises(1, 8, (50, 80)))
     samples = np.round(samples, -1) if step else samples
@@ -62,6 +63,7 @@ def test_p_values_are_uniform_under_the_model(step):
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_the_posterior_check_tells_good_from_bad():
     good = contaminated(200, 0)
     assert bc.fit(good, seed=0).check(99).p_value > 0.05

@@ -20,6 +20,7 @@ from tests.support import (
 
 @pytest.mark.parametrize("target", [None, 0.0, np.pi])
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_default_settings_converge_wherever_the_mean_is(published, model, target):
     x = published[1]
     if target is not None:
@@ -67,6 +68,7 @@ def test_posterior_and_evidence_match_quadrature(name, model):
         assert values.std() == pytest.approx(sd, rel=0.06)
 
 
+@pytest.mark.slow
 def test_the_full_evidence_matches_sampling_from_the_prior(wind, posterior):
     """Only mu comes from a narrower law, so this owes nothing to the posterior draws."""
     rng, size, logs = np.random.default_rng(0), (4000, 1), []
@@ -84,6 +86,7 @@ def test_the_full_evidence_matches_sampling_from_the_prior(wind, posterior):
     ("model", "step", "mu"),
     [("cuVM", 0, None), ("cuWN", 0.1, None), ("uVM", 0.1, None), ("cWN", 0, 1.1), ("VM", 0, None)],
 )
+@pytest.mark.slow
 def test_the_sampled_density_is_that_of_the_public_distributions(model, step, mu):
     x = contaminated(60, 0)
     x = np.round(x / step) * step if step else x
@@ -145,6 +148,7 @@ def test_a_posterior_turns_with_its_data(wind, average):
     )
 
 
+@pytest.mark.slow
 def test_model_weights_are_stable_between_seeds(wind, average):
     weights = np.array([average.weights, *(bc.fit(wind, seed=seed).weights for seed in (2, 3, 4))])
     assert np.ptp(weights, axis=0).max() < 0.05

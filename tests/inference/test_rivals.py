@@ -47,9 +47,8 @@ def awkward(seed):
     return kinds[seed % len(kinds)] % 360
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(10), *(pytest.param(s, marks=pytest.mark.slow) for s in range(10, 60))]
-)
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.slow
 def test_awkward_samples_neither_collapse_nor_change_under_mirroring(seed):
     x = awkward(seed)
     for method in ("ml", "map", "posterior"):

@@ -76,6 +76,7 @@ def test_log_density_matches_mpmath(family, structure):
 @by_family
 @pytest.mark.parametrize("kappa", [1e-8, 0.3, 0.7, 5, 300, 800, 1e10])
 @pytest.mark.parametrize("structure", ["", "cu", "skewed cu"])
+@pytest.mark.slow
 def test_gradients_match_finite_differences(family, kappa, structure):
     for offset in (min(1, kappa**-0.5), -2.5):
         point = arguments(0.5 + offset, kappa, structure)
@@ -91,6 +92,7 @@ def test_gradients_match_finite_differences(family, kappa, structure):
 @by_family
 @pytest.mark.parametrize("step", [0, 0.2])
 @pytest.mark.parametrize("kappa", [0.5, 3, 60])
+@pytest.mark.slow
 def test_the_kernel_hessian_matches_finite_differences(family, step, kappa):
     surface = Surface(make_sample(contaminated(50, 0), step), get_structure("cu" + family))
     z, moves = surface.start((0.05, kappa, 0.1, 0.3, 6.0)), 1e-4 * np.eye(5)
@@ -157,6 +159,7 @@ def test_parameters_broadcast():
     assert pm.draw(dist, mode="FAST_COMPILE").shape == (2, 3)
 
 
+@pytest.mark.slow
 def test_a_latent_angle_starts_at_its_mean_and_can_be_pickled():
     with pm.Model() as model:
         bc.WrappedNormal("x", mu=[1.0, 4.0], kappa=3, shape=(3, 2))

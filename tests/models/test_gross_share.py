@@ -73,6 +73,7 @@ def test_the_sampled_density_is_the_public_one(recall):
     assert_sampled_density_is_public(fitted(recall[::11], "cuVM", "map", delta_u=CELLS))
 
 
+@pytest.mark.slow
 def test_double_bars_mean_the_same_and_every_effect_is_in_the_pymc_model(recall):
     one, two = (fitted(recall, delta_u=f"load + (1 + load {bar} id)") for bar in ("|", "||"))
     assert one.params == two.params and "logit_delta_u: sd(load|id)" in one.params

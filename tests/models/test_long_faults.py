@@ -45,6 +45,7 @@ def test_a_lasting_faults_probability_matches_enumeration():
 
 
 @pytest.mark.parametrize("method", ["ml", "posterior"])
+@pytest.mark.slow
 def test_a_calm_excuses_a_swing_and_a_gale_does_not(method):
     frame = logger()
     calm, gale = frame["speed"].argmin(), frame["speed"].argmax()

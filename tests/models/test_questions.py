@@ -37,6 +37,7 @@ def test_the_bayes_factor_of_the_classic_samples_matches_quadrature(name):
 
 
 @pytest.mark.parametrize(("method", "towards"), [("posterior", None), ("ml", 1.2), ("ml", 4.0)])
+@pytest.mark.slow
 def test_every_bayes_factor_matches_quadrature(method, towards):
     x = np.random.default_rng(1).vonmises(1, 1.2, 20)
     answer = bc.fit(x, "VM", method, seed=0).oriented(towards)

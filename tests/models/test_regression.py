@@ -118,15 +118,17 @@ def test_the_likelihood_and_labels_follow_from_the_reported_coefficients(frame, 
         ("y ~ x*site", "cuVM", {"kappa": "speed"}),
         ("y ~ 0 + site + x", "uVM", {"link": "identity"}),
         ("y ~ 0 + x + offset(other)", "cVM", {}),
-        pytest.param("y ~ x", "cuWN", {"kappa": "speed"}, marks=pytest.mark.slow),
-        pytest.param("y ~ x", "cuWC", {"kappa": "speed"}, marks=pytest.mark.slow),
+        ("y ~ x", "cuWN", {"kappa": "speed"}),
+        ("y ~ x", "cuWC", {"kappa": "speed"}),
     ],
 )
+@pytest.mark.slow
 def test_the_sampled_density_is_the_public_pymc_model(formula, model, options):
     assert_sampled_density_is_public(bc.regress(formula, simulated(60), model, "map", **options))
 
 
 @pytest.mark.parametrize("model", ["VM", "uVM", "cVM", "cuVM", "cuWN", "uWC"])
+@pytest.mark.slow
 def test_an_intercept_alone_gives_the_answers_of_fit(wind, model):
     ours, plain = bc.regress("y ~ 1", {"y": wind}, model, "ml"), bc.fit(wind, model, "ml")
     assert (ours.loglik, ours.aic) == pytest.approx((plain.loglik, plain.aic), abs=1e-5)
@@ -143,6 +145,7 @@ def test_an_intercept_alone_gives_the_posterior_of_fit(wind, average):
 
 
 @pytest.mark.parametrize("mu", [0, np.pi])
+@pytest.mark.slow
 def test_default_fits_converge_and_predict_across_either_seam(mu):
     fit = bc.regress("y ~ x", simulated(mu=mu, gross=0.15), seed=1)
     assert not fit.warnings

@@ -122,6 +122,7 @@ def test_the_posterior_agrees_and_survives_saving_and_pickling(fit, spiked, tmp_
 
 
 @pytest.mark.parametrize(("length", "kind", "verdict"), [(1, "jump", "o"), (600, "drift", "d")])
+@pytest.mark.slow
 def test_a_shift_is_put_on_the_sensor_that_moved(length, kind, verdict, tmp_path):
     frame = mast(2000, seed=length)
     frame["b"] += (change := -14 * np.clip((np.arange(2000) - 699) / length, 0, 1))
@@ -168,6 +169,7 @@ def test_lasting_faults_are_episodes_and_blame_no_other():
 
 
 @pytest.mark.parametrize("wrong", ["noisy", "mirrored"])
+@pytest.mark.slow
 def test_a_sensor_that_is_wrong_throughout_is_faulty(wrong):
     frame = mast(600, offsets=(0, 0, 0, 0))
     noise = np.random.default_rng(0).normal(0, 30, 600)

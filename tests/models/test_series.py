@@ -169,6 +169,7 @@ def test_rotation_mirroring_and_unit_change_nothing(grid):
         np.testing.assert_allclose(turn(gap, 360), 0, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_order_of_the_rows_and_repeated_rows_change_nothing():
     series = wandering(300, 4).drop(wandering(300, 4).index[120:150])
     series.iloc[60] = (series.iloc[60] + 140) % 360
@@ -194,6 +195,7 @@ def test_a_daylight_saving_change_makes_no_spikes(day):
     assert naive.loglik == pytest.approx(exact.loglik, abs=1e-6 if "10" in day else 4)
 
 
+@pytest.mark.slow
 def test_a_gap_allows_a_turn_and_a_reading_without_a_time_is_reported():
     series = wandering(300, 6, steps=(2, 2, 2))
     series.iloc[150] = (series.iloc[150] + 60) % 360
@@ -229,6 +231,7 @@ def test_a_wandering_direction_has_no_shifts_and_needs_a_reference():
 
 
 @pytest.mark.parametrize("steps", [(3, 3, 3), (2, 2, 9)])
+@pytest.mark.slow
 def test_a_walk_gets_no_more_regimes_than_it_has_and_converges(steps):
     fit = fitted(wandering(300, 8, steps), "posterior")
     assert (fit.model, fit.warnings) == (f"{len(set(steps))}-regime walk", [])
@@ -239,6 +242,7 @@ def test_unrelated_readings_are_warned_of():
     assert warns_of(fitted(np.random.default_rng(0).uniform(0, 360, 200)), "hardly related")
 
 
+@pytest.mark.slow
 def test_the_check_tells_a_walk_from_a_zigzag():
     assert fitted(wandering(500, 7)).check(19).p_value > 0.05
     zigzag = 20 * (np.arange(500) % 2) + np.random.default_rng(0).normal(100, 1, 500)

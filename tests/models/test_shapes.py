@@ -127,6 +127,7 @@ def test_summaries_are_right_with_equal_weights_and_across_north(first):
     assert (fit.classify()["mode"] == np.array(order)[mode]).all()
 
 
+@pytest.mark.slow
 def test_the_evidence_of_two_modes_matches_importance_sampling():
     x, rng, size = two_modes(n=40)[0], np.random.default_rng(0), 100_000
     proposal = stats.multivariate_t(
@@ -169,6 +170,7 @@ def test_every_model_of_an_average_numbers_its_modes_alike():
     assert (ends["upper"] - ends["lower"]).between(0, 5).all()
 
 
+@pytest.mark.slow
 def test_modes_without_a_valley_are_kept_where_the_data_need_them():
     x = np.random.default_rng(0).vonmises(np.repeat([1.0, 1.4], 1500), 30)
     fit = bc.fit(np.random.default_rng(1).permutation(x), ["VM", "cVM"], modes="auto", seed=1)
