@@ -13,8 +13,9 @@ import pandas as pd
 
 import bayescirc as bc
 from bayescirc.storage.netcdf import FORMAT_VERSION
+from tests.compatibility.record import scattered_poles
 from tests.fixtures.write import results_of
-from tests.records import wandering
+from tests.records import mast, wandering
 from tests.support import ROOT, contaminated
 
 FOLDER = Path(__file__).parent / "answers"
@@ -40,6 +41,12 @@ def vane():
     return pd.Series(readings % 360, pd.Timestamp("2024") + pd.to_timedelta(time, "h"))
 
 
+def spiky_mast():
+    frame = mast(200, (0, 1, 20))
+    frame.loc[frame.index[::23], "b"] += 90
+    return frame % 360
+
+
 DEGREES = {"unit": "degrees", "seed": 1}
 FITS = {
     "modes": lambda method: bc.fit(two_peaks(), "uVM", method, modes=2, seed=1),
@@ -54,6 +61,11 @@ FITS = {
         "y ~ x", table().round({"y": 0}), "uWN", method, kappa="x", link="identity", **DEGREES
     ),
     "pooled": lambda method: bc.regress("y ~ x + (1|animal)", table(), "uVM", method, **DEGREES),
+    "shares": lambda method: bc.regress(
+        "y ~ x + site", table(), "uVM", method, delta_u="site", **DEGREES
+    ),
+    "sensors": lambda method: bc.fit_sensors(spiky_mast(), [*"abc"], method=method, **DEGREES),
+    "sphere": lambda method: bc.fit(scattered_poles(), "uVM", method, seed=1),
 }
 METHODS = ("ml", "map", "posterior")
 

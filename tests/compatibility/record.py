@@ -15,7 +15,7 @@ import pandas as pd
 
 import bayescirc as bc
 from bayescirc.cli import _parser
-from tests.records import wandering
+from tests.records import mast, wandering
 from tests.support import contaminated
 
 FOLDER = Path(__file__).parent
@@ -28,12 +28,19 @@ def signature(function):
     ]
 
 
+def scattered_poles():
+    vectors = np.random.default_rng(0).normal(size=(60, 3))
+    vectors[6:] += [4, 2, 6]
+    return bc.Directions(**dict(zip("xyz", vectors.T, strict=True)))
+
+
 def results():
     """Make one object of each kind that the public functions return."""
     wind = bc.datasets.load("wind")
     ml, posterior = bc.fit(wind, "cuVM", "ml"), bc.fit(wind, seed=1)
     frame = pd.DataFrame({"x": contaminated(80, 0), "g": ["a", "b"] * 40})
     frame["z"], vane = np.arange(80) / 80, wandering(200, 0)
+    vanes, poles = mast(60, (0, 1, 20)), scattered_poles()
     return {
         "angles": wind,
         "point fit": ml,
@@ -48,6 +55,10 @@ def results():
         "regression": bc.regress("x ~ z + g", frame, "uVM", seed=1),
         "modes": bc.fit(frame["x"] - 2.5 * (frame["z"] > 0.7), "uVM", "ml", modes=2),
         "law": bc.CircularMixture("VM", mu=0, kappa=1),
+        "point sensors": bc.fit_sensors(vanes, [*"abc"], method="ml", unit="degrees"),
+        "directions": poles,
+        "point sphere": bc.fit(poles, "uVM", "ml"),
+        "sphere": bc.fit(poles, seed=1),
     }
 
 

@@ -63,20 +63,21 @@ def test_answers_remain(released, objects, kind, tolerance):
 
 
 @pytest.mark.parametrize(
-    ("name", "method", "old"),
+    ("release", "name", "method", "old"),
     [
-        pytest.param(*key.split(", "), old, id=f"{path.stem}-{key}")
+        pytest.param(path.stem, *key.split(", "), old, id=f"{path.stem}-{key}")
         for path in sorted(answers.FOLDER.glob("*.json"))
         for key, old in json.loads(path.read_text(encoding="utf-8")).items()
     ],
 )
 @pytest.mark.slow
-def test_each_kind_of_fit_gives_the_released_answers(name, method, old):
+def test_each_kind_of_fit_gives_the_released_answers(release, name, method, old):
     fit = answers.FITS[name](method)
     now, is_sampled = answers.answers_of(fit), method == "posterior"
-    if name in ("modes", "axial") and is_sampled:  # 0.2.0 did not renormalise the prior of modes
+    corrected = name if release == "0.2.0" else None
+    if corrected in ("modes", "axial") and is_sampled:  # it did not renormalise the prior of modes
         now["score"] += np.log(fit.view().estimates[0].model.symmetry.admitted_prior)
-    if name == "pooled" and not is_sampled:  # nor did it integrate; see test_pooling.py
+    if corrected == "pooled" and not is_sampled:  # nor did it integrate; see test_pooling.py
         assert now["estimate"] == pytest.approx(old["estimate"], rel=0.1, abs=2.5)
         return
     assert now["score"] == pytest.approx(old["score"], abs=0.2 if is_sampled else 1e-3)

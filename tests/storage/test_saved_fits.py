@@ -76,6 +76,8 @@ def test_fixtures_of_both_generations_exist():
         "format1": 12,
         "format2": 20,
         "format2-0.2.0": 8,
+        "format3": 26,
+        "format3-0.3.0": 11,
     }
 
 
