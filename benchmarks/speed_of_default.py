@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from common import DATA, ROOT
-from timing import Row, as_long, faster, medians, python, seconds
+from timing import Row, as_long, faster, medians, more_memory, python, seconds
 
 import bayescirc as bc
 from bayescirc.core import compat
@@ -34,10 +34,15 @@ import bayescirc as bc
 from samples import sloping, vane"""
 WAITS = {
     "310 wind directions": "bc.fit(bc.datasets.load('wind'), seed=1).classify()",
+    "a series of 5,256": "bc.fit_series(vane(5256), unit='degrees', seed=1).classify()",
     "a year of readings": "bc.fit_series(vane(52_560), unit='degrees', seed=1).classify()",
     "a regression of 1,000 rows": "bc.regress('y ~ x', sloping(1000, 0), seed=1).classify()",
     "`bayescirc demo`": "from bayescirc.cli import main; main(['demo', '--report', REPORT])",
 }
+AGAIN = """import time; start = time.perf_counter()
+{}
+print(time.perf_counter() - start, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])
+"""
 
 
 def rows() -> Iterator[Row]:
@@ -60,17 +65,23 @@ def rows() -> Iterator[Row]:
 
 
 def against_release() -> Iterator[Row]:
-    """Time whole processes: the first after installing, and later ones."""
+    """Time whole processes, the first after installing and later ones, and a repeat call in one."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "bayescirc"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         for work, call in WAITS.items():
             code = f"{SETUP}\nREPORT = {str(Path(folder, 'demo.html'))!r}\n{call}"
-            calls = [partial(with_empty_caches(home, folder), code) for home in (ROOT, folder)]
+            runs = [with_empty_caches(home, folder) for home in (ROOT, folder)]
+            calls = [partial(run, code) for run in runs]
             first, later = medians(*calls, rounds=1, warm_up=False), medians(*calls, warm_up=False)
             yield as_long(work, later[0], "release 0.2.0", later[1])
             yield as_long("the same, first after installing", first[0], "release 0.2.0", first[1])
+            printed = [run(f"{code}\n{AGAIN.format(call)}").split()[-2:] for run in runs]
+            again, kibibytes = np.array(printed, float).T
+            yield as_long("the same, a repeat call", again[0], "release 0.2.0", again[1])
+            ours, theirs = kibibytes * 1024 / 1e9
+            yield more_memory(ours, "release 0.2.0", theirs)
 
 
 def with_empty_caches(home: Path | str, folder: str) -> Callable[[str], str]:
