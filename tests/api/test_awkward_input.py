@@ -147,6 +147,7 @@ def test_the_remedy_for_a_pile_removes_it(value):
     assert bc.fit(x, method="ml", unit="degrees", missing=code).n == 80
 
 
+@pytest.mark.slow
 def test_a_collapsed_posterior_says_so():
     assert warns_of(bc.fit([10] * 6 + [47, 133], unit="degrees", seed=1), "collapsed")
 

@@ -70,6 +70,7 @@ def test_a_piles_count_does_not_mix_0_and_360():
 
 @pytest.mark.parametrize("method", ["em", "ml", "map", "posterior"])
 @pytest.mark.parametrize("decimals", [None, 0])
+@pytest.mark.slow
 def test_a_pile_that_would_collapse_the_reference_is_gross_and_the_rest_is_fitted(
     method, decimals, tmp_path
 ):

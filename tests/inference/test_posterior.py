@@ -37,6 +37,7 @@ def test_default_settings_converge_wherever_the_mean_is(published, model, target
 
 @pytest.mark.parametrize("model", ["VM", "uVM"])
 @pytest.mark.parametrize("name", ["wind", "sea_stars"])
+@pytest.mark.slow
 def test_posterior_and_evidence_match_quadrature(name, model):
     data = bc.datasets.load(name)
     x, fit = data.radians, bc.fit(data.radians, model, resolution=0, seed=2, draws=3000)

@@ -212,6 +212,7 @@ def test_every_kind_of_fit_has_flags(ml):
     assert bc.regress("y ~ x", table, "VM", "ml").flags().tolist() == [1, 1, 9, 2, 1, 1, 1]
 
 
+@pytest.mark.slow
 def test_the_dead_vane_at_apalachicola():
     path = outside_file("series/swmp_apalachicola_2013.csv")
     fit = bc.fit_series(bc.read_angles(path, "wdir", time="time"), "ml")

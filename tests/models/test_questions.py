@@ -28,6 +28,7 @@ def log_factor(radians, towards=None, prior=(2.5, 2.5), step=0.0):
 
 
 @pytest.mark.parametrize("name", ["pigeons_fisherB12", "bees_fisherB9"])
+@pytest.mark.slow
 def test_the_bayes_factor_of_the_classic_samples_matches_quadrature(name):
     degrees = pd.read_csv(outside_file(f"classic/{name}.csv"))["direction"]
     fit = bc.fit(degrees, "VM", unit="degrees", seed=0)

@@ -60,6 +60,7 @@ def test_the_periwinkle_posterior_finds_both_slopes():
     assert table["r_hat"].max() < 1.05  # the slope has a long tail, where the arctangent levels off
 
 
+@pytest.mark.slow
 def test_the_holderness_outliers_are_gross_and_the_most_anomalous():
     fit = bc.regress("Anchored ~ offset(Radar)", classic("holderness_wind2"), seed=1)
     worst = fit.classify().nlargest(2, "p_anomaly")["label"]

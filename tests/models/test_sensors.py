@@ -136,6 +136,7 @@ def test_a_shift_is_put_on_the_sensor_that_moved(length, kind, verdict, tmp_path
     pd.testing.assert_frame_equal(bc.load(tmp_path / "fit.nc").shifts(), fit.shifts())
 
 
+@pytest.mark.slow
 def test_a_jump_in_a_gap_is_not_given_one_date():
     frame = mast(1500)
     frame.iloc[720:, 0] += 30
@@ -178,6 +179,7 @@ def test_a_sensor_that_is_wrong_throughout_is_faulty(wrong):
     assert verdicts(fit) == "sssf" and fit.corrected()["d"].isna().all()
 
 
+@pytest.mark.slow
 def test_sensors_may_be_missing_for_long_or_altogether():
     frame = mast(1200, offsets=(0, 1, -1, 30, 0))
     frame.iloc[:800, 3], frame.iloc[600:, 0], frame["e"] = np.nan, np.nan, np.nan
@@ -187,6 +189,7 @@ def test_sensors_may_be_missing_for_long_or_altogether():
 
 
 @pytest.mark.parametrize("count", [2, 4])
+@pytest.mark.slow
 def test_an_even_split_gets_no_blame(count):
     frame = mast(1500, offsets=[0] * count, seed=3)
     frame.iloc[700:, : count // 2] += 8

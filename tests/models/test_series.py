@@ -300,6 +300,7 @@ def test_real_records_are_nearly_all_regular(name, method):
 
 
 @real_paths
+@pytest.mark.slow
 def test_the_masts_stuck_vane(method):
     fit = bc.fit_series(station("winter", "Dir58mS"), method, seed=1)
     logged = pd.read_csv(outside_file(FILES["winter"][0]))["label58"].to_numpy()
