@@ -262,7 +262,8 @@ class SensorsFit(Fit):
             self._problem.names, signed(aligned - circular_median(aligned)), strict=True
         ):
             if (key := f"offset[{name}]") in rows:
-                ranks = pd.Series(own).dropna().rank().to_numpy()
+                # Many residuals are equal, and the processor's last digit must not order them.
+                ranks = pd.Series(own).dropna().round(9).rank().to_numpy()
                 factor, middle = autocorrelation_time(ranks) ** 0.5, np.mean(rows[key][1:3])
                 rows[key][0] *= factor
                 rows[key][1:3] = middle + factor * (np.array(rows[key][1:3]) - middle)

@@ -98,6 +98,13 @@ def test_renaming_reordering_and_rotating_change_nothing(fit, spiked):
         )
 
 
+@pytest.mark.parametrize("angle", [17.0, 123.4, 301.1])
+def test_the_offsets_errors_do_not_hang_on_how_equal_residuals_round(angle):
+    frame = mast(60, offsets=(0, 1, 20)).drop(columns="speed")
+    errors = [fitted(frame + by).summary()["se"].filter(like="offset") for by in (0, angle)]
+    np.testing.assert_allclose(*errors, rtol=1e-4)
+
+
 def test_a_long_table_gives_what_the_wide_one_does(fit, spiked):
     long = spiked.reset_index().melt(["time", "speed"], var_name="id", value_name="dir").dropna()
     long = long.sample(frac=1, random_state=0)
