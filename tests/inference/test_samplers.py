@@ -39,8 +39,10 @@ def test_a_setting_of_nuts_asks_for_it_and_gives_the_same_posterior(wind, model)
 @pytest.mark.slow
 def test_nuts_passes_through_the_hidden_chain():
     vane = wandering(200, 8, steps=(2, 2, 9))
-    fits = (bc.fit_series(vane, unit="degrees", seed=1, tune=tune) for tune in (None, 400))
-    assert_same_posterior(*fits)
+    # A seed's chains differ by processor, and short ones fail R-hat now and then.
+    chains = bc.fit_series(vane, unit="degrees", seed=1, tune=1000, draws=4000)
+    assert is_by_nuts(chains)
+    assert_same_posterior(bc.fit_series(vane, unit="degrees", seed=1), chains)
 
 
 @pytest.mark.slow
