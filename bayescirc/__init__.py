@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from bayescirc.io.directions import read_directions
     from bayescirc.io.reader import read_angles
     from bayescirc.laws.mixture import CircularMixture
+    from bayescirc.models.prior_families import Prior
     from bayescirc.models.priors import Priors
     from bayescirc.spherical import ContaminatedVonMisesFisher, VonMisesFisher
 
@@ -53,6 +54,7 @@ _HOMES = {
     "ContaminatedWrappedCauchy": "distributions",
     "ContaminatedWrappedNormal": "distributions",
     "Directions": "data.directions",
+    "Prior": "models.prior_families",
     "Priors": "models.priors",
     "VonMisesFisher": "spherical",
     "WrappedCauchy": "distributions",
@@ -82,6 +84,7 @@ __all__ = [
     "Directions",
     "FitWarning",
     "InputError",
+    "Prior",
     "Priors",
     "VonMisesFisher",
     "WrappedCauchy",

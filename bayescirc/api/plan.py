@@ -13,11 +13,10 @@ import pandas as pd
 
 from bayescirc.core.errors import InputError, emit
 from bayescirc.data.angles import Angles
-from bayescirc.inference.optimiser import Optimiser
+from bayescirc.inference.fitting import estimate
 from bayescirc.inference.options import Options
-from bayescirc.inference.point import point_estimates
 from bayescirc.models.base import Problem
-from bayescirc.models.priors import Priors
+from bayescirc.models.priors import PriorsLike
 from bayescirc.results import Fit, make_fit
 
 Models = str | Sequence[str]
@@ -29,13 +28,14 @@ class Keywords(TypedDict, total=False):
     unit: str | float | None
     resolution: str | float
     missing: Any
-    priors: Priors | str | None
+    priors: PriorsLike
     seed: Any
     draws: int | None
     tune: int | None
     chains: int
     target_accept: float | None
     progressbar: bool
+    sampler: str
 
 
 @dataclass(frozen=True)
@@ -51,16 +51,7 @@ class Plan:
         return self.problem(angles, self.options.priors, covariates, **self.settings)
 
     def run(self, problem: Problem) -> Fit:
-        optimiser, method = Optimiser(), self.options.method
-        models = problem.contenders(self.models, optimiser.maximum, is_point=method != "posterior")
-        estimates: Sequence[Any]
-        if method == "posterior":
-            from bayescirc.inference.posterior import sample_posteriors
-
-            estimates = sample_posteriors(optimiser, models, self.options)
-        else:
-            estimates = point_estimates(optimiser, models, method)
-        return make_fit(method, [*map(problem.settled, estimates)])
+        return make_fit(self.options.method, estimate(problem, self.models, self.options))
 
     def run_aloud(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Any:
         """Run for a user, who is told of each doubt as soon as it is known."""

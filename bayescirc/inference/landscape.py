@@ -12,7 +12,7 @@ from bayescirc.core.circle import Array
 from bayescirc.core.executors import on_threads
 from bayescirc.laws.law import blocks
 from bayescirc.models.base import Data, Model
-from bayescirc.models.parameters import Layout, Prior, Values, lifted
+from bayescirc.models.parameters import JointPrior, Layout, Values, lifted
 
 # "mode" is the posterior density of the variables, and "mass" that of the coordinates.
 Height = Literal["likelihood", "mode", "mass"]
@@ -20,7 +20,7 @@ Height = Literal["likelihood", "mode", "mass"]
 _BLOCK = 40_000
 
 
-def log_density(x: Any, kind: type[Model], layout: Layout, prior: Prior, data: Data) -> Any:
+def log_density(x: Any, kind: type[Model], layout: Layout, prior: JointPrior, data: Data) -> Any:
     """Make the graph of the log-density at one point."""
     values = lifted(kind.derive(layout.variables(x), data), draw_axes=0)
     return kind.log_likelihood(values, data) + prior.log_density(x)
@@ -32,7 +32,7 @@ class Landscape:
         self.prior = model.space.prior(jacobian=height != "mode")
         if height == "likelihood":
             precision = 1.0 * model.space.latent
-            self.prior = Prior(0 * precision, precision, 0 * precision, 0 * precision, 0.0)
+            self.prior = JointPrior(0 * precision, precision, 0 * precision, 0 * precision, 0.0)
 
     def __call__(self, x: Array) -> Array:
         """Return the value at each row of `x`."""

@@ -10,7 +10,7 @@ from bayescirc.core.circle import Array
 from bayescirc.inference.chart import Chart
 from bayescirc.inference.landscape import log_density
 from bayescirc.inference.optimiser import Summit
-from bayescirc.models.parameters import Prior, Space
+from bayescirc.models.parameters import Space
 
 _STATS = {
     "diverging": "diverging",
@@ -81,8 +81,14 @@ def whitened(summit: Summit) -> tuple[Any, Any]:
     chart = Chart.around(whole, padded(summit.x))
     centre = chart.to_y(chart.anchor) + _LOGIT_OF_ZERO * (whole.mask(whole.betas) & ~is_on)
     root = padded(summit.root) * np.where(chart.is_direction, 2 / np.pi, 1)[:, None]
-    *coefficients, log_normaliser = model.space.prior(jacobian=True)
-    prior = Prior(*map(padded, coefficients), log_normaliser)  # type: ignore[call-arg, arg-type]
+    prior, places = model.space.prior(jacobian=True), np.flatnonzero(is_on).tolist()
+    prior = prior._replace(
+        mean=padded(prior.mean),
+        precision=padded(prior.precision),
+        alpha=padded(prior.alpha),
+        total=padded(prior.total),
+        set_priors=tuple((places[index], each) for index, each in prior.set_priors),
+    )
     arguments = type(model), whole.layout, prior, model.fitted_data
     density = value_and_gradient(_log_density, centre, root, chart, *arguments, compiled=True)
     with building():

@@ -12,12 +12,14 @@ import pandas as pd
 
 from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array, first_angle
+from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
 from bayescirc.data.heaps import Heaps
 from bayescirc.laws.contaminated import normalise
 from bayescirc.laws.structure import LABELS
 from bayescirc.models.parameters import Parameter, Scale, Space, Values, lifted
 from bayescirc.models.priors import Priors
+from bayescirc.models.targets import SetPrior, Target
 from bayescirc.models.traits import FastPath, Symmetry
 
 Maximum = Callable[["Model"], tuple[Values, float]]
@@ -107,6 +109,8 @@ class Model(ABC):
     rows_are_independent: ClassVar[bool] = True
     draws_at_once: ClassVar[int | None] = None  # by default, as many as stay in the cache
     is_nearly_normal: ClassVar[bool] = False  # its posterior, however many parameters there are
+    # What each row's density is conditional on, if on more than the parameters.
+    pointwise_note: ClassVar[str] = ""
     fast_path: FastPath | None = None
     symmetry = Symmetry()
 
@@ -137,6 +141,18 @@ class Model(ABC):
         return (by_row * data["counts"] if "counts" in data else by_row).sum(axis=-1)
 
     @classmethod
+    def log_rows(cls, values: dict[str, Any], data: Data) -> Any:
+        """Return a log-density for each row, such that they sum to the log-likelihood."""
+        logs = xp.log_sum(cls.log_components(values, data).values())
+        if cls.rows_are_independent:
+            return logs
+        return logs + (cls.log_likelihood(values, data) - logs.sum()) / logs.shape[0]
+
+    def pointwise(self, values: Values) -> Array:
+        """Return `log_rows` of the fitted rows for many draws: (draw, row)."""
+        return self.components(values, self.problem.rows)[0]
+
+    @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
         """Compute the values from the variables, in `xp`."""
         return variables
@@ -148,6 +164,10 @@ class Model(ABC):
     def scales(self) -> dict[str, Scale]:
         """The quantities, in the order of a summary."""
         return {name: parameter.scale for name, parameter in self.space.parameters.items()}
+
+    def named_targets(self) -> dict[str, Target]:
+        """Name quantities that can take a prior. Of two on one coordinate, the first is listed."""
+        return {}
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
         """Yield points to climb from, the likeliest first. `maximum` fits any smaller model."""
@@ -167,6 +187,20 @@ class Model(ABC):
             self.name
         )
 
+    @cached_property
+    def plain(self) -> Model:
+        """The model that this one stands in for while it is fitted; by default, itself."""
+        return self
+
+    def with_latents(self) -> Model:
+        """Return a model like this one that integrates none of the variables of `plain` out."""
+        return self
+
+    @cached_property
+    def inflation(self) -> dict[str, float]:
+        """By quantity, the factor by which the likelihood is known to understate its error."""
+        return {}
+
     def smaller(self) -> Sequence[Model]:
         """List the models that are limits of this one."""
         return []
@@ -183,7 +217,45 @@ class Model(ABC):
 
     @cached_property
     def space(self) -> Space:
-        return Space([parameter for parameter in self.parameters() if not parameter.is_off])
+        space, per_radian = Space(self._parameters_in_use), self.problem.angles.from_radians(1.0)
+        for index, name in self.set_coordinates.items():
+            prior = dict(self.problem.priors.by_name)[name]
+            space.set_priors[index] = SetPrior.of(name, prior, self.targets[name], per_radian)
+        return space
+
+    @cached_property
+    def targets(self) -> dict[str, Target]:
+        """What the priors are on, by name. A variable that has no other name has its own."""
+        parameters = {parameter.name: parameter for parameter in self._parameters_in_use}
+        targets = {n: t for n, t in self.named_targets().items() if t.parameter in parameters}
+        covered = {(target.parameter, target.position) for target in targets.values()}
+        for name, parameter in parameters.items():
+            for position in [None] if parameter.length is None else range(parameter.length):
+                if not covered & {(name, None), (name, position)}:
+                    own = name if position is None else f"{name}[{position}]"
+                    angular = parameter.scale.angular
+                    targets[own] = Target(name, parameter.link, position, angular=angular)
+        return targets
+
+    @cached_property
+    def set_coordinates(self) -> dict[int, str]:
+        """The coordinates whose priors were set by name, each with that name."""
+        if not self.problem.priors.by_name:
+            return {}
+        space, found = Space(self._parameters_in_use), dict[int, str]()
+        names = [name for name, _ in self.problem.priors.by_name if name in self.targets]
+        # A prior on one position overrides that on its whole vector.
+        for name in sorted(names, key=lambda name: self.targets[name].position is not None):
+            target = self.targets[name]
+            for index in space.indices(target.parameter, target.position):
+                if index in found and self.targets[found[index]].position == target.position:
+                    raise InputError(f"{found[index]} and {name} are one quantity. Set one prior.")
+                found[index] = name
+        return found
+
+    @property
+    def _parameters_in_use(self) -> list[Parameter]:
+        return [p for p in self.parameters() if not p.is_off and p.length != 0]
 
     @cached_property
     def fitted_data(self) -> Data:
@@ -199,7 +271,11 @@ class Model(ABC):
         return self.space.size - int(self.space.latent.sum())
 
     def values(self, x: Array) -> Values:
-        """Turn (draw, coordinate) into values."""
+        """Turn (draw, coordinate) into values, as they are reported."""
+        return self.unsorted_values(x)
+
+    def unsorted_values(self, x: Array) -> Values:
+        """Do the same with every mode in its place."""
         return self.derive(self.space.layout.variables(x), self.fitted_data)
 
     def coordinates(self, values: Values) -> Array:
@@ -218,3 +294,20 @@ class Model(ABC):
         """Return log-densities (draw, row), and each label's probability (label, draw, row)."""
         logs = self.log_components(lifted(values), self.data(rows))
         return normalise({label: xp.evaluated(log) for label, log in logs.items()}, self.labels)
+
+
+def check_priors(problem: Problem, names: Sequence[str]) -> None:
+    """Refuse a prior that belongs to none of the named models, or does not suit its quantity."""
+    if not problem.priors.by_name:
+        return
+    models = [problem.model(name) for name in names]
+    targets = {name: target for model in models for name, target in model.targets.items()}
+    for name, _ in problem.priors.by_name:
+        if name not in targets:
+            known = [each for each, target in targets.items() if not target.refusal]
+            raise InputError(
+                f"No prior can be set on {name!r} in this model. The names are: "
+                f"{listing(known, 30)}."
+            )
+    for model in models:
+        model.space.prior(jacobian=True)  # which checks each prior's support

@@ -10,12 +10,19 @@ from bayescirc.core import xp
 from bayescirc.laws.structure import Structure
 from bayescirc.models.parameters import SHARE, Beta, Normal, Parameter, Scale, Values
 from bayescirc.models.priors import Priors
+from bayescirc.models.targets import Target
 
 UNIFORM_MILD = "eta without limit, which makes the mild component uniform"
 _SCALES = {
     "delta_u": SHARE._replace(absent=0.0),
     "delta_c": SHARE._replace(absent=0.0),
     "eta": Scale(low=1.0),
+}
+TARGETS = {
+    "delta_u": Target("delta_u", "share"),
+    "mild_share": Target("mild_share", "share", note="delta_c / (1 - delta_u)"),
+    "eta": Target("log_eta_minus_one", "exp", origin=1.0),
+    "log_eta_minus_one": Target("log_eta_minus_one", "identity"),
 }
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array, signed
+from bayescirc.models.targets import Link, SetPrior
 
 # Arrays by name. The first axis of each is the draw; a point estimate is one draw.
 Values = dict[str, Array]
@@ -56,6 +57,7 @@ class Parameter:
     # The prior of a random effect is part of the likelihood, and it does not count in the AIC.
     is_latent: bool = False
     scale: ClassVar[Scale] = Scale()
+    link: ClassVar[Link] = "identity"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -66,6 +68,7 @@ class Direction(Parameter):
     """Uniform on the circle. The coordinate is the angle itself."""
 
     scale = DIRECTION
+    link = "direction"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,7 @@ class Beta(Parameter):
     alpha: Any
     beta: Any
     scale = SHARE
+    link = "share"
 
 
 class Layout(NamedTuple):
@@ -103,25 +107,34 @@ class Layout(NamedTuple):
         return variables
 
 
-class Prior(NamedTuple):
-    """The normal and the beta priors in one formula, each with coefficients of 0 in the other's."""
+class JointPrior(NamedTuple):
+    """The normal and the beta priors in one formula, each with coefficients of 0 in the other's.
+
+    A coordinate whose prior the user has set has coefficients of 0 in both.
+    """
 
     mean: Array
     precision: Array
     alpha: Array
     total: Array  # alpha + beta
     log_normaliser: float
+    set_priors: tuple[tuple[int, SetPrior], ...] = ()  # each with its coordinate
+    jacobian: bool = True  # for those
 
     def log_density(self, x: Any) -> Any:
         of_normals = self.precision / 2 * xp.square(x - self.mean)
         of_betas = self.alpha * x - self.total * xp.softplus(x)
-        return (of_betas - of_normals).sum(axis=-1) - self.log_normaliser
+        total = (of_betas - of_normals).sum(axis=-1) - self.log_normaliser
+        for index, prior in self.set_priors:
+            total = total + prior.log_density(x[..., index], jacobian=self.jacobian)
+        return total
 
 
 class Space:
     """The coordinates ``x`` of some parameters: the directions, the normals, and then the betas."""
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
+        self.set_priors: dict[int, SetPrior] = {}  # by coordinate, in place of its parameter's
         self.parameters = {p.name: p for p in parameters if p.length != 0}
         self.slices: dict[str, slice] = {}
         self.size, blocks, kinds = 0, [], []
@@ -153,30 +166,42 @@ class Space:
         gap[..., self.directions] = signed(gap[..., self.directions])
         return gap
 
-    def prior(self, *, jacobian: bool) -> Prior:
+    def indices(self, parameter: str, position: int | None = None) -> list[int]:
+        """List the coordinates of a parameter, or that of one position in it."""
+        every = [*range(self.size)[self.slices[parameter]]]
+        return every if position is None else [every[position]]
+
+    def prior(self, *, jacobian: bool) -> JointPrior:
         """With `jacobian` it is the density of the coordinates, and without, that of the values."""
-        mean, precision, alpha, total = np.zeros((4, self.size))
-        mean[self.normals], precision[self.normals] = self.mean, self.sd**-2.0
-        alpha[self.betas] = self.alpha - (not jacobian)
-        total[self.betas] = self.alpha + self.beta - 2 * (not jacobian)
-        log_beta = sum(
-            math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
-            for a, b in zip(self.alpha, self.beta, strict=True)
-        )
-        log_normaliser = (
-            self.directions.stop * math.log(TWO_PI) + np.log(self.sd * TWO_PI**0.5).sum() + log_beta
-        )
-        return Prior(mean, precision, alpha, total, float(log_normaliser))
+        coefficients, log_normalisers = self._default_prior(jacobian=jacobian)
+        coefficients[:, [*self.set_priors]] = log_normalisers[[*self.set_priors]] = 0
+        mean, precision, alpha, total = coefficients
+        log_normaliser, set_priors = float(log_normalisers.sum()), tuple(self.set_priors.items())
+        # Without set priors, both densities have one form, and so share a graph.
+        jacobian = jacobian or not set_priors
+        return JointPrior(mean, precision, alpha, total, log_normaliser, set_priors, jacobian)
+
+    def log_priors(self, x: Array) -> Array:
+        """Return each coordinate's prior log-density, on the scale on which it is stated."""
+        (mean, precision, alpha, total), log_normalisers = self._default_prior(jacobian=False)
+        logs = alpha * x - total * xp.softplus(x) - precision / 2 * np.square(x - mean)
+        logs -= log_normalisers
+        for index, prior in self.set_priors.items():
+            logs[..., index] = prior.log_density(x[..., index], jacobian=False)
+        return logs
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> Array:
         shares = np.clip(rng.beta(self.alpha, self.beta, (size, len(self.alpha))), 1e-13, 1 - 1e-13)
-        return np.hstack(
+        x = np.hstack(
             [
                 rng.uniform(0, TWO_PI, (size, self.directions.stop)),
                 rng.normal(self.mean, self.sd, (size, len(self.mean))),
                 np.log(shares / (1 - shares)),
             ]
         )
+        for index, prior in self.set_priors.items():
+            x[:, index] = prior.draw(size, rng)
+        return x
 
     @property
     def latent(self) -> np.ndarray:
@@ -188,6 +213,20 @@ class Space:
         for part in parts:
             marked[self.slices.get(part, slice(0)) if isinstance(part, str) else part] = True
         return marked
+
+    def _default_prior(self, *, jacobian: bool) -> tuple[Array, Array]:
+        """Return the four arrays of a `JointPrior`, and each coordinate's log normaliser."""
+        mean, precision, alpha, total = coefficients = np.zeros((4, self.size))
+        mean[self.normals], precision[self.normals] = self.mean, self.sd**-2.0
+        alpha[self.betas] = self.alpha - (not jacobian)
+        total[self.betas] = self.alpha + self.beta - 2 * (not jacobian)
+        log_normalisers = np.full(self.size, math.log(TWO_PI))
+        log_normalisers[self.normals] = np.log(self.sd * TWO_PI**0.5)
+        log_normalisers[self.betas] = [
+            math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+            for a, b in zip(self.alpha, self.beta, strict=True)
+        ]
+        return coefficients, log_normalisers
 
     def _gather(self, setting: str) -> Array:
         having = (p for p in self.parameters.values() if hasattr(p, setting))

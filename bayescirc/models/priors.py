@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayescirc.core.errors import InputError
+from bayescirc.models.prior_families import Prior
 
 Pair = tuple[float, float]
+PAIRS = ("log_kappa", "delta_u", "mild_share", "log_eta_minus_one")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Priors:
-    """Prior settings. ``mu`` is always uniform, so rotating the data changes nothing else.
+    """The priors of a fit. By default ``mu`` is uniform, so rotating the data changes nothing else.
 
     Parameters
     ----------
@@ -25,6 +28,8 @@ class Priors:
         Beta prior on delta_c / (1 - delta_u), the mild share of the points that are not gross.
     log_eta_minus_one : (mean, sd)
         Normal prior on log(eta - 1). By default 95% of it lies between eta = 2.4 and 72.
+    by_name : pairs of a name and a `Prior`
+        Priors on any quantities, which replace those above. ``priors={name: prior}`` fills it.
 
     Examples
     --------
@@ -37,27 +42,51 @@ class Priors:
     delta_u: Pair = (1.0, 4.0)
     mild_share: Pair = (1.0, 2.5)
     log_eta_minus_one: Pair = (2.3, 1.0)
+    by_name: tuple[tuple[str, Prior], ...] = ()
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            given, normal = getattr(self, field.name), field.name.startswith("log_")
+        for name in PAIRS:
+            given, normal = getattr(self, name), name.startswith("log_")
             try:
                 first, second = map(float, given)
             except (TypeError, ValueError):
                 first = second = math.nan
             if not (math.isfinite(first + second) and second > 0 and (normal or first > 0)):
                 form = "(mean, sd) with sd > 0" if normal else "(alpha, beta), both positive"
-                raise InputError(f"The prior {field.name} must be {form}, not {given!r}.")
-            object.__setattr__(self, field.name, (first, second))
+                raise InputError(f"The prior {name} must be {form}, not {given!r}.")
+            object.__setattr__(self, name, (first, second))
+        by_name = dict(self.by_name)
+        for name, prior in by_name.items():
+            if not isinstance(name, str) or not isinstance(prior, Prior):
+                raise InputError(
+                    'Each prior must be a name with a bc.Prior, as in {"x": bc.Prior("Normal", '
+                    f"mu=0, sigma=10)}}, not {name!r} with {prior!r}."
+                )
+        object.__setattr__(self, "by_name", tuple(sorted(by_name.items())))
+
+    def changed(self) -> list[str]:
+        """Name the pairs that are not at their defaults."""
+        return [name for name in PAIRS if getattr(self, name) != getattr(Priors, name)]
+
+    def updated(self, by_name: Mapping[str, Prior]) -> Priors:
+        """Add priors by name, in place of any of the same names."""
+        return replace(self, by_name=(*self.by_name, *by_name.items()))
 
 
 # Over the range of double precision these normals vary by less than 1e-12.
 FLAT = Priors(log_kappa=(0, 1e9), delta_u=(1, 1), mild_share=(1, 1), log_eta_minus_one=(0, 1e9))
 
 
+PriorsLike = Priors | Mapping[str, Prior] | str | None
+
+
 def get_priors(priors: Any) -> Priors:
     if priors is None or isinstance(priors, Priors):
         return priors or Priors()
+    if isinstance(priors, Mapping):
+        return Priors().updated(priors)
     if isinstance(priors, str) and priors == "flat":
         return FLAT
-    raise InputError(f'priors must be a bc.Priors, "flat" or None, not {priors!r}.')
+    raise InputError(
+        f'priors must be a dict of bc.Prior by name, a bc.Priors, "flat" or None, not {priors!r}.'
+    )

@@ -100,7 +100,7 @@ class PointFit(Fit):
     def _intervals(self, prob: float) -> dict[str, list[float]]:
         deviate, rows = NormalDist().inv_cdf((1 + prob) / 2), {}
         for name, value in self._centres.items():
-            error = self._best.errors.get(name, np.nan)
+            error = self._best.errors.get(name, np.nan) * self._best.model.inflation.get(name, 1.0)
             reach = np.array([-deviate, deviate]) * error
             rows[name] = [error, *_wald(np.float64(value), reach, self._scales[name])]
         return rows

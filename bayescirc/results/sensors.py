@@ -22,7 +22,6 @@ from bayescirc.models.sensors import SensorsProblem
 from bayescirc.models.sensors.consensus import circular_median
 from bayescirc.models.sensors.faults import by_block
 from bayescirc.models.sensors.judging import ties, with_neighbours
-from bayescirc.models.series.shifts import autocorrelation_time
 from bayescirc.output.display import Digest
 from bayescirc.results.base import Fit
 from bayescirc.results.episodes import episodes_of, shifts_table, spacing, tables_of
@@ -255,18 +254,7 @@ class SensorsFit(Fit):
         return self.data, problem.spread(table), extras
 
     def _intervals(self, prob: float) -> dict[str, list[float]]:
-        """Widen an offset's interval by what the fitted moments still have in common."""
-        rows, fitted = super()._intervals(prob), self._problem.rows  # type: ignore[safe-super]
-        aligned = fitted.readings - self._problem.offsets[:, None]
-        for name, own in zip(
-            self._problem.names, signed(aligned - circular_median(aligned)), strict=True
-        ):
-            if (key := f"offset[{name}]") in rows:
-                # Many residuals are equal, and the processor's last digit must not order them.
-                ranks = pd.Series(own).dropna().round(9).rank().to_numpy()
-                factor, middle = autocorrelation_time(ranks) ** 0.5, np.mean(rows[key][1:3])
-                rows[key][0] *= factor
-                rows[key][1:3] = middle + factor * (np.array(rows[key][1:3]) - middle)
+        rows = super()._intervals(prob)  # type: ignore[safe-super]
         for name, row in rows.items():
             if name.startswith("share_") and row[0] < 1e-6:  # it is at an edge
                 row[:3] = [np.nan] * 3

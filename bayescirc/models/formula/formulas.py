@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from bayescirc.models.formula.design import (
 from bayescirc.models.formula.predictors import Coding, Heading, Link, Predictor, Scaling, Terms
 from bayescirc.models.formula.syntax import Formula
 from bayescirc.models.parameters import DIRECTION, TURN, Direction, Normal, Parameter, Scale
+from bayescirc.models.targets import Target
 
 HEADING = "mu"
 _TAKEN_NAMES = ("mu", "kappa", "log_kappa", "chain", "draw", "delta_u", "delta_c", "eta")
@@ -167,6 +168,47 @@ class Formulas:
             for k, group in enumerate(pool.groups, pool.first):
                 scales[f"{prefix}{own}[{group}]"] = effect.at("effect", k)
         return scales
+
+    def targets(self, constants: Mapping[str, Scale]) -> dict[str, Target]:
+        """Say how each quantity of `scales` follows from its variable."""
+        targets = {name: self._target(scale) for name, scale in self.scales(constants).items()}
+        if "kappa" in targets:
+            targets["log_kappa"] = Target("log_kappa", "identity")
+        return targets
+
+    def uncentre(self, names: Collection[str], constants: Mapping[str, Scale]) -> None:
+        """Put the variables of the intercepts among `names` where the terms are 0.
+
+        That is where a summary gives an intercept, and so where a user's prior on it belongs.
+        """
+        values = {scale.value for name, scale in self.scales(constants).items() if name in names}
+        for name, predictor in self.coding.predictors.items():
+            if isinstance(predictor, Heading) and "turn" in values:
+                self.coding.predictors[name] = predictor._replace(middle=0 * predictor.middle)
+            elif f"{name}_intercept" in values:
+                scaling = predictor.scaling._replace(centre=0 * predictor.scaling.centre)
+                self.coding.predictors[name] = predictor._replace(scaling=scaling)
+
+    def _target(self, scale: Scale) -> Target:
+        value, position, angular = str(scale.value), scale.position, scale.angular
+        if value == "sd":
+            is_scaled = angular or self.pools[position or 0].size != 1
+            return Target("log_sd", "exp", position, angular=angular, is_scaled=is_scaled)
+        if value == "effect":
+            return Target("deviate", "identity", position, refusal="it follows its pool's sd")
+        name, _, part = value.rpartition("_")
+        predictor = self.coding.predictors[name or HEADING]
+        if part == "slope":
+            factor = 1 / predictor.scaling.scale[position].item()
+            return Target(f"scaled_{value}", "identity", position, 0.0, factor, angular, True)
+        if isinstance(predictor, Heading):
+            link = "turn" if scale.wraps_from else "direction"
+            return Target("direction", link, position, angular=True)  # type: ignore[arg-type]
+        variable, is_share = str(predictor.variable), predictor.link.is_of_share
+        if scale.link is not None:
+            return Target(variable, "share" if is_share else "exp")
+        note = "at the means of the terms" if predictor.scaling.centre.any() else ""
+        return Target(variable, "identity", position, note=note)
 
     def memberships(
         self, terms: Mapping[str, Terms] | None = None

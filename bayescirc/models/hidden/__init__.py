@@ -8,7 +8,7 @@ from bayescirc.core import xp
 from bayescirc.core.circle import Array
 from bayescirc.models.hidden.passes import Chain, forward, forward_backward
 
-__all__ = ["Chain", "log_likelihood", "smooth"]
+__all__ = ["Chain", "log_likelihood", "log_rows", "smooth"]
 
 
 def log_likelihood(chain: Chain, log_transitions: Any, log_emissions: Any) -> Any:
@@ -19,6 +19,17 @@ def log_likelihood(chain: Chain, log_transitions: Any, log_emissions: Any) -> An
 
         return ForwardBackward()(transitions, emissions, *chain)[0]
     return forward(chain, np.moveaxis(transitions, 0, -1).copy(), emissions.T.copy())
+
+
+def log_rows(chain: Chain, log_transitions: Any, log_emissions: Any) -> Any:
+    """Make the graph of each row's log-density given the earlier rows.
+
+    The backward pass differentiates their sum alone, so each row takes an equal part of its slope.
+    """
+    from bayescirc.models.hidden.op import ForwardBackward
+
+    total, _, _, rows = ForwardBackward()(xp.exp(log_transitions), xp.exp(log_emissions), *chain)
+    return xp.constant(rows) + (total - xp.constant(total)) / len(chain.symbol)
 
 
 def smooth(chain: Chain, log_transitions: Array, log_emissions: Array) -> tuple[Array, Array]:

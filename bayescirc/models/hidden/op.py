@@ -15,13 +15,16 @@ from bayescirc.models.hidden.passes import Chain, forward_backward
 
 
 class ForwardBackward(Op):
-    """Maps the transitions, the emissions and a `Chain` to the log-likelihood and its slopes."""
+    """Maps the transitions, the emissions and a `Chain` to the log-likelihood.
+
+    Its other outputs are the slopes by the first two inputs, and each row's part of the first.
+    """
 
     __props__ = ()
 
     def make_node(self, *arrays: Any) -> Apply:
         inputs = [pt.as_tensor(array) for array in arrays]
-        return Apply(self, inputs, [pt.dscalar(), inputs[0].type(), inputs[1].type()])
+        return Apply(self, inputs, [pt.dscalar(), inputs[0].type(), inputs[1].type(), pt.dvector()])
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
         arrays = (np.require(array, requirements=["C", "W"]) for array in inputs)
@@ -33,7 +36,7 @@ class ForwardBackward(Op):
 
     def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
         if all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):
-            slopes = [cotangents[0] * by_input for by_input in outputs[1:]]
+            slopes = [cotangents[0] * by_input for by_input in outputs[1:3]]
         else:
             slopes = [grad_not_implemented(self, i, inputs[i]) for i in range(2)]
         return [*slopes, *(DisconnectedType()() for _ in inputs[2:])]
@@ -42,11 +45,12 @@ class ForwardBackward(Op):
         L_op = pullback
 
 
-def _evaluate(transitions: Array, emissions: Array, *arrays: Any) -> tuple[Array, Array, Array]:
+def _evaluate(transitions: Array, emissions: Array, *arrays: Any) -> tuple[Array, ...]:
     densities, by_transition, by_emission = forward_backward(
         Chain(*arrays), transitions, emissions, np.empty((0, 0))
     )
-    return np.array(np.log(densities).sum()), by_transition, by_emission
+    logs = np.log(densities)
+    return np.array(logs.sum()), by_transition, by_emission, logs
 
 
 @register_funcify_and_cache_key(ForwardBackward)

@@ -42,6 +42,8 @@ def stand_in(model: RegressionModel, maximum: Maximum, *, is_point: bool) -> Reg
 
 
 class _StandIn(RegressionModel):
+    plain: RegressionModel
+
     def __init__(self, model: RegressionModel, maximum: Maximum) -> None:
         super().__init__(model.problem, model.structure, model.rows)
         self.plain, self.maximum = model, maximum
@@ -137,6 +139,9 @@ class Integrated(_StandIn):
             places.append(np.take_along_axis(nodes, chosen, 0) + jitter)
         effect = self._effects(np.concatenate(places), lifted(values), data)[0]
         return values | {"effect": np.where(self.centring.is_circular, signed(effect), effect)}
+
+    def with_latents(self) -> Model:
+        return Recentred(self.plain, self.maximum)
 
     def conditional_errors(self, values: Values) -> dict[str, float]:
         """Return what each effect would be uncertain by, were the other parameters known."""

@@ -21,12 +21,13 @@ from bayescirc.models import contamination
 from bayescirc.models.base import Data, Model
 from bayescirc.models.contaminated import ContaminatedModel
 from bayescirc.models.formula.covariates import label
-from bayescirc.models.parameters import POSITIVE, SHARE, Normal, Parameter, Scale, Values, lifted
+from bayescirc.models.parameters import Normal, Parameter, Scale, Values, lifted
 from bayescirc.models.regression.pooling import Grouping, information
 from bayescirc.models.regression.population import population
-from bayescirc.models.regression.prepared import PreparedTable
+from bayescirc.models.regression.prepared import CONSTANTS, PreparedTable
 from bayescirc.models.regression.rows import Rows
 from bayescirc.models.regression.starts import off_the_edges, starts
+from bayescirc.models.targets import Target
 
 _LARGEST_REPLICATE = 1000
 # No instrument is as precise as this: the reference is running through a few rows exactly.
@@ -54,6 +55,12 @@ class RegressionModel(ContaminatedModel):
         return self.formulas.parameters(
             constants, self._typical_sd() if self.formulas.pools else 0.0
         )
+
+    def named_targets(self) -> dict[str, Target]:
+        constants = dict(contamination.TARGETS)
+        if "delta_u" in self.formulas.designs:
+            del constants["delta_u"]
+        return self.formulas.targets(CONSTANTS) | constants
 
     def data(self, rows: Rows) -> Data:
         return {
@@ -152,7 +159,7 @@ class RegressionModel(ContaminatedModel):
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
-        own = self.formulas.scales({"kappa": POSITIVE, "delta_u": SHARE})
+        own = self.formulas.scales(CONSTANTS)
         constants = contamination.scales(self.structure)
         if "delta_u" in self.formulas.designs:
             del constants["delta_u"]

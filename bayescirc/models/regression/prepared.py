@@ -21,6 +21,7 @@ from bayescirc.models.formula.codes import Screen
 from bayescirc.models.formula.covariates import label
 from bayescirc.models.formula.predictors import Heading
 from bayescirc.models.formula.syntax import Formula, parse
+from bayescirc.models.parameters import POSITIVE, SHARE
 from bayescirc.models.priors import Priors
 from bayescirc.models.regression.rows import Rows
 from bayescirc.models.regression.search import Guess, guesses
@@ -42,6 +43,10 @@ def check_formulas(
         if formula.offsets or not (formula.has_intercept or formula.terms):
             raise InputError(f"The formula for {name} needs an intercept or a term, and no offset.")
     return formulas | {"mu": replace(formulas["mu"], is_held=mu is not None)}
+
+
+# The quantities of a formula without terms.
+CONSTANTS = {"kappa": POSITIVE, "delta_u": SHARE}
 
 
 class PreparedTable(Problem):
@@ -103,6 +108,7 @@ class PreparedTable(Problem):
         frame, angles, is_atan = self.frame.iloc[rows], self.angles, self.texts["link"] == "atan"
         links = {"kappa": ("log_kappa", LOG), "delta_u": ("delta_u", LOGIT)}
         self.formulas = Formulas(parsed, links, frame, angles.period, is_atan=is_atan)
+        self.formulas.uncentre(dict(self.priors.by_name), CONSTANTS)
         if self.mu is not None and self.formulas.designs["mu"].spanning:
             raise InputError(
                 "mu fixes the intercept, but this formula gives each level a direction of its own. "

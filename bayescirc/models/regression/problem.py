@@ -34,4 +34,4 @@ class RegressionProblem(PreparedTable):
             own, errors = model.conditional_errors(estimate.values), estimate.errors
             whole = {name: float(np.hypot(own[name], errors.get(name, 0))) for name in own}
             estimate = replace(estimate, errors=errors | whole)
-        return replace(estimate, model=getattr(model, "plain", model))
+        return replace(estimate, model=model.plain)

@@ -32,6 +32,7 @@ from bayescirc.models.parameters import (
     point,
 )
 from bayescirc.models.sample.prepared import PreparedSample
+from bayescirc.models.targets import Target
 
 _SCALES = {"mu": DIRECTION, "kappa": POSITIVE, "skew": Scale(-1.0, 1.0, absent=0.0)}
 # A cluster this far behind the best is no rival of it.
@@ -58,6 +59,15 @@ class SampleModel(ContaminatedModel):
             *[Beta("skew_share", 1.0, 1.0)] * self.structure.skew,
             *contamination.parameters(self.structure, priors),
         ]
+
+    def named_targets(self) -> dict[str, Target]:
+        return {
+            "mu": Target("mu", "direction", angular=True),
+            "kappa": Target("log_kappa", "exp"),
+            "log_kappa": Target("log_kappa", "identity"),
+            "skew": Target("skew_share", "share", origin=-1.0, factor=2.0),
+            **contamination.TARGETS,
+        }
 
     def data(self, rows: Array) -> Data:
         sample = self.sample

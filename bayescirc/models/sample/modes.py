@@ -31,6 +31,7 @@ from bayescirc.models.parameters import (
 )
 from bayescirc.models.sample.model import SampleModel
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
+from bayescirc.models.targets import Target
 from bayescirc.models.traits import Symmetry
 
 # A flatter mode could stand in for the uniform, and would make gross anomalies regular.
@@ -46,6 +47,14 @@ def name_of(quantity: str, mode: int) -> str:
     return f"{quantity}[{mode}]" if mode else quantity
 
 
+def kappa_targets(least: float) -> dict[str, Target]:
+    """Name the concentration of every mode, which is `least` or more."""
+    return {
+        "kappa": Target("log_kappa", "exp", origin=least, note="of each mode"),
+        "log_kappa": Target("log_kappa", "identity", note=f"log(kappa - {least:g})"),
+    }
+
+
 def has_valley(log_density: Array, depth: float = _VALLEY) -> np.ndarray:
     """Along the last axis, find a point that lies well below the highest on each side of it."""
     left, right = (np.maximum.accumulate(log_density[..., ::way], -1) for way in (1, -1))
@@ -58,7 +67,13 @@ class ModesModel(SampleModel):
 
     @cached_property
     def symmetry(self) -> Symmetry:  # type: ignore[override]
-        return Orders(self)
+        return Orders(self, self.pinned)
+
+    @cached_property
+    def pinned(self) -> int:
+        """How many modes are numbered by priors of their own, and not by their weights."""
+        positions = [self.targets[name].position for name in self.set_coordinates.values()]
+        return max((position + 1 for position in positions if position is not None), default=0)
 
     def parameters(self) -> list[Parameter]:
         modes, priors = self.structure.modes, self.problem.priors
@@ -68,6 +83,17 @@ class ModesModel(SampleModel):
             dirichlet("mode_stick", [1.0] * modes),
             *contamination.parameters(self.structure, priors),
         ]
+
+    def named_targets(self) -> dict[str, Target]:
+        modes, least = self.structure.modes, self.problem.least_share
+        targets = {}
+        for mode in range(1 if self.structure.axial else modes):
+            targets[name_of("mu", mode)] = Target("direction", "direction", mode, angular=True)
+        targets |= kappa_targets(LEAST_KAPPA)
+        for mode in range(1, modes):
+            targets[name_of("kappa", mode)] = Target("log_kappa", "exp", mode, LEAST_KAPPA)
+        targets["weight"] = Target("mode_stick", "share", 0, least, 1.0 - least * modes)
+        return targets | contamination.TARGETS
 
     def data(self, rows: Array) -> Data:
         least, structure = self.problem.least_share, self.structure
@@ -97,10 +123,9 @@ class ModesModel(SampleModel):
 
     def values(self, x: Array) -> Values:
         values = self.unsorted_values(x)
-        return reordered(values, np.argsort(-values["weight"].mean(axis=0), kind="stable")[None])
-
-    def unsorted_values(self, x: Array) -> Values:
-        return super().values(x)
+        sizes = values["weight"].mean(axis=0)
+        sizes[: self.pinned] = np.inf
+        return reordered(values, np.argsort(-sizes, kind="stable")[None])
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
         structure = self.structure
@@ -111,7 +136,11 @@ class ModesModel(SampleModel):
             kind = ModesModel if structure.modes > 2 else SampleModel
             fewer = kind(self.problem, replace(structure, modes=structure.modes - 1))
             found += self._with_another_mode(fewer, maximum(fewer))
-        yield from map(self.off_the_edges, found)
+        for values in map(self.off_the_edges, found):
+            # Any of the peaks may be the one that a mode's own prior means.
+            for first in permutations(range(structure.modes), self.pinned):
+                rest = [mode for mode in range(structure.modes) if mode not in first]
+                yield reordered(values, np.array([[*first, *rest]]))
 
     def off_the_edges(self, values: Values) -> Values:
         weight = np.maximum(values["weight"] - self.problem.least_share, 0.02)

@@ -15,6 +15,7 @@ from bayescirc.models.base import Data, Model
 from bayescirc.models.parameters import Parameter, Scale, Values
 from bayescirc.models.sample.modes import ModesModel, Orders, reordered
 from bayescirc.models.sample.prepared import PreparedSample
+from bayescirc.models.targets import Target
 from bayescirc.models.traits import Symmetry
 
 
@@ -32,6 +33,10 @@ class Towards(ModesModel):
     def parameters(self) -> list[Parameter]:
         direction, *others = super().parameters()
         return [replace(direction, length=direction.shape[0] - 1), *others]
+
+    def named_targets(self) -> dict[str, Target]:
+        """The known direction takes the place of any prior on one mode."""
+        return {n: t for n, t in super().named_targets().items() if t.position is None}
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:

@@ -9,10 +9,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import helmert
 
 from bayescirc.core import xp
-from bayescirc.core.circle import TWO_PI, Array
+from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.laws import VON_MISES
 from bayescirc.laws.structure import LABELS
 from bayescirc.models.base import Data, Model
@@ -24,12 +25,15 @@ from bayescirc.models.parameters import (
     Parameter,
     Scale,
     Values,
+    lifted,
     take,
 )
 from bayescirc.models.sensors.consensus import circular_median
 from bayescirc.models.sensors.moments import Moments
 from bayescirc.models.sensors.prepared import PreparedSensors
+from bayescirc.models.series.shifts import autocorrelation_time
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
+from bayescirc.models.targets import Target
 
 # How well the sound sensors agree at a moment, with the weights in the prior. From each to the
 # next the variance grows by eta, as it does from a regular reading to a mild one.
@@ -45,6 +49,10 @@ _SD = Scale(low=0.0, angular=True)
 class SensorsModel(Model):
     labels, rows_are_independent = (*LABELS, "stuck"), False
     draws_at_once, is_nearly_normal = 1, True
+    pointwise_note = (
+        "Each reading's density is given the earlier sensors' readings at its moment, so ArviZ's "
+        "loo of it is not leave-one-out. bc.compare gives that."
+    )
     problem: PreparedSensors
 
     def parameters(self) -> list[Parameter]:
@@ -59,6 +67,27 @@ class SensorsModel(Model):
         ]
         conditions = problem.conditions
         return conditions.formulas.parameters(constants) if conditions else constants
+
+    def named_targets(self) -> dict[str, Target]:
+        problem, (least_gross, least_mild) = self.problem, _LEAST_SHARES.values()
+        refusal = "only the differences between offsets are identified, about rough estimates"
+        targets = {
+            "offset": Target("turn", "identity", angular=True, is_scaled=True, refusal=refusal)
+        }
+        for i, name in enumerate(problem.names):
+            targets[f"sd[{name}]"] = Target(
+                "log_sd_excess", "hypot", i, problem.least_sd, angular=True, is_scaled=True
+            )
+        targets |= problem.conditions.formulas.targets({}) if problem.conditions else {}
+        return targets | {
+            "share_close": Target("agreement_stick", "share", 0),
+            "agreement_stick[1]": Target(
+                "agreement_stick", "share", 1, note="share_loose / (1 - share_close)"
+            ),
+            "delta_u": Target("gross_share", "share", origin=least_gross, factor=_MOST_GROSS),
+            "delta_c": Target("mild_share", "share", origin=least_mild, factor=_MOST_MILD),
+            "eta": Target("log_eta_excess", "exp", origin=_LEAST_ETA),
+        }
 
     def data(self, rows: Moments) -> Data:
         problem, conditions = self.problem, self.problem.conditions
@@ -110,6 +139,21 @@ class SensorsModel(Model):
         regular, mild, gross = cls._densities(values, data).values()
         joint = cls._log_joint(regular + mild + gross, values, data)
         return xp.logsumexp(xp.logsumexp(joint, axis=-2), axis=-2).sum(axis=-1)
+
+    @classmethod
+    def log_rows(cls, values: dict[str, Any], data: Data) -> Any:
+        """Take the sensors in turn, each given those before it."""
+        logs = xp.log(sum(cls._densities(values, data).values())) * data["is_present"]
+        joint = logs.cumsum(axis=1) + xp.log(values["share"])[:, None, None, None]
+        so_far = xp.logsumexp(xp.logsumexp(joint + data["log_weights"], axis=2), axis=0)
+        # The sensors before a moment's first reading have no part in it.
+        so_far = so_far * (data["is_present"][:, 0].cumsum(axis=0) > 0)
+        each = xp.concatenate([so_far[:1], so_far[1:] - so_far[:-1]])
+        return each[np.nonzero(data["is_present"][:, 0])]
+
+    def pointwise(self, values: Values) -> Array:
+        draws = (take(lifted(values), draw) for draw in range(len(values["sd"])))
+        return np.array([self.log_rows(one, self.fitted_data) for one in draws])
 
     @classmethod
     def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
@@ -206,6 +250,18 @@ class SensorsModel(Model):
         own |= {f"share_{name}": SHARE.at("share", i) for i, name in enumerate(AGREEMENTS)}
         own |= {name: SHARE._replace(low=least) for name, least in _LEAST_SHARES.items()}
         return own | {"eta": Scale(low=_LEAST_ETA)}
+
+    @cached_property
+    def inflation(self) -> dict[str, float]:
+        """The fitted moments are taken as independent, but a sensor's errors last."""
+        aligned, factors = self.problem.rows.readings - self.problem.offsets[:, None], {}
+        residuals = signed(aligned - circular_median(aligned))
+        for name, own in zip(self.problem.names, residuals, strict=True):
+            if (key := f"offset[{name}]") in self.scales:
+                # Many residuals are equal, and the processor's last digit must not order them.
+                ranks = pd.Series(own).dropna().round(9).rank().to_numpy()
+                factors[key] = autocorrelation_time(ranks) ** 0.5
+        return factors
 
     @cached_property
     def _contrasts(self) -> Array:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from bayescirc.models.series.prepared import PreparedRecord
 from bayescirc.models.series.states import labels_of_channels, make_chain
 from bayescirc.models.series.steps import LAGS, Steps, Walk, two_digits
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
+from bayescirc.models.targets import Target
 
 # Each model's regimes, with their weights in the prior. The richest comes first.
 REGIMES = {
@@ -45,6 +47,10 @@ _STEP = Scale(low=0.0, angular=True)
 class SeriesModel(Model):
     labels, rows_are_independent = (*LABELS, "stuck"), False
     draws_at_once = 32  # which is quickest for the forward pass
+    pointwise_note = (
+        "A series' pointwise log-likelihood is one step ahead: each reading's density is given "
+        "the earlier readings. ArviZ's loo of it is therefore not leave-one-out."
+    )
     problem: PreparedRecord
 
     def __init__(self, problem: PreparedRecord, name: str) -> None:
@@ -63,6 +69,20 @@ class SeriesModel(Model):
             Beta("delta_u", *self.problem.priors.delta_u),
         ]
         return conditions.formulas.parameters(constants) if conditions else constants
+
+    def named_targets(self) -> dict[str, Target]:
+        regimes, conditions = [*self.regimes], self.problem.conditions
+        note = "the regimes' geometric mean, before a floor is added"
+        targets = {"step": Target("log_step", "exp", angular=True, is_scaled=True, note=note)}
+        for i, (tighter, looser) in enumerate(pairwise(regimes)):
+            note = f"step_{tighter} / step_{looser}, before the floor"
+            targets[f"step_ratio[{i}]"] = Target("step_ratio", "share", i, note=note)
+        targets["share_steady"] = Target("regime_stick", "share", 0)
+        if len(regimes) > 2:
+            note = "share_moderate / (1 - share_steady)"
+            targets["regime_stick[1]"] = Target("regime_stick", "share", 1, note=note)
+        targets["growth"] = Target("half_growth", "share", factor=2.0)
+        return targets | (conditions.formulas.targets({}) if conditions else {})
 
     def data(self, rows: Walk) -> Data:
         return self.fitted_data if rows is self.problem.rows else self._data(rows)
@@ -92,6 +112,10 @@ class SeriesModel(Model):
     @classmethod
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
         return hidden.log_likelihood(data["chain"], *cls._log_probabilities(values, data))
+
+    @classmethod
+    def log_rows(cls, values: dict[str, Any], data: Data) -> Any:
+        return hidden.log_rows(data["chain"], *cls._log_probabilities(values, data))
 
     @classmethod
     def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:

@@ -30,11 +30,12 @@ from bayescirc.models.parameters import (
     lifted,
     take,
 )
-from bayescirc.models.sample.modes import FEWEST_ANGLES, has_valley, name_of
+from bayescirc.models.sample.modes import FEWEST_ANGLES, has_valley, kappa_targets, name_of
 from bayescirc.models.sphere import modes
 from bayescirc.models.sphere.clusters import guesses
 from bayescirc.models.sphere.prepared import PreparedSphere
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
+from bayescirc.models.targets import Target
 from bayescirc.models.traits import Symmetry
 
 # One of several modes that was flatter could stand in for the uniform.
@@ -68,6 +69,18 @@ class SphereModel(Model):
             dirichlet("mode_stick", [1.0] * self.structure.modes),
             *contamination.parameters(self.structure, priors),
         ]
+
+    def named_targets(self) -> dict[str, Target]:
+        uniform = "longitude and height make a mean direction that is uniform on the sphere"
+        targets = {
+            "longitude": Target("longitude", "direction", refusal=uniform),
+            "height": Target("height", "share", refusal=uniform),
+            **kappa_targets(self.least_kappa),
+            "mode_stick": Target(
+                "mode_stick", "share", refusal="these shares make the modes' weights uniform"
+            ),
+        }
+        return targets | contamination.TARGETS
 
     def data(self, rows: Array) -> Data:
         return {
@@ -125,9 +138,6 @@ class SphereModel(Model):
 
     def values(self, x: Array) -> Values:
         return modes.as_reported(self.unsorted_values(x), axes=self.problem.axes)
-
-    def unsorted_values(self, x: Array) -> Values:
-        return super().values(x)
 
     def simulate(self, values: Values, rng: np.random.Generator) -> Array:
         """A draw is a vector for each row."""
