@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
-from bayescirc.core.circle import positive
 from bayescirc.data.conversion import as_angles
 from bayescirc.data.sample import check_mu, check_resolution
+from bayescirc.inference.observed import observe
 from bayescirc.inference.optimiser import Optimiser
 from bayescirc.laws.structure import get_structure
-from bayescirc.models.base import Model
-from bayescirc.models.contaminated import ContaminatedModel
-from bayescirc.models.observed import observe
-from bayescirc.models.parameters import Beta, Normal, Values, lifted
-from bayescirc.models.priors import Priors, get_priors
+from bayescirc.models.base import Model, check_priors
+from bayescirc.models.parameters import Beta, Normal, Space, Values
+from bayescirc.models.prior_families import FAMILIES
+from bayescirc.models.priors import PriorsLike, get_priors
 from bayescirc.models.sample import SampleProblem
+from bayescirc.models.variables import RESERVED, SetVariable, Variable, free_variables, safe_name
 
 
 def build_model(
@@ -28,13 +29,14 @@ def build_model(
     resolution: Any = "auto",
     missing: Any = None,
     mu: float | None = None,
-    priors: Priors | str | None = None,
+    priors: PriorsLike = None,
 ) -> pm.Model:
     """Build the PyMC model behind a fit, to inspect or extend. The arguments are those of `fit`.
 
-    The model is in radians. It has the variables ``mu``, ``kappa``, ``delta_u``, ``delta_c`` and
-    ``eta`` (those that `model` has) and the observed ``angle``, without the missing rows. ``mu``
-    ranges over one turn centred on the data, so its draws can be summarised as they are.
+    The model is in radians, but for a ``mu`` with a prior by name, which is in the data's unit. It
+    has the variables ``mu``, ``kappa``, ``delta_u``, ``delta_c`` and ``eta`` (those that `model`
+    has) and the observed ``angle``, without the missing rows. ``mu`` ranges over one turn centred
+    on the data, so its draws can be summarised as they are.
 
     Examples
     --------
@@ -47,31 +49,132 @@ def build_model(
     chosen = SampleProblem(
         angles, get_priors(priors), step=step, mu=known_mu, set_aside=set_aside
     ).model(model)
+    check_priors(chosen.problem, [chosen.name])
     with pm.Model() as built:
-        add_model(chosen, Optimiser().maximum(chosen)[0])
+        add_model(chosen, Optimiser().maximum(chosen)[0], in_radians=True)
     return built
 
 
-def add_model(model: Model, typical: Values) -> None:
-    """Add a model's variables to the current PyMC model, with directions centred on `typical`."""
-    anchors, variables = model.underive(typical), {}
-    for name, parameter in model.space.parameters.items():
-        if isinstance(parameter, Normal):
-            variables[name] = pm.Normal(name, parameter.mean, parameter.sd, shape=parameter.shape)
-        elif isinstance(parameter, Beta):
-            # PyMC 5 would hold plain floats, and compute the normaliser, in single precision.
-            shapes = np.array([parameter.alpha, parameter.beta], float)
-            variables[name] = pm.Beta(name, *shapes, shape=parameter.shape)
+def pymc_model(model: Model, typical: Values) -> pm.Model:
+    """Build a model in the data's unit, with its directions centred on one `typical` draw."""
+    with pm.Model(model=None) as built:
+        add_model(model, typical, in_radians=False)
+    return built
+
+
+def add_model(model: Model, typical: Values, *, in_radians: bool) -> None:
+    """Add the priors, the quantities and the observed rows to the current PyMC model."""
+    per_radian = 1.0 if in_radians else model.problem.angles.from_radians(1.0)
+    values = model.derive(_add_priors(model, typical), model.fitted_data)
+    values = _add_values(model, values, per_radian)
+    _add_quantities(model, values, per_radian)
+    observe(model, values, typical, per_radian)
+
+
+def _add_priors(model: Model, typical: Values) -> dict[str, Any]:
+    """Add the free variables, and return each parameter as `Model.derive` takes it."""
+    parts: dict[str, list[tuple[list[int], Any]]] = {name: [] for name in model.space.parameters}
+    for variable in free_variables(model, typical):
+        if isinstance(variable, SetVariable):
+            value = variable.coordinates(_add_set_prior(variable, model))
+            value = pt.sigmoid(value) if isinstance(variable.parameter, Beta) else value
         else:
-            # Cutting the circle opposite the data keeps the posterior in one piece.
-            offset = pm.Uniform(f"{name}_offset", -np.pi, np.pi, shape=parameter.shape)
-            variables[name] = positive(anchors[name].reshape(parameter.shape)) + offset
-    values, taken = model.derive(variables, model.fitted_data), pm.modelcontext(None).free_RVs
+            value = _add_default_prior(variable, model.space)
+        parts[variable.parameter.name].append((variable.indices, value))
+    parameters = {}
+    for name, own in parts.items():
+        if len(own) == 1 and own[0][1].ndim == len(model.space.parameters[name].shape):
+            parameters[name] = own[0][1]
+            continue
+        order = np.argsort([index for indices, _ in own for index in indices])
+        parameters[name] = pt.concatenate([pt.atleast_1d(value) for _, value in own])[order]
+    return parameters
+
+
+def _add_default_prior(variable: Variable, space: Space) -> Any:
+    name, parameter, dims = variable.name, variable.parameter, variable.dims or None
+    if variable.labels is not None:
+        pm.modelcontext(None).add_coord(variable.dims[0], variable.labels)
+    positions = np.subtract(variable.indices, space.slices[parameter.name].start)
+
+    def own(setting: Any) -> Any:
+        # As an array, since PyMC 5 would hold a plain float in single precision.
+        whole = np.full(parameter.shape, setting, float)
+        return whole[positions] if parameter.shape else whole
+
+    if isinstance(parameter, Normal):
+        return pm.Normal(name, own(parameter.mean), own(parameter.sd), dims=dims)
+    if isinstance(parameter, Beta):
+        return pm.Beta(name, own(parameter.alpha), own(parameter.beta), dims=dims)
+    return variable.coordinates(pm.Uniform(name, own(-np.pi), own(np.pi), dims=dims))
+
+
+def _add_set_prior(variable: SetVariable, model: Model) -> Any:
+    prior, name = variable.prior, variable.name
+    given = dict(model.problem.priors.by_name)[variable.target]
+    parameters = {key: np.array(value) for key, value in given.parameters.items()}
+    if prior.is_circular:
+        return _add_circular_prior(variable, model)
+    family = getattr(pm, prior.family)
+    if (prior.low, prior.high) == prior.in_scipy().support():
+        return family(name, **parameters)
+    upper = prior.high if np.isfinite(prior.high) else None
+    return pm.Truncated(name, family.dist(**parameters), lower=prior.low, upper=upper)
+
+
+def _add_circular_prior(variable: SetVariable, model: Model) -> Any:
+    """PyMC's own von Mises is in radians, and cuts the circle at a fixed place."""
+    prior, half_turn = variable.prior, model.problem.angles.period / 2
+    middle = variable.at(np.full((1, model.space.size), variable.anchor)).item()
+
+    def logp(value: Any) -> Any:
+        return prior.log_density(variable.coordinates(value), jacobian=False)
+
+    def dist(size: Any) -> Any:
+        if prior.family == "VonMises":
+            drawn = pm.VonMises.dist(*prior.parameters, size=size) * variable.per_coordinate
+        else:
+            parameters = dict(zip(FAMILIES[prior.family].defaults, prior.parameters, strict=True))
+            whole = getattr(pm, prior.family).dist(**parameters)
+            drawn = pm.Truncated.dist(whole, lower=prior.low, upper=prior.high, size=size)
+        return middle + pt.mod(drawn - middle + half_turn, 2 * half_turn) - half_turn
+
+    return pm.CustomDist(
+        variable.name,
+        dist=dist,
+        logp=logp,
+        support_point=lambda rv, size: pt.full_like(rv, middle),
+        default_transform=pm.distributions.transforms.Interval(
+            middle - half_turn, middle + half_turn
+        ),
+        class_name=prior.family,
+    )
+
+
+def _add_values(model: Model, values: dict[str, Any], per_radian: float) -> dict[str, Any]:
+    """Name the values. One that is a quantity is in the data's unit, as it is in ``.idata``.
+
+    PyMC takes a Deterministic from a trace that has its name, so the two must mean the same.
+    """
+    built, named = pm.modelcontext(None), dict(values)
     for name, value in values.items():
-        is_held = name in model.scales and model.scales[name].is_held
-        if not is_held and value not in taken:
-            values[name] = pm.Deterministic(name, value)
-    if isinstance(model, ContaminatedModel) and model.structure.modes == 1:
-        observe(model, values, typical)
-    else:
-        pm.Potential("likelihood", model.log_likelihood(lifted(values, 0), model.fitted_data))
+        scale = model.scales.get(name)
+        is_quantity = scale is not None and scale.value in (None, name) and value.ndim == 0
+        if name in built.named_vars or (scale and (scale.is_held or not is_quantity)):
+            continue
+        if scale and scale.angular and per_radian != 1:
+            named[name] = pm.Deterministic(name, value * per_radian) / per_radian
+        else:
+            named[name] = pm.Deterministic(name, value)
+    return named
+
+
+def _add_quantities(model: Model, values: dict[str, Any], per_radian: float) -> None:
+    """Add the summary's other quantities, but for the many effects of groups."""
+    built, one_draw = pm.modelcontext(None), {name: value[None] for name, value in values.items()}
+    for name, scale in model.scales.items():
+        is_left_out = scale.is_held or scale.link or scale.value == "effect"
+        is_taken = safe_name(name) in (*built.named_vars, *RESERVED)
+        if not (is_left_out or is_taken or name in model.inflation):
+            quantity = scale.pick(name, one_draw)[0]
+            pm.Deterministic(safe_name(name), quantity * per_radian if scale.angular else quantity)

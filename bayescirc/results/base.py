@@ -159,14 +159,14 @@ class Fit(Displayed, ABC):
         return result
 
     def pymc_model(self) -> Any:
-        """Build this fit's PyMC model, in radians; of several models, that of the most probable."""
-        import pymc as pm
+        """Build this fit's PyMC model; of several models, that of the most probable.
 
-        from bayescirc.inference.pymc_model import add_model
+        Its observed variable ``angle``, and whatever has a name in `summary`, are in the data's
+        unit. A posterior's ``idata`` belongs to it.
+        """
+        from bayescirc.inference.pymc_model import pymc_model
 
-        with pm.Model(model=None) as built:
-            add_model(self._best.model, self._typical)
-        return built
+        return pymc_model(self._best.model, self._typical)
 
     def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
         """Draw the fit with the function of `bayescirc.plots` that `kind` names."""
