@@ -9,7 +9,7 @@ import numpy as np
 from bayescirc.api.fitting import fit
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, emit
-from bayescirc.models.priors import Priors
+from bayescirc.models.priors import PriorsLike
 
 try:
     from sklearn.base import BaseEstimator, OutlierMixin
@@ -50,7 +50,7 @@ class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
         mu: float | None = None,
         modes: int | str = 1,
         skew: bool | str = False,
-        priors: Priors | str | None = None,
+        priors: PriorsLike = None,
         random_state: Any = None,
     ) -> None:
         self.model = model

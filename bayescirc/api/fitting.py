@@ -12,7 +12,7 @@ from bayescirc.data.directions import Directions
 from bayescirc.data.sample import check_mu, check_resolution
 from bayescirc.inference.options import Options, PointMethod
 from bayescirc.laws.structure import get_structures
-from bayescirc.models.priors import Priors
+from bayescirc.models.priors import PriorsLike
 from bayescirc.models.sample import SampleProblem
 from bayescirc.results import (
     Fit,
@@ -69,13 +69,14 @@ def fit(
     modes: int | str = 1,
     min_mode_share: float | None = _LEAST_SHARE,
     skew: bool | str = False,
-    priors: Priors | str | None = None,
+    priors: PriorsLike = None,
     seed: Any = None,
     draws: int | None = None,
     tune: int | None = None,
     chains: int = 4,
     target_accept: float | None = None,
     progressbar: bool = True,
+    sampler: str = "auto",
 ) -> Fit:
     """Fit contaminated circular models to a sample of angles.
 
@@ -110,16 +111,19 @@ def fit(
         stays anomalous. By default 0.1, or 0.05 in space.
     skew : bool or "auto"
         Whether the reference may lean to one side. ``"auto"`` averages with and without.
-    priors : Priors or "flat", optional
-        For ``"posterior"`` and ``"map"``. With ``"flat"``, MAP equals ML.
+    priors : dict, Priors or "flat", optional
+        For ``"posterior"`` and ``"map"``. A dict has a `Prior` for each of some names in a fit's
+        ``prior_summary()``. With ``"flat"``, MAP equals ML.
     seed : int or Generator, optional
         The same seed gives the same draws.
     draws, tune, chains, target_accept : optional
-        By default 4 chains of 1000 draws, by importance sampling where that passes its checks and
-        else by NUTS. Giving `tune` or `target_accept` asks for NUTS. While all but `chains` are
-        left out, a run that fails its checks is repeated with more care.
+        By default 4 chains of 1000 draws. Giving `tune` or `target_accept` asks for NUTS. While
+        all but `chains` are left out, a run that fails its checks is repeated with more care.
     progressbar : bool
         Whether to show the progress of sampling in a terminal or notebook.
+    sampler : str
+        ``"auto"`` is ``"importance"`` sampling where that passes its checks, and else NUTS by
+        ``"nutpie"``. ``"pymc"`` is ``pm.sample`` on the fit's ``pymc_model()``.
 
     Returns
     -------
@@ -138,7 +142,7 @@ def fit(
     options: dict[str, Any] = {"resolution": resolution, "mu": mu, "skew": skew, "priors": priors}
     options |= {"modes": modes, "min_mode_share": min_mode_share, "seed": seed, "draws": draws}
     options |= {"tune": tune, "chains": chains, "target_accept": target_accept}
-    options |= {"progressbar": progressbar}
+    options |= {"progressbar": progressbar, "sampler": sampler}
     if isinstance(data, Directions):
         options["min_mode_share"] = None if min_mode_share is _LEAST_SHARE else min_mode_share
         plan = plan_sphere(

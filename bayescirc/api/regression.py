@@ -16,7 +16,7 @@ from bayescirc.laws.structure import get_structures
 from bayescirc.models.formula.codes import ids_of
 from bayescirc.models.formula.covariates import column_of, select
 from bayescirc.models.formula.syntax import parse, split
-from bayescirc.models.priors import Priors
+from bayescirc.models.priors import PriorsLike
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.prepared import check_formulas
 from bayescirc.results import RegressionPointFit, RegressionPosteriorFit
@@ -64,13 +64,14 @@ def regress(
     unit: str | float | None = None,
     resolution: str | float = "auto",
     missing: Any = None,
-    priors: Priors | str | None = None,
+    priors: PriorsLike = None,
     seed: Any = None,
     draws: int | None = None,
     tune: int | None = None,
     chains: int = 4,
     target_accept: float | None = None,
     progressbar: bool = True,
+    sampler: str = "auto",
 ) -> RegressionPointFit | RegressionPosteriorFit:
     """Find angles that are anomalous given the other columns of their rows.
 
@@ -96,6 +97,8 @@ def regress(
         ``"identity"`` turns it by ``x b``, for phases and rotations. Categories, offsets and groups
         lie outside the link.
     model, unit, resolution, missing, priors, seed, draws, tune, chains, target_accept, progressbar
+        As for `fit`.
+    sampler : str
         As for `fit`.
 
     Returns
@@ -129,6 +132,7 @@ def regress(
         chains=chains,
         target_accept=target_accept,
         progressbar=progressbar,
+        sampler=sampler,
     )
     return plan.run_aloud(angles, covariates_for(plan, frame, response))
 

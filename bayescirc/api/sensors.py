@@ -19,7 +19,7 @@ from bayescirc.data.sample import check_resolution
 from bayescirc.data.sensors import from_long, from_wide
 from bayescirc.inference.options import Options
 from bayescirc.models.formula.covariates import column_of, in_natural_order, label
-from bayescirc.models.priors import FLAT, Priors
+from bayescirc.models.priors import FLAT, PriorsLike
 from bayescirc.models.sensors import SensorsProblem
 from bayescirc.models.series.columns import columns_of_series, series_frame
 from bayescirc.models.series.conditions import check_kappa
@@ -59,13 +59,14 @@ def fit_sensors(
     unit: str | float | None = None,
     resolution: str | float = "auto",
     missing: Any = None,
-    priors: Priors | str | None = None,
+    priors: PriorsLike = None,
     seed: Any = None,
     draws: int | None = None,
     tune: int | None = None,
     chains: int = 4,
     target_accept: float | None = None,
     progressbar: bool = True,
+    sampler: str = "auto",
 ) -> SensorsPointFit | SensorsPosteriorFit:
     """Say which of several sensors of one direction is wrong, since when, and by how much.
 
@@ -87,9 +88,9 @@ def fit_sensors(
     tolerance : float, optional
         The least offset, jump or drift worth reporting, in the data's unit. By default 1/72 of a
         turn, which is 5°.
-    priors : Priors, optional
-        Only its ``delta_u``, the share of spikes, applies.
-    unit, resolution, missing, seed, draws, tune, chains, target_accept, progressbar
+    priors : dict or Priors, optional
+        As for `fit`. Of a `Priors`, only ``delta_u``, the share of spikes, applies.
+    unit, resolution, missing, seed, draws, tune, chains, target_accept, progressbar, sampler
         As for `fit`.
 
     Returns
@@ -121,6 +122,7 @@ def fit_sensors(
         chains=chains,
         target_accept=target_accept,
         progressbar=progressbar,
+        sampler=sampler,
     )
     return plan.run_aloud(*as_readings(plan, read, frame, time, sensor))
 
@@ -179,8 +181,11 @@ def plan_sensors(
     check_keywords(fit_sensors, options)
     refuse_em(method, "sensors")
     checked = Options.of(method, **options)
-    if checked.priors not in (FLAT, Priors(delta_u=checked.priors.delta_u)):
-        raise InputError("Sensors have priors of their own for the rest. Set delta_u alone.")
+    if checked.priors != FLAT and set(checked.priors.changed()) - {"delta_u"}:
+        raise InputError(
+            "Sensors have priors of their own for the rest. In bc.Priors, set delta_u alone; "
+            "give the others by name."
+        )
     settings = {
         "step": check_resolution(resolution, period),
         "kappa": kappa if kappa is not None and check_kappa(kappa).terms else None,

@@ -10,7 +10,7 @@ from bayescirc.core.errors import InputError
 from bayescirc.data.conversion import as_angles, as_frame
 from bayescirc.data.sample import check_resolution
 from bayescirc.inference.options import Options
-from bayescirc.models.priors import FLAT, Priors
+from bayescirc.models.priors import FLAT, PriorsLike
 from bayescirc.models.series import REGIMES, SeriesProblem
 from bayescirc.models.series.columns import columns_of_series, series_frame
 from bayescirc.models.series.conditions import check_kappa
@@ -46,13 +46,14 @@ def fit_series(
     unit: str | float | None = None,
     resolution: str | float = "auto",
     missing: Any = None,
-    priors: Priors | str | None = None,
+    priors: PriorsLike = None,
     seed: Any = None,
     draws: int | None = None,
     tune: int | None = None,
     chains: int = 4,
     target_accept: float | None = None,
     progressbar: bool = True,
+    sampler: str = "auto",
 ) -> SeriesPointFit | SeriesPosteriorFit:
     """Find spikes, stuck stretches, jumps and drifts in readings whose direction wanders.
 
@@ -73,9 +74,9 @@ def fit_series(
     spread : str, optional
         The column of the logger's standard deviations within each interval. A vane that has
         stopped moving in real wind is then stuck, though its mean wanders.
-    priors : Priors, optional
-        Only its ``delta_u``, the share of spikes, applies.
-    unit, resolution, missing, seed, draws, tune, chains, target_accept, progressbar
+    priors : dict or Priors, optional
+        As for `fit`. Of a `Priors`, only ``delta_u``, the share of spikes, applies.
+    unit, resolution, missing, seed, draws, tune, chains, target_accept, progressbar, sampler
         As for `fit`.
 
     Returns
@@ -104,6 +105,7 @@ def fit_series(
         chains=chains,
         target_accept=target_accept,
         progressbar=progressbar,
+        sampler=sampler,
     )
     if covariates is not None:
         covariates = as_frame(covariates, "covariates")
@@ -125,10 +127,10 @@ def plan_series(
     check_keywords(fit_series, options)
     refuse_em(method, "a series")
     checked = Options.of(method, **options)
-    if checked.priors not in (FLAT, Priors(delta_u=checked.priors.delta_u)):
+    if checked.priors != FLAT and set(checked.priors.changed()) - {"delta_u"}:
         raise InputError(
-            "A series has no mild anomalies, and steps in place of kappa. Of the priors, set "
-            "delta_u alone."
+            "A series has no mild anomalies, and steps in place of kappa. In bc.Priors, set "
+            "delta_u alone; give the others by name."
         )
     if spread is not None and not isinstance(spread, str):
         raise InputError("spread must be the name of a column of covariates.")

@@ -132,6 +132,7 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
     )
     add("--mu", type=float, help="a known mean direction")
     add("--seed", type=int, metavar="N", help="makes the posterior repeatable")
+    add("--sampler", help="auto (the default), importance, nutpie or pymc")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -72,7 +72,8 @@ def options_of(arguments: Namespace, default_model: Any) -> dict[str, Any]:
     if isinstance(model, str) and "," in model:
         model = [name.strip() for name in model.split(",")]
     options = {
-        name: getattr(arguments, name) for name in ("method", "resolution", "seed", *OF_SAMPLES)
+        name: getattr(arguments, name)
+        for name in ("method", "resolution", "seed", "sampler", *OF_SAMPLES)
     }
     return {"model": model} | {name: value for name, value in options.items() if value is not None}
 

@@ -106,7 +106,9 @@ def label(arguments: Namespace) -> None:
 
 def _label_by_saved_fit(arguments: Namespace) -> None:
     fixed = ["model", *OF_REGRESSIONS, "kappa_on", "spread", "by", "report", "save", *OF_SAMPLES]
-    refuse(arguments, [*fixed, "sensors", "sensor", "tolerance"], "labelling by a saved fit")
+    refuse(
+        arguments, [*fixed, "sensors", "sensor", "tolerance", "sampler"], "labelling by a saved fit"
+    )
     if isinstance(saved := load(arguments.fit), GroupFits):
         raise InputError("--fit takes one fit, and this file holds those of groups.")
     if isinstance(saved, SphereFit):

@@ -6,11 +6,13 @@ from bayescirc.core.errors import printable
 
 _OPTION = re.compile(
     r"\b(unit|missing|resolution|model|method|column|sheet|delimiter|decimal|encoding|header_line"
-    r"|date_order|modes|min_mode_share|skew|east|minus|time|by|link|spread|kappa|sensor|tolerance)"
+    r"|date_order|modes|min_mode_share|skew|east|minus|time|by|link|spread|kappa|sensor|tolerance"
+    r"|sampler)"
     r'=("[^"]*"|\[\.\.\.\]|[-\w]+(?:\.\d+)?)'
 )
 _PYTHON_ONLY = {
     r"See \.check\(\) and \.plot\(\)": "See the --report",
+    r'Fit again with draws=\d+, sampler="nutpie"': "Fit again with --sampler nutpie",
     r"Fit again with draws=.*, or use": "Try another --seed, or use",
     r"Look at \.plot\(\)": "Look at a --report",
     r"bc\.fit_series( \(--series on the command line\))?": "--series",

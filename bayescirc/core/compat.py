@@ -48,7 +48,7 @@ def worst_convergence(each: Sequence[tuple[float, float, float]]) -> tuple[float
 
 
 def pareto_k(log_weights: Array) -> float:
-    """Return the shape of the tail of importance weights. Above 0.7, they cannot be trusted."""
+    """Return the shape of the tail of importance weights."""
     import arviz as az
 
     logs = log_weights[np.isfinite(log_weights)]
@@ -59,6 +59,11 @@ def pareto_k(log_weights: Array) -> float:
         from arviz_stats.base import array_stats
 
         return float(array_stats.psislw(-logs)[1])  # it takes log-likelihoods, and negates them
+
+
+def most_pareto_k(draws: int) -> float:
+    """Return ArviZ's threshold for Pareto k, which is lower for fewer draws."""
+    return min(1 - 1 / np.log10(max(draws, 2)).item(), 0.7)
 
 
 def pointwise_loo(idata: Any) -> tuple[Array, Array, float]:

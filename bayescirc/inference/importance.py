@@ -21,10 +21,9 @@ from bayescirc.inference.proposal import Proposal, effective, normalised
 from bayescirc.inference.regions import LEAST_ADMITTED, Region, is_unswitched
 
 MOST_PARAMETERS = 24  # unless the posterior is nearly normal
-_MOST_PILOTS, _MOST_RUNS = 8, 6
+_MOST_PILOTS, _MOST_RUNS = 8, 10
 # Efficiency is the effective share of the draws.
 _GOOD_EFFICIENCY, _LEAST_EFFICIENCY = 0.5, 0.04
-_MOST_PARETO_K, _MOST_OF_ONE_DRAW = 0.7, 0.01
 
 
 class _Draws(NamedTuple):
@@ -45,11 +44,11 @@ class _Draws(NamedTuple):
     def efficiency(self) -> float:
         return float(effective(np.exp((logs := self.log_weights) - logs.max()))) / len(logs)
 
-    def have_a_safe_tail(self, *, is_chased: bool) -> bool:
-        """A long tail will do if runs aimed at the heaviest draws have found little there."""
+    @property
+    def pareto_k(self) -> tuple[float, float]:
+        """The shape of the weights' tail, and the most that ArviZ allows for so many draws."""
         logs = self.log_weights
-        is_light = bool(normalised(np.exp(logs - logs.max())).max() < _MOST_OF_ONE_DRAW)
-        return (is_chased and is_light) or compat.pareto_k(logs) < _MOST_PARETO_K
+        return compat.pareto_k(logs), compat.most_pareto_k(int(np.isfinite(logs).sum()))
 
 
 class _Sampler:
@@ -58,7 +57,7 @@ class _Sampler:
         self.landscape, self.mixture = Landscape(self.model, "mass"), Proposal.around(summits)
         self.rounds: list[tuple[Proposal, _Draws]] = []
 
-    def draw(self, count: int) -> _Draws:
+    def draw(self, count: int, *, chases_tail: bool = False) -> _Draws:
         """Refit the proposal to the rounds so far, and add one."""
         if self.rounds:
             pool = self.pooled()
@@ -67,6 +66,10 @@ class _Sampler:
             else:
                 self.mixture = self.mixture.refitted(pool.x, pool.log_weights, self.rng)
             proposal = self.mixture.guarded(0.15, np.zeros(self.model.space.size))
+            if chases_tail:
+                # Squaring the weights gives the law of where their variance comes from.
+                tail = self.mixture.refitted(pool.x, 2 * pool.log_weights, self.rng)
+                proposal = proposal.mixed_with(tail)
         else:  # the first scouts go as far as the prior does
             prior = self.model.space.draw_prior(100, self.rng)
             proposal = self.mixture.guarded(0.4, prior.std(axis=0))
@@ -90,9 +93,17 @@ class _Sampler:
 
 @np.errstate(all="ignore")  # scouts go where nothing is finite
 def sample_by_importance(
-    summits: Sequence[Summit], shape: tuple[int, int], rng: np.random.Generator, *, is_dear: bool
+    summits: Sequence[Summit],
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+    *,
+    is_dear: bool,
+    must_pass: bool = True,
 ) -> Region | None:
-    """Return None if no proposal passes the checks. If evaluations are dear, make do with fewer."""
+    """Draw chains of `shape`, with fewer evaluations if those are dear.
+
+    Return None if no proposal passes the checks. Without `must_pass`, return the draws anyway.
+    """
     sampler, size = _Sampler(summits, rng), len(summits[0].x)
     pilot = max(40 * size, 150) if is_dear else max(150 * size, 600)
     share, good = 0.6 if is_dear else 0.75, _GOOD_EFFICIENCY
@@ -108,41 +119,46 @@ def sample_by_importance(
         best = max(best, efficiency)
         if count > 2 - is_dear and (efficiency > good or has_levelled):
             break
+    if must_pass and best <= _LEAST_EFFICIENCY:
+        return None
     first, lacking, efficiency = len(sampler.rounds), wanted, best
-    for run in range(_MOST_RUNS if best > _LEAST_EFFICIENCY else 0):
-        sampler.draw(int(lacking / max(efficiency, best / 2)))
+    has_long_tail = False
+    for _ in range(_MOST_RUNS):
+        count = int(lacking / max(efficiency, best / 2, _LEAST_EFFICIENCY / 2))
+        sampler.draw(count, chases_tail=has_long_tail)
         draws = sampler.pooled(first)
         efficiency = draws.efficiency
         lacking = wanted - efficiency * len(draws.x)
-        if lacking < 0.25 * wanted and draws.have_a_safe_tail(is_chased=run >= 2):
-            return _resampled(draws, shape, sampler.model.symmetry.copies, rng)
+        pareto_k, limit = draws.pareto_k
+        if lacking < 0.25 * wanted and pareto_k <= limit:
+            break
         lacking = max(min(lacking, wanted / 2), wanted / 4)
-    return None
+        has_long_tail = pareto_k > limit
+        if has_long_tail:
+            lacking = max(lacking, wanted / 2)
+    else:
+        if must_pass:
+            return None
+    return _region(draws, shape, sampler.model.symmetry.copies, rng)
 
 
-def _resampled(
-    draws: _Draws, shape: tuple[int, int], copies: int, rng: np.random.Generator
-) -> Region:
-    """Resample in order. Repeats then lie side by side, where ArviZ's ESS accounts for them."""
-    order = rng.permutation(len(draws.x))  # so that each chain has its part of each round
-    draws = _Draws(*(array[order] for array in draws))
-    logs, total = draws.log_weights, int(np.prod(shape))
-    ends = normalised(np.exp(logs - logs.max())).cumsum()
-    chosen = np.searchsorted(ends, ends[-1] * (np.arange(total) + rng.random()) / total).reshape(
-        shape
-    )
-    lp, none = draws.log_posterior[chosen], np.zeros(shape, np.uint64)
-    stats = {
-        "diverging": none > 0,
-        "energy": -lp,
-        "lp": lp,
-        "tree_depth": none,
-        "n_steps": none,
-        "step_size": np.zeros(shape),
-        "acceptance_rate": np.full(shape, draws.efficiency),
-    }
+def _region(draws: _Draws, shape: tuple[int, int], copies: int, rng: np.random.Generator) -> Region:
+    """Turn weighted draws into chains, and their mean weight into the evidence."""
+    logs = draws.log_weights
+    # Each chain is weighted apart from the others, so that a heavy draw shows in R-hat.
+    parts = np.array_split(rng.permutation(np.flatnonzero(np.isfinite(logs))), shape[0])
+    chosen = np.array([part[_resample(logs[part], shape[1], rng)] for part in parts])
+    stats = {"diverging": np.zeros(shape, bool), "lp": draws.log_posterior[chosen]}
+
     logs = draws.log_posterior - draws.log_proposal
     weights = np.exp(logs - logs.max())
     mean = max(np.mean(weights * draws.is_admitted), weights.mean() / len(logs))
+    log_evidence = logs.max() + np.log(mean * copies)
     error = np.sqrt(max(1 / draws.efficiency - 1, 0) / len(logs))
-    return Region(Chains(draws.x[chosen], stats), logs.max() + np.log(mean * copies), error)
+    return Region(Chains(draws.x[chosen], stats), log_evidence, error, *draws.pareto_k)
+
+
+def _resample(log_weights: Array, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Resample in order. Repeats then lie side by side, where ArviZ's ESS accounts for them."""
+    ends = np.exp(log_weights - log_weights.max()).cumsum()
+    return np.searchsorted(ends, ends[-1] * (np.arange(count) + rng.random()) / count)

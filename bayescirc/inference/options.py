@@ -14,6 +14,7 @@ from bayescirc.models.priors import FLAT, Priors, get_priors
 
 PointMethod = Literal["em", "ml", "map"]
 METHODS = ("em", "ml", "map", "posterior")
+SAMPLERS = ("auto", "importance", "nutpie", "pymc")
 # A model with less weight than this hardly changes a label, so its faults are not reported.
 NEGLIGIBLE_WEIGHT = 0.01
 
@@ -29,11 +30,12 @@ class Options:
     target_accept: float | None = None
     progressbar: bool = True
     thorough: bool = False  # whether to sample even a model without weight in full
+    sampler: str = "auto"
 
     @classmethod
-    def of(cls, method: str, priors: Any = None, seed: Any = None, **sampler: Any) -> Options:
+    def of(cls, method: str, priors: Any = None, seed: Any = None, **settings: Any) -> Options:
         """Take the keywords as users give them."""
-        return cls(method, get_priors(priors), entropy_of(seed), **sampler)
+        return cls(method, get_priors(priors), entropy_of(seed), **settings)
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -48,6 +50,27 @@ class Options:
                 require_count(name, getattr(self, name), 10)
         if self.target_accept is not None:
             require_share("target_accept", self.target_accept)
+        self._check_sampler()
+
+    @property
+    def has_nuts_settings(self) -> bool:
+        return self.tune is not None or self.target_accept is not None
+
+    def _check_sampler(self) -> None:
+        if self.sampler not in SAMPLERS:
+            raise InputError(
+                f"Unknown sampler {self.sampler!r}. Choose from {', '.join(SAMPLERS)}."
+            )
+        if self.sampler != "auto" and self.method != "posterior":
+            raise InputError(
+                f'method="{self.method}" draws no samples. Leave sampler="{self.sampler}" out, or '
+                'use method="posterior".'
+            )
+        if self.sampler == "importance" and self.has_nuts_settings:
+            raise InputError(
+                'tune and target_accept are settings of NUTS. Leave them or sampler="importance" '
+                "out."
+            )
 
 
 def entropy_of(seed: Any) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayescirc.core import compat
 from bayescirc.core.circle import unwrap
+from bayescirc.core.errors import InputError
 from bayescirc.core.executors import one_blas_thread
 from bayescirc.core.progress import progress_bar, quiet
 from bayescirc.inference.importance import MOST_PARAMETERS, sample_by_importance
@@ -42,6 +43,8 @@ def sample_posteriors(
 ) -> list[Posterior]:
     """Sample each model, and again with more care while a model that matters falls short."""
     alone = len(models) == 1
+    if options.sampler == "pymc":
+        models = [model.with_latents() for model in models]
     summits = [competitive_summits(optimiser, model) for model in models]
     volumes = [np.logaddexp.reduce([summit.log_volume for summit in own]) for own in summits]
     bars = options.progressbar and alone and not quiet()
@@ -71,17 +74,33 @@ def _attempts(
     chosen = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
     chosen = {name: value for name, value in chosen.items() if value is not None}
     is_small = model.space.size <= MOST_PARAMETERS or model.is_nearly_normal
-    can_weigh = is_small and chosen.keys() <= {"draws"}
+    must_weigh = options.sampler == "importance"
+    may_weigh = options.sampler == "auto" and is_small and not options.has_nuts_settings
+    can_weigh = must_weigh or may_weigh
     fewer = [draws for rows, draws in _DRAWS_ABOVE.items() if model.size > rows and is_small]
     usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**chosen)
 
     def attempt(effort: Effort, *, weighs: bool) -> Posterior:
         shape, is_dear = (options.chains, effort.draws), model.size > _DEAR or effort is _BRIEF
-        if weighs and (found := sample_by_importance(summits, shape, rng, is_dear=is_dear)):
-            return _posterior(summits, [found], shape, rng)
-        runs = [run_chains(summit, effort, options.chains, rng, bars=bars) for summit in summits]
+        if weighs:
+            region = sample_by_importance(
+                summits, shape, rng, is_dear=is_dear, must_pass=not must_weigh
+            )
+            if region:
+                return _posterior(summits, [region], shape, "importance", rng)
+        if must_weigh:
+            raise InputError(
+                f"Importance sampling found no draw of {model.name} with any density. Leave "
+                'sampler="importance" out.'
+            )
+        sampler, run = "nutpie", run_chains
+        if options.sampler == "pymc":
+            from bayescirc.inference.pymc_sampler import run_pymc
+
+            sampler, run = "pymc", run_pymc
+        runs = [run(summit, effort, options.chains, rng, bars=bars) for summit in summits]
         regions = (gather(summits, i, runs, rng) for i in range(len(summits)))
-        return _posterior(summits, [*filter(None, regions)], shape, rng)
+        return _posterior(summits, [*filter(None, regions)], shape, sampler, rng)
 
     if is_behind and not (chosen or options.thorough):
         yield replace(attempt(_BRIEF, weighs=can_weigh), warnings=_brevity(model))
@@ -89,11 +108,16 @@ def _attempts(
     if not chosen:
         if not first.is_by_nuts:
             yield attempt(usual._replace(draws=2 * usual.draws), weighs=True)
-        yield attempt(_CAREFUL._replace(draws=3 * usual.draws), weighs=False)
+        if not must_weigh:
+            yield attempt(_CAREFUL._replace(draws=3 * usual.draws), weighs=False)
 
 
 def _posterior(
-    summits: list[Summit], regions: list[Region], shape: tuple[int, int], rng: np.random.Generator
+    summits: list[Summit],
+    regions: list[Region],
+    shape: tuple[int, int],
+    sampler: str,
+    rng: np.random.Generator,
 ) -> Posterior:
     """Draw from each region as its evidence says."""
     model = summits[0].landscape.model
@@ -118,6 +142,9 @@ def _posterior(
         _worst([*each]),
         float(log_evidence - np.log(model.symmetry.admitted_prior)),
         float(np.linalg.norm(weights * [region.error for region in regions])),
+        sampler,
+        regions[0].pareto_k,
+        regions[0].most_pareto_k,
     )
     return replace(posterior, warnings=_faults(posterior))
 
@@ -144,18 +171,19 @@ def _brevity(model: Model) -> tuple[str, ...]:
 
 def _faults(posterior: Posterior) -> tuple[str, ...]:
     r_hat, ess, _ = compat.worst_convergence(list(posterior.diagnostics.values()))
-    diverging = posterior.stats["diverging"]
-    faults = {
-        # Independent draws have passed their own check, and exceed this R-hat by chance alone.
-        f"R-hat is {r_hat:.3f}": posterior.is_by_nuts and not r_hat <= _MAX_R_HAT,
-        f"the effective sample size is {ess:.0f}": not ess >= _MIN_ESS,
-        f"{diverging.sum()} of {diverging.size} draws diverged": diverging.mean() > _MAX_DIVERGENT,
-    }
-    if not any(faults.values()):
+    diverging, faults = posterior.stats["diverging"], []
+    if not posterior.is_by_nuts and not posterior.pareto_k <= posterior.most_pareto_k:
+        faults.append(f"Pareto k is {posterior.pareto_k:.2f}")
+    if not r_hat <= _MAX_R_HAT:
+        faults.append(f"R-hat is {r_hat:.3f}")
+    if not ess >= _MIN_ESS:
+        faults.append(f"the effective sample size is {ess:.0f}")
+    if diverging.mean() > _MAX_DIVERGENT:
+        faults.append(f"{diverging.sum()} of {diverging.size} draws diverged")
+    if not faults:
         return ()
-    found = ", ".join(text for text, present in faults.items() if present)
+    settings = "tune=2000, target_accept=0.99" if posterior.is_by_nuts else 'sampler="nutpie"'
     return (
-        f"Sampling of {posterior.model.name} may be unreliable: {found}. Fit again with "
-        f"draws={max(4 * posterior.shape[1], 2000)}, tune=2000, target_accept=0.99, or use a "
-        "smaller model.",
+        f"Sampling of {posterior.model.name} may be unreliable: {', '.join(faults)}. Fit again "
+        f"with draws={max(4 * posterior.shape[1], 2000)}, {settings}, or use a smaller model.",
     )

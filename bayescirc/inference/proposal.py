@@ -54,6 +54,15 @@ class Proposal:
             np.vstack([self.roots, np.linalg.cholesky(whole + further[..., None] * np.eye(size))]),
         )
 
+    def mixed_with(self, other: Proposal) -> Proposal:
+        """Give half of the draws to each."""
+        return Proposal(
+            self.space,
+            np.append(self.weights, other.weights) / 2,
+            np.vstack([self.means, other.means]),
+            np.vstack([self.roots, other.roots]),
+        )
+
     @property
     def freedom(self) -> float:
         """Heavy tails waste more draws, the more dimensions there are."""

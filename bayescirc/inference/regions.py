@@ -21,6 +21,8 @@ class Region(NamedTuple):
     chains: Chains
     log_evidence: float
     error: float
+    pareto_k: float = np.nan  # of importance weights
+    most_pareto_k: float = np.nan
 
 
 def gather(

@@ -10,6 +10,9 @@ from bayescirc.core.circle import Array
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
 
+# Those of NUTS, as PyMC names them. Importance draws have the first two alone.
+STATISTICS = ("diverging", "lp", "energy", "tree_depth", "n_steps", "step_size", "acceptance_rate")
+
 
 @dataclass(frozen=True, eq=False)
 class PointEstimate:
@@ -29,6 +32,9 @@ class Posterior:
     diagnostics: dict[str, tuple[float, float, float]]  # by quantity: R-hat, bulk and tail ESS
     log_evidence: float
     log_evidence_error: float
+    sampler: str  # "importance", "nutpie" or "pymc"
+    pareto_k: float = np.nan  # of the importance weights; not in files before format 4
+    most_pareto_k: float = np.nan  # ArviZ's threshold for as many weights
     warnings: tuple[str, ...] = ()
 
     @property
@@ -38,4 +44,4 @@ class Posterior:
 
     @property
     def is_by_nuts(self) -> bool:
-        return bool(self.stats["n_steps"].any())
+        return self.sampler != "importance"

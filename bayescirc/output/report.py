@@ -15,7 +15,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayescirc import plots
-from bayescirc.core import compat
 from bayescirc.core.files import replacing, writable
 from bayescirc.core.version import __version__
 from bayescirc.data.angles import Angles
@@ -23,6 +22,7 @@ from bayescirc.diagnostics.goodness import GoodnessOfFit
 from bayescirc.output import verdict
 from bayescirc.output.display import Digest, table_html, warnings_html
 from bayescirc.output.ranking import most_anomalous
+from bayescirc.output.sampling import describe_convergence, describe_samplers
 from bayescirc.plots.lanes import size_of
 from bayescirc.plots.view import (
     FitView,
@@ -136,7 +136,9 @@ def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) 
             "Shifts": _table(sensors.shifts.dropna(axis=1, how="all")),
             "Episodes": _episodes(sensors.episodes(fdr)),
         }
-    told = [line for line in digest.lines[1:] if line not in getattr(view, "sentences", ())]
+    sampling = _sampling(view)
+    elsewhere = [*getattr(view, "sentences", ()), *sampling]
+    told = [line for line in digest.lines[1:] if line not in elsewhere]
     return {
         "Verdict": _verdict([*map(reword, verdict.of_fit(view, labels, check, fdr))]),
         **opening,
@@ -155,7 +157,7 @@ def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) 
         ),
         "Parameters": _paragraphs([f"{digest.title}, with 95% intervals.", *map(reword, told)])
         + table_html(view.summary().rename_axis(None), most_rows=100),
-        "Diagnostics": _paragraphs([*repr(check).splitlines(), *_sampling(view)]),
+        "Diagnostics": _paragraphs([*repr(check).splitlines(), *sampling]),
     }
 
 
@@ -233,13 +235,7 @@ def _figure(fit: Viewed, kind: str, caption: str) -> str:
 def _sampling(view: FitView) -> list[str]:
     if not view.posteriors:
         return []
-    checks = [check for posterior in view.posteriors for check in posterior.diagnostics.values()]
-    r_hat, ess, _ = compat.worst_convergence(checks)
-    divergent = sum(int(posterior.stats["diverging"].sum()) for posterior in view.posteriors)
-    return [
-        f"Sampling: R-hat is at most {r_hat:.3f} (1.01 or less is good), the effective sample size "
-        f"at least {ess:.0f} (400 is enough), and {divergent} draws diverged."
-    ]
+    return [describe_samplers(view.posteriors), describe_convergence(view.posteriors)]
 
 
 def _most_anomalous(labels: pd.DataFrame, data: Angles, time: pd.Index | None) -> str:

@@ -68,10 +68,23 @@ def _from_2(manifest: dict[str, Any], arrays: Arrays) -> None:
             fit["settings"] |= {"set_aside": [], "finds_codes": False}
 
 
+def _from_3(manifest: dict[str, Any], arrays: Arrays) -> None:
+    """Format 3 named no sampler, and gave importance draws zeros for the statistics of NUTS."""
+    for fit in (entry for entry in manifest["fits"] if not isinstance(entry, str)):
+        for estimate in (each for each in fit["estimates"] if "stats" in each):
+            stats = estimate["stats"]
+            first_steps = arrays["n_steps"][stats["n_steps"]["start"] :]
+            if first_steps[: math.prod(stats["n_steps"]["shape"])].any():
+                estimate["sampler"] = "nutpie"
+            else:
+                estimate["sampler"] = "importance"
+                estimate["stats"] = {name: stats[name] for name in ("diverging", "lp")}
+
+
 def _place(array: str, start: int, end: int, *, chains: int | None = None) -> dict[str, Any]:
     shape = [end - start] if chains is None else [chains, (end - start) // chains]
     return {"array": array, "start": start, "shape": shape}
 
 
 # Each changes its arguments in place, from the format of its key to the next.
-MIGRATIONS = {1: _from_1, 2: _from_2}
+MIGRATIONS = {1: _from_1, 2: _from_2, 3: _from_3}

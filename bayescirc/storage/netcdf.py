@@ -11,7 +11,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
 from os import PathLike
 from typing import Any
 
@@ -24,12 +23,13 @@ from bayescirc.core.files import readable, replacing
 from bayescirc.core.hdf5 import check_hdf5
 from bayescirc.core.version import __version__
 from bayescirc.data.angles import Angles
+from bayescirc.models.prior_families import Prior
 from bayescirc.models.priors import Priors
 from bayescirc.storage import index_codec
 from bayescirc.storage.migrations import MIGRATIONS, Arrays
 from bayescirc.storage.records import Contents, FitRecord, Groups
 
-FORMAT, FORMAT_VERSION = "bayescirc-fit", 3
+FORMAT, FORMAT_VERSION = "bayescirc-fit", 4
 _ANGLE_FIELDS = ("unit", "name", "missing", "notes", "warnings", "orientation", "codes", "timed")
 
 
@@ -130,7 +130,17 @@ def _encode_fit(record: FitRecord, columns: _Columns) -> dict[str, Any]:
         return None if isinstance(item, float) and not math.isfinite(item) else item
 
     estimates = encode("estimates", record.estimates)
-    return record._asdict() | {"priors": asdict(record.priors), "estimates": estimates}
+    return record._asdict() | {"priors": _encode_priors(record.priors), "estimates": estimates}
+
+
+def _encode_priors(priors: Priors) -> dict[str, Any]:
+    by_name = {name: {"family": prior.family, **prior.parameters} for name, prior in priors.by_name}
+    return vars(priors) | {"by_name": by_name}
+
+
+def _decode_priors(entry: dict[str, Any]) -> Priors:
+    by_name = {name: Prior(**settings) for name, settings in entry.pop("by_name", {}).items()}
+    return Priors(**entry).updated(by_name)
 
 
 def _restore(item: Any, arrays: Arrays) -> Any:
@@ -156,7 +166,7 @@ def _decode(manifest: dict[str, Any], arrays: Arrays) -> Contents:
         entry
         if isinstance(entry, str)
         else FitRecord(**entry)._replace(
-            priors=Priors(**entry["priors"]), estimates=_restore(entry["estimates"], arrays)
+            priors=_decode_priors(entry["priors"]), estimates=_restore(entry["estimates"], arrays)
         )
         for entry in manifest["fits"]
     ]

@@ -1,5 +1,6 @@
 """Importance sampling and NUTS, against each other and against quadrature."""
 
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -11,12 +12,14 @@ from bayescirc.core import compat
 from bayescirc.inference import importance, nuts, posterior
 from bayescirc.inference.chart import Chart
 from bayescirc.inference.optimiser import Optimiser
+from bayescirc.inference.proposal import Proposal
+from tests.inference.kinds import KINDS
 from tests.records import wandering
 from tests.support import warns_of
 
 
 def is_by_nuts(fit):
-    return bool(fit.idata.sample_stats["n_steps"].any())
+    return fit.idata.posterior.attrs["sampler"] != "importance"
 
 
 def assert_same_posterior(first, second):
@@ -62,8 +65,71 @@ def test_the_compiled_density_with_parts_switched_off_is_the_smaller_models(wind
 @pytest.mark.slow
 def test_nuts_takes_over_where_the_weights_fail_their_check(wind, monkeypatch):
     monkeypatch.setattr(importance.compat, "pareto_k", lambda logs: 0.9)
-    monkeypatch.setattr(importance, "_MOST_OF_ONE_DRAW", 0.0)
     assert is_by_nuts(bc.fit(wind, "uVM", seed=1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["wind", "named modes", "modes", "regression", "series", "sphere"])
+def test_pymcs_own_sampler_agrees_with_the_default(wind, kind):
+    fit = KINDS.get(kind, partial(bc.fit, wind, "cuVM", seed=0))
+    usual, by_pymc = fit(), fit(sampler="pymc", chains=2, draws=1500, tune=700, target_accept=0.95)
+    assert by_pymc.idata.posterior.attrs["sampler"] == "pymc" and "NUTS (pymc)" in repr(by_pymc)
+    first, second = usual.summary(), by_pymc.summary()
+    # A median's Monte Carlo error is 1.25 times a mean's.
+    error = 1.25 * first["sd"] * np.sqrt(1 / first["ess_bulk"] + 1 / second["ess_bulk"])
+    gaps = (first["estimate"] - second["estimate"] + 180) % 360 - 180
+    assert (gaps.abs() < 4 * error).all()
+    error = np.hypot(usual.log_evidence_error, by_pymc.log_evidence_error)
+    assert by_pymc.log_evidence == pytest.approx(usual.log_evidence, abs=4 * error + 0.05)
+
+
+def test_importance_draws_show_their_own_check_and_none_of_nuts(wind, tmp_path):
+    fit = bc.fit(wind, "uVM", seed=0)
+    attrs, statistics = fit.idata.posterior.attrs, fit.idata.sample_stats
+    assert attrs["sampler"] == "importance" and attrs["model_probability"] == 1
+    assert not statistics["diverging"].any()
+    for name in ("energy", "tree_depth", "n_steps", "step_size", "acceptance_rate"):
+        assert statistics[name].isnull().all()
+    fit.report(tmp_path / "page.html")
+    for text in (repr(fit), (tmp_path / "page.html").read_text(encoding="utf-8")):
+        assert f"importance sampling, Pareto k {attrs['pareto_k']:.2f}" in text
+        assert "diverged" not in text
+    chains = [set(chain) for chain in fit.idata.posterior["kappa"].values]
+    assert len(set.union(*chains)) == sum(map(len, chains))
+
+
+def test_a_spoiled_proposal_fails_the_checks(wind, monkeypatch):
+    """It is too narrow, off the peak, and never learns."""
+
+    def spoiled(self, share, reach):
+        return Proposal(self.space, np.ones(1), self.means[:1] + 0.3, 0.3 * self.roots[:1])
+
+    monkeypatch.setattr(Proposal, "guarded", spoiled)
+    monkeypatch.setattr(Proposal, "refitted", lambda self, *_: self)
+    monkeypatch.setattr(Proposal, "mixed_with", lambda self, other: self)
+    fit = bc.fit(wind, "uVM", seed=0, sampler="importance", draws=200)
+    (warning,) = (text for text in fit.warnings if "Sampling" in text)
+    assert "Pareto k" in warning and "R-hat" in warning and "effective sample" in warning
+    assert fit.idata.posterior.attrs["pareto_k"] > 0.7
+
+
+@pytest.mark.parametrize("draws", [100, 4000])
+def test_the_threshold_of_pareto_k_is_arvizs(wind, draws):
+    fit = bc.fit(wind.values[:20], "VM", seed=0, chains=1, draws=draws)
+    assert compat.most_pareto_k(draws) == pytest.approx(compat.pointwise_loo(fit.idata)[2])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sampler": "smc"}, "auto, importance, nutpie, pymc"),
+        ({"sampler": "pymc", "method": "ml"}, "draws no samples"),
+        ({"sampler": "importance", "tune": 100}, "settings of NUTS"),
+    ],
+)
+def test_a_sampler_that_cannot_apply_is_refused(wind, options, message):
+    with pytest.raises(bc.InputError, match=message):
+        bc.fit(wind, **options)
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.9])
