@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayescirc.classifier import INTERVAL, weighted_quantiles
 from bayescirc.core import compat
 from bayescirc.core.circle import Array, signed, unwrap
 from bayescirc.core.errors import emit
 from bayescirc.laws.law import blocks
-from bayescirc.models.estimates import Posterior
-from bayescirc.models.parameters import take
+from bayescirc.models.base import Model
+from bayescirc.models.estimates import STATISTICS, Posterior
+from bayescirc.models.parameters import Values, take
+from bayescirc.models.variables import Variable, free_variables, safe_name
 
 MAX_POINTWISE = 50_000_000
-_LOO_BLOCK = 500
+_LOO_BLOCK, _PRIOR_DRAWS = 500, 1000
 _DIMS = ("chain", "draw", "row", "coordinate")
 
 
@@ -27,21 +32,28 @@ class Loo(NamedTuple):
     pointwise: Array
 
 
-def to_idata(posterior: Posterior, *, pointwise: bool = True) -> Any:
+def to_idata(posterior: Posterior, typical: Values, probability: float) -> Any:
+    """Gather all the groups. `typical` anchors the directions, as in the PyMC model."""
     import xarray as xr
 
+    model = posterior.model
+    variables, x = free_variables(model, typical), model.coordinates(posterior.values)
     groups = {
-        "posterior": _quantities(posterior),
-        "sample_stats": _by_draw(posterior, {n: s.ravel() for n, s in posterior.stats.items()}),
+        "posterior": _posterior(posterior, variables, x, probability),
+        "sample_stats": _statistics(posterior),
+        "log_prior": _log_prior(posterior, variables, x),
     }
-    if not pointwise:
-        return compat.make_idata(groups)
+    groups["prior"] = _prior(model, variables, groups["posterior"])
     problem = posterior.model.problem
     rows = {"row": problem.fitted}
     observed = problem.observed
     groups["observed_data"] = xr.Dataset({"angle": (_DIMS[2:][: observed.ndim], observed)}, rows)
     if posterior.stats["lp"].size * problem.n <= MAX_POINTWISE:
-        groups["log_likelihood"] = _log_likelihood(posterior, problem.rows).assign_coords(rows)
+        groups["log_likelihood"] = _log_likelihood(
+            posterior, model.pointwise, problem.n
+        ).assign_coords(rows)
+        if model.pointwise_note:
+            groups["log_likelihood"].attrs["note"] = model.pointwise_note
         groups["posterior_predictive"] = _predictive(posterior).assign_coords(rows)
     else:
         emit(
@@ -54,11 +66,27 @@ def to_idata(posterior: Posterior, *, pointwise: bool = True) -> Any:
     return compat.make_idata(groups)
 
 
+def quantities_alone(posterior: Posterior) -> Any:
+    """Put the summary's quantities in ArviZ's container."""
+    return compat.make_idata({"posterior": _quantities(posterior)})
+
+
+def inflated(draws: Array, factor: float) -> Array:
+    """Stretch draws about the middle of their 95% interval."""
+    if factor == 1:
+        return draws
+    middle = weighted_quantiles(draws, np.full(len(draws), 1 / len(draws)), INTERVAL).mean()
+    return middle + factor * (draws - middle)
+
+
 def loo(posterior: Posterior, rows: Any, counts: Array) -> Loo:
     """Leave out one observation at each node, a block of nodes at a time, and weight by counts."""
     quantities, elpd, pareto_k, fitted = _quantities(posterior), [], [], []
     for block in blocks(len(rows), 1, _LOO_BLOCK):
-        loglik = _log_likelihood(posterior, rows[block])
+        own = rows[block]
+        loglik = _log_likelihood(
+            posterior, partial(_given_the_rest, posterior.model, own), len(own)
+        )
         idata = compat.make_idata({"posterior": quantities, "log_likelihood": loglik})
         block_elpd, block_k, good_k = compat.pointwise_loo(idata)
         elpd.append(block_elpd)
@@ -78,6 +106,17 @@ def loo(posterior: Posterior, rows: Any, counts: Array) -> Loo:
     )
 
 
+def _posterior(
+    posterior: Posterior, variables: list[Variable], x: Array, probability: float
+) -> Any:
+    free = _by_variable(variables, [each.at(x) for each in variables], posterior.shape)
+    attrs: dict[str, Any] = {"sampler": posterior.sampler, "model_probability": probability}
+    if not posterior.is_by_nuts:
+        attrs["pareto_k"] = posterior.pareto_k
+    # Where a quantity is a free variable, the variable's turn of the circle holds.
+    return _quantities(posterior).assign(free).assign_attrs(attrs)
+
+
 def _quantities(posterior: Posterior) -> Any:
     model, shown = posterior.model, {}
     for name, draws in model.quantities(posterior.values).items():
@@ -85,30 +124,74 @@ def _quantities(posterior: Posterior) -> Any:
         if scale.wraps_from is not None:
             draws = unwrap(draws)
             draws += (signed(draws.mean()) - draws.mean()) * (scale.wraps_from < 0)
+        draws = inflated(draws, model.inflation.get(name, 1.0))
         if not scale.is_held:
-            shown[name] = (
-                model.problem.angles.from_radians(draws) if scale.angular else draws.copy()
-            )
-    return _by_draw(posterior, shown).assign_attrs(model=model.name)
+            in_unit = model.problem.angles.from_radians(draws) if scale.angular else draws.copy()
+            shown[safe_name(name)] = in_unit
+    return _by_draw(posterior.shape, shown).assign_attrs(model=model.name)
 
 
-def _log_likelihood(posterior: Posterior, rows: Any) -> Any:
-    parts = blocks(posterior.stats["lp"].size, len(rows))
-    values = [posterior.model.components(take(posterior.values, part), rows)[0] for part in parts]
-    return _by_draw(posterior, {"angle": np.concatenate(values)})
+def _statistics(posterior: Posterior) -> Any:
+    """Those that the sampler does not have are missing."""
+    missing = np.full(posterior.shape, np.nan)
+    stats = {name: posterior.stats.get(name, missing).flatten() for name in STATISTICS}
+    return _by_draw(posterior.shape, stats)
+
+
+def _log_prior(posterior: Posterior, variables: list[Variable], x: Array) -> Any:
+    logs = posterior.model.space.log_priors(x)
+    own = [logs[:, each.indices if each.dims else each.indices[0]] for each in variables]
+    return _by_variable(variables, own, posterior.shape)
+
+
+def _prior(model: Model, variables: list[Variable], posterior: Any) -> Any:
+    """Draw every name of the posterior from the prior, with directions on the posterior's turn."""
+    x, shape = model.space.draw_prior(_PRIOR_DRAWS, np.random.default_rng(0)), (1, _PRIOR_DRAWS)
+    angles, shown = model.problem.angles, {}
+    for name, draws in model.quantities(model.unsorted_values(x)).items():
+        scale, key = model.scales[name], safe_name(name)
+        if not scale.is_held:
+            shown[key] = angles.from_radians(draws) if scale.angular else draws
+            if scale.wraps_from is not None:
+                middle = posterior[key].mean().item()
+                shown[key] = middle + signed(shown[key] - middle, angles.period)
+    free = _by_variable(variables, [each.at(x) for each in variables], shape)
+    return _by_draw(shape, shown).assign(free)
+
+
+def _by_variable(variables: list[Variable], arrays: list[Array], shape: tuple[int, ...]) -> Any:
+    dataset = _by_draw(shape, {})
+    for variable, array in zip(variables, arrays, strict=True):
+        dataset[variable.name] = (
+            (*_DIMS[:2], *variable.dims),
+            array.reshape(*shape, *array.shape[1:]),
+        )
+        if variable.labels is not None:
+            dataset.coords[variable.dims[0]] = variable.labels
+    return dataset
+
+
+def _given_the_rest(model: Model, rows: Any, values: Values) -> Array:
+    return model.components(values, rows)[0]
+
+
+def _log_likelihood(posterior: Posterior, of_draws: Callable[[Values], Array], n: int) -> Any:
+    parts = blocks(posterior.stats["lp"].size, n)
+    values = [of_draws(take(posterior.values, part)) for part in parts]
+    return _by_draw(posterior.shape, {"angle": np.concatenate(values)})
 
 
 def _predictive(posterior: Posterior) -> Any:
     model, rng = posterior.model, np.random.default_rng(0)
     parts = blocks(posterior.stats["lp"].size, model.problem.n)
     drawn = np.concatenate([model.simulate(take(posterior.values, part), rng) for part in parts])
-    return _by_draw(posterior, {"angle": model.problem.as_given(drawn).round(12) + 0.0})
+    return _by_draw(posterior.shape, {"angle": model.problem.as_given(drawn).round(12) + 0.0})
 
 
-def _by_draw(posterior: Posterior, arrays: dict[str, np.ndarray]) -> Any:
+def _by_draw(shape: tuple[int, ...], arrays: dict[str, np.ndarray]) -> Any:
     import xarray as xr
 
-    chains, draws = posterior.shape
+    chains, draws = shape
     variables = {
         name: (_DIMS[: a.ndim + 1], a.reshape(chains, draws, *a.shape[1:]))
         for name, a in arrays.items()

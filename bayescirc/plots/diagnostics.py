@@ -8,7 +8,8 @@ import numpy as np
 
 from bayescirc.core import compat
 from bayescirc.core.errors import InputError
-from bayescirc.diagnostics.inference_data import to_idata
+from bayescirc.diagnostics.inference_data import quantities_alone
+from bayescirc.models.variables import safe_name
 from bayescirc.plots import style
 from bayescirc.plots.view import Viewed
 
@@ -53,9 +54,8 @@ def trace(fit: Viewed, *, ax: Any = None) -> Any:
     """
     if not (posteriors := fit.view().posteriors):
         raise InputError('Only a posterior has traces. Fit with method="posterior".')
-    idata = to_idata(posteriors[0], pointwise=False)
-    scales = posteriors[0].model.scales
-    names = [name for name in idata.posterior.data_vars if scales[name].value != "effect"]
+    idata, scales = quantities_alone(posteriors[0]), posteriors[0].model.scales
+    names = [name for name, s in scales.items() if not s.is_held and s.value != "effect"]
     colours = [_CHAINS[chain % len(_CHAINS)] for chain in range(posteriors[0].shape[0])]
     if ax is None:
         import matplotlib.pyplot as plt
@@ -66,7 +66,7 @@ def trace(fit: Viewed, *, ax: Any = None) -> Any:
     if np.size(ax) != 2 * len(names):
         raise InputError(f"ax must be an array of {len(names)} × 2 axes: a row for each parameter.")
     for row, (name, pair) in enumerate(zip(names, np.reshape(ax, (-1, 2)), strict=True)):
-        compat.plot_trace_and_rank(idata, name, pair, colours)
+        compat.plot_trace_and_rank(idata, safe_name(name), pair, colours)
         for panel, title in zip(
             pair, (f"{posteriors[0].model.name}: trace", "ranks by chain"), strict=True
         ):

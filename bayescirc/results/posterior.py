@@ -11,11 +11,12 @@ from bayescirc.classifier import Draws, weighted_quantiles
 from bayescirc.core import compat
 from bayescirc.core.circle import Array, resultant, unwrap
 from bayescirc.core.errors import InputError, require_count
-from bayescirc.diagnostics.inference_data import to_idata
+from bayescirc.diagnostics.inference_data import inflated, to_idata
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, model_weights
 from bayescirc.models.estimates import Posterior
 from bayescirc.models.parameters import Values, take
 from bayescirc.output.display import Digest
+from bayescirc.output.sampling import describe_samplers
 from bayescirc.results.base import Fit
 
 # Even an unlikely model keeps this share of the draws for labels, because it may be the only one
@@ -45,9 +46,11 @@ class PosteriorFit(Fit):
         """The draws in ArviZ's container; of an average, those of its most probable model.
 
         Directions are in the data's unit and unwrapped around their mean, so that ArviZ's
-        summaries are right even where they straddle 0.
+        summaries are right even where they straddle 0. It belongs to `pymc_model`, whose free
+        variables it also holds.
         """
-        return to_idata(self._best)
+        probability = self._weights[self._estimates.index(self._best)]
+        return to_idata(self._best, self._typical, float(probability))
 
     @property
     def log_evidence(self) -> float:
@@ -89,6 +92,7 @@ class PosteriorFit(Fit):
                 "Probability of any mild anomaly {mild:.2f}, of any gross anomaly "
                 "{gross:.2f}".format(**self.p_any)
             )
+        lines.append(describe_samplers(self._influential()))
         return self._extend(Digest(title, self.warnings, lines, {"": self._printed_summary()}))
 
     def _simulate(self, draws: int, rng: np.random.Generator, *, from_prior: bool) -> Array:
@@ -186,6 +190,7 @@ class PosteriorFit(Fit):
     def _intervals(self, prob: float) -> dict[str, list[float]]:
         rows: dict[str, list[Any]] = {}
         for name, (draws, weights) in self._marginals.items():
+            draws = inflated(draws, self._best.model.inflation.get(name, 1.0))
             sd = np.sqrt(weights @ (draws - weights @ draws) ** 2)
             ends = weighted_quantiles(draws, weights, [(1 - prob) / 2, (1 + prob) / 2])
             checks = [e.diagnostics.get(name, (np.nan,) * 3) for e in self._influential()]
