@@ -10,9 +10,8 @@ from typing import Any, cast
 
 import pandas as pd
 
-from bayescirc import datasets
 from bayescirc.api import comparison, simulation
-from bayescirc.api.fitting import fit, plan_sample
+from bayescirc.api.fitting import plan_sample
 from bayescirc.api.loading import load
 from bayescirc.api.plan import Plan
 from bayescirc.api.regression import columns_used, covariates_for, plan_regression
@@ -29,8 +28,9 @@ from bayescirc.cli.arguments import (
     table_of,
 )
 from bayescirc.cli.covariates import as_covariates
+from bayescirc.cli.demo import run_demo
 from bayescirc.cli.sensors import label_sensors
-from bayescirc.cli.showing import conclude, counts_of, introduce, keep, show
+from bayescirc.cli.showing import conclude, introduce, keep, show
 from bayescirc.cli.sphere import label_sphere
 from bayescirc.core.errors import FitWarning, InputError, require_share
 from bayescirc.core.files import replacing, writable
@@ -47,18 +47,7 @@ from bayescirc.results import GroupFits, RegressionFit, SensorsFit, SeriesFit, S
 
 
 def demo(arguments: Namespace) -> None:
-    writable(arguments.report)
-    wind = datasets.load("wind")
-    print(f"{wind!r}\n", flush=True)
-    table = comparison.compare(wind, method="ml")
-    show(table.digest())
-    announce("sampling the posterior")
-    ml, posterior = table.fits["cuVM"], fit(wind, "cuVM", seed=1)
-    show(comparison.compare_fits(ml, posterior).digest())
-    for each in (ml, posterior):
-        print(f"Labels by {each.method}: {counts_of(each.classify())}")
-    posterior.report(arguments.report)
-    print(f"\nReport: {Path(arguments.report).resolve()}")
+    run_demo(writable(arguments.report))
 
 
 def label(arguments: Namespace) -> None:

@@ -49,6 +49,8 @@ def test_the_demo_prints_the_table_and_both_fits(run, tmp_path):
     assert re.findall(r"^(\w+) +\d +-\d{3}\.\d{3}", out, re.M) == MODELS
     assert "Labels by ml: 105 regular, 140 mild, 65 gross" in out
     assert "Labels by posterior" in out
+    assert out.startswith("The table of Punzo") and "within 0.002 of the published" in out
+    assert "Warning" not in out and out.count("are skewed") == 1
     assert str(tmp_path / "bayescirc-demo.html") in out
 
 
