@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+from bayescirc.inference.conflicts import prior_conflicts
 from bayescirc.inference.optimiser import Optimiser
 from bayescirc.inference.options import Options
 from bayescirc.inference.point import point_estimates
 from bayescirc.models.base import Problem, check_priors
+from bayescirc.models.priors import FLAT
 
 
 def estimate(problem: Problem, names: Sequence[str], options: Options) -> list[Any]:
@@ -23,4 +26,7 @@ def estimate(problem: Problem, names: Sequence[str], options: Options) -> list[A
         estimates = sample_posteriors(optimiser, models, options)
     else:
         estimates = point_estimates(optimiser, models, method)
-    return [*map(problem.settled, estimates)]
+    estimates = [problem.settled(each) for each in estimates]
+    if method in ("em", "ml") or problem.priors == FLAT:
+        return estimates
+    return [replace(each, conflicts=prior_conflicts(each, optimiser)) for each in estimates]

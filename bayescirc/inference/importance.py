@@ -147,7 +147,7 @@ def _region(draws: _Draws, shape: tuple[int, int], copies: int, rng: np.random.G
     logs = draws.log_weights
     # Each chain is weighted apart from the others, so that a heavy draw shows in R-hat.
     parts = np.array_split(rng.permutation(np.flatnonzero(np.isfinite(logs))), shape[0])
-    chosen = np.array([part[_resample(logs[part], shape[1], rng)] for part in parts])
+    chosen = np.array([part[resample(logs[part], shape[1], rng)] for part in parts])
     stats = {"diverging": np.zeros(shape, bool), "lp": draws.log_posterior[chosen]}
 
     logs = draws.log_posterior - draws.log_proposal
@@ -158,7 +158,7 @@ def _region(draws: _Draws, shape: tuple[int, int], copies: int, rng: np.random.G
     return Region(Chains(draws.x[chosen], stats), log_evidence, error, *draws.pareto_k)
 
 
-def _resample(log_weights: Array, count: int, rng: np.random.Generator) -> np.ndarray:
+def resample(log_weights: Array, count: int, rng: np.random.Generator) -> np.ndarray:
     """Resample in order. Repeats then lie side by side, where ArviZ's ESS accounts for them."""
     ends = np.exp(log_weights - log_weights.max()).cumsum()
     return np.searchsorted(ends, ends[-1] * (np.arange(count) + rng.random()) / count)

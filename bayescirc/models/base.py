@@ -49,6 +49,9 @@ class Problem(ABC):
     def rebuilt(cls, angles: Angles, priors: Priors, covariates: Any, settings: Any) -> Problem:
         return cls(angles, priors, covariates, **settings)
 
+    def with_priors(self, priors: Priors) -> Problem:
+        return self.rebuilt(self.angles, priors, self.covariates, self.settings())
+
     @abstractmethod
     def model(self, name: str) -> Model: ...
 

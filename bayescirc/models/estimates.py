@@ -22,6 +22,7 @@ class PointEstimate:
     errors: dict[str, float] = field(default_factory=dict)  # by quantity, where there is one
     history: Array = field(default_factory=lambda: np.empty(0))
     warnings: tuple[str, ...] = ()
+    conflicts: tuple[str, ...] = ()  # of the priors with the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Posterior:
     pareto_k: float = np.nan  # of the importance weights; not in files before format 4
     most_pareto_k: float = np.nan  # ArviZ's threshold for as many weights
     warnings: tuple[str, ...] = ()
+    conflicts: tuple[str, ...] = ()  # of the priors with the data
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -64,7 +64,9 @@ def of_fit(
         sentences[0] += f" The level {verb} {how}."
     if isinstance(view, SeriesView) and view.is_pair:
         sentences[0] += f" {view.level}"
-    if not view.posteriors:
+    if view.posteriors:
+        sentences.append(view.sensitivity())
+    else:
         sentences.append("The labels rest on one estimate, and do not carry its uncertainty.")
     if check.p_value >= 0.05 and any(POOR_FIT in text for text in view.warnings):
         return sentences

@@ -12,7 +12,7 @@ import pandas as pd
 from bayescirc.classifier import ArcClassifier, Classifier
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError
-from bayescirc.data.angles import Angles
+from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.directions import Directions
 from bayescirc.data.record import Record
 from bayescirc.data.sample import Sample
@@ -33,10 +33,15 @@ class FitView:
     classifier: Classifier
     estimates: Sequence[PointEstimate | Posterior]  # those that bear on the labels, the best first
     every_estimate: Sequence[PointEstimate | Posterior]
+    sensitivity: Callable[[], str]  # of a posterior's labels to the prior, in words
 
     @property
     def posteriors(self) -> list[Posterior]:
         return [estimate for estimate in self.estimates if isinstance(estimate, Posterior)]
+
+    def places(self, labels: pd.DataFrame) -> pd.Index:
+        """Give each row a place along an axis on which anomalies stand out. It names the axis."""
+        return pd.Index(labels["angle"], name=f"angle ({unit_label(self.data.unit)})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,9 @@ class SeriesView(FitView):
     level: str  # in words
     is_pair: bool
 
+    def places(self, labels: pd.DataFrame) -> pd.Index:
+        return self.time
+
 
 @dataclass(frozen=True, eq=False)
 class SensorsView(FitView):
@@ -67,6 +75,10 @@ class SensorsView(FitView):
     episodes: Callable[[float | None], pd.DataFrame]
     shifts: pd.DataFrame
     tolerance: float
+    time: pd.Index  # of each reading of the input
+
+    def places(self, labels: pd.DataFrame) -> pd.Index:
+        return self.time
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +90,9 @@ class RegressionView(FitView):
     levels: Callable[[str], Levels]
     sentences: list[str]  # on how those levels differ
 
+    def places(self, labels: pd.DataFrame) -> pd.Index:
+        return pd.Index(labels["residual"], name=f"residual ({unit_label(self.data.unit)})")
+
 
 @dataclass(frozen=True, eq=False)
 class SphereView(FitView):
@@ -85,6 +100,9 @@ class SphereView(FitView):
     modes: pd.DataFrame
     means: Array  # a vector for each mode
     sentences: list[str]
+
+    def places(self, labels: pd.DataFrame) -> pd.Index:
+        return pd.Index(labels["distance"], name="distance from the mean (degrees)")
 
 
 class Viewed(Protocol):

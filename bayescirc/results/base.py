@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayescirc.classifier import Classifier, Draws
 from bayescirc.core.circle import Array, signed
-from bayescirc.core.errors import require_count, require_share
+from bayescirc.core.errors import InputError, emit, require_count, require_share
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.conversion import like_fitted
 from bayescirc.diagnostics import goodness, screen
@@ -22,7 +22,9 @@ from bayescirc.inference.options import model_weights
 from bayescirc.laws.structure import ABSENT
 from bayescirc.models.base import Model, Problem
 from bayescirc.models.parameters import Scale, Values
+from bayescirc.models.prior_summary import prior_table
 from bayescirc.output.display import Digest, Displayed
+from bayescirc.results.sensitivity import alternatives, describe, spread_of, under_priors
 
 if TYPE_CHECKING:
     from bayescirc.plots.view import FitView
@@ -158,6 +160,45 @@ class Fit(Displayed, ABC):
             self.warnings.append(self._describe_misfit(misfit))
         return result
 
+    def prior_summary(self) -> pd.DataFrame:
+        """Tabulate the priors, by the names that ``priors=`` takes. ML and EM do not use them.
+
+        Returns
+        -------
+        DataFrame
+            The ``prior``, in the data's unit; its ``source``, which is ``"set"`` by the user, a
+            ``"fixed"`` default, or a default ``"scaled"`` to the data; and a ``note``.
+        """
+        return prior_table([estimate.model for estimate in self._estimates])
+
+    def sensitivity(self, priors: Any = None) -> pd.DataFrame:
+        """Show which labels depend on the prior.
+
+        Parameters
+        ----------
+        priors : list, optional
+            Other priors, each as ``priors=`` of a fit takes it. By default two, which keep the
+            fit's but for the shares of anomalies: one expects few (2% gross and 5% mild), and one
+            many (40% of each).
+
+        Returns
+        -------
+        DataFrame
+            For each input row, ``p_anomaly_min`` and ``p_anomaly_max`` over the fit's priors and
+            the others, and whether its label ``changes``.
+        """
+        if self.method in ("ml", "em"):
+            raise InputError(
+                f'method="{self.method}" uses no priors, so no label depends on one. Fit with '
+                'method="posterior".'
+            )
+        fits = [self]
+        for other in alternatives(self.priors, priors):
+            estimates = under_priors(self.method, self._estimates, other)
+            fits.append(type(self)(self.method, estimates, warnings=[]))
+            emit(f"Under other priors: {text}" for text in fits[-1]._sampling_warnings())
+        return spread_of([fit.classify() for fit in fits])
+
     def pymc_model(self) -> Any:
         """Build this fit's PyMC model; of several models, that of the most probable.
 
@@ -204,6 +245,7 @@ class Fit(Displayed, ABC):
             "classifier": self._classifier,
             "estimates": self._influential(),
             "every_estimate": self._estimates,
+            "sensitivity": lambda: describe(self.sensitivity()),
         }
 
     def _record(self) -> FitRecord:
@@ -218,7 +260,11 @@ class Fit(Displayed, ABC):
             *self._screen(),
             *self._misfit_warnings(),
             *self._estimate_warnings(),
+            *self._best.conflicts,
         ]
+
+    def _sampling_warnings(self) -> list[str]:
+        return self._estimate_warnings() if self.method == "posterior" else []
 
     def _misfit_warnings(self) -> list[str]:
         misfit = self._quick_misfit()

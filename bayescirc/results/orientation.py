@@ -90,16 +90,18 @@ class Orientation:
             claim = f"The angles are {'oriented' if log > 0 else 'not shown to be oriented'}{aim}"
         factor = f"Bayes factor against the uniform {_factor(log)}"
         if log < math.log(_OVERWHELMING):
-            factor += f", with log kappa ~ {_normal(self.priors)}"
-            for priors in self._rival_priors()[1:] * may_fit:
-                factor += f"; {_factor(self._log_factor(priors))} with {_normal(priors)}"
+            factor += f", with {_own_prior(self.priors)}"
+            of = "" if _own_prior(self.priors).startswith("log kappa") else "log kappa ~ "
+            for priors in self._rival_priors()[1:] if may_fit else []:
+                factor += f"; {_factor(self._log_factor(priors))} with {of}{_normal(priors)}"
         return f"{claim} ({factor}; {test})."
 
     def _rival_priors(self) -> list[Priors]:
+        """The fit's own, one that expects weak orientation, and a wide one."""
         mean, sd = self.priors.log_kappa
-        return [
-            replace(self.priors, log_kappa=pair) for pair in ((mean, sd), _WEAK, (mean, 2 * sd))
-        ]
+        kept = tuple(pair for pair in self.priors.by_name if "kappa" not in pair[0])
+        others = (replace(self.priors, log_kappa=p, by_name=kept) for p in (_WEAK, (mean, 2 * sd)))
+        return [self.priors, *others]
 
     def _log_factor(self, priors: Priors) -> float:
         if priors not in self._logs:
@@ -125,6 +127,11 @@ class Orientation:
         if not error < _LARGEST_ERROR:
             emit([f"The log Bayes factor has a Monte Carlo error of {error:.2g}. Fit fewer modes."])
         return float(np.logaddexp.reduce(logs) - math.log(len(logs)))
+
+
+def _own_prior(priors: Priors) -> str:
+    named = [f"{name} ~ {prior}" for name, prior in priors.by_name if "kappa" in name]
+    return " and ".join(named) or f"log kappa ~ {_normal(priors)}"
 
 
 def _normal(priors: Priors) -> str:

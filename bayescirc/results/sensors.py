@@ -155,6 +155,7 @@ class SensorsFit(Fit):
             offsets=self.offsets(),
             episodes=self.episodes,
             shifts=self.shifts(),
+            time=self._problem.time[self._problem.moment_of_row],
             tolerance=self.data.from_radians(self._problem.tolerance),
         )
 
