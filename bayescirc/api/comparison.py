@@ -170,7 +170,7 @@ class FitComparison(Displayed):
     disagreements: pd.DataFrame
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw both fits' anomaly probability against the angle, and return the axes."""
+        """Draw both fits' anomaly probabilities with `plots.side_by_side`, and return the axes."""
         from bayescirc.plots import side_by_side
 
         return side_by_side(self, ax=ax)

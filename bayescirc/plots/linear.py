@@ -72,24 +72,16 @@ def probabilities(fit: Viewed, *, ax: Any = None, prob: float = 0.5) -> Any:
     return _finish_probability(ax, axis, "probability", columns=5)
 
 
-def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
-    """Draw the anomaly probability under both fits of `compare_fits`, and where labels differ.
-
-    Examples
-    --------
-    >>> wind = bc.datasets.load("wind")
-    >>> both = bc.compare_fits(bc.fit(wind, "uVM", "ml"), bc.fit(wind, "cuVM", "ml"))
-    >>> ax = bc.plots.side_by_side(both)
-    """
+def anomaly_curves(comparison: Any, ax: Any) -> Any:
+    """Draw the anomaly probability of two fits of a sample against the angle."""
     views = {name: view_of(fit, SampleView) for name, fit in comparison.fits.items()}
     ax, axis = style.axes(ax, _SIZE), style.AngleAxis.of_sample(next(iter(views.values())))
     x = np.unique(np.concatenate([_grid(axis, view) for view in views.values()]))
-    looks = ({"color": style.INK, "ls": "--"}, {"color": "#009E73", "ls": "-"})
-    for (name, view), look in zip(views.items(), looks, strict=True):
+    for (name, view), colour, dashes in zip(views.items(), style.PAIR, ("--", "-"), strict=True):
         table = view.classifier.at(view.data.to_radians(x))
-        ax.plot(x, 1 - table[0], lw=2, label=name, **look)
+        ax.plot(x, 1 - table[0], dashes, lw=2, label=name, color=colour)
         if not view.classifier.is_point:
-            ax.fill_between(x, *table[3:5], color=look["color"], alpha=0.15, lw=0, label="95% band")
+            ax.fill_between(x, *table[3:5], color=colour, alpha=0.15, lw=0, label="95% band")
     differing = comparison.disagreements["angle"]
     _rug(ax, axis.place(differing), style.GREY, f"labels differ ({len(differing):,})")
     return _finish_probability(ax, axis, "probability of an anomaly", columns=4)

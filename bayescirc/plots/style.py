@@ -20,6 +20,7 @@ from bayescirc.plots.view import SampleView
 COLOURS = {"regular": "#0072B2", "mild": "#E69F00", "gross": "#882255", "stuck": "#009E73"}
 MARKERS = {"regular": "o", "mild": "s", "gross": "^", "stuck": "D"}
 INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
+PAIR = INK, "#009E73"  # for two fits of the same data
 
 
 def axes(ax: Any, size: tuple[float, float], **keywords: Any) -> Any:
