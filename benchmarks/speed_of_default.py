@@ -1,4 +1,4 @@
-"""What a user waits for: beside a PyMC script, and beside release 0.2.0, taken from git."""
+"""What a user waits for: beside a PyMC script, and beside release 0.3.0, taken from git."""
 
 import io
 import os
@@ -12,12 +12,13 @@ from pathlib import Path
 
 import numpy as np
 from common import DATA, ROOT
+from samples import sloping
 from timing import Row, as_long, faster, medians, more_memory, python, seconds
 
 import bayescirc as bc
 from bayescirc.core import compat
 
-RELEASE = "a29ccf0"
+RELEASE = "2210f36"
 FIELD = {
     "ndbc_46097_realtime.txt": {"column": "WDIR"},
     "knmi_uurgeg_260.txt": {"column": "DD", "missing": 0},
@@ -60,6 +61,7 @@ def rows() -> Iterator[Row]:
         "the same, first after installing": first,
     }.items():
         yield faster(work, ours, "that script, of one model", theirs)
+    yield from sensitivity()
     if DATA.exists():
         yield slowest_file()
 
@@ -75,13 +77,13 @@ def against_release() -> Iterator[Row]:
             runs = [with_empty_caches(home, folder) for home in (ROOT, folder)]
             calls = [partial(run, code) for run in runs]
             first, later = medians(*calls, rounds=1, warm_up=False), medians(*calls, warm_up=False)
-            yield as_long(work, later[0], "release 0.2.0", later[1])
-            yield as_long("the same, first after installing", first[0], "release 0.2.0", first[1])
+            yield as_long(work, later[0], "release 0.3.0", later[1])
+            yield as_long("the same, first after installing", first[0], "release 0.3.0", first[1])
             printed = [run(f"{code}\n{AGAIN.format(call)}").split()[-2:] for run in runs]
             again, kibibytes = np.array(printed, float).T
-            yield as_long("the same, a repeat call", again[0], "release 0.2.0", again[1])
+            yield as_long("the same, a repeat call", again[0], "release 0.3.0", again[1])
             ours, theirs = kibibytes * 1024 / 1e9
-            yield more_memory(ours, "release 0.2.0", theirs)
+            yield more_memory(ours, "release 0.3.0", theirs)
 
 
 def with_empty_caches(home: Path | str, folder: str) -> Callable[[str], str]:
@@ -92,6 +94,16 @@ def with_empty_caches(home: Path | str, folder: str) -> Callable[[str], str]:
         "PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}",
     }
     return partial(python, "-c", cwd=home, env=os.environ | settings)
+
+
+def sensitivity() -> Iterator[Row]:
+    fits = {
+        "the wind data": partial(bc.fit, bc.datasets.load("wind"), seed=1),
+        "a regression of 1,000 rows": partial(bc.regress, "y ~ x", sloping(1000, 0), seed=1),
+    }
+    for name, fit in fits.items():
+        ours, theirs = medians(fit().sensitivity, lambda fit=fit: fit().classify())
+        yield as_long(f"`.sensitivity()`, {name}", ours, "the fit and its labels", theirs)
 
 
 def slowest_file() -> Row:

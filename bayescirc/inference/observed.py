@@ -77,7 +77,7 @@ def _observe_by_simulation(
         return _OTHER_DATA(logs, pt.all(pt.isclose(angle, observed)))
 
     def dist(*arguments: Any) -> Any:
-        return simulate(pm.DiscreteUniform.dist(0, 2**31 - 1), *arguments[:-1])
+        return simulate(pm.Uniform.dist(0, 2**31), *arguments[:-1])
 
     cores = (
         ",".join(f"v{i}_{axis}" for axis in range(value.ndim))

@@ -159,3 +159,12 @@ def test_a_slash_in_a_name_does_no_harm(formula, tmp_path):
     assert sum("∕" in name for name in fit.idata.posterior.data_vars) == 1
     assert "/" in fit.plot("trace")[1, 0].get_ylabel()
     assert len(bc.compare({"own": fit, "none": bc.regress("y ~ 1", frame, "VM", seed=0)})) == 2
+
+
+def test_headings_across_north_are_drawn_round_their_peak():
+    headings = [355, 2, 8, 11, 359, 4, 14, 349, 6, 1, 9, 187]
+    fit = bc.fit(headings, "uVM", unit="degrees", seed=0, draws=100)
+    drawn = pm.sample_posterior_predictive(fit.idata, fit.pymc_model(), random_seed=0, **PLAIN)
+    near = np.abs((drawn.posterior_predictive["angle"] - 4 + 180) % 360 - 180) < 30
+    # Beta(1, 4) and one gross row of 12 give a gross share of 2/17, of which a sixth falls near.
+    assert near.mean() == pytest.approx(1 - 2 / 17 * 5 / 6, abs=0.03)

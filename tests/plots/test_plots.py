@@ -10,6 +10,7 @@ from matplotlib.colors import same_color
 
 import bayescirc as bc
 from bayescirc.plots.style import COLOURS
+from tests.inference.kinds import KINDS
 from tests.support import ROOT, contaminated, counts
 
 OF_SAMPLES = {label: COLOURS[label] for label in ("regular", "mild", "gross")}
@@ -134,3 +135,14 @@ def test_display_and_report_escape_text_and_load_nothing(tmp_path, grouped):
         assert text.index("calm") < text.index("<table")
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     assert repr(result).startswith("Warning: ")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["regression", "series", "sensors", "sphere"])
+def test_ml_is_drawn_beside_the_posterior_of_every_kind(kind):
+    fits = KINDS[kind](method="ml"), KINDS[kind](draws=100, chains=2)
+    ax = bc.compare_fits(*fits).plot()
+    heights = [np.sort(line.get_ydata()) for line in ax.get_lines()]
+    for fit in fits:
+        wanted = np.sort(fit.classify()["p_anomaly"].dropna())
+        assert any(len(own) == len(wanted) and np.allclose(own, wanted) for own in heights)
