@@ -1,4 +1,4 @@
-"""Execute every notebook from top to bottom, and save it unless --check is given."""
+"""Execute the named notebooks, or all of them, and save each unless --check is given."""
 
 import os
 import sys
@@ -10,7 +10,8 @@ from nbclient import NotebookClient
 if __name__ == "__main__":
     os.environ["BAYESCIRC_QUIET"] = "1"
     folder = Path(__file__).parent
-    for path in sorted(folder.glob("*.ipynb")):
+    named = [Path(word) for word in sys.argv[1:] if word != "--check"]
+    for path in named or sorted(folder.glob("*.ipynb")):
         print(path.name, flush=True)
         notebook = nbformat.read(path, as_version=4)
         resources = {"metadata": {"path": str(folder)}}
