@@ -18,7 +18,7 @@ def test_point_probabilities_are_bayes_rule(wind, ml):
 
 def test_posterior_probabilities_are_averaged_over_draws(wind, posterior):
     draws = {
-        name: v.values.reshape(-1, 1) for name, v in posterior.idata.posterior.data_vars.items()
+        name: posterior.idata.posterior[name].values.reshape(-1, 1) for name in posterior.params
     }
     joint, labels = scipy_joint(wind, **draws), posterior.classify()
     shares = joint / joint.sum(axis=0)

@@ -36,9 +36,8 @@ _WIDE_COLUMNS = ["label", "p_anomaly", "offset", "corrected", "flag"]
 
 def label_sensors(arguments: Namespace) -> None:
     refuse(arguments, ["model", "minus", *OF_REGRESSIONS, "spread", *OF_SAMPLES], "sensors")
-    options = {
-        name: getattr(arguments, name) for name in ("resolution", "seed", "sampler", "tolerance")
-    }
+    options = {name: getattr(arguments, name) for name in ("resolution", "seed", "tolerance")}
+    options["sampler"] = arguments.sampler or "auto"
     options |= {"method": arguments.method, "kappa": arguments.kappa_on}
     table, by, sensor = table_of(arguments), arguments.by or [], arguments.sensor
     used = [*columns_of_series(arguments.kappa_on, None, ()), *filter(None, [sensor])]

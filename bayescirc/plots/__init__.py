@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from bayescirc.core.errors import InputError
-from bayescirc.plots.comparison import side_by_side
 from bayescirc.plots.curve import curve, residuals
 from bayescirc.plots.diagnostics import models, trace
 from bayescirc.plots.groups import groups
 from bayescirc.plots.lanes import lanes
-from bayescirc.plots.linear import density, dots, probabilities
+from bayescirc.plots.linear import density, dots, probabilities, side_by_side
 from bayescirc.plots.maps import detection_map, mse_map
 from bayescirc.plots.net import net
 from bayescirc.plots.polar import circle

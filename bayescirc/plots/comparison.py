@@ -7,28 +7,14 @@ from typing import Any
 import numpy as np
 
 from bayescirc.plots import style
-from bayescirc.plots.linear import anomaly_curves
 from bayescirc.plots.view import SampleView
 
 _MOST_VECTOR_MARKS = 5000
 
 
-def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
-    """Draw the anomaly probability under both fits of `compare_fits`, and where labels differ.
-
-    A sample has curves against the angle. Other fits have a mark for each row: against time, the
-    residual of a regression, or the distance from the mean in space.
-
-    Examples
-    --------
-    >>> wind = bc.datasets.load("wind")
-    >>> both = bc.compare_fits(bc.fit(wind, "uVM", "ml"), bc.fit(wind, "cuVM", "ml"))
-    >>> ax = bc.plots.side_by_side(both)
-    """
+def anomaly_marks(comparison: Any, ax: Any) -> Any:
+    """Draw each row's anomaly probability under two fits."""
     views = [fit.view() for fit in comparison.fits.values()]
-    if all(isinstance(view, SampleView) for view in views):
-        return anomaly_curves(comparison, ax)
-
     labels = {name: fit.classify() for name, fit in comparison.fits.items()}
     first, second = labels.values()
     # Beside a sample, the other fit has the more telling axis.

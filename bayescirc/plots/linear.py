@@ -14,6 +14,7 @@ from bayescirc.laws.law import blocks
 from bayescirc.laws.structure import LABELS
 from bayescirc.models.sample import SampleModel
 from bayescirc.plots import style
+from bayescirc.plots.comparison import anomaly_marks
 from bayescirc.plots.view import SampleView, Viewed, view_of
 
 _SIZE = (6.6, 3.7)
@@ -72,7 +73,25 @@ def probabilities(fit: Viewed, *, ax: Any = None, prob: float = 0.5) -> Any:
     return _finish_probability(ax, axis, "probability", columns=5)
 
 
-def anomaly_curves(comparison: Any, ax: Any) -> Any:
+def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
+    """Draw the anomaly probability under both fits of `compare_fits`, and where labels differ.
+
+    A sample has curves against the angle. Other fits have a mark for each row: against time, the
+    residual of a regression, or the distance from the mean in space.
+
+    Examples
+    --------
+    >>> wind = bc.datasets.load("wind")
+    >>> both = bc.compare_fits(bc.fit(wind, "uVM", "ml"), bc.fit(wind, "cuVM", "ml"))
+    >>> ax = bc.plots.side_by_side(both)
+    """
+    views = [fit.view() for fit in comparison.fits.values()]
+    if all(isinstance(view, SampleView) for view in views):
+        return _anomaly_curves(comparison, ax)
+    return anomaly_marks(comparison, ax)
+
+
+def _anomaly_curves(comparison: Any, ax: Any) -> Any:
     """Draw the anomaly probability of two fits of a sample against the angle."""
     views = {name: view_of(fit, SampleView) for name, fit in comparison.fits.items()}
     ax, axis = style.axes(ax, _SIZE), style.AngleAxis.of_sample(next(iter(views.values())))

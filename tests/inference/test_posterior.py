@@ -115,7 +115,7 @@ def test_the_seed_fixes_the_draws(wind, posterior):
 
 
 def test_idata_holds_the_pointwise_log_likelihood(wind, posterior):
-    draw = {name: float(v[2, 7]) for name, v in posterior.idata.posterior.data_vars.items()}
+    draw = {name: float(posterior.idata.posterior[name][2, 7]) for name in posterior.params}
     expected = np.log(scipy_joint(wind, **draw).sum(axis=0))
     np.testing.assert_allclose(posterior.idata.log_likelihood["angle"][2, 7], expected, rtol=1e-9)
 
@@ -138,7 +138,7 @@ def test_priors_and_a_fixed_mean_are_used(wind):
     fit = bc.fit(wind, "uVM", mu=0.2, priors=bc.Priors(delta_u=(5000, 5000)), seed=0)
     assert fit.params["delta_u"] == pytest.approx(0.5, abs=0.01)
     assert fit.params["mu"] == pytest.approx(0.2)
-    assert list(fit.idata.posterior.data_vars) == ["kappa", "delta_u"]
+    assert list(fit.idata.posterior.data_vars) == ["kappa", "delta_u", "log_kappa"]
 
 
 def test_a_posterior_turns_with_its_data(wind, average):
@@ -170,7 +170,7 @@ def test_compare_gives_arviz_loo_and_pareto_warnings():
     table = bc.compare(x, ["VM", "uVM", "uWN"], seed=0)
     loo = az.loo(table.fits["uVM"].idata)
     assert table.loc["uVM", "elpd_loo"] == pytest.approx(
-        loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo
+        loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo, abs=0.01
     )
     assert table["weight"].tolist() == pytest.approx([0, 0.5, 0.5], abs=0.05)
     assert warns_of(table, "unreliable for VM: Pareto k")

@@ -203,7 +203,9 @@ def test_the_labels_of_the_wind_data_depend_on_the_prior(wind, posterior, tmp_pa
     assert table["changes"][own["label"] == "gross"].all()
     posterior.report(tmp_path / "page.html")
     count = posterior.sensitivity()["changes"].sum()
-    assert f"{count} labels depend on the prior" in (tmp_path / "page.html").read_text("utf-8")
+    assert f"{count} labels depend on the prior" in (tmp_path / "page.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_reweighting_agrees_with_a_new_fit(monkeypatch):
