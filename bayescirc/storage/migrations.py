@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from bayescirc.storage.old_formulas import as_it_was_read
+
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]\d+)?")
 Arrays = dict[str, np.ndarray]
 _FORMAT_1_COLUMNS = ("mu", "kappa", "delta_u", "delta_c", "eta")
@@ -69,8 +71,17 @@ def _from_2(manifest: dict[str, Any], arrays: Arrays) -> None:
 
 
 def _from_3(manifest: dict[str, Any], arrays: Arrays) -> None:
-    """Format 3 named no sampler, and gave importance draws zeros for the statistics of NUTS."""
+    """Format 3 named no sampler, and gave importance draws zeros for the statistics of NUTS.
+
+    Its formulas may hold text that was not read, and their coefficients lie as written.
+    """
     for fit in (entry for entry in manifest["fits"] if not isinstance(entry, str)):
+        settings = fit["settings"]
+        if fit["kind"] in ("regression", "series", "sensors"):
+            settings["keeps_order"] = True
+            for name in ("mean", "kappa", "delta_u"):
+                if settings.get(name):
+                    settings[name] = as_it_was_read(settings[name])
         for estimate in (each for each in fit["estimates"] if "stats" in each):
             stats = estimate["stats"]
             first_steps = arrays["n_steps"][stats["n_steps"]["start"] :]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import reduce
 from itertools import islice, product
 from typing import Any, NamedTuple
@@ -25,6 +26,8 @@ class Column(NamedTuple):
     name: str
     values: Array
     is_category: bool  # 0 or 1, with no number in it
+    factors: tuple[str, ...] = ()  # the names that it is the product of, sorted
+    place: int = 0  # among the columns as they were written
 
 
 class Effects(NamedTuple):
@@ -34,30 +37,48 @@ class Effects(NamedTuple):
     groups: pd.Index
     members: np.ndarray  # each row's group; -1 is one that was not fitted
     column: Column
+    place: int  # of the grouping, as written
 
 
 class Design:
-    """A formula, with the categories of the rows that it is made on."""
+    """A formula, with the categories of the rows that it is made on.
 
-    def __init__(self, formula: Formula, frame: pd.DataFrame, period: float) -> None:
+    Its columns and pools are sorted by name, so that the order of the terms changes no fit. Without
+    an intercept, one category has all its levels. That is the first by name, unless the priors are
+    the same either way and the `first_spans`.
+    """
+
+    def __init__(
+        self, formula: Formula, frame: pd.DataFrame, period: float, *, first_spans: bool = False
+    ) -> None:
         self.formula, self.evaluator = formula, Evaluator(period)
         self.levels: dict[str, pd.Index] = {}
         for node in {str(node): node for term in formula.terms for node in term}.values():
             if isinstance(factor := self.evaluator.factor(node, frame), pd.Categorical):
                 self.levels[str(node)] = factor.remove_unused_categories().categories
+        self._spanning_term = self._find_spanning_term(first_spans or formula.keeps_order)
         # How many of the first columns are categories that add up to the constant 1.
         self.spanning = int(formula.has_intercept and not formula.is_held)
+        if self._spanning_term:
+            self.spanning = math.prod(len(self.levels[str(node)]) for node in self._spanning_term)
         self._refuse_empty_cells(frame)
         self.columns = self.evaluate(frame, is_first=True)
         self.pools: dict[tuple[Node, ...], tuple[pd.Index, Design]] = {}
-        for pool, varying in formula.pools.items():
+        for pool in formula.pools if formula.keeps_order else sorted(formula.pools, key=_sorted):
             name, groups = _name(pool), self._keys(pool, frame).unique().sort_values()
             if not 2 <= len(groups) <= min(len(frame) - 1, _MOST_LEVELS):
                 raise InputError(
                     f"(1|{name}) has {len(groups):,} groups in {len(frame):,} rows. Pooling needs "
                     f"from 2 to {_MOST_LEVELS:,} groups, and some with several rows."
                 )
+            varying = replace(formula.pools[pool], keeps_order=formula.keeps_order)
             self.pools[pool] = groups, Design(varying, frame, period)
+            for column in self.pools[pool][1].columns:
+                if not column.values.any():
+                    raise InputError(
+                        f"{column.name} is 0 in every row, so its effect cannot vary with {name}. "
+                        f"Leave it out of the brackets, as in (1|{name})."
+                    )
 
     @property
     def categories(self) -> list[str]:
@@ -68,32 +89,54 @@ class Design:
 
     def evaluate(self, frame: pd.DataFrame, *, is_first: bool = False) -> list[Column]:
         """Code a category against its first level, where the other terms make up for that level."""
-        present = {frozenset(map(str, term)) for term in self.formula.terms}
-        columns = []
-        if self.formula.has_intercept:
-            columns = [Column("", np.ones(len(frame)), True)] * (not self.formula.is_held)
-            present |= {frozenset()}
-        for term in self.formula.terms:
-            names = frozenset(map(str, term))
-            reduced = [names - {str(node)} in present for node in term]
+        formula = self.formula
+        present = {frozenset(map(str, term)) for term in formula.terms}
+        if formula.has_intercept or self._spanning_term:
+            present.add(frozenset())
+        columns, spanning = [], set()
+        if formula.has_intercept and not formula.is_held:
+            columns.append(Column("", np.ones(len(frame)), True))
+        for term in formula.terms:
+            names, spans = frozenset(map(str, term)), term == self._spanning_term
+            reduced = [not spans and names - {str(node)} in present for node in term]
             parts = [self._factor(node, frame, r) for node, r in zip(term, reduced, strict=True)]
             count = len(columns) + math.prod(map(len, parts))
             if is_first and (count > len(frame) or count * len(frame) > _MOST_CELLS):
                 raise too_many_terms(count, len(frame), _name(term))
             own = [reduce(_times, chosen) for chosen in product(*parts)]
-            if names <= self.levels.keys() and not any(reduced):
-                if frozenset() in present:
-                    own = own[1:]
-                else:
-                    self.spanning, present = len(own), present | {frozenset()}
+            if spans:
+                spanning = {column.name for column in own}
+            elif names <= self.levels.keys() and not any(reduced):
+                own = own[1:]
             columns += own
-        return columns
+        columns = [column._replace(place=place) for place, column in enumerate(columns)]
+        if formula.keeps_order:
+            return columns
+        return sorted(columns, key=lambda column: (column.name not in spanning, column.factors))
 
     def effects(self, frame: pd.DataFrame) -> Iterator[Effects]:
         for pool, (groups, design) in self.pools.items():
             members = _positions(groups, self._keys(pool, frame))
+            place = [*self.formula.pools].index(pool)
             for column in design.evaluate(frame):
-                yield Effects(_name(pool), groups, members, column)
+                yield Effects(_name(pool), groups, members, column, place)
+
+    def knows(self, frame: pd.DataFrame) -> np.ndarray:
+        """Mark the complete rows whose categories were all fitted. A pool allows new groups."""
+        is_known = np.ones(len(frame), bool)
+        for node in {node for term in self.formula.terms for node in term}:
+            if (levels := self.levels.get(str(node))) is not None:
+                is_known &= _positions(levels, self._keys((node,), frame)) >= 0
+        for _, design in self.pools.values():
+            is_known &= design.knows(frame)
+        return is_known
+
+    def _find_spanning_term(self, as_written: bool) -> tuple[Node, ...]:
+        """Return the categories that take the intercept's place, if any do."""
+        terms = [term for term in self.formula.terms if {*map(str, term)} <= self.levels.keys()]
+        if self.formula.has_intercept or not terms:
+            return ()
+        return terms[0] if as_written else min(terms, key=lambda term: (len(term), _sorted(term)))
 
     def _refuse_empty_cells(self, frame: pd.DataFrame) -> None:
         for term in self.formula.terms:
@@ -117,8 +160,8 @@ class Design:
             if isinstance(factor, pd.Categorical):
                 raise InputError(f"{name} held numbers in the fit, but does not here. Convert it.")
             if isinstance(factor, dict):
-                return [Column(f"{name}[{key}]", part, False) for key, part in factor.items()]
-            return [Column(name, factor, False)]
+                return [_single(f"{name}[{key}]", part, False) for key, part in factor.items()]
+            return [_single(name, factor, False)]
         if not 2 <= len(levels) <= _MOST_LEVELS:
             raise InputError(
                 f"{name} has {len(levels):,} categories, and a term needs from 2 to "
@@ -131,7 +174,7 @@ class Design:
                 f". It knows {listing(map(label, levels))}. To allow new groups, use (1|{name})."
             )
         return [
-            Column(f"{name}[{label(level)}]", codes == code, True)
+            _single(f"{name}[{label(level)}]", codes == code, True)
             for code, level in enumerate(levels)
             if code or not is_reduced
         ]
@@ -150,6 +193,7 @@ def too_many_terms(count: int, rows: int, culprit: str) -> InputError:
 
 
 def refuse_collinear(columns: list[Column], rows: int) -> None:
+    columns = sorted(columns, key=lambda column: column.place)
     matrix = stack(columns, rows)
     matrix /= np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
     triangle = np.asarray(np.linalg.qr(matrix.T, mode="r"))
@@ -179,6 +223,18 @@ def _name(term: tuple[Node, ...]) -> str:
     return ":".join(map(str, term))
 
 
+def _sorted(term: tuple[Node, ...]) -> list[str]:
+    return sorted(map(str, term))
+
+
+def _single(name: str, values: Array, is_category: bool) -> Column:
+    return Column(name, values, is_category, (name,))
+
+
 def _times(first: Column, second: Column) -> Column:
-    is_category = first.is_category and second.is_category
-    return Column(f"{first.name}:{second.name}", first.values * second.values, is_category)
+    return Column(
+        f"{first.name}:{second.name}",
+        first.values * second.values,
+        first.is_category and second.is_category,
+        tuple(sorted(first.factors + second.factors)),
+    )

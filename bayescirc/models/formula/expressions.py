@@ -43,6 +43,7 @@ class Node:
     callee: str | None = field(default=None, compare=False)
     args: tuple[Node, ...] = field(default=(), compare=False)
     kwargs: dict[str, Node] = field(default_factory=dict, compare=False)
+    source: str = field(default="", compare=False, repr=False)  # of a whole call, as written
 
     def __str__(self) -> str:
         return self.text
@@ -90,6 +91,8 @@ def read(text: str) -> Node:
                 return Node(own, op=OPERATORS[type(op)], args=(node(left), node(right)))
             case ast.Call(ast.Name() as function, args, keywords) if all(k.arg for k in keywords):
                 named = {shown(ast.Name(str(k.arg))): node(k.value) for k in keywords}
+                if len(named) < len(keywords):
+                    raise SyntaxError("a keyword is repeated")
                 callee = shown(function).removeprefix("np.")
                 return Node(own, callee=callee, args=tuple(map(node, args)), kwargs=named)
         raise SyntaxError(f"{own} is not offered")

@@ -35,6 +35,7 @@ class Pool(NamedTuple):
     target: str  # the parameter that it acts on
     term: str  # whose coefficient it varies; "1" for the intercept
     size: float  # of that term, where it is not 0
+    place: tuple[int, ...]  # orders the pools as they were written
 
 
 class Formulas:
@@ -53,15 +54,19 @@ class Formulas:
         *,
         is_atan: bool = False,
     ) -> None:
-        self.designs = {name: Design(formula, frame, period) for name, formula in formulas.items()}
+        self.designs = {
+            name: Design(formula, frame, period, first_spans=name == HEADING)
+            for name, formula in formulas.items()
+        }
         self._check_size(len(frame))
         self.pools: list[Pool] = []
-        for target, design in self.designs.items():
-            for name, groups, _, (term, values, is_category) in design.effects(frame):
-                first = sum(len(pool.groups) for pool in self.pools)
-                size = 1.0 if is_category else float(np.sqrt(np.mean(values**2))) or 1.0
+        for position, (target, design) in enumerate(self.designs.items()):
+            for name, groups, _, column, place in design.effects(frame):
+                first, term = sum(len(pool.groups) for pool in self.pools), column.name or "1"
+                size = 1.0 if column.is_category else float(np.sqrt(np.mean(column.values**2)))
+                written = position, place, column.place
                 self.pools.append(
-                    Pool(name, [*map(label, groups)], first, target, term or "1", size)
+                    Pool(name, [*map(label, groups)], first, target, term, size, written)
                 )
         self.fitted = self.terms(frame)
         self._taken_over = {links[name][0] for name in self.designs if name != HEADING}
@@ -105,6 +110,10 @@ class Formulas:
             terms[name] = Terms(stack(levels, n), stack(numbers, n), members, seen, columns - seen)
         return terms
 
+    def knows(self, frame: pd.DataFrame) -> np.ndarray:
+        """Mark the complete rows whose categories were all fitted."""
+        return np.logical_and.reduce([design.knows(frame) for design in self.designs.values()])
+
     def names(self, parameter: str) -> tuple[list[str], list[str]]:
         """Name a formula's levels, and its numbers."""
         levels, numbers = self._split(parameter, self.designs[parameter].columns)
@@ -140,26 +149,26 @@ class Formulas:
         """Name the coefficients. A parameter whose formula has no terms keeps its own scale."""
         scales: dict[str, Scale] = {}
         for name, predictor in self.coding.predictors.items():
-            levels, numbers = self.names(name)
+            levels, numbers = map(_as_written, self._split(name, self.designs[name].columns))
             if isinstance(predictor, Heading):
-                for j, level in enumerate(levels):
+                for j, level in levels:
                     scale = DIRECTION if predictor.is_constant[j] else TURN
                     scales[level or name] = scale.at("turn", j)
-                for j, term in enumerate(numbers):
+                for j, term in numbers:
                     shown = f"`{term}`" if term in _TAKEN_NAMES else term
                     scales[shown] = Scale(angular=not predictor.is_atan).at("slope", j)
                 continue
             linked, intercept = self._linked(name), f"{name}_intercept"
             if predictor.variable and predictor.has_levels:
-                for j, level in enumerate(levels):
+                for j, level in levels:
                     scales[f"{linked}: {level}"] = Scale().at(intercept, j)
             elif predictor.variable and numbers:
                 scales[linked] = Scale().at(intercept)
             elif predictor.variable:
                 scales[name] = constants[name].at(intercept, link=predictor.link.inverse)
-            for j, term in enumerate(numbers):
+            for j, term in numbers:
                 scales[f"{linked}: {term}"] = Scale().at(f"{name}_slope", j)
-        for j, pool in enumerate(self.pools):
+        for j, pool in sorted(enumerate(self.pools), key=lambda each: each[1].place):
             scale = Scale(angular=pool.target == HEADING)
             prefix = "" if scale.angular else f"{self._linked(pool.target)}: "
             own = f"{pool.term}|{pool.name}"
@@ -242,3 +251,9 @@ class Formulas:
             raise too_many_terms(len(columns), n, [c.name for c in columns if c.name][-1])
         for design in self.designs.values():
             refuse_collinear(design.columns, n)
+
+
+def _as_written(columns: list[Column]) -> list[tuple[int, str]]:
+    """List the columns' positions and names, in the order of the formula's text."""
+    ordered = sorted(enumerate(columns), key=lambda each: each[1].place)
+    return [(position, column.name) for position, column in ordered]

@@ -1,4 +1,4 @@
-"""The terms of a formula. formulae parses the text; nothing in it is ever run as code."""
+"""The terms of a formula. Nothing in its text is ever run as code."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bayescirc.core.errors import InputError
+from bayescirc.models.formula.algebra import Term, Unread, expand
 from bayescirc.models.formula.expressions import Node, read
 
 # Crossing multiplies the terms, so a short text could ask for millions.
@@ -25,6 +26,7 @@ class Formula:
     offsets: list[Node]
     pools: dict[tuple[Node, ...], Formula]  # for each grouping, the terms that vary with it
     is_held: bool = False  # whether the intercept is known, and so has no coefficient
+    keeps_order: bool = False  # whether the coefficients lie as written, as in fits before format 4
 
     @property
     def columns(self) -> list[str]:
@@ -73,49 +75,46 @@ def split(formula: Any) -> tuple[str, str]:
 
 
 def parse(text: Any) -> Formula:
-    from formulae import model_description
-
+    """Read a right-hand side. Every character of it is used, or it is refused."""
     if not isinstance(text, str) or "~" in re.sub("`[^`]*`", "", text := text.lstrip("~ ")):
         raise InputError(f'Give terms alone, such as "log(speed + 0.5)", not {text!r}.')
-    plain, calls = _without_calls(text[: _LONGEST + 1])
+    plain, calls = without_calls(text[: _LONGEST + 1])
     if len(text) > _LONGEST or plain.count("*") > _MOST_CROSSINGS or _HIGH_POWER.search(plain):
         raise InputError("The formula is too long, or crosses too many terms. Shorten it.")
+    try:
+        terms = expand(plain)
+    except (Unread, RecursionError) as error:
+        raise InputError(
+            f"Cannot read the terms {text!r}: {error}. Join terms with +, and put a name that "
+            "holds spaces or signs between backticks."
+        ) from error
 
-    def factors(term: Any) -> tuple[Node, ...]:
-        names = [str(part.name) for part in term.components]
+    def nodes(names: tuple[str, ...]) -> tuple[Node, ...]:
         return tuple(calls.get(name) or Node(name, column=name) for name in names)
 
-    def formula_of(parts: list[Any]) -> Formula:
-        terms = [factors(term) for term in parts if hasattr(term, "components")]
-        offsets = [term for term in terms if any(node.callee == "offset" for node in term)]
+    def formula_of(own: list[Term]) -> Formula:
+        products = [nodes(term.factors) for term in own if term.factors]
+        offsets = [term for term in products if any(node.callee == "offset" for node in term)]
         if any(len(term) > 1 or len(term[0].args) != 1 or term[0].kwargs for term in offsets):
             raise InputError("offset takes one angle, and stands alone: y ~ offset(other) + x.")
         return Formula(
-            has_intercept=any(type(term).__name__ == "Intercept" for term in parts),
-            terms=sorted((term for term in terms if term not in offsets), key=len),
+            has_intercept=len(products) < len(own),
+            terms=sorted((term for term in products if term not in offsets), key=len),
             offsets=[term[0].args[0] for term in offsets],
             pools={},
         )
 
-    grouped: dict[tuple[Node, ...], list[Any]] = {}
-    try:
-        # A group's effects are independent, so brms's || means the same as |.
-        model = model_description("y ~ " + re.sub(r"(`[^`]*`)|\|(?=\|)", r"\1", plain))
-        for term in model.group_terms:
-            grouped.setdefault(factors(term.factor), []).append(term.expr)
-        common = model.common_terms
-    except Exception as error:  # formulae has no common class for them
-        raise InputError(
-            f"Cannot read the terms {text!r} ({error}). Join them with +, and put a name that "
-            "holds spaces or signs between backticks."
-        ) from error
-    pools = {grouping: formula_of(parts) for grouping, parts in grouped.items()}
+    by_grouping: dict[frozenset[str], list[Term]] = {}
+    for term in terms:
+        by_grouping.setdefault(frozenset(term.grouping), []).append(term)
+    common = by_grouping.pop(frozenset(), [])
+    pools = {nodes(own[0].grouping): formula_of(own) for own in by_grouping.values()}
     if any(own.offsets for own in pools.values()):
         raise InputError("An offset cannot vary by group. Write it outside the brackets.")
     return replace(formula_of(common), pools=pools)
 
 
-def _without_calls(text: str) -> tuple[str, dict[str, Node]]:
+def without_calls(text: str) -> tuple[str, dict[str, Node]]:
     """Put a name in the place of each call, as formulae's arithmetic is not quite Python's."""
     names: dict[Node, str] = {}
     position = 0
@@ -127,7 +126,9 @@ def _without_calls(text: str) -> tuple[str, dict[str, Node]]:
                     break
             call = text[start.start() : None if depth else bracket.end()]
             node = read(f"I({call[1:-1]})" if start[1] == "{" and not depth else call)
-            name = names.setdefault(node, f"call.{len(names)}.")
+            name = names.setdefault(replace(node, source=call), f"call.{len(names)}.")
             text = text[: start.start()] + f"`{name}`" + text[start.start() + len(call) :]
             position = start.start() + len(name) + 2
+    # A group's effects are independent, so brms's || means the same as |.
+    text = re.sub(r"(`[^`]*`)|\|(?=\|)", r"\1", text)
     return text, {name: node for node, name in names.items()}

@@ -57,8 +57,10 @@ class PreparedSensors(Problem):
         tolerance: float = TOLERANCE,
         shifts: Sequence[Any] | None = None,
         rough: dict[str, Any] | None = None,
+        keeps_order: bool = False,
     ) -> None:
         super().__init__(angles, priors, covariates)
+        self.keeps_order = keeps_order
         self.kappa, self.tolerance = kappa, tolerance
         self._lay_out(covariates)
         self.grid = _grid_of(self.readings, step)
@@ -88,7 +90,10 @@ class PreparedSensors(Problem):
         return twin
 
     def settings(self) -> dict[str, Any]:
-        kept = {name: getattr(self, name) for name in ("step", "kappa", "tolerance", "shifts")}
+        kept = {
+            name: getattr(self, name)
+            for name in ("step", "kappa", "tolerance", "shifts", "keeps_order")
+        }
         return kept | {"rough": {name: array.tolist() for name, array in self.rough.items()}}
 
     @property
@@ -179,7 +184,10 @@ class PreparedSensors(Problem):
         self.conditions, self.terms = None, np.empty((0, len(self.frame)))
         if self.kappa:
             self.conditions = Conditions(
-                check_kappa(self.kappa), self.frame, np.nan_to_num(directions), self.angles.period
+                check_kappa(self.kappa, self.keeps_order),
+                self.frame,
+                np.nan_to_num(directions),
+                self.angles.period,
             )
             self.terms = self.conditions.of_readings(self.frame)
             self._doubts += self.conditions.lacking(self.frame, "moments")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -14,8 +16,8 @@ from bayescirc.models.formula.syntax import Formula, parse
 _BIN = 0.15
 
 
-def check_kappa(text: str) -> Formula:
-    formula = parse(text)
+def check_kappa(text: str, keeps_order: bool = False) -> Formula:
+    formula = replace(parse(text), keeps_order=keeps_order)
     if formula.offsets or formula.pools or not formula.has_intercept:
         raise InputError(
             'Here kappa takes plain terms, such as "log(speed + 0.5)". For pools, use bc.regress.'

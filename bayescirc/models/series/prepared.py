@@ -51,13 +51,15 @@ class PreparedRecord(Problem):
         kappa: str | None = None,
         spread: str | None = None,
         finds_long_faults: bool = True,
+        keeps_order: bool = False,
     ) -> None:
         super().__init__(angles, priors, covariates)
+        self.keeps_order = keeps_order
         self.kappa, self.spread, self.finds_long_faults = kappa, spread, finds_long_faults
         frame = pd.DataFrame(index=angles.index) if covariates is None else covariates
         self.time = pd.Index(frame["time"]) if "time" in frame else None
         self.record = make_record(angles, self.time)
-        formula = check_kappa(kappa) if kappa else None
+        formula = check_kappa(kappa, keeps_order) if kappa else None
         self.columns = [name for name in frame if name not in ("time", FIRST_OF_PAIR)]
         screened = [parse(" + ".join(f"`{name}`" for name in self.columns))] if self.columns else []
         self.screen = Screen(frame[self.columns], screened, angles, finds_codes=True)
@@ -97,7 +99,7 @@ class PreparedRecord(Problem):
         return twin
 
     def settings(self) -> dict[str, Any]:
-        names = ("step", "kappa", "spread", "finds_long_faults")
+        names = ("step", "kappa", "spread", "finds_long_faults", "keeps_order")
         return {name: getattr(self, name) for name in names}
 
     def screened(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
