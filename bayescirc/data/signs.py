@@ -50,7 +50,7 @@ def of_sample(
     if has_one_mode and lacks_direction(sample.n, resultant(sample.nodes, sample.counts)[1]):
         several = ' If they have several modes, give modes="auto".'
         warnings.append(no_direction_warning(angles) + several)
-    if has_one_mode and (modes := _second_mode(sample)):
+    if has_one_mode and (modes := second_mode(sample)):
         main, second = (angles.quantity(float(angles.direction(sample.centre + m))) for m in modes)
         warnings.append(
             f"The data have a second mode, near {second}, beside the one near {main}. A fit of one "
@@ -92,7 +92,7 @@ def lacks_direction(n: int, length: float, searched: int = 0) -> bool:
     return length < 0.05 or log_rayleigh(n, length) > level
 
 
-def _second_mode(sample: Sample) -> tuple[float, float] | None:
+def second_mode(sample: Sample) -> tuple[float, float] | None:
     """Slide windows round the circle, and find one cut off from the fullest by two valleys.
 
     Returns the two modes' offsets.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations, product
 from typing import Any
@@ -25,6 +25,7 @@ _MOST_LEVELS, _MOST_NUMBERS, _MOST_CELLS = 60, 12, 2000
 _WITHOUT_BOUND = 1000.0  # stands for an infinite log kappa, but can be subtracted from itself
 # A level with a longer mean resultant may be too small to test, but does not look uniform.
 _SHORT_RESULTANT = 0.6
+_FEWEST_GROUPS = 3  # two headings cannot look uniform
 
 
 class Levels:
@@ -32,6 +33,7 @@ class Levels:
 
     Other numbers are at their means, and other categories are averaged with equal weights, unless
     `at` sets them. `estimate` is a point fit's, whose `draws` are the normal approximation.
+    `residuals` has two rows: with the groups' effects taken off, and with them left in.
     """
 
     def __init__(
@@ -103,12 +105,21 @@ class Levels:
         """A shared kappa would lend a direction to any level, so its own rows must show one too."""
         found = []
         for j, value in enumerate(self.values):
-            own = self.residuals[(self.frame[self.column] == value).to_numpy()]
-            length = resultant(own)[1] if len(own) else 1.0
-            is_flat = length < _SHORT_RESULTANT and log_rayleigh(len(own), length) > math.log(0.05)
+            is_own = (self.frame[self.column] == value).to_numpy()
+            is_flat = _looks_uniform(self.residuals[0, is_own])
+            is_flat |= any(map(_looks_uniform, self._headings_of_groups(is_own)))
             _, lower, upper, _ = self._summary("mu", j, None, 0.95)
             found.append(bool(is_flat or upper - lower > np.pi))
         return found
+
+    def _headings_of_groups(self, is_own: np.ndarray) -> Iterator[Array]:
+        """Yield, for each pool of the direction, the mean heading of its groups in some rows."""
+        points = np.exp(1j * self.residuals[1, is_own])
+        for pool, members, _ in self.problem.formulas.memberships():
+            if pool.target == "mu" and self.column not in self._groupings[pool.name]:
+                sums = pd.Series(points).groupby(members[is_own]).sum()
+                if len(sums) >= _FEWEST_GROUPS:
+                    yield np.angle(sums.to_numpy())
 
     def _contrast(self, quantity: str, i: int, j: int, prob: float) -> tuple[Any, str]:
         if not self.varies(quantity):
@@ -195,6 +206,11 @@ class Levels:
             counts = [p.name in asked for p in self.problem.formulas.pools if p.target == name]
             terms[name] = own._replace(loadings=own.loadings * np.array(counts, float)[:, None])
         return Rows(rows.radians, rows.offset, terms)
+
+
+def _looks_uniform(radians: Array) -> bool:
+    length = resultant(radians)[1] if len(radians) else 1.0
+    return length < _SHORT_RESULTANT and log_rayleigh(len(radians), length) > math.log(0.05)
 
 
 def _averages(model: Any, values: Values, rows: Rows) -> Array:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayescirc.core.circle import Array, resultant
+from bayescirc.core.circle import Array, resultant, signed
 from bayescirc.data import signs
+from bayescirc.data.sample import make_sample
+from bayescirc.models.formula.covariates import label
 from bayescirc.models.formula.predictors import Scaling
 from bayescirc.models.parameters import Values
 from bayescirc.models.regression import RegressionModel
@@ -14,6 +16,7 @@ from bayescirc.models.regression.search import guesses
 # In log-likelihood: what a winding trend must gain over the fitted one.
 _CLEAR_GAIN = 12.0
 _WIDE_SPREAD = 1.0
+_FEWEST_FOR_A_MODE = 10  # distinct residuals
 
 
 def residual_warnings(model: RegressionModel, values: Values) -> list[str]:
@@ -25,6 +28,8 @@ def residual_warnings(model: RegressionModel, values: Values) -> list[str]:
     searched = len(problem.formulas.designs["mu"].columns) - 1
     if not found and signs.lacks_direction(len(rows), resultant(residuals)[1], max(searched, 0)):
         found.append(signs.no_direction_warning(problem.angles) + " The formula explains none.")
+    if not found:
+        found += _second_mode(model, residuals)
     if correlation := signs.serial_correlation(residuals):
         found.append(
             f"The residuals of consecutive rows are alike (correlation {correlation:.2f}), so the "
@@ -32,6 +37,28 @@ def residual_warnings(model: RegressionModel, values: Values) -> list[str]:
             "and jumps in time, use bc.fit_series."
         )
     return found
+
+
+def _second_mode(model: RegressionModel, residuals: Array) -> list[str]:
+    """Look among all the residuals, and then within each level, where the peak may have moved."""
+    problem = model.problem
+    frame, subsets = problem.frame.iloc[problem.fitted], {"": np.arange(len(residuals))}
+    for column in problem.categories:
+        for level, rows in frame.groupby(column, observed=True).indices.items():
+            subsets[f" where {column} is {label(level)}"] = rows
+    for where, rows in subsets.items():
+        if len(np.unique(residuals[rows])) < _FEWEST_FOR_A_MODE:
+            continue
+        # Spreading each value over its cell keeps a coarse grid from passing for peaks.
+        jitter = problem.grid.coarsest * np.random.default_rng(0).uniform(-0.5, 0.5, len(rows))
+        if modes := signs.second_mode(make_sample(residuals[rows] + jitter, 0.0)):
+            gap = problem.angles.from_radians(abs(float(signed(modes[1] - modes[0]))))
+            return [
+                f"The residuals have a second mode{where}, about "
+                f"{problem.angles.quantity(float(f'{gap:.2g}'))} from the first. A fit of one mode "
+                "calls the other anomalous. A category may be missing from the formula."
+            ]
+    return []
 
 
 def _winding_trend(model: RegressionModel, residuals: Array) -> list[str]:

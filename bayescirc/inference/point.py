@@ -95,7 +95,7 @@ def _against_smaller(optimiser: Optimiser, model: Model, method: str) -> list[st
     """Warn if the maximum of a smaller model has a lower AIC than this model's."""
     if not (smaller := model.smaller()):
         return []
-    scores = {m.name: 2 * (m.n_free - optimiser.maximum(m, method)[1]) for m in (model, *smaller)}
+    scores = {m.name: 2 * (m.n_free - _height(optimiser, m, method)) for m in (model, *smaller)}
     best = min(scores, key=scores.__getitem__)
     warning = (
         f"The smaller model {best} beats {model.name} by AIC ({scores[best]:.1f} against "
@@ -103,3 +103,10 @@ def _against_smaller(optimiser: Optimiser, model: Model, method: str) -> list[st
         f'model="{best.split()[-1]}", or the default posterior.'
     )
     return [warning] * (best != model.name)
+
+
+def _height(optimiser: Optimiser, model: Model, method: str) -> float:
+    """Return the log-likelihood that a fit of the model reports. A rough search may stop short."""
+    if model.fast_path:
+        return model.fast_path.maximum(method)[1]
+    return optimiser.best(model, "likelihood")[0].value

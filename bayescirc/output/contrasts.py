@@ -12,7 +12,7 @@ from bayescirc.diagnostics.contrasts import Levels
 from bayescirc.models.formula.covariates import label
 
 # With more levels than the first, only the contrasts with the first level are told.
-_ALL_PAIRS_TOLD, MOST_LEVELS_TOLD = 4, 8
+_ALL_PAIRS_TOLD = 4
 _NAMES = {"mu": "direction", "kappa": "concentration", "delta_u": "gross share"}
 
 

@@ -26,7 +26,7 @@ from bayescirc.models.parameters import Values, take
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.prepared import is_complete
 from bayescirc.models.regression.rows import Rows
-from bayescirc.output.contrasts import MOST_LEVELS_TOLD, sentences
+from bayescirc.output.contrasts import sentences
 from bayescirc.output.display import Digest, key_to
 from bayescirc.results.base import Fit
 from bayescirc.results.point import PointFit
@@ -64,7 +64,7 @@ class RegressionFit(Fit):
         """
         require_share("prob", prob)
         frame = self._frame(new)
-        complete = np.flatnonzero(is_complete(frame))
+        complete = self._problem.usable_rows(frame, self._needed(np.full(len(frame), True), new))
         rows = self._problem.rows_of(frame.iloc[complete], np.zeros(len(complete)))
         table = np.full((5, len(frame)), np.nan)
         table[np.array([[0], [3], [4]]), complete] = centres = self._expected(rows)
@@ -107,14 +107,19 @@ class RegressionFit(Fit):
             problem=self._problem,
             formula=self._describe_formula(),
             expected=self._expected,
-            categories=self._categories,
+            categories=self._problem.categories,
             levels=self._levels,
             sentences=self._sentences,
         )
 
     def _levels(self, column: str, at: Mapping[str, Any] | None = None) -> Levels:
         model: Any = self._best.model
-        residuals = model.rows.radians - model.predictors(self._typical, model.rows)[0][0]
+        residuals = np.array(
+            [
+                rows.radians - model.predictors(self._typical, rows)[0][0]
+                for rows in (model.rows, model.rows.in_no_group())
+            ]
+        )
         estimate = None if self.method == "posterior" else self._typical
         draws = self._plausible(4000)
         if estimate and (
@@ -124,19 +129,17 @@ class RegressionFit(Fit):
             draws = [draws[0]._replace(values={n: np.nan * a for n, a in draws[0].values.items()})]
         return Levels(self._problem, column, at or {}, draws, residuals, estimate)
 
-    @property
-    def _categories(self) -> list[str]:
-        frame, designs = self._problem.frame, self._problem.formulas.designs.values()
-        columns = dict.fromkeys(column for design in designs for column in design.categories)
-        return [column for column in columns if frame[column].nunique() <= MOST_LEVELS_TOLD]
-
     @cached_property
     def _sentences(self) -> list[str]:
         told: list[str] = []
-        for column in self._categories:
+        for column in self._problem.categories:
             with suppress(InputError):  # the other categories have too many combinations
                 told += sentences(self._levels(column))
         return told
+
+    def _needed(self, is_asked: np.ndarray, new: Any) -> np.ndarray:
+        """Mark the rows that must get an answer: the fitted ones, or the new ones asked for."""
+        return np.isin(np.arange(len(is_asked)), self._problem.fitted) if new is None else is_asked
 
     def _frame(self, new: Any) -> pd.DataFrame:
         if new is None:
@@ -157,14 +160,15 @@ class RegressionFit(Fit):
         angles, frame = self.data, self._frame(new)
         if new is not None:
             angles = like_fitted(column_of(as_frame(new, ""), str(self.data.name)), self.data)
-        complete = np.flatnonzero(is_complete(frame))
+        complete = self._problem.usable_rows(frame, self._needed(~np.isnan(angles.values), new))
         rows = self._problem.rows_of(frame.iloc[complete], angles.radians[complete])
         present, expected = ~np.isnan(rows.radians), np.full(len(frame), np.nan)
-        present &= ~(is_piled := is_on(rows.radians, self._problem.set_aside))
+        present &= ~is_on(rows.radians, self._problem.set_aside)
         found = self._table if new is None else self._classifier.table(rows[present])
         table = np.full((len(found), len(frame)), np.nan)
         table[:, complete[present]], expected[complete] = found, self._expected(rows)[0]
-        table[:, complete[is_piled]] = self._classifier.certainly("gross")
+        is_piled = is_on(angles.radians, self._problem.set_aside) & is_complete(frame)
+        table[:, is_piled] = self._classifier.certainly("gross")
         residual = angles.from_radians(signed(angles.radians - expected))
         return angles, table, {"expected": angles.like_values(expected), "residual": residual}
 

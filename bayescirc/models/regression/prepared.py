@@ -30,6 +30,7 @@ from bayescirc.models.sample import SampleProblem
 LINKS = ("atan", "identity")
 # Further than this many standard deviations from 0, the arctangent can hardly follow a covariate.
 _FAR_FROM_ZERO = 5
+_FEW_LEVELS = 8  # as many as a reader can compare one by one
 
 
 def check_formulas(
@@ -72,11 +73,13 @@ class PreparedTable(Problem):
         set_aside: list[float] | None = None,
         heaps: Sequence[Any] | None = None,
         finds_codes: bool = True,
+        keeps_order: bool = False,
     ) -> None:
         super().__init__(angles, priors, covariates)
         self.texts = {"mean": mean, "kappa": kappa, "link": link}
         self.texts |= {} if delta_u is None else {"delta_u": delta_u}
         self.mu, parsed = mu, check_formulas(mean, kappa, link, delta_u, mu)
+        parsed = {name: replace(own, keeps_order=keeps_order) for name, own in parsed.items()}
         self.offsets = parsed["mu"].angles
         present_radians(angles)
         self.screen = Screen(covariates, parsed.values(), angles, finds_codes=finds_codes)
@@ -142,6 +145,7 @@ class PreparedTable(Problem):
             "set_aside": self.set_aside,
             "heaps": self.heaps,
             "finds_codes": self.screen.finds_codes,
+            "keeps_order": self.formulas.designs["mu"].formula.keeps_order,
         }
 
     @property
@@ -151,6 +155,13 @@ class PreparedTable(Problem):
     @property
     def rows(self) -> Rows:
         return self._rows
+
+    @property
+    def categories(self) -> list[str]:
+        """The columns that the formulas take as categories, and that have few levels."""
+        designs = self.formulas.designs.values()
+        columns = dict.fromkeys(column for design in designs for column in design.categories)
+        return [column for column in columns if self.frame[column].nunique() <= _FEW_LEVELS]
 
     @cached_property
     def guesses(self) -> list[Guess]:
@@ -180,13 +191,27 @@ class PreparedTable(Problem):
             )
         return found
 
+    def usable_rows(self, frame: pd.DataFrame, is_needed: np.ndarray) -> np.ndarray:
+        """List the complete rows that the formulas can code, and any others that are needed.
+
+        So a level that was never fitted costs only its own rows, where those have no angle.
+        """
+        is_usable = is_complete(frame)
+        if len(spare := np.flatnonzero(is_usable & ~is_needed)):
+            try:
+                is_usable[spare] = is_known = self.formulas.knows(frame.iloc[spare])
+                self.rows_of(frame.iloc[spare[is_known]], np.zeros(is_known.sum()))
+            except InputError:  # a term is not finite in some of them
+                is_usable[spare] = False
+        return np.flatnonzero(is_usable)
+
     def rows_of(self, frame: pd.DataFrame, radians: Array) -> Rows:
         """Code complete rows."""
         return Rows(radians, self._offset(frame), self.formulas.terms(frame))
 
     def _offset(self, frame: pd.DataFrame) -> Array:
         design, offset = self.formulas.designs["mu"], np.full(len(frame), self.mu or 0.0)
-        for node in design.formula.offsets:
+        for node in sorted(design.formula.offsets, key=str):
             offset += self.angles.to_radians(design.evaluator.numbers(node, frame))
         if not np.isfinite(offset).all():
             raise InputError("An offset is not a finite number. Set those rows to NaN.")
