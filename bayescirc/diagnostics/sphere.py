@@ -52,7 +52,7 @@ def shape_warnings(model: SphereModel, values: Values) -> list[str]:
 
 def reversal_test(model: SphereModel, values: Values) -> tuple[float, float] | None:
     """Return the degrees by which two polarities miss being opposite, and Watson's F test's p."""
-    members = model.memberships(values, rows := model.problem.sketch).argmax(axis=0)
+    members = model.memberships(values, rows := model.problem.rows).argmax(axis=0)
     first, second = rows[members == 0], -rows[members == 1]
     if min(len(first), len(second)) < 2:
         return None

@@ -62,7 +62,12 @@ def net(fit: Viewed, *, ax: Any = None) -> Any:
     for mean, cone in zip(view.means, np.radians(view.modes["cone"]), strict=True):
         fill = style.INK if mean[2] >= 0 or directions.axes else "white"
         ax.plot(*place(mean), "*", ms=9, mew=0.7, color=style.INK, mfc=fill, gid="mean", zorder=4)
-        curve(sphere.circle_around(mean, cone), color=style.INK, lw=1, gid="cone", zorder=4)
+        # A cone beyond a quarter turn would be drawn as a small ring round the antipode.
+        if cone < np.pi / 2:
+            curve(sphere.circle_around(mean, cone), color=style.INK, lw=1, gid="cone", zorder=4)
+        else:
+            look = {"xytext": (6, -12), "textcoords": "offset points", "zorder": 5}
+            ax.annotate(f"cone {np.degrees(cone):.0f}°: no clear mean", place(mean), **look)
     for mode, mean in enumerate(view.means if len(view.means) > 2 else ()):
         look = {"xytext": (5, 5), "textcoords": "offset points", "weight": "bold", "zorder": 5}
         ax.annotate(str(mode), place(mean), **look)

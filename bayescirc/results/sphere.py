@@ -174,7 +174,7 @@ class SphereFit(Modal, Fit):
             pair = f"; {1 - row['weight']:.0%} point the opposite way" * model.structure.axial
             told.append(
                 f"{whose} at {notation.describe(self._means[mode])}, with a 95% cone of "
-                f"{row['cone']:.2g}° and kappa {row['kappa']:.3g}{pair}."
+                f"{float(format(row['cone'], '.2g')):g}° and kappa {row['kappa']:.3g}{pair}."
             )
         if model.structure.axial and (test := reversal_test(model, self._typical)):
             told.append(

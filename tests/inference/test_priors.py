@@ -49,7 +49,7 @@ OPTIONS = {"unit": "degrees", "resolution": 0, "seed": 0}
         (P("Gamma", alpha=3, beta=0.5), stats.gamma(3, scale=2)),
         (P("Exponential", lam=2), stats.expon(scale=0.5)),
     ],
-    ids=repr,
+    ids=lambda each: repr(each) if isinstance(each, bc.Prior) else "",
 )
 def test_a_positive_prior_matches_quadrature(prior, law):
     fit = bc.fit(DEGREES, "VM", mu=0, priors={"kappa": prior}, **OPTIONS)
@@ -84,7 +84,7 @@ def test_a_von_mises_prior_is_in_the_datas_unit_and_matches_quadrature():
         (P("Normal", mu=10, sigma=8), stats.norm(10, 8)),
         (P("StudentT", nu=7, mu=-5, sigma=6), stats.t(7, -5, 6)),
     ],
-    ids=repr,
+    ids=lambda each: repr(each) if isinstance(each, bc.Prior) else "",
 )
 def test_a_prior_on_a_slope_matches_quadrature(prior, law):
     frame = {"y": DEGREES, "x": X}

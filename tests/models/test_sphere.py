@@ -233,3 +233,24 @@ def test_vigos_joint_sets():
     sets = bc.Directions(dip_direction=[288, 338, 186, 227, 47], dip=[88.5, 75, 21, 65, 75])
     found = bc.Directions(**bc.fit(planes, method="ml", modes=5).modes[["dip_direction", "dip"]])
     assert apart(sets.vectors, found.vectors).min(axis=1).max() < 5
+
+
+def polarities(n, degrees_from_opposite):
+    turn = np.radians(degrees_from_opposite)
+    means = [0, 0, 1], [np.sin(turn), 0, -np.cos(turn)]
+    parts = [stats.vonmises_fisher(mean, 30).rvs(n, random_state=i) for i, mean in enumerate(means)]
+    return bc.Directions(**dict(zip("xyz", np.vstack(parts).T, strict=True)))
+
+
+def test_the_reversal_test_takes_all_the_rows():
+    fit = bc.fit(polarities(3000, 1.5), "VM", "ml", modes="axial")
+    assert warns_of(fit, "not opposite")
+    assert not warns_of(bc.fit(polarities(3000, 0), "VM", "ml", modes="axial"), "not opposite")
+
+
+def test_a_cone_beyond_a_quarter_turn_is_not_drawn_as_a_small_ring():
+    fit = bc.fit(polarities(20, 0), "VM", seed=0)
+    assert fit.modes["cone"].item() > 90 and "e+" not in repr(fit)
+    ax = fit.plot()
+    assert not [line for line in ax.lines if line.get_gid() == "cone"]
+    assert any("no clear mean" in text.get_text() for text in ax.texts)
