@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import bayescirc as bc
+from bayescirc.cli import main
 from tests.support import outside_file
 
 matplotlib.use("agg")
@@ -34,6 +35,21 @@ def posterior(average):
 @pytest.fixture(scope="session")
 def ml(wind):
     return bc.fit(wind, "cuVM", "ml")
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a command in a folder of its own. Return its status, its output and its errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
 
 
 @pytest.fixture(autouse=True)

@@ -30,6 +30,7 @@ from bayescirc.core.progress import progress_bar
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame, convert
 from bayescirc.data.directions import Directions
+from bayescirc.data.pairing import check_paired
 from bayescirc.models.series.columns import columns_of_series, series_frame
 from bayescirc.results import Fit, GroupFits
 
@@ -96,7 +97,8 @@ def fit_groups(
     """
     frame = as_frame(frame, "fit_groups")
     groupers = [
-        _grouper(frame, key) for key in (by if isinstance(by, list | tuple) else [by]) or [None]
+        _grouper(frame, _matched(frame, key))
+        for key in (by if isinstance(by, list | tuple) else [by]) or [None]
     ]
     check_executor(executor)
     options = {k: v for k, v in options.items() if v is not None or k not in ("kappa", "delta_u")}
@@ -164,13 +166,20 @@ def _column(frame: pd.DataFrame, name: Any) -> Any:
     return frame[name]
 
 
+def _matched(frame: pd.DataFrame, key: Any) -> Any:
+    """Match a Series of keys by its index, as pandas' groupby does."""
+    is_series = isinstance(key, pd.Series) and len(key) == len(frame) and key.index.is_unique
+    return key.loc[frame.index] if is_series and frame.index.isin(key.index).all() else key
+
+
 def _grouper(frame: pd.DataFrame, key: Any) -> Any:
     if isinstance(key, pd.Series | pd.Index | np.ndarray):
         if np.shape(key) != (len(frame),):
             raise InputError(
                 f"There are {len(key)} keys or times for the table's {len(frame)} rows."
             )
-        return key
+        check_paired(frame, key, "the Series")
+        return key.set_axis(frame.index) if isinstance(key, pd.Series) else key
     if key is not None and key in frame.index.names and key not in frame.columns:
         return frame.index.get_level_values(key)
     return _column(frame, key)
@@ -183,6 +192,7 @@ def _whole_column(frame: pd.DataFrame, column: Any, unit: Any, missing: Any) -> 
     )
     if len(angles) != len(frame):
         raise InputError(f"There are {len(angles)} angles for the table's {len(frame)} rows.")
+    check_paired(frame, angles, "column")
     if not knows_unit:
         as_angles(angles.values[np.isfinite(angles.values)])  # refuses degrees given as radians
     return replace(
@@ -206,7 +216,8 @@ def _run(plan: Plan, tasks: list[_Task], executor: Any, largest_batch: int = 50)
             # Threads share one graph, and NumPy and the kernels release the GIL.
             if method == "posterior":  # imports in several threads at once can deadlock
                 import_module("bayescirc.inference.posterior")
-            executor = stack.enter_context(ThreadPoolExecutor(local_cores()))
+            executor = ThreadPoolExecutor(local_cores())
+            stack.callback(executor.shutdown, wait=False)  # so that Ctrl-C need not wait
         bar = stack.enter_context(progress_bar(len(tasks), "Groups", show=plan.options.progressbar))
         done = {}
         for position, outcomes in stack.enter_context(

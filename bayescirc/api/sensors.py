@@ -15,6 +15,7 @@ from bayescirc.core.circle import TWO_PI
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame
+from bayescirc.data.pairing import check_paired
 from bayescirc.data.sample import check_resolution
 from bayescirc.data.sensors import from_long, from_wide
 from bayescirc.inference.options import Options
@@ -139,6 +140,8 @@ def read_sensors(
         )
     if sensor is not None and len(names) != 1:
         raise InputError("sensor is for a long table, with one column of angles. Leave it out.")
+    for name in names:
+        check_paired(frame, name, "each column")
     return [
         name if isinstance(name, Angles) else _read(column_of(frame, name), unit, missing)
         for name in names

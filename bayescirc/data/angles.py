@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, positive, signed
 from bayescirc.core.errors import InputError, for_console, listing, printable
+from bayescirc.data.pairing import index_of
 
 Unit = str | float
 
@@ -73,6 +74,12 @@ class Angles:
         The names of the other columns of the table that the angles came from.
     told : tuple of str
         Those of the `warnings` that have been issued, which a fit keeps but does not issue again.
+    pair : tuple of str
+        For a difference that was read with ``minus``, the names of its two columns.
+    zones : tuple of float
+        For times of day that state a zone, the hours by which each zone is ahead of UTC.
+    has_index : bool
+        Whether `index` came with the values, and so must agree with that of anything paired.
 
     Examples
     --------
@@ -93,8 +100,14 @@ class Angles:
     minuend: Array | None = None
     beside: tuple[str, ...] = ()
     told: tuple[str, ...] = ()
+    pair: tuple[str, ...] = ()
+    zones: tuple[float, ...] = ()
+    has_index: bool | None = None
 
     def __post_init__(self) -> None:
+        if self.has_index is None:
+            has_index = self.index is not None or index_of(self.values) is not None
+            object.__setattr__(self, "has_index", has_index)
         values, index = _numbers(self.values)
         if self.index is not None:
             index = self.index if isinstance(self.index, pd.Index) else pd.Index(self.index)
@@ -130,6 +143,14 @@ class Angles:
         whole: dict[str, Any] = {"missing": {}, "notes": (), "warnings": ()}
         whole["minuend"] = None if self.minuend is None else self.minuend[rows]
         return replace(self, values=self.values[rows], index=self.index[rows], **whole)
+
+    def in_unit(self, unit: Unit) -> Angles:
+        """Convert the values to another unit of the same circle."""
+        if unit == self.unit:
+            return self
+        factor = period_of(unit) / self.period
+        minuend = None if self.minuend is None else self.minuend * factor
+        return replace(self, values=self.values * factor, unit=unit, minuend=minuend, codes=())
 
     def to_radians(self, values: Any) -> Any:
         return values * (TWO_PI / self.period)

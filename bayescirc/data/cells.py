@@ -42,9 +42,13 @@ DATE = (
     rf"|{_MONTH} \d\d?,? \d{{4}}|\d{{4}}:\d\d:\d\d)"
 )
 _CLOCK = re.compile(
-    rf"(?:{DATE}[T ,]+)?(\d{{1,2}}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
-    r" ?(?:([AP])(?:\.?M\.?)?)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
+    rf"(?:{DATE}[T ,]+)?(\d{{1,2}})"
+    # Minutes follow a colon or an h; before AM or PM, also a point, or they may be left out.
+    r"(?:(?: ?[:H] ?|\.(?=\d\d ?[AP]))([0-5]?\d)(?: ?: ?([0-5]?\d(?:[.,]\d+)?))?|(?= ?[AP]\.? ?M))"
+    r" ?(?:([AP])(?:\.? ?M\.?)?|H|HRS|UHR)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
 )
+# Diaries of sleep and timetables run on past 24:00, so that a night keeps its date.
+LATEST_HOUR = 36
 _DATE_ONLY = re.compile(DATE)
 _QUADRANT = re.compile(r"([NS])[ -]?(\d[^A-Z]{0,20}?)[ -]?([EW])")
 # NOAA's Integrated Surface Database, and METAR.
@@ -82,10 +86,10 @@ def parse_cell(cell: str) -> tuple[float, Kind]:
         value = sum(_number(part) / 60**i for i, part in enumerate(match.groups("0")[1:]))
         return -value if match[1] == "-" else value, Kind.DEGREES
     if match := _CLOCK.fullmatch(text):
-        hour, rest = int(match[1]), int(match[2]) / 60 + _number(match[3] or "0") / 3600
+        hour, rest = int(match[1]), int(match[2] or 0) / 60 + _number(match[3] or "0") / 3600
         if match[4] and hour <= 12:
             hour = hour % 12 + 12 * (match[4] == "P")
-        if hour + rest <= 24:
+        if hour + rest < LATEST_HOUR and (hour <= 24 or not match[4]):
             return hour + rest, Kind.CLOCK
     if match := _QUADRANT.fullmatch(text):
         angle, kind = parse_cell(match[2])

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.data.angles import LARGEST_RADIAN, Unit, period_of
+from bayescirc.data.cells import LATEST_HOUR
 from bayescirc.data.units import is_yearly
 
 # Runs of nines or eights, and the variants that agencies use. They count only beyond one turn.
@@ -46,6 +47,8 @@ def find_codes(values: Array, unit: Unit) -> tuple[np.ndarray, np.ndarray]:
     # Many different values in the second turn are angles, as from a 540° vane.
     if len(np.setdiff1d(distinct[np.abs(distinct) <= 2 * period], usual)) > 3:
         strays &= np.abs(values) > 2 * period
+    if unit == "hours":
+        strays &= (values < 0) | (values >= LATEST_HOUR)
     negative = values[(values < 0) & ~beyond]
     # One lone negative value is a code where all the others run from 0 to a full turn.
     is_lone = len(negative) and negative[0] in _NEGATIVE_CODES and (negative == negative[0]).all()

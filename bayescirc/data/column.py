@@ -17,10 +17,11 @@ from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data import compass
 from bayescirc.data.angles import Unit, parse_unit, period_of, unit_label
-from bayescirc.data.cells import Kind, normalise, parse_cell
+from bayescirc.data.cells import LATEST_HOUR, Kind, normalise, parse_cell
 from bayescirc.data.codes import find_codes, largest_angle
 from bayescirc.data.dates import check_date_order, parse_stamps
 from bayescirc.data.units import could_be_hhmm, is_yearly, unit_from_values
+from bayescirc.data.zones import mixed_zones_warning, zone_of
 
 _MOST_STRAY_VALUES = 10
 _PADDED = "^0[0-9]{3}$"
@@ -41,6 +42,7 @@ class Hints:
     decimal: str | None = None
     date_order: str | None = None
     east: str | None = None
+    usual_unit: Unit | None = None  # of a saved fit; it holds unless the file states another
 
     @classmethod
     def of(cls, unit: Any = None, missing: Any = None, **options: Any) -> Hints:
@@ -78,13 +80,15 @@ class Column:
         self._texts: list[Any] = []  # kept only where dates are wanted
         self._examples: dict[Kind, list[str]] = {Kind.UNREADABLE: [], Kind.COMMA_OR_THOUSANDS: []}
         self._points: dict[str, int] = {}
+        self._zone_by_text: dict[str, float] = {}
 
     def add(self, cells: Any) -> None:
         """Take an Arrow array of text, without nulls."""
         numbers = _all_plain_numbers(cells)
         if numbers is None:
             numbers = _all_plain_numbers(cells := pc.ascii_trim_whitespace(cells))
-        self._texts += [cells] * is_yearly(self.hints.unit)
+        if is_yearly(self.hints.unit or self.hints.usual_unit):
+            self._texts.append(cells)
         self.is_padded |= bool(pc.any(pc.match_substring_regex(cells[:2000], _PADDED)).as_py())
         if numbers is not None:
             self._parts.append((numbers, np.full(len(cells), Kind.NUMBER, np.int8)))
@@ -115,11 +119,17 @@ class Column:
         self._read_points()
         self._read_dates()
         self._drop_unreadable()
+        self._read_clocks()
         if self.count(Kind.PACKED):
             self.warnings.append(
                 f"Each cell of {self.name!r} packs several fields, and the first was taken for the "
                 "direction. If it is another, split the column first."
             )
+
+    @property
+    def zones(self) -> tuple[float, ...]:
+        """The zones that the times of day state, in hours ahead of UTC."""
+        return tuple(sorted(set(self._zone_by_text.values()))) if self.count(Kind.CLOCK) else ()
 
     def count(self, *kinds: Kind) -> int:
         return int(np.count_nonzero(self._are(*kinds) & ~np.isnan(self.values)))
@@ -140,7 +150,8 @@ class Column:
         values, period = self.values, period_of(unit)
         is_large = np.fmax.reduce(values[values != 999], initial=0) > 99
         if unit == "hours" and (self.is_padded or is_large) and could_be_hhmm(values):
-            is_time = (values >= 0) & (values <= 2400) & (values != 999)
+            is_time = (values >= 0) & (values < 100 * LATEST_HOUR) & (values != 999)
+            is_time &= values % 100 < 60
             values[is_time] = values[is_time] // 100 + values[is_time] % 100 / 60
             self.notes.append(f"The cells of {self.name!r} were read as HHMM clock times.")
         is_usual, strays = find_codes(values, unit)
@@ -183,9 +194,18 @@ class Column:
             return np.nan, Kind.MISSING
         if kind in self._examples and len(self._examples[kind]) < 5:
             self._examples[kind].append(cell.strip()[:30])
+        if kind == Kind.CLOCK and (zone := zone_of(cell.strip().upper())) is not None:
+            self._zone_by_text[cell] = zone
         if kind == Kind.COMPASS:  # its value depends on the language, which takes the whole column
             value = self._points.setdefault(compass.letters(normalise(cell)), len(self._points))
         return value, kind
+
+    def _read_clocks(self) -> None:
+        if (is_late := self._are(Kind.CLOCK) & (self.values > 24)).any():
+            self.values[is_late] -= 24
+            self.notes.append(f"{is_late.sum():,} times past 24:00 are those of the next morning.")
+        if self.zones:
+            self.warnings += mixed_zones_warning(self.name, self._zone_by_text)
 
     def _read_points(self) -> None:
         is_point = self._are(Kind.COMPASS)
@@ -199,7 +219,7 @@ class Column:
             self.notes += [note] * bool(note)
 
     def _read_dates(self) -> None:
-        dated, unit = self._are(Kind.DATE, Kind.CLOCK), self.hints.unit
+        dated, unit = self._are(Kind.DATE, Kind.CLOCK), self.hints.unit or self.hints.usual_unit
         if is_yearly(unit) and dated.sum() > self.count(*_NUMERIC):
             texts = pa.chunked_array(self._texts).to_pandas().astype("string").str.upper()
             stamps = parse_stamps(texts.where(dated), self.hints.date_order, local=True)
@@ -290,6 +310,9 @@ def choose_unit(
         raise InputError(
             f"The two columns are in different units ({listing(stated)}). Convert one first."
         )
+    usual = columns[0].hints.usual_unit
+    if given is None and usual and not any(contradicts(usual, unit) for unit in stated):
+        return usual, "the saved fit", []
     if given is None and stated:
         return (*next(iter(stated.items())), [])
     if given is None:

@@ -12,10 +12,13 @@ import pandas as pd
 from bayescirc.core.circle import TWO_PI
 from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.data.angles import LARGEST_RADIAN, MAX_ANGLES, Angles, Unit, parse_unit, unit_label
+from bayescirc.data.cells import normalise
 from bayescirc.data.codes import find_codes, largest_angle
 from bayescirc.data.column import Column, Hints, choose_unit, contradicts, dropped_warning
 from bayescirc.data.directions import Directions
+from bayescirc.data.pairing import check_paired, index_of
 from bayescirc.data.units import unit_in_cell
+from bayescirc.data.zones import describe_zones
 
 _WRITTEN = (str, datetime.date, datetime.time, datetime.timedelta)
 
@@ -24,6 +27,7 @@ def as_angles(data: Any, unit: Any = None, missing: Any = None, counts: Any = No
     """Convert any accepted input, and check that its values suit its unit."""
     angles, knows_unit = convert(data, unit, missing)
     angles = check_range(angles, knows_unit=knows_unit)
+    check_paired(angles, counts, "counts")
     return angles if counts is None else _repeat(angles, counts)
 
 
@@ -40,7 +44,33 @@ def like_fitted(data: Any, fitted: Angles) -> Angles:
         )
     angles = as_angles(angles, missing=fitted.codes if angles.unit == fitted.unit else None)
     emit(text for text in angles.warnings if text not in angles.told)
+    emit(_differences_in_source(angles, fitted))
     return angles
+
+
+def _differences_in_source(new: Angles, fitted: Angles) -> list[str]:
+    """Warn of another column or zone. Refuse what is plainly another quantity."""
+    lacks_minus = not new.pair and new.name in fitted.pair
+    has_extra_minus = not fitted.pair and fitted.name in new.pair
+    if lacks_minus or has_extra_minus or (new.pair and new.pair == fitted.pair[::-1]):
+        first, *second = fitted.pair or [fitted.name]
+        minus = f'and minus="{second[0]}"' if second else "alone"
+        raise InputError(
+            f"The fit is of {fitted.name}, but the new angles are of {new.name}. Read "
+            f'column="{first}" {minus}.'
+        )
+    found = []
+    if new.name and fitted.name and normalise(new.name) != normalise(fitted.name):
+        found.append(
+            f"The fit is of {fitted.name}, but the new angles are of {new.name}. Check that they "
+            "measure the same thing."
+        )
+    if new.zones and fitted.zones and not {*new.zones} & {*fitted.zones}:
+        found.append(
+            f"The fitted times of day are at {describe_zones(fitted.zones)}, but the new ones at "
+            f"{describe_zones(new.zones)}. Unless that is summer time, convert them first."
+        )
+    return found
 
 
 def as_frame(table: Any, function: str) -> pd.DataFrame:
@@ -67,6 +97,7 @@ def convert(data: Any, unit: Any, missing: Any) -> tuple[Angles, bool]:
             )
         return _mark_missing(data, missing), True
     name = None if getattr(data, "name", None) is None else str(data.name)
+    has_index = index_of(data) is not None
     data, carried = _without_unit(data)
     if carried and given and contradicts(given, carried):
         raise InputError(
@@ -74,8 +105,10 @@ def convert(data: Any, unit: Any, missing: Any) -> tuple[Angles, bool]:
             "Leave unit out."
         )
     if (written := _as_written(data)) is not None:
-        return _read_cells(written, name, Hints.of(given or carried, missing)), True
-    angles = _mark_missing(Angles(data, given or carried or "radians", name=name), missing)
+        angles = _read_cells(written, name, Hints.of(given or carried, missing))
+        return replace(angles, has_index=has_index), True
+    angles = Angles(data, given or carried or "radians", name=name, has_index=has_index)
+    angles = _mark_missing(angles, missing)
     return (_without_strays(angles), True) if given or carried else (angles, False)
 
 
@@ -170,8 +203,6 @@ def _as_written(data: Any) -> pd.Series | None:
         return None
     if series.dtype.kind == "m":
         series = (pd.Timestamp(0) + series % pd.Timedelta(days=1)).dt.time
-    elif series.dtype.kind == "M":
-        series = series.dt.tz_localize(None)
     return series.astype(str).where(series.notna(), "")
 
 
@@ -199,6 +230,7 @@ def _read_cells(cells: pd.Series, name: str | None, hints: Hints) -> Angles:
         notes,
         doubts,
         codes=tuple(dict.fromkeys(column.codes)),
+        zones=column.zones,
     )
 
 

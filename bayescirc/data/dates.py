@@ -48,7 +48,7 @@ def parse_times(columns: Sequence[pd.Series], order: str | None = None) -> pd.In
     first midnight.
     """
     check_date_order(order)
-    first, *rest = columns = [_tidy(column) for column in columns]
+    first, *rest = columns = _without_padding([_tidy(column) for column in columns])
     numbers = [
         pd.to_numeric(c.str.replace(",", "."), errors="coerce").astype(float) for c in columns
     ]
@@ -85,6 +85,30 @@ def parse_stamps(texts: pd.Series, order: str | None, *, local: bool = False) ->
     return (stamps - ahead).dt.tz_localize("UTC")
 
 
+def _without_padding(columns: list[pd.Series]) -> list[pd.Series]:
+    """Undo how a spreadsheet keeps a date beside a time: as a midnight, and as a share of a day."""
+    if len(columns) < 2:
+        return columns
+    date, clock, *rest = columns
+    date = date.str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "", regex=True)
+    clock = clock.str.replace(r"^(1899-12-3[01]|1970-01-01)[T ]", "", regex=True)
+    # Its day 1 is the end of the day.
+    clock = clock.str.replace(r"^1900-01-01[T ]00:00:00$", "24:00:00", regex=True)
+    clock = clock.str.replace(r"^1900-01-01[T ]", "", regex=True)
+    if not rest and date.dropna().str.fullmatch(r"[2-5]\d{4}").all():
+        days = from_numbers(pd.to_numeric(date).astype(float).rename("date"))
+        date = days.astype("string").rename(date.name)
+    shares = pd.to_numeric(clock.str.replace(",", "."), errors="coerce").astype(float)
+    if not rest and 0 < shares.median() < 1 and shares.max() <= 1:
+        seconds = (shares * 86400).round()
+        clock = seconds.map(_as_clock, na_action="ignore").astype("string")
+    return [date, clock, *rest]
+
+
+def _as_clock(seconds: float) -> str:
+    return f"{seconds // 3600:02.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:02.0f}"
+
+
 def _without_ends(texts: pd.Series) -> pd.Series:
     """A period, such as 13:00-14:00, stands for its start. Unlike a zone, its end moves along."""
     sample = texts.dropna()[:200].str.extract(_PERIOD).dropna(subset="end")
@@ -111,8 +135,8 @@ def _by_value(texts: pd.Series, read: Any) -> pd.Series:
 
 
 def _seconds_of_day(clock: str) -> float:
-    if re.fullmatch(r"\d|(\d\d){1,3}", clock):
-        clock = clock.zfill(2)
+    if re.fullmatch(r"\d{1,6}", clock):
+        clock = clock.zfill(len(clock) + len(clock) % 2)
         clock = ":".join(re.findall(r"\d\d", clock.ljust(4, "0")))
     hours, kind = parse_cell(
         re.sub(r"^(\d\d?)\.(\d\d)(?:\.(\d\d))?$", r"\1:\2:\3", clock).rstrip(":")

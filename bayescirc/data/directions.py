@@ -14,6 +14,7 @@ from bayescirc.core.circle import Array, positive
 from bayescirc.core.errors import InputError, for_console, printable
 from bayescirc.data import notations
 from bayescirc.data.angles import LARGEST_RADIAN, Angles
+from bayescirc.data.pairing import check_paired, index_of
 
 
 class Directions:
@@ -21,7 +22,8 @@ class Directions:
 
     Give one set of columns: ``dec, inc``; ``lon, lat``; ``trend, plunge``; ``x, y, z``, of any
     length; or for planes ``dip_direction, dip`` or ``strike, dip``. A strike follows the right-hand
-    rule, unless letters follow its dip, as in ``"N38E"`` and ``"33SE"``. NaN is a missing row.
+    rule, unless letters follow its dip, as in ``"N38E"`` and ``"33SE"``, or stand in a
+    further column, ``dip_side``. NaN is a missing row.
 
     Parameters
     ----------
@@ -48,10 +50,11 @@ class Directions:
 
     def __init__(self, *, axes: bool | None = None, missing: Any = None, **columns: Any) -> None:
         self.notation = notations.notation_of(columns)
+        self.has_index = any(index_of(own) is not None for own in columns.values())
         if self.notation.is_plane and axes is False:
             raise InputError("A plane's pole is an axis. Leave axes out.")
         self.axes, names = bool(axes) or self.notation.is_plane, [*self.notation.names]
-        indexes = [own.index for own in columns.values() if isinstance(own, pd.Series)]
+        indexes = [index for index in map(index_of, columns.values()) if index is not None]
         if any(len(index) == len(indexes[0]) and not index.equals(indexes[0]) for index in indexes):
             raise InputError("The columns have different indexes. Take them from one table.")
 
@@ -80,10 +83,17 @@ class Directions:
     def vectors(self) -> Array:
         return self.notation.vectors(self.table[[*self.notation.names]].to_numpy())
 
+    @property
+    def index(self) -> pd.Index:
+        """The row labels."""
+        return self.table.index
+
     def vgp(self, site_lat: Any, site_lon: Any) -> Directions:
         """Give the virtual geomagnetic poles, as ``lon`` and ``lat``, for one site or one a row."""
         if self.notation.names != ("dec", "inc"):
             raise InputError("Poles are those of magnetic directions. Give dec and inc.")
+        check_paired(self, site_lat, "site_lat")
+        check_paired(self, site_lon, "site_lon")
         try:
             site_lat, site_lon = (np.broadcast_to(a, len(self)) for a in (site_lat, site_lon))
         except ValueError:
@@ -104,7 +114,7 @@ class Directions:
             self.notes,
             self.warnings,
         )
-        result.told = self.told
+        result.told, result.has_index = self.told, self.has_index
         if lacking := (np.isnan(lon) & ~np.isnan(dec)).sum():
             result.warnings += (f"{lacking:,} directions lack a site's position, and so a pole.",)
         return result.beside(self.table.drop(columns=["dec", "inc"]))
@@ -121,6 +131,7 @@ class Directions:
         if len(self.notation.names) == 3:
             first = positive(np.degrees(sphere.to_angles(self.vectors)[0]), 360)
         said: dict[str, Any] = {"notes": self.notes, "warnings": self.warnings, "told": self.told}
+        said["has_index"] = self.has_index
         return Angles(positive(first, 360), "degrees", self.table.index, self.name, **said)
 
     def __getattr__(self, name: str) -> Array:

@@ -12,6 +12,7 @@ import pandas as pd
 from bayescirc.core import sphere
 from bayescirc.core.circle import Array, positive
 from bayescirc.core.errors import InputError
+from bayescirc.data import compass
 from bayescirc.data.angles import Angles
 from bayescirc.data.cells import Kind, normalise, parse_cell
 
@@ -25,6 +26,7 @@ _SIGNS = {"lat": {"N": 1, "S": -1}, "lon": {"E": 1, "W": -1}}
 _NUMBERS = (Kind.MISSING, Kind.NUMBER, Kind.COMMA, Kind.COMMA_OR_THOUSANDS, Kind.DEGREES)
 # A dip's letters may be this far, in degrees, from the true direction of the dip.
 _LOOSEST_LETTERS = 80.0
+DIP_SIDE = "dip_side"  # the keyword for a column of those letters
 
 
 class Notation(NamedTuple):
@@ -79,7 +81,7 @@ NOTATIONS = (
 
 def notation_of(names: Any) -> Notation:
     for notation in NOTATIONS:
-        if {*notation.names} == {*names}:
+        if {*notation.names} == {*names} - ({DIP_SIDE} if notation.is_plane else set()):
             return notation
     choices = "; ".join(", ".join(notation.names) for notation in NOTATIONS)
     raise InputError(
@@ -101,7 +103,12 @@ def read(notation: Notation, given: Mapping[str, Any], codes: Array, where: Wher
         return columns
     _check_ranges(notation, columns[:, 0], columns[:, 1], where)
     if notation.to_pole is not None:
-        downhill = np.cos(np.radians(columns[:, 0] + notation.to_pole - 180 - parts[1][1]))
+        sides = parts[1][1]
+        if DIP_SIDE in given:
+            sides = np.where(
+                np.isnan(sides), _read_sides(given[DIP_SIDE], len(sides), where), sides
+            )
+        downhill = np.cos(np.radians(columns[:, 0] + notation.to_pole - 180 - sides))
         clear = np.cos(np.radians(_LOOSEST_LETTERS))
         is_wrong = (np.abs(downhill) if notation.names[0] == "strike" else downhill) < clear
         _refuse(
@@ -134,6 +141,26 @@ def numbers_of(name: str, data: Any, codes: Array, where: Where) -> tuple[Array,
     remedy = "Correct it, or list a code for no data in missing=[...]."
     _refuse(np.isinf(values), where, lambda i: f"{name} is {str(cells.iloc[i])[:40]!r}", remedy)
     return values, letters
+
+
+def sides_of(cells: Any) -> Array:
+    """Read the bearings of compass letters. A blank is NaN, and anything else infinite."""
+
+    def bearing(cell: str) -> float:
+        if parse_cell(cell)[1] == Kind.MISSING:
+            return np.nan
+        return _BEARINGS.get(compass.letters(normalise(cell)), np.inf)
+
+    positions, distinct = pd.factorize(pd.Series(cells))
+    return np.array([*(bearing(str(cell)) for cell in distinct), np.nan])[positions]
+
+
+def _read_sides(cells: Any, count: int, where: Where) -> Array:
+    if len(sides := sides_of(cells)) != count:
+        raise InputError(f"dip_side has {len(sides):,} rows for {count:,} dips. Give one for each.")
+    remedy = "Write it as N, NE, E and so on."
+    _refuse(np.isinf(sides), where, lambda _: "dip_side is no compass point", remedy)
+    return sides
 
 
 def _cell(name: str, cell: str) -> tuple[float, float]:

@@ -13,6 +13,8 @@ from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
 from bayescirc.data.clocks import from_numbers
 from bayescirc.data.dates import parse_times
+from bayescirc.data.pairing import check_paired
+from bayescirc.data.slips import mend_slips
 
 MIN_READINGS = 10
 SAME_READING = 1e-9
@@ -52,6 +54,7 @@ def time_frame(time: Any, angles: Angles) -> pd.DataFrame | None:
             "time must hold one timestamp or number for each reading. For a file's column, give "
             "time= to bc.read_angles."
         )
+    check_paired(angles, time, "time")
     index = pd.Index(time)
     if len(index) != len(angles):
         raise InputError(f"There are {len(index)} times for {len(angles)} angles.")
@@ -68,6 +71,8 @@ def make_record(angles: Angles, time: pd.Index | None, typical: float | None = N
     """Readings that follow a fitted record take its `typical` interval."""
     clock = np.arange(len(angles), dtype=float) if time is None else _as_numbers(time)
     radians, notes, warnings = angles.radians, [], []
+    for slip in mend_slips(time)[1] if time is not None else ():
+        warnings.append(f"{slip}. Those rows are judged at the wrong place. Correct the times.")
     rows = np.flatnonzero(np.isfinite(clock))
     if len(untimed := np.flatnonzero(~np.isfinite(clock) & ~np.isnan(radians))):
         warnings.append(

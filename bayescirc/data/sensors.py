@@ -15,6 +15,24 @@ from bayescirc.data.angles import Angles, unit_label
 
 # The covariates that say whose each reading is, and which readings are of one moment.
 SENSOR, MOMENT = "sensor", "moment"
+MAX_SENSORS = 500
+# A fit holds a cell for each sensor at each moment. So many may be empty, or 20 for each reading.
+_MOST_EMPTY_CELLS = 2_000_000
+
+
+def check_size(sensors: int, moments: int, readings: int) -> None:
+    """Refuse what is no table of sensors, before it fills the memory."""
+    if sensors > MAX_SENSORS:
+        raise InputError(
+            f"There are {sensors:,} sensors, more than the limit of {MAX_SENSORS}. Check that the "
+            'column names sensors, and not rows. For several sites, fit each with by="COLUMN" in '
+            "bc.fit_groups."
+        )
+    if sensors * moments > max(_MOST_EMPTY_CELLS, 20 * readings):
+        raise InputError(
+            f"The {sensors:,} sensors hardly ever read at the same time, so they cannot be "
+            "compared. Check that the column names sensors, or round the times to their interval."
+        )
 
 
 def from_wide(

@@ -9,7 +9,7 @@ import numpy as np
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import LARGEST_RADIAN, Unit
-from bayescirc.data.cells import MISSING_TOKENS, normalise
+from bayescirc.data.cells import LATEST_HOUR, MISSING_TOKENS, normalise
 
 _DEGREES = re.compile(r"°(?! ?[CFK]\b)|(?<![A-Z])DEG(?:REES?|S|[TNM])?(?![A-Z]|[ _][CFK]\b)")
 _RADIANS = re.compile(r"(?<![A-Z])RAD(?:IANS?|S)?(?![A-Z/])")
@@ -91,12 +91,17 @@ def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit
         )
     large = np.unique(values[np.flatnonzero(is_large := sizes > 24)[:10_000]])
     if len(large) >= 3 or (np.abs(large) > 100).sum() >= 2 or is_large.mean() > 0.5:
+        _refuse_unlike_degrees(values, name)
         doubts = {
             "fill half a turn and stop there. They were read as degrees; if they are axes rather "
             "than directions, give unit=180.": (abs(low) < 5 and 175 < high <= 180)
             or (-90 <= low < -85 and 85 < high <= 90),
             "are whole numbers up to 36. They were read as degrees; if they are tens of degrees, "
             "give unit=36.": are_whole and low >= 0 and values[values != 99].max(initial=0) <= 36,
+            f"stay below {LATEST_HOUR}. They were read as degrees; if they are hours that run past "
+            'midnight, give unit="hours".': not are_whole and low >= 0 and high < LATEST_HOUR,
+            f"run on to {high:g}. They were read as degrees, as from a 540° vane; if the scale is "
+            "another, give its full turn as the unit.": len(np.unique(values[values > 366])) > 3,
         }
         return "degrees", [
             f"The values of {name!r} {text}" for text, holds in doubts.items() if holds
@@ -112,6 +117,21 @@ def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit
         f"The unit of {name!r} is ambiguous: the header names none, and values from {low:g} to "
         f'{high:g} could be in several. Give unit="degrees", unit="hours" or unit="radians"{tens}.'
     )
+
+
+def _refuse_unlike_degrees(values: Array, name: str) -> None:
+    if (beyond := int((np.abs(values) > 360).sum())) > len(values) / 2:
+        raise InputError(
+            f"{beyond:,} of the {len(values):,} values of {name!r} exceed 360, so they do not look "
+            "like degrees. Check the column and its scale, and give its full turn as the unit; for "
+            'a 540° vane, unit="degrees".'
+        )
+    is_night = (values >= 18) & (values <= 30)
+    if is_night.mean() > 0.9 and values.min() >= 0 and values.max() < 48:
+        raise InputError(
+            f"The values of {name!r} lie round 24, like hours that run past midnight. If they are, "
+            'give unit="hours"; otherwise unit="degrees".'
+        )
 
 
 def _are_whole(values: Array) -> bool:

@@ -54,6 +54,9 @@ class Recent:
         if problem.time is None:
             new = new.drop(columns="time", errors="ignore")
         else:
+            if "time" in new and getattr(new["time"].dtype, "tz", None):
+                zone = getattr(problem.time, "tz", None)
+                new = new.assign(time=new["time"].dt.tz_convert(zone or new["time"].dt.tz))
             old = old[old["time"] < self._first_time(new)]
         rows = pd.concat(
             [old, new.assign(angle=problem.angles.from_radians(angles.radians))], ignore_index=True

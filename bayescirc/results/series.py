@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import Array, signed
-from bayescirc.core.errors import emit, require_share
+from bayescirc.core.errors import InputError, emit, require_share
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_frame, like_fitted
 from bayescirc.data.record import FIRST_OF_PAIR, Record
@@ -69,8 +69,14 @@ class SeriesFit(Fit):
         """
         if new is not None:
             angles = like_fitted(new, self.data)
+            if self._problem.spread and angles.unit != self.data.unit:
+                raise InputError(
+                    f"The fit's angles, and its {self._problem.spread}, are in {self.data.unit}. "
+                    "Convert both in the new rows."
+                )
             table = None if covariates is None else as_frame(covariates, "covariates")
-            new = angles, series_frame(angles, time, table, self._problem.columns)
+            alike = angles.in_unit(self.data.unit)
+            new = angles, series_frame(alike, time, table, self._problem.columns)
         return super().classify(new, fdr)
 
     def episodes(self, fdr: float | None = None) -> pd.DataFrame:
@@ -145,7 +151,7 @@ class SeriesFit(Fit):
 
     @property
     def _names(self) -> list[str] | None:
-        return str(self.data.name).split(" minus ", 1) if self._problem.pair else None
+        return [*self.data.pair] if self._problem.pair else None
 
     @property
     def _time(self) -> pd.Index:

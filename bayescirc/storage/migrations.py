@@ -75,6 +75,8 @@ def _from_3(manifest: dict[str, Any], arrays: Arrays) -> None:
 
     Its formulas may hold text that was not read, and their coefficients lie as written.
     """
+    if " minus " in (name := manifest["angles"]["name"] or ""):
+        manifest["angles"]["pair"] = name.split(" minus ", 1)
     for fit in (entry for entry in manifest["fits"] if not isinstance(entry, str)):
         settings = fit["settings"]
         if fit["kind"] in ("regression", "series", "sensors"):

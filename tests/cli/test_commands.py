@@ -8,24 +8,9 @@ import pytest
 import xarray as xr
 
 import bayescirc as bc
-from bayescirc.cli import main
 from bayescirc.io import output
 from tests.records import mast, wandering
 from tests.support import MODELS, contaminated, counts, outside_file
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*words):
-        try:
-            status = main([str(word) for word in words])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return call
 
 
 @pytest.fixture

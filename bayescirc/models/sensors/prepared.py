@@ -16,7 +16,7 @@ from bayescirc.data.companions import CALM, speed_column
 from bayescirc.data.record import MIN_READINGS, SAME_READING, make_record
 from bayescirc.data.rounding import Grid
 from bayescirc.data.sample import make_sample
-from bayescirc.data.sensors import MOMENT, SENSOR
+from bayescirc.data.sensors import MOMENT, SENSOR, check_size
 from bayescirc.models.base import Problem
 from bayescirc.models.formula.codes import Screen
 from bayescirc.models.parameters import Values, point
@@ -140,6 +140,7 @@ class PreparedSensors(Problem):
         if len(self.names) < 2:
             raise InputError("It takes two sensors or more. For one, use bc.fit_series.")
         moments = pd.factorize(covariates[MOMENT])[0]
+        check_size(len(self.names), moments.max() + 1, len(moments))
         is_named, radians = self.sensor_of_row >= 0, self.angles.radians
         positions = np.full((len(self.names), moments.max() + 1), -1)
         positions[self.sensor_of_row[is_named], moments[is_named]] = np.flatnonzero(is_named)

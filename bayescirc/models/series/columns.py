@@ -10,6 +10,7 @@ import pandas as pd
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
 from bayescirc.data.companions import speed_column
+from bayescirc.data.pairing import check_paired
 from bayescirc.data.record import FIRST_OF_PAIR, time_frame
 from bayescirc.models.formula.covariates import select
 from bayescirc.models.series.conditions import check_kappa
@@ -38,11 +39,7 @@ def series_frame(
     if covariates is not None:
         if len(covariates) != len(angles):
             raise InputError(f"covariates has {len(covariates)} rows for {len(angles)} angles.")
-        own, theirs = angles.index, covariates.index
-        if own.is_unique and not own.equals(theirs) and own.isin(theirs).all():
-            raise InputError(
-                "covariates has the angles' rows in another order. Sort the two alike."
-            )
+        check_paired(angles, covariates, "covariates")
         parts |= {name: column.array for name, column in select(covariates, columns).items()}
     if angles.minuend is not None:
         parts[FIRST_OF_PAIR] = angles.minuend
