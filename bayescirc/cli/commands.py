@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 import warnings
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -22,6 +23,7 @@ from bayescirc.cli.arguments import (
     angles_of,
     check_outputs,
     fit_by,
+    hints_of,
     keys_of,
     options_of,
     refuse,
@@ -33,12 +35,15 @@ from bayescirc.cli.sensors import label_sensors
 from bayescirc.cli.showing import conclude, introduce, keep, show
 from bayescirc.cli.sphere import label_sphere
 from bayescirc.core.errors import FitWarning, InputError, require_share
-from bayescirc.core.files import replacing, writable
+from bayescirc.core.files import writable, write_netcdf
 from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
+from bayescirc.data.conversion import like_fitted
 from bayescirc.data.record import FIRST_OF_PAIR
-from bayescirc.io.flags import write_flags
+from bayescirc.io.cf_output import write_flags
+from bayescirc.io.names import matching_columns
 from bayescirc.io.output import write_labelled
+from bayescirc.io.reader import read_table
 from bayescirc.io.table import Table
 from bayescirc.laws.structure import PAPER_MODELS
 from bayescirc.models.series.columns import columns_of_series, series_frame
@@ -89,7 +94,7 @@ def label(arguments: Namespace) -> None:
         result = plan.run(problem)
     labels = result.classify(fdr=arguments.fdr)
     keep(arguments, result)
-    _write_labels(arguments, table, angles, labels)
+    _write_labels(arguments, table, angles, labels, keys_of(table, texts, by))
     conclude(arguments, angles, labels, result.digest(), said)
 
 
@@ -104,12 +109,20 @@ def _label_by_saved_fit(arguments: Namespace) -> None:
         raise InputError("This fit is of directions in space. Name their columns with --sphere.")
     if isinstance(saved, SensorsFit):
         raise InputError("A fit of sensors labels its own readings alone. Refit with --sensors.")
-    problem, table = saved.view().classifier.problem, table_of(arguments)
+    problem, fitted = saved.view().classifier.problem, saved.data
+    if arguments.column is None and fitted.pair:
+        arguments.column, arguments.minus = fitted.pair
+    table = table_of(arguments)
+    if arguments.column is None and matching_columns(table.columns, fitted.name or ""):
+        arguments.column = fitted.name
     used = [name for name in getattr(problem, "frame", ()) if name not in ("time", FIRST_OF_PAIR)]
     # A few new rows cannot show their unit, or which of their values are codes.
-    arguments.unit = arguments.unit or saved.data.unit
-    arguments.missing = [*(arguments.missing or []), *saved.data.codes] or None
-    angles, texts = angles_of(table, arguments, used)
+    hints = replace(hints_of(arguments), usual_unit=fitted.unit)
+    hints = replace(hints, codes=(*hints.codes, *fitted.codes))
+    angles, texts = read_table(
+        table, hints, arguments.column, arguments.minus, arguments.time, used
+    )
+    angles = replace(angles, told=angles.warnings)
     said = introduce(angles, [*angles.warnings])
     ids = {name for name in used if cast(Any, problem).frame[name].dtype == "category"}
     covariates = as_covariates(texts, ids, arguments.decimal)
@@ -118,9 +131,7 @@ def _label_by_saved_fit(arguments: Namespace) -> None:
         if isinstance(saved, SeriesFit):
             labels = saved.classify(angles, arguments.fdr, covariates=covariates)
         elif isinstance(saved, RegressionFit):
-            labels = saved.classify(
-                covariates.assign(**{str(saved.data.name): angles.values}), arguments.fdr
-            )
+            labels = saved.classify(_in_fitted_unit(saved, angles, covariates), arguments.fdr)
         else:
             labels = saved.classify(angles, arguments.fdr)
     doubts = [str(each.message) for each in caught if each.category is FitWarning]
@@ -131,9 +142,23 @@ def _label_by_saved_fit(arguments: Namespace) -> None:
     conclude(arguments, angles, labels, digest, said)
 
 
-def _write_labels(arguments: Namespace, table: Table, angles: Angles, labels: pd.DataFrame) -> None:
+def _in_fitted_unit(saved: RegressionFit, angles: Angles, covariates: pd.DataFrame) -> pd.DataFrame:
+    """Join the response to its covariates. The angles in an offset are in the response's unit."""
+    factor = saved.data.period / like_fitted(angles, saved.data).period
+    offsets = [name for name in saved.view().problem.offsets if covariates[name].dtype == float]
+    converted = {name: covariates[name] * factor for name in offsets}
+    return covariates.assign(**converted, **{str(saved.data.name): angles.values * factor})
+
+
+def _write_labels(
+    arguments: Namespace,
+    table: Table,
+    angles: Angles,
+    labels: pd.DataFrame,
+    keys: pd.DataFrame | None = None,
+) -> None:
     if arguments.out and Path(arguments.out).suffix.lower() == ".nc":
-        write_flags([angles], [labels], arguments.out)
+        write_flags([angles], [labels], arguments.out, keys, table.standard_names)
     elif arguments.out:
         write_labelled(table, labels, arguments.out)
 
@@ -152,10 +177,7 @@ def simulate(arguments: Namespace) -> None:
     checkpoint = Path(f"{writable(arguments.out)}.checkpoint")
     settings = {name: getattr(arguments, name) for name in ("replications", "grid", "seed")}
     results = simulation.simulate(arguments.kappa, arguments.n, checkpoint=checkpoint, **settings)
-    with replacing(arguments.out) as partial:
-        results.to_netcdf(
-            partial, engine="h5netcdf", encoding={name: {"zlib": True} for name in results}
-        )
+    write_netcdf(results, arguments.out, {name: {"zlib": True} for name in results})
     shutil.rmtree(checkpoint)
     show(
         Digest(

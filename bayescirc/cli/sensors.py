@@ -24,7 +24,8 @@ from bayescirc.core.errors import InputError
 from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import check_range
-from bayescirc.io.flags import qartod, write_flags
+from bayescirc.io.cf_output import write_flags
+from bayescirc.io.flags import qartod
 from bayescirc.io.names import find_columns
 from bayescirc.io.output import write_labelled
 from bayescirc.io.reader import read_columns
@@ -57,7 +58,8 @@ def label_sensors(arguments: Namespace) -> None:
     labels = result.classify(fdr=arguments.fdr)
     keep(arguments, result)
     if arguments.out:
-        _write_readings(table, columns, labels, arguments.out)
+        keys = keys_of(table, texts, [*by, *filter(None, [sensor])])
+        _write_readings(table, columns, labels, keys, arguments.out)
     conclude(arguments, angles, labels, result.digest(), said)
 
 
@@ -71,12 +73,14 @@ def _angle_columns(table: Table, arguments: Namespace) -> list[str | None]:
     return [f"#{position + 1}" for position in find_columns(table.columns, arguments.sensors)]
 
 
-def _write_readings(table: Table, columns: list[Angles], labels: pd.DataFrame, path: str) -> None:
+def _write_readings(
+    table: Table, columns: list[Angles], labels: pd.DataFrame, keys: pd.DataFrame, path: str
+) -> None:
     """A wide table gets some columns for each sensor, and a long one the labels of each row."""
     labels, count = labels.assign(flag=qartod(labels).to_numpy()), len(columns)
     parts = [labels.iloc[first::count] for first in range(count)]
     if Path(path).suffix.lower() == ".nc":
-        write_flags(columns, parts, path)
+        write_flags(columns, parts, path, keys, table.standard_names)
     elif count == 1:
         write_labelled(table, labels.drop(columns="sensor"), path)
     else:

@@ -1,5 +1,6 @@
 """Atomic writing, and the checks on a path before work is spent on it."""
 
+import io
 import os
 import secrets
 import shutil
@@ -8,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from bayescirc.core.errors import InputError
 
@@ -52,8 +54,29 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
         os.replace(partial, target)
         with suppress(OSError):  # not every system can sync a folder
             _sync(target.parent, os.O_RDONLY)
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(partial)):
+            raise
+        cause = f"{error.strerror}, so nothing was written to"
+        raise OSError(error.errno, cause, str(path)) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_netcdf(dataset: Any, path: str | PathLike[str], encoding: dict[Any, Any]) -> None:
+    """Write an xarray Dataset atomically.
+
+    It is built in memory, because HDF5 crashes the process if a write runs out of room.
+    """
+    buffer = _KeptOpen()
+    dataset.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
+    with replacing(path) as partial:
+        partial.write_bytes(buffer.getbuffer())
+
+
+class _KeptOpen(io.BytesIO):
+    def close(self) -> None:
+        """Some versions of xarray close what they have written to."""
 
 
 def _sync(path: Path, access: int) -> None:

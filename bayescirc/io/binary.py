@@ -6,13 +6,14 @@ import datetime
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from bayescirc.core.errors import InputError, listing
+from bayescirc.io import stacked
 from bayescirc.io.layout import HEAD_ROWS, Layout, Row, check_width, filled_length, find_layout
 from bayescirc.io.sources import Source, check_size
 from bayescirc.io.table import Batch, Table
@@ -52,6 +53,10 @@ def workbook(
 
     with guarded(source, "xlsx"):
         names = [worksheet.title for worksheet in sheets()]
+    # Of a workbook with one sheet, `sheet` may name one of the tables on it.
+    stacked_name = None
+    if sheet not in (None, *names) and len(names) == 1 and stacked.find_parts(rows(names[0]))[1:]:
+        sheet, stacked_name = None, sheet
     if sheet is not None and sheet not in names:
         raise InputError(f"No sheet {sheet!r}. The sheets are: {listing(names, 30)}.")
     layouts = {}
@@ -69,14 +74,17 @@ def workbook(
             f"Several sheets could hold the angles: {listing([title, *others], 30)}. Choose one, "
             f'such as sheet="{title}".'
         )
-    layout = layouts[title]
-    return Table(
-        source.name,
-        layout,
-        f"sheet {title!r}",
-        limits[0],
-        lambda: rows(title, layout.data_after, len(layout.columns)),
-    )
+    layout, parts = layouts[title], stacked.find_parts(rows(title)) if header_line is None else []
+    part, doubts = stacked.choose(parts, source.name, wanted, stacked_name)
+    last_line = part.last_line if part else None
+    if part:
+        layout = Layout(part.columns, [], part.header_line, part.header_line, ())
+
+    def own_rows() -> Iterator[Row]:
+        found = rows(title, layout.data_after, len(layout.columns))
+        return takewhile(lambda row: last_line is None or row.line <= last_line, found)
+
+    return Table(source.name, layout, f"sheet {title!r}", limits[0], own_rows, warnings=doubts)
 
 
 def parquet(source: Source, most_rows: int) -> Table:
@@ -111,8 +119,9 @@ def guarded(source: Source, kind: str) -> Iterator[None]:
 
 
 def _as_text(value: Any) -> str:
-    if isinstance(value, datetime.timedelta) and 0 <= value.total_seconds() <= 86400:
-        return "24:00:00" if value.days else str(datetime.timedelta(seconds=value.total_seconds()))
+    if isinstance(value, datetime.timedelta) and value.days in (0, 1):
+        hours, rest = str(datetime.timedelta(seconds=value.total_seconds() % 86400)).split(":", 1)
+        return f"{int(hours) + 24 * value.days}:{rest}"
     return "" if value is None else str(value)
 
 

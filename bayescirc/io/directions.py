@@ -13,13 +13,13 @@ from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.data import notations
 from bayescirc.data.column import Hints
 from bayescirc.data.directions import Directions
+from bayescirc.io.magic import MagicColumns, unusable_rows
 from bayescirc.io.names import find_column
 from bayescirc.io.reader import describe, read_text, table_warnings
 from bayescirc.io.table import Table
 from bayescirc.io.tables import open_table
 
-_TILT = "dir_tilt_correction"
-_IDS = ("specimen", "sample", "site")  # the finest first
+_MOST_COLUMNS_SEARCHED = 60  # for the side of a dip
 _SITE = ("site_lat", "site_lon")
 
 
@@ -39,7 +39,8 @@ def read_directions(
     """Read directions in space from any file that `read_angles` reads.
 
     Every data row of the file is a row of the result. One without a direction is missing, and so is
-    one that `where` leaves out, or that repeats a site's direction in a MagIC table.
+    one that `where` leaves out. In a MagIC table, so are a repeat of a site's direction, a pole to
+    a plane, and a row that is marked bad or not oriented, unless `where` names the mark's column.
 
     Parameters
     ----------
@@ -82,10 +83,12 @@ def directions_in(
 ) -> tuple[Directions, pd.DataFrame]:
     """Also return the text of the columns `by`, whose groups will be fitted apart."""
     notation = notations.notation_of(columns.keys() - {*_SITE})
-    is_magic = any(name.startswith(("dir_", "vgp_")) for name in table.columns)
-    own = [name for name in (*_IDS, _TILT) if name in table.columns and is_magic]
-    texts, lines, is_total = read_text(table, [*columns.values(), *where, *by, *own])
-    ids = [name for name in own if name != _TILT and texts[name].notna().any()][:1]
+    first = table.columns[find_column(table.columns, columns[notation.names[0]])]
+    magic = MagicColumns.among(table.columns, first)
+    spare = _spare_columns(table, columns) if notation.names[0] == "strike" else []
+    wanted_columns = [*columns.values(), *where, *by, *magic.names, *spare]
+    texts, lines, is_total = read_text(table, wanted_columns)
+    ids = [name for name in magic.ids if texts[name].notna().any()][:1]
     is_chosen = np.ones(len(texts), bool)
     for name, value in where.items():
         is_chosen &= _matches(texts[name], value)
@@ -98,17 +101,27 @@ def directions_in(
     def place(row: int) -> str:
         return f"row {row} (line {lines[row]} of {table.name})"
 
-    chosen = {name: cells[name].where(is_chosen & ~is_total) for name in notation.names}
+    chosen = {name: cells[name].where(is_chosen & ~is_total) for name in columns.keys() - {*_SITE}}
     frame = pd.DataFrame(notations.read(notation, chosen, codes, place), columns=notation.names)
     notes, doubts = [describe(table)], table_warnings(table)
     if is_total.any():
         doubts.append(f"Rows of totals or means are left out: lines {listing(lines[is_total])}.")
     if wanted := listing(f"{name} = {value}" for name, value in where.items()):
         notes.append(f"{(~is_chosen).sum():,} rows are left out, as they lack {wanted}.")
-    present = frame.notna().all(axis=1)
+    if not cells.get("dip", pd.Series(dtype="string")).str.contains("[NSEWnsew]").any():
+        doubts += _unused_sides(
+            texts[spare].rename(columns=lambda own: table.columns[int(own[1:]) - 1])
+        )
+    asked = {table.columns[find_column(table.columns, name)] for name in where}
+    for name, reason, rows in unusable_rows(texts, magic):
+        if name not in asked:
+            doubts += _leave_out(frame, rows, f"{reason} ({name})", lines)
     keys = [_as_keys(texts[name]) for name in by]
-    if _TILT in own:
-        _refuse_mixed_tilts(_as_keys(texts[_TILT]), present, keys)
+    for name in magic.tilt:
+        _refuse_mixed_tilts(_as_keys(texts[name]), frame.notna().all(axis=1), keys)
+        if texts[name][frame.notna().all(axis=1)].notna().any():
+            doubts += _leave_out(frame, texts[name].isna(), f"have no {name}", lines)
+    present = frame.notna().all(axis=1)
     if ids:
         sites = pd.concat([texts[ids[0]], *keys], axis=1, ignore_index=True)
         present &= sites[0].notna()
@@ -118,9 +131,10 @@ def directions_in(
             f"{repeats.sum():,} rows repeat the direction of their {ids[0]}, and are left out."
         ] * repeats.any().item()
         if (again := sites[present & ~repeats].loc[lambda rows: rows.duplicated(), 0]).size:
+            component = next(iter(magic.component), "dir_comp_name")
             doubts.append(
                 f"{ids[0]} {listing(again.unique())}: several directions each, which all count. If "
-                'they are components, choose one, as in where={"dir_comp_name": "A"}.'
+                f'they are components, choose one, as in where={{"{component}": "A"}}.'
             )
     names = {key: table.columns[find_column(table.columns, columns[key])] for key in frame}
     directions = Directions(axes=axes, **{key: frame[key].rename(names[key]) for key in frame})
@@ -134,9 +148,42 @@ def directions_in(
     return directions, texts[[*dict.fromkeys(by)]]
 
 
+def _leave_out(frame: pd.DataFrame, rows: pd.Series, reason: str, lines: np.ndarray) -> list[str]:
+    """Blank some rows in place, unless none would be left, and warn of either."""
+    present = frame.notna().all(axis=1).to_numpy()
+    marked = rows.to_numpy(bool) & present
+    if not marked.any():
+        return []
+    if (marked == present).all():
+        return [f"All the rows {reason}, so a fit of them is no mean direction. Check the table."]
+    frame[marked] = np.nan
+    return [f"{marked.sum():,} rows {reason}, and are left out: lines {listing(lines[marked])}."]
+
+
+def _spare_columns(table: Table, columns: Mapping[str, str]) -> list[str]:
+    if notations.DIP_SIDE in columns:
+        return []
+    used = {find_column(table.columns, name) for name in columns.values()}
+    count = min(len(table.columns), _MOST_COLUMNS_SEARCHED)
+    return [f"#{position + 1}" for position in range(count) if position not in used]
+
+
+def _unused_sides(texts: pd.DataFrame) -> list[str]:
+    """Warn of a column of compass letters beside strikes and dips that have none."""
+    for name, cells in texts.items():
+        sides = notations.sides_of(cells)
+        if np.isfinite(sides).sum() > max(np.isinf(sides).sum(), len(sides) / 2):
+            return [
+                f"{name} holds compass letters, which were not used: each strike was "
+                "taken to follow the right-hand rule. If they are the sides to which the planes "
+                f'dip, name the column too, as dip_side="{name}".'
+            ]
+    return []
+
+
 def _as_keys(text: pd.Series) -> pd.Series:
     """One table may write both 100 and 100.0."""
-    return text.str.replace(r"^(-?\d+)\.0*$", r"\1", regex=True)
+    return text.str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True)
 
 
 def _matches(text: pd.Series, wanted: Any) -> np.ndarray:
@@ -152,7 +199,7 @@ def _refuse_mixed_tilts(tilts: pd.Series, present: pd.Series, keys: list[pd.Seri
     if used.groupby([key[present] for key in keys] or np.zeros(len(used))).nunique().max() > 1:
         raise InputError(
             f"The directions are at several tilt corrections ({listing(used.dropna().unique())}), "
-            f'which must not be pooled. Choose one, as in where={{"{_TILT}": 100}}: 0 is '
+            f'which must not be pooled. Choose one, as in where={{"{tilts.name}": 100}}: 0 is '
             "geographic, and 100 is corrected in full."
         )
 

@@ -32,8 +32,9 @@ def write_labelled(table: Table, labels: pd.DataFrame, path: str | PathLike[str]
     """Write UTF-8 CSV. A label column whose name the input has too gets a prefix."""
     names, taken = [], {name.casefold() for name in table.columns}
     for name in labels.columns:
-        while name in taken:
+        while name.casefold() in taken:
             name = f"bayescirc_{name}"
+        taken.add(name.casefold())
         names.append(name)
 
     def write(batches: Iterator[Batch]) -> int:

@@ -20,6 +20,7 @@ from bayescirc.data.cells import normalise
 from bayescirc.data.column import Column, Hints, choose_unit
 from bayescirc.data.conversion import check_range
 from bayescirc.data.dates import parse_times
+from bayescirc.data.slips import mend_slips
 from bayescirc.data.units import HOW_TO_READ_HHMM, names_another_measure, unit_in_cell, unit_in_name
 from bayescirc.io.names import column_list, find_column, find_columns
 from bayescirc.io.table import Batch, Table
@@ -28,6 +29,7 @@ from bayescirc.io.tables import open_table
 _TOTALS = re.compile(
     r"(GRAND |SUB)?(TOTALS?|SUM|MEAN|AVERAGE|AVG|MEDIAN|MIN|MAX|COUNT|SD|STD(EV)?):?"
 )
+_SENSE = re.compile(r"_(from|to)_direction|^direction_of_.*_velocity")
 _SENSES = {"from": "comes from", "to": "goes to"}
 
 
@@ -123,6 +125,7 @@ def read_table(
         orientation="math",
         codes=(),  # a difference may well equal a code of its two columns
         minuend=first.values,
+        pair=(str(first.name), str(last.name)),
     )
     return check_range(difference), frame
 
@@ -151,7 +154,9 @@ def read_columns(
     for gathered in columns:
         gathered.drop_out_of_range(unit)
     notes = [note for gathered in columns for note in gathered.notes]
-    senses = {own.name: table.senses[own.name] for own in columns if own.name in table.senses}
+    matches = {own.name: _SENSE.search(table.standard_names.get(own.name, "")) for own in columns}
+    senses = {name: match[1] or "to" for name, match in matches.items() if match}
+    warnings = [*warnings, *_pooled_stations(table, [*other_positions.values()])]
     notes += [f"{name} is the direction that it {_SENSES[way]}." for name, way in senses.items()]
     if len({*senses.values()}) > 1:
         told = listing(f"{name}: {way}" for name, way in senses.items())
@@ -166,6 +171,7 @@ def read_columns(
         notes=(describe(table), *notes, f"Unit: {unit_label(unit)}, from {source}."),
         warnings=(*table_warnings(table), *warnings, *(w for c in columns for w in c.warnings)),
         beside=tuple(table.columns),
+        has_index=True,
     )
     if time_positions:
         shared = _with_time(shared, [texts[i] for i in time_positions], hints.date_order, lines)
@@ -179,9 +185,26 @@ def read_columns(
             name=gathered.name,
             missing=dict(gathered.missing),
             codes=tuple(dict.fromkeys(gathered.codes)),
+            zones=gathered.zones,
         )
         for gathered in columns
     ], frame
+
+
+def _pooled_stations(table: Table, read: list[int]) -> list[str]:
+    """Warn of stations whose key is not among the columns read. Refuse to pool a dimension."""
+    stations = table.stations
+    if not stations or {table.columns[i] for i in read} & {*stations.keys}:
+        return []
+    key = next(iter(stations.keys), "COLUMN")
+    text = (
+        f"{table.name} holds {stations.number:,} stations or levels, which must not be pooled. On "
+        f'the command line, give by="{key}" to fit each, or sensor="{key}" to compare them. In '
+        "Python, open the file with xarray, and select one or make a table with to_dataframe()."
+    )
+    if stations.is_dimension:
+        raise InputError(f"The angles have two dimensions: {text}")
+    return [text]
 
 
 def read_text(table: Table, names: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
@@ -244,8 +267,10 @@ def _with_time(
             f"Most cells of {name!r} cannot be read as times, such as {example[:40]!r} on line "
             f"{lines[first]}. Check the column; a time that is split needs all its columns."
         )
+    time, slips = mend_slips(time)
     note = f"Time: {name}, from {time.min()} to {time.max()}."
-    return replace(angles, index=time, timed=True, notes=(*angles.notes, note))
+    warnings = (*angles.warnings, *(f"{slip}. They were moved to their place." for slip in slips))
+    return replace(angles, index=time, timed=True, notes=(*angles.notes, note), warnings=warnings)
 
 
 def _units_in_header(
@@ -255,7 +280,7 @@ def _units_in_header(
     for position, gathered in zip(positions, columns, strict=True):
         name = table.columns[position]
         cells = [row[position] for row in table.layout.unit_rows if position < len(row)]
-        is_known = gathered.hints.unit or gathered.stated_unit()
+        is_known = gathered.hints.unit or gathered.hints.usual_unit or gathered.stated_unit()
         if not is_known and any(map(names_another_measure, [name, *cells])):
             raise InputError(
                 f"The header of {name!r} suggests a measure other than degrees or radians. Give "

@@ -10,8 +10,9 @@ import sys
 import tempfile
 import weakref
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ class Source:
     def __init__(self, path: Path, name: str, *, is_text: bool = False) -> None:
         self.path, self.name = path, name
         self.is_text = is_text  # it came as text and not as bytes, and is now in UTF-8
+        self.member: str | None = None  # its name in the zip archive that it came from
         with path.open("rb") as file:
             self.start = file.read(16)
 
@@ -54,6 +56,15 @@ def open_source(given: Any, member: str | None, limit: int) -> Source:
     return source
 
 
+def lines_alone(source: Source, lines: Iterable[str], first: int, last: int | None) -> Source:
+    """Copy some lines, counting from 1. Those before them are blanked, to keep the numbering."""
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as file:
+        file.write("\n" * (first - 1))
+        file.writelines(islice(lines, first - 1, last))
+        file.seek(0)
+        return _copy(file, source.name, sys.maxsize)
+
+
 def check_size(name: str, size: int, limit: int) -> None:
     if size > limit:
         raise InputError(
@@ -74,7 +85,9 @@ def _unpacked(source: Source, member: str | None, limit: int) -> Source:
             with zipfile.ZipFile(source.path) as archive:
                 if "[Content_Types].xml" not in archive.namelist():  # which a workbook has
                     with archive.open(name := _choose(archive, source.name, member)) as stream:
-                        return _copy(stream, f"{name} in {source.name}", limit)
+                        unpacked = _copy(stream, f"{name} in {source.name}", limit)
+                    unpacked.member = name
+                    return unpacked
     except InputError:
         raise
     except Exception as error:  # each library has its own ways to fail

@@ -25,6 +25,14 @@ class Batch(NamedTuple):
     columns: list[Any]  # Arrow arrays of text
 
 
+class Stations(NamedTuple):
+    """The stations or levels whose rows a file keeps together."""
+
+    keys: list[str]  # the columns that tell them apart, the best first
+    number: int
+    is_dimension: bool  # of the variable, as opposed to a ragged layout
+
+
 class NeedsCare(Exception):
     """The quick route has met something that only reading row by row can judge."""
 
@@ -40,7 +48,8 @@ class Table:
     aligned: bool = False  # a short row may then have lost any cell, not just its last ones
     time: str | None = None  # the column that the format itself marks as time
     are_records: bool = False  # if so, every row is data, and none a comment or a footer
-    senses: dict[str, str] = field(default_factory=dict)  # "from" or "to", by column, if stated
+    standard_names: dict[str, str] = field(default_factory=dict)  # CF's, by column
+    stations: Stations | None = None
     warnings: list[str] = field(default_factory=list)
     # What the latest pass over the rows met.
     skipped: Counter[str] = field(default_factory=Counter)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from bayescirc.core.errors import InputError, require_count
 from bayescirc.data.angles import MAX_ANGLES
-from bayescirc.io import binary, decoding, records, text
+from bayescirc.io import binary, decoding, records, stacked, text
 from bayescirc.io.bulk import plain_batches
 from bayescirc.io.layout import HEAD_ROWS, Row, check_width
-from bayescirc.io.sources import Source, open_source
+from bayescirc.io.sources import Source, lines_alone, open_source
 from bayescirc.io.table import Batch, NeedsCare, Table
 
 MAX_BYTES = 8 * 2**30
+_SCAN = 1 << 22  # characters at a time
 # In a wide table, a few rows are enough to find the layout.
 _HEAD_CHARACTERS, _FEWEST_HEAD_ROWS = 200_000, 16
 _DELIMITER_WORDS = {",": "comma", ";": "semicolon", "\t": "tab", text.WHITESPACE: "whitespace"}
@@ -44,7 +46,11 @@ def open_table(
         return netcdf(source, wanted, MAX_ANGLES)
     if source.start.startswith(b"PK\x03\x04"):
         return binary.workbook(source, wanted, sheet, header_line, (MAX_ANGLES, MAX_BYTES))
-    return _text(source, wanted, delimiter, "utf-8" if source.is_text else encoding, header_line)
+    encoding = "utf-8" if source.is_text else encoding
+    member = source.member
+    return _text(
+        source, wanted, delimiter, encoding, header_line, None if sheet == member else sheet
+    )
 
 
 def _text(
@@ -53,6 +59,7 @@ def _text(
     delimiter: str | None,
     encoding: str | None,
     header_line: int | None,
+    sheet: str | None,
 ) -> Table:
     chosen, guessed = (encoding, False) if encoding else decoding.detect_encoding(source)
     head = _head(decoding.lines(source, chosen), header_line or 0)
@@ -64,6 +71,16 @@ def _text(
     check_width(source.name, max(line.count(mark) for line in head[:50] for mark in ",;\t|") + 1)
     splitter, layout = text.sniff(head, delimiter, wanted, header_line)
     check_width(source.name, len(layout.columns))
+    part, doubts = None, list[str]()
+    if header_line is None and _may_be_stacked(source, chosen, splitter.delimiter):
+        plain = text.Splitter(splitter.delimiter)
+        parts = stacked.find_parts(plain.rows(decoding.lines(source, chosen)))
+        part, doubts = stacked.choose(parts, source.name, wanted, sheet)
+    if part:
+        own = lines_alone(source, decoding.lines(source, chosen), part.header_line, part.last_line)
+        table = _text(own, wanted, delimiter, "utf-8", part.header_line, None)
+        table.warnings += doubts
+        return table
 
     def rows() -> Iterator[Row]:
         return splitter.rows(decoding.lines(source, chosen), layout.data_after, strict=True)
@@ -87,12 +104,28 @@ def _text(
         bulk if is_plain else None,
         splitter.delimiter == text.WHITESPACE,
     )
+    table.warnings += doubts
     if guessed:
         table.warnings.append(
             f"{source.name} is not UTF-8, and was read as {chosen}. That does not affect numbers; "
             'if names or text look wrong, give the code page, such as encoding="gbk".'
         )
     return table
+
+
+def _may_be_stacked(source: Source, encoding: str, delimiter: str) -> bool:
+    """Tell quickly whether a line without numbers follows one with numbers."""
+    start = r"""[ \t"]*[-+]?[.,]?\d"""
+    number = rf"(?:[^\n]*?[\t,;{re.escape(delimiter)}])??{start}"
+    with_numbers, without = re.compile(rf"\n{number}"), re.compile(rf"\n(?!{number}|\n|$)")
+    has_data = False
+    with source.path.open(encoding=encoding, errors="replace") as file:
+        while block := file.read(_SCAN) + file.readline(_SCAN):
+            first = with_numbers.search(block := f"\n{block}")
+            if (has_data or first) and without.search(block, 0 if has_data else first.end()):  # type: ignore[union-attr]
+                return True
+            has_data |= bool(first)
+    return False
 
 
 def _head(lines: Iterator[str], skip: int) -> list[str]:

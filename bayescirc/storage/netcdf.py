@@ -19,7 +19,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescirc.core.errors import InputError
-from bayescirc.core.files import readable, replacing
+from bayescirc.core.files import readable, write_netcdf
 from bayescirc.core.hdf5 import check_hdf5
 from bayescirc.core.version import __version__
 from bayescirc.data.angles import Angles
@@ -30,7 +30,18 @@ from bayescirc.storage.migrations import MIGRATIONS, Arrays
 from bayescirc.storage.records import Contents, FitRecord, Groups
 
 FORMAT, FORMAT_VERSION = "bayescirc-fit", 4
-_ANGLE_FIELDS = ("unit", "name", "missing", "notes", "warnings", "orientation", "codes", "timed")
+_ANGLE_FIELDS = (
+    "unit",
+    "name",
+    "missing",
+    "notes",
+    "warnings",
+    "orientation",
+    "codes",
+    "timed",
+    "pair",
+    "zones",
+)
 
 
 class _Columns:
@@ -75,8 +86,7 @@ def write(path: str | PathLike[str], contents: Contents) -> None:
     )
     # The checksum makes a damaged file an error, not a different fit.
     encoding = {name: {"zlib": True, "complevel": 1, "fletcher32": True} for name in dataset}
-    with replacing(path) as partial:
-        dataset.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+    write_netcdf(dataset, path, encoding)
 
 
 def read(path: str | PathLike[str]) -> Contents:
