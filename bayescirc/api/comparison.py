@@ -20,7 +20,7 @@ from bayescirc.diagnostics.inference_data import loo
 from bayescirc.laws.structure import PAPER_MODELS
 from bayescirc.models.estimates import Posterior
 from bayescirc.output.display import Digest, Displayed
-from bayescirc.results import Fit, PointFit
+from bayescirc.results import Fit, GroupFits, PointFit
 from bayescirc.results.base import in_summary_order
 
 
@@ -70,6 +70,7 @@ def compare(
     >>> bc.compare(bc.datasets.load("wind"), ["VM", "uVM"], "ml")["loglik"].idxmax()
     'uVM'
     """
+    _refuse_groups(data, *(data.values() if isinstance(data, dict) else ()))
     if isinstance(data[0] if isinstance(data, list | tuple) and data else data, Fit):
         raise InputError(
             'To rank fits, give them by name: bc.compare({"plain": fit, "full": other}).'
@@ -94,6 +95,14 @@ def compare(
     table = tabulate(fit)
     emit(table.warnings[len(fit.warnings) :])
     return table
+
+
+def _refuse_groups(*given: Any) -> None:
+    if any(isinstance(each, GroupFits) for each in given):
+        raise InputError(
+            "Fits of groups are compared one group at a time: take first[key] and second[key]. To "
+            "compare the groups with each other, use bc.regress and its .contrasts()."
+        )
 
 
 def tabulate(fit: Fit) -> ModelComparison:
@@ -195,6 +204,7 @@ def compare_fits(first: Fit, second: Fit) -> FitComparison:
     >>> both.crosstab.shape
     (3, 3)
     """
+    _refuse_groups(first, second)
     if not (isinstance(first, Fit) and isinstance(second, Fit)):
         raise InputError("compare_fits takes two fits, such as those of bc.fit.")
     a, b = first.data, second.data

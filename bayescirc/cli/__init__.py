@@ -5,10 +5,12 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from bayescirc.cli import interrupts
 from bayescirc.cli.messages import as_flags
 from bayescirc.core.errors import FitWarning, InputError
 from bayescirc.core.version import __version__
@@ -93,7 +95,7 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
         help="a code for no data, or a comma list; may be repeated",
     )
     add = command.add_argument_group("if the file is ambiguous").add_argument
-    add("--sheet", help="the sheet of a workbook, or the file in a zip archive")
+    add("--sheet", help="the sheet of a workbook, the file in a zip, or one of stacked tables")
     add("--delimiter", help="one character, tab or whitespace")
     add("--decimal", help="the decimal mark: . or ,")
     add("--date-order", help="dmy, mdy or ymd")
@@ -171,7 +173,7 @@ def _parser() -> argparse.ArgumentParser:
         "--sphere",
         metavar="dec=C,inc=C",
         help="near a direction in space; or lon, lat; trend, plunge; x, y, z; "
-        "dip_direction or strike, dip",
+        "dip_direction or strike, dip, and perhaps dip_side",
     )
     add(
         "--axes",
@@ -213,7 +215,30 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command, and return the exit status: 0, or 2 for bad input."""
+    """Run one command, and return the exit status: 0, 2 for bad input, or 130 after Ctrl-C."""
+    if argv is None and threading.current_thread() is threading.main_thread():
+        return _run_as_process()
+    try:
+        return _run(argv)
+    except KeyboardInterrupt:
+        print("bayescirc: interrupted", file=sys.stderr)
+        return interrupts.STATUS
+
+
+def _run_as_process() -> int:
+    """Run the command of a process of its own, which Ctrl-C may end by force."""
+    watchdog = interrupts.Watchdog()
+    try:
+        return _run(None)
+    except (KeyboardInterrupt, Exception) as error:
+        # An interrupt inside an import, or a worker, surfaces as some other error.
+        if not (watchdog.is_interrupted or isinstance(error, KeyboardInterrupt)):
+            raise
+        watchdog.tell()
+        return interrupts.STATUS
+
+
+def _run(argv: Sequence[str] | None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a console may lack a character that a file has
     arguments = _parser().parse_args(argv)
@@ -231,7 +256,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"bayescirc: error: {as_flags(str(error))}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("bayescirc: interrupted", file=sys.stderr)
-        return 130
+    except MemoryError:
+        print("bayescirc: error: The memory ran out. Fit a part of the file.", file=sys.stderr)
+        return 2
     return 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import concurrent.futures
 import multiprocessing
+import signal
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -77,7 +78,13 @@ def local_workers() -> Any:
 
     if multiprocessing.parent_process() is not None or multiprocessing.current_process().daemon:
         return concurrent.futures.ThreadPoolExecutor(local_cores())
-    return loky.get_reusable_executor(max_workers=local_cores(), timeout=300)
+    return loky.get_reusable_executor(
+        max_workers=local_cores(), timeout=300, initializer=_leave_ctrl_c_to_the_parent
+    )
+
+
+def _leave_ctrl_c_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def check_executor(executor: Any) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -90,6 +90,8 @@ class GroupFits(Displayed, Mapping[Any, Any]):
 
         The rows of a group that could not be fitted keep their angle and get no label.
         """
+        if hasattr(fdr, "__len__"):
+            raise InputError("Label new rows by their own group's fit: groups[key].classify(new).")
         parts = [
             outcome.classify(fdr=fdr).set_axis(rows)
             for rows, outcome in zip(self._rows, self._outcomes, strict=True)
@@ -128,6 +130,33 @@ class GroupFits(Displayed, Mapping[Any, Any]):
     def shifts(self, prob: float = 0.95) -> pd.DataFrame:
         """List the shifts of every group of a series, indexed by its key."""
         return self._of_each_series(lambda fit: fit.shifts(prob))
+
+    def prior_summary(self) -> pd.DataFrame:
+        """Tabulate every group's priors, indexed by its key and the parameter."""
+        tables = {key: fit.prior_summary() for key, fit in self.fits.items()}
+        return pd.concat(tables, names=self._keys.names)
+
+    def sensitivity(self, priors: Any = None) -> pd.DataFrame:
+        """Show which labels depend on the prior, as a fit does, for every input row."""
+        parts = [
+            outcome.sensitivity(priors).set_axis(rows)
+            for rows, outcome in zip(self._rows, self._outcomes, strict=True)
+            if isinstance(outcome, Fit)
+        ]
+        table = pd.concat(parts).reindex(range(len(self.data)))
+        return table.assign(changes=table["changes"].eq(True)).set_axis(self.data.index)
+
+    def plot(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Refuse: each group has its own plot, and `report` has them all."""
+        raise InputError("Plot one group, with groups[key].plot(), or all with .report(path).")
+
+    def check(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Refuse: each group has its own check."""
+        raise InputError("Check one group at a time, with groups[key].check().")
+
+    def pymc_model(self) -> NoReturn:
+        """Refuse: each group has its own model."""
+        raise InputError("Each group has its own model. Use groups[key].pymc_model().")
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write a self-contained HTML page about these fits."""

@@ -1,0 +1,49 @@
+"""End the process soon after Ctrl-C, whatever its threads and workers are doing."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+
+STATUS = 130
+# Time for the command to remove its partial files and leave by itself.
+_GRACE_SECONDS = 2.0
+
+
+class Watchdog:
+    """Python handles a signal only between the main thread's steps, and waits for other threads.
+
+    Compiled code can hold either up for long. So a thread of its own hears of the signal.
+    """
+
+    def __init__(self) -> None:
+        self.is_interrupted, self._has_told = False, False
+        self._reader, self._writer = socket.socketpair()
+        self._writer.setblocking(False)
+        signal.set_wakeup_fd(self._writer.fileno())
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def tell(self) -> None:
+        if not self._has_told:
+            self._has_told = True
+            print("bayescirc: interrupted", file=sys.stderr, flush=True)
+
+    def _watch(self) -> None:
+        while self._reader.recv(1) != bytes([signal.SIGINT]):
+            pass
+        self.is_interrupted = True
+        # What a library's callbacks or threads make of the interrupt is of no use to anyone.
+        sys.unraisablehook = lambda arguments: None
+        threading.excepthook = lambda arguments: None
+        for worker in multiprocessing.active_children():
+            worker.terminate()
+        time.sleep(_GRACE_SECONDS)
+        self.tell()
+        for worker in multiprocessing.active_children():
+            worker.terminate()
+        os._exit(STATUS)
