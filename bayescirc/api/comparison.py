@@ -91,7 +91,7 @@ def compare(
         given = (as_angles(data, unit, missing, options.pop("counts", None)),)
         model = [*PAPER_MODELS] if model is None else model
         plan = plan_sample(given[0].period, model, method, **options)
-    fit = replace(plan, options=replace(plan.options, thorough=True)).run_aloud(*given)
+    fit = replace(plan, options=replace(plan.options, thorough=True)).run_and_warn(*given)
     table = tabulate(fit)
     emit(table.warnings[len(fit.warnings) :])
     return table

@@ -148,9 +148,9 @@ def fit(
         plan = plan_sphere(
             data, model, method, unit=unit, missing=missing, counts=counts, **options
         )
-        return plan.run_aloud(data.azimuths(), data.table)
+        return plan.run_and_warn(data.azimuths(), data.table)
     angles = as_angles(data, unit, missing, counts)
-    return plan_sample(angles.period, model, method, **options).run_aloud(angles)
+    return plan_sample(angles.period, model, method, **options).run_and_warn(angles)
 
 
 def plan_sample(

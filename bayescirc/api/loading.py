@@ -37,5 +37,7 @@ def load(path: str | PathLike[str]) -> Fit | GroupFits:
 
 
 def _rebuild(angles: Angles, covariates: pd.DataFrame | None, record: FitRecord) -> Fit:
-    problem = PROBLEMS[record.kind].rebuilt(angles, record.priors, covariates, record.settings)
+    problem = PROBLEMS[record.kind].from_settings(
+        angles, record.priors, covariates, record.settings
+    )
     return make_fit(record.method, record.bind(problem), record.warnings)

@@ -53,7 +53,7 @@ class Plan:
     def run(self, problem: Problem) -> Fit:
         return make_fit(self.options.method, estimate(problem, self.models, self.options))
 
-    def run_aloud(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Any:
+    def run_and_warn(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Any:
         """Run for a user, who is told of each doubt as soon as it is known."""
         problem = self.prepare(angles, covariates)
         early = [*angles.warnings, *problem.warnings]
@@ -61,6 +61,8 @@ class Plan:
         result = self.run(problem)
         emit(result.warnings[len(early) :])
         return result
+
+    run_aloud = run_and_warn  # its name in release 0.3.0
 
 
 def check_keywords(function: Callable[..., Any], keywords: dict[str, Any]) -> None:

@@ -134,7 +134,7 @@ def regress(
         progressbar=progressbar,
         sampler=sampler,
     )
-    return plan.run_aloud(angles, covariates_for(plan, frame, response))
+    return plan.run_and_warn(angles, covariates_for(plan, frame, response))
 
 
 def plan_regression(

@@ -125,7 +125,7 @@ def fit_sensors(
         progressbar=progressbar,
         sampler=sampler,
     )
-    return plan.run_aloud(*as_readings(plan, read, frame, time, sensor))
+    return plan.run_and_warn(*as_readings(plan, read, frame, time, sensor))
 
 
 def read_sensors(

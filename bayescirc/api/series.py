@@ -111,7 +111,7 @@ def fit_series(
         covariates = as_frame(covariates, "covariates")
         angles = replace(angles, beside=tuple(map(str, covariates.columns)))
     columns = columns_of_series(kappa, spread, angles.beside if covariates is not None else ())
-    return plan.run_aloud(angles, series_frame(angles, time, covariates, columns))
+    return plan.run_and_warn(angles, series_frame(angles, time, covariates, columns))
 
 
 def plan_series(

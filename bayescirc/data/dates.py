@@ -162,10 +162,10 @@ def _dates(texts: pd.Series, order: str | None) -> pd.Series:
     for other in others:
         if (differ := (readings[best] != readings[other]) & readings[best].notna()).any():
             at = int(differ.to_numpy().argmax())
-            rival = "a slip" if pd.isna(day := readings[other][at]) else f"{day:%d %B %Y}"
+            alternative = "a slip" if pd.isna(day := readings[other][at]) else f"{day:%d %B %Y}"
             raise InputError(
                 f"The date {distinct[at]!r} could be {readings[best][at]:%d %B %Y} or "
-                f"{rival}, and no other row settles it. Give "
+                f"{alternative}, and no other row settles it. Give "
                 f'date_order="{best}" or date_order="{other}".'
             )
     return readings[best].reindex(codes).set_axis(texts.index)

@@ -18,7 +18,7 @@ from bayescirc.data.rounding import Grid, detect_step, kappa_limit
 MIN_ANGLES = 3
 MAX_EXACT_NODES = 2000
 _SAME_ANGLE = 1e-12
-_SKETCH_SIZE, _MOST_REPEATED = 2048, 400
+_SUBSAMPLE_SIZE, _MOST_REPEATED = 2048, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +177,7 @@ def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = Non
     if step is None:
         # A finer grid changes no estimate, and is just the number of digits printed.
         step = detect_step(nodes, counts, finest=spread / 2000)
-    spread = max(spread, step / 3, float(np.diff(nodes[:_SKETCH_SIZE]).min()) / 3)
+    spread = max(spread, step / 3, float(np.diff(nodes[:_SUBSAMPLE_SIZE]).min()) / 3)
     tied = np.flatnonzero(counts > 1) if counts.max() > 1 else np.zeros(1, int)
     tied = tied[np.argsort(-counts[tied], kind="stable")[:_MOST_REPEATED]]
     repeated = nodes[tied], counts[tied]
@@ -202,11 +202,11 @@ def densest_arcs(ordered: Array, share: float) -> tuple[Array, float]:
 
     On a grid, several arcs can tie.
     """
-    sketch = ordered[:: -(-len(ordered) // _SKETCH_SIZE)]
-    span = min(max(int(share * len(sketch)), 2), len(sketch) - 1)
-    widths = np.concatenate([sketch[span:], sketch[:span] + TWO_PI]) - sketch
+    subsample = ordered[:: -(-len(ordered) // _SUBSAMPLE_SIZE)]
+    span = min(max(int(share * len(subsample)), 2), len(subsample) - 1)
+    widths = np.concatenate([subsample[span:], subsample[:span] + TWO_PI]) - subsample
     shortest = float(widths.min())
-    return np.unique(sketch[widths <= shortest + _SAME_ANGLE]) + shortest / 2, shortest / 2
+    return np.unique(subsample[widths <= shortest + _SAME_ANGLE]) + shortest / 2, shortest / 2
 
 
 def _compress(offsets: Array, peak: float) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ _SHORT_RESULTANT = 0.6
 _FEWEST_GROUPS = 3  # two headings cannot look uniform
 
 
-class Levels:
+class FactorLevels:
     """Draws of each level's quantities, for a typical member of any pool.
 
     Other numbers are at their means, and other categories are averaged with equal weights, unless
@@ -198,7 +198,7 @@ class Levels:
         if math.prod(map(len, choices.values())) > _MOST_CELLS:
             raise InputError("The other categories have too many combinations. Set some with at.")
         grid = pd.DataFrame(product(*choices.values()), columns=[*choices])
-        grid = select(grid, [*choices], self.problem.screen.ids)
+        grid = select(grid, [*choices], self.problem.code_filter.ids)
         rows, terms = self.problem.rows_of(grid, np.zeros(len(grid))), {}
         # A pool counts only if its groups were asked for.
         asked = [name for name, columns in self._groupings.items() if columns <= fixed.keys()]

@@ -120,13 +120,13 @@ def _posterior(
 def _quantities(posterior: Posterior) -> Any:
     model, shown = posterior.model, {}
     for name, draws in model.quantities(posterior.values).items():
-        scale = model.scales[name]
-        if scale.wraps_from is not None:
+        quantity = model.reported[name]
+        if quantity.wraps_from is not None:
             draws = unwrap(draws)
-            draws += (signed(draws.mean()) - draws.mean()) * (scale.wraps_from < 0)
+            draws += (signed(draws.mean()) - draws.mean()) * (quantity.wraps_from < 0)
         draws = inflated(draws, model.inflation.get(name, 1.0))
-        if not scale.is_held:
-            in_unit = model.problem.angles.from_radians(draws) if scale.angular else draws.copy()
+        if not quantity.is_held:
+            in_unit = model.problem.angles.from_radians(draws) if quantity.angular else draws.copy()
             shown[safe_name(name)] = in_unit
     return _by_draw(posterior.shape, shown).assign_attrs(model=model.name)
 
@@ -149,10 +149,10 @@ def _prior(model: Model, variables: list[Variable], posterior: Any) -> Any:
     x, shape = model.space.draw_prior(_PRIOR_DRAWS, np.random.default_rng(0)), (1, _PRIOR_DRAWS)
     angles, shown = model.problem.angles, {}
     for name, draws in model.quantities(model.unsorted_values(x)).items():
-        scale, key = model.scales[name], safe_name(name)
-        if not scale.is_held:
-            shown[key] = angles.from_radians(draws) if scale.angular else draws
-            if scale.wraps_from is not None:
+        quantity, key = model.reported[name], safe_name(name)
+        if not quantity.is_held:
+            shown[key] = angles.from_radians(draws) if quantity.angular else draws
+            if quantity.wraps_from is not None:
                 middle = posterior[key].mean().item()
                 shown[key] = middle + signed(shown[key] - middle, angles.period)
     free = _by_variable(variables, [each.at(x) for each in variables], shape)

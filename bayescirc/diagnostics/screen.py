@@ -94,15 +94,15 @@ def mixed_modes_warning(summary: pd.DataFrame, period: float) -> list[str]:
 
 
 def modes_warning(model: ModesModel, values: Values) -> list[str]:
-    flaw = model.flaw(values, is_point=False)
-    if not flaw and model.has_separate_peaks(values):
+    degeneracy = model.degeneracy(values, is_point=False)
+    if not degeneracy and model.has_separate_peaks(values):
         return []
-    if not flaw and model.structure.modes in model.problem.overlapping:
+    if not degeneracy and model.structure.modes in model.problem.overlapping:
         return [
             f"The data need {model.structure.modes} modes, but no valley parts them. They may "
             'also be one peak that is lopsided (skew="auto") or flat.'
         ]
-    doubt = flaw or "its modes are not separate peaks"
+    doubt = degeneracy or "its modes are not separate peaks"
     return [f'Under {model.name}, {doubt}, so the data may have fewer modes. Try modes="auto".']
 
 

@@ -26,7 +26,7 @@ def nearest_modes(model: SphereModel, values: Values, rows: Array) -> tuple[np.n
 
 
 def shape_warnings(model: SphereModel, values: Values) -> list[str]:
-    rows = model.problem.sketch
+    rows = model.problem.subsample
     gain = (model.components(values, rows)[0] - fisher.UNIFORM).sum()
     found = (
         _failed_reversal(model, values)
@@ -72,16 +72,18 @@ def _failed_reversal(model: SphereModel, values: Values) -> list[str]:
     ]
 
 
-def rival_warning(model: SphereModel, values: Values) -> list[str]:
+def alternative_modes_warning(model: SphereModel, values: Values) -> list[str]:
     """A point estimate shows one division into modes, and says nothing of others as good."""
     if model.free_modes == 1:
         return []
-    rows, axes = model.problem.sketch, model.problem.axes
+    rows, axes = model.problem.subsample, model.problem.axes
     own = model.components(values, rows)[0].sum()
-    for rival in model.best_guesses():
-        gaps = sphere.between(values["mu"][0][:, None], rival["mu"][0], as_axes=axes).min(axis=1)
+    for alternative in model.best_guesses():
+        gaps = sphere.between(values["mu"][0][:, None], alternative["mu"][0], as_axes=axes).min(
+            axis=1
+        )
         is_lost = gaps > values["kappa"][0] ** -0.5
-        if is_lost.any() and model.components(rival, rows)[0].sum() > own - _AS_GOOD:
+        if is_lost.any() and model.components(alternative, rows)[0].sum() > own - _AS_GOOD:
             place = model.problem.notation.describe(values["mu"][0, is_lost.argmax()])
             return [
                 f"Another division into modes, with none near {place}, fits about as well, so the "
@@ -93,11 +95,13 @@ def rival_warning(model: SphereModel, values: Values) -> list[str]:
 def _oval(model: SphereModel, values: Values) -> list[str]:
     """Round a mode, every bearing is as likely. In an oval or a girdle, two opposite ones lead."""
     problem = model.problem
-    modes = nearest_modes(model, values, problem.sketch)[0]
+    modes = nearest_modes(model, values, problem.subsample)[0]
     # Among several modes, the gross rows that are nearest to one fill an uneven region.
-    is_kept = model.memberships(values, problem.sketch)[-1] < (0.5 if model.free_modes > 1 else 2)
+    is_kept = model.memberships(values, problem.subsample)[-1] < (
+        0.5 if model.free_modes > 1 else 2
+    )
     for mode, mu in enumerate(values["mu"][0][: model.free_modes]):
-        own = problem.sketch[is_kept & ((modes == mode) | model.structure.axial)]
+        own = problem.subsample[is_kept & ((modes == mode) | model.structure.axial)]
         if len(own) < 8:
             continue
         doubled = np.exp(2j * np.arctan2(*sphere.tangents(mu) @ own.T))
@@ -116,7 +120,7 @@ def _oval(model: SphereModel, values: Values) -> list[str]:
 
 def _cluster_of_anomalies(model: SphereModel, values: Values) -> list[str]:
     problem, mu = model.problem, values["mu"][0, 0]
-    gross = problem.sketch[model.memberships(values, problem.sketch)[-1] > 0.5]
+    gross = problem.subsample[model.memberships(values, problem.subsample)[-1] > 0.5]
     if len(gross) < 3:
         return []
     reach = float(np.clip(3 * values["kappa"].min() ** -0.5, 0.2, 0.9))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayescirc.core.circle import Array
-from bayescirc.inference.landscape import Landscape
+from bayescirc.inference.density import LogDensity
 from bayescirc.inference.optimiser import Optimiser
 from bayescirc.models.base import Model
 from bayescirc.models.estimates import PointEstimate, Posterior
@@ -71,10 +71,10 @@ def _against_likelihood(model: Model, suspects: list[Entry], optimiser: Optimise
     x = model.coordinates(values)[0]
     is_in_tail = _in_tails(model, model.space.log_priors(x))
     found = [entry for entry in suspects if is_in_tail[entry.indices].any()]
-    if not found or model.flaw(values, is_point=True):
+    if not found or model.degeneracy(values, is_point=True):
         return []
-    mode = optimiser.summits(model, "mode")[0].x
-    if loglik - Landscape(model, "likelihood")(mode[None]).item() < LARGEST_SHORTFALL:
+    mode = optimiser.optima(model, "mode")[0].x
+    if loglik - LogDensity(model, "likelihood")(mode[None]).item() < LARGEST_SHORTFALL:
         return []
     # At an edge the maximum has other quantities in their tails, which cost nothing.
     losses = model.space.log_priors(mode) - model.space.log_priors(x)

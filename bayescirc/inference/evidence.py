@@ -7,8 +7,8 @@ from scipy.special import expit, gammaln
 
 from bayescirc.core import compat
 from bayescirc.core.circle import Array
-from bayescirc.inference.chart import Chart
-from bayescirc.inference.landscape import Landscape
+from bayescirc.inference.density import LogDensity
+from bayescirc.inference.transform import CircleTransform
 from bayescirc.models.base import Model
 
 _MOST_DRAWS_PER_CHAIN = 1000
@@ -24,11 +24,11 @@ def log_evidence(
     each chain shapes the proposal and the second half enters the estimate: using one draw for
     both would bias it.
     """
-    size, landscape = model.space.size, Landscape(model, "mass")
+    size, density = model.space.size, LogDensity(model, "mass")
     middle, directions = x.mean(axis=(0, 1)), model.space.directions
     middle[directions] = np.angle(np.exp(1j * x[..., directions]).mean(axis=(0, 1)))
-    chart = Chart.around(model.space, middle)
-    y, half = chart.to_y(x), x.shape[1] // 2
+    transform = CircleTransform.around(model.space, middle)
+    y, half = transform.to_y(x), x.shape[1] // 2
     shaping = y[:, :half].reshape(-1, size)
     kept = y[:, half :: max(-(-half // _MOST_DRAWS_PER_CHAIN), 1 + (half >= 250))]
     # Whitening first, because the scales can differ by more than a covariance matrix can hold.
@@ -44,7 +44,7 @@ def log_evidence(
     def log_ratio(white: Array) -> Array:
         """Divide the posterior by the proposal, a multivariate t."""
         points = mean + sd * (white @ root.T)
-        posterior = landscape(chart.to_x(points)) + chart.log_jacobian(points)
+        posterior = density(transform.to_x(points)) + transform.log_jacobian(points)
         fall = (freedom + size) / 2 * np.log1p((white**2).sum(axis=1) / freedom)
         return np.where(np.isnan(posterior), -np.inf, posterior) + fall + log_normaliser
 
@@ -52,7 +52,7 @@ def log_evidence(
     count = len(at_draws)
     white = rng.normal(size=(count, size)) / np.sqrt(rng.chisquare(freedom, (count, 1)) / freedom)
     at_proposals = log_ratio(white)
-    at_proposals[~inside(chart.to_x(mean + sd * (white @ root.T)))] = -np.inf
+    at_proposals[~inside(transform.to_x(mean + sd * (white @ root.T)))] = -np.inf
 
     estimate = float(np.median(at_draws))
     for _ in range(1000):

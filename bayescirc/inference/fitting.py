@@ -18,7 +18,7 @@ def estimate(problem: Problem, names: Sequence[str], options: Options) -> list[A
     """Return a point estimate or a posterior of each named model that is worth fitting."""
     check_priors(problem, names)
     optimiser, method = Optimiser(), options.method
-    models = problem.contenders(names, optimiser.maximum, is_point=method != "posterior")
+    models = problem.candidate_models(names, optimiser.maximum, is_point=method != "posterior")
     estimates: Sequence[Any]
     if method == "posterior":
         from bayescirc.inference.posterior import sample_posteriors
@@ -26,7 +26,7 @@ def estimate(problem: Problem, names: Sequence[str], options: Options) -> list[A
         estimates = sample_posteriors(optimiser, models, options)
     else:
         estimates = point_estimates(optimiser, models, method)
-    estimates = [problem.settled(each) for each in estimates]
+    estimates = [problem.final_estimate(each) for each in estimates]
     if method in ("em", "ml") or problem.priors == FLAT:
         return estimates
     return [replace(each, conflicts=prior_conflicts(each, optimiser)) for each in estimates]

@@ -14,9 +14,9 @@ import numpy as np
 
 from bayescirc.core import compat, xp
 from bayescirc.core.circle import Array
-from bayescirc.inference.landscape import Landscape
+from bayescirc.inference.density import LogDensity
 from bayescirc.inference.nuts import Chains
-from bayescirc.inference.optimiser import Summit
+from bayescirc.inference.optimiser import Optimum
 from bayescirc.inference.proposal import Proposal, effective, normalised
 from bayescirc.inference.regions import LEAST_ADMITTED, Region, is_unswitched
 
@@ -52,9 +52,9 @@ class _Draws(NamedTuple):
 
 
 class _Sampler:
-    def __init__(self, summits: Sequence[Summit], rng: np.random.Generator) -> None:
-        self.summit, self.rng, self.model = summits[0], rng, summits[0].landscape.model
-        self.landscape, self.mixture = Landscape(self.model, "mass"), Proposal.around(summits)
+    def __init__(self, optima: Sequence[Optimum], rng: np.random.Generator) -> None:
+        self.optimum, self.rng, self.model = optima[0], rng, optima[0].density.model
+        self.density, self.mixture = LogDensity(self.model, "mass"), Proposal.around(optima)
         self.rounds: list[tuple[Proposal, _Draws]] = []
 
     def draw(self, count: int, *, chases_tail: bool = False) -> _Draws:
@@ -74,9 +74,9 @@ class _Sampler:
             prior = self.model.space.draw_prior(100, self.rng)
             proposal = self.mixture.guarded(0.4, prior.std(axis=0))
         x, is_inside = proposal.draw(count, self.rng)
-        is_inside &= is_unswitched(self.summit, x)
+        is_inside &= is_unswitched(self.optimum, x)
         logs = np.full(count, -np.inf)
-        logs[is_inside] = np.nan_to_num(self.landscape(x[is_inside]), nan=-np.inf, neginf=-np.inf)
+        logs[is_inside] = np.nan_to_num(self.density(x[is_inside]), nan=-np.inf, neginf=-np.inf)
         draws = _Draws(x, logs, proposal.log_density(x), self.model.symmetry.admits(x))
         self.rounds.append((proposal, draws))
         return draws
@@ -93,20 +93,20 @@ class _Sampler:
 
 @np.errstate(all="ignore")  # scouts go where nothing is finite
 def sample_by_importance(
-    summits: Sequence[Summit],
+    optima: Sequence[Optimum],
     shape: tuple[int, int],
     rng: np.random.Generator,
     *,
-    is_dear: bool,
+    is_expensive: bool,
     must_pass: bool = True,
 ) -> Region | None:
     """Draw chains of `shape`, with fewer evaluations if those are dear.
 
     Return None if no proposal passes the checks. Without `must_pass`, return the draws anyway.
     """
-    sampler, size = _Sampler(summits, rng), len(summits[0].x)
-    pilot = max(40 * size, 150) if is_dear else max(150 * size, 600)
-    share, good = 0.6 if is_dear else 0.75, _GOOD_EFFICIENCY
+    sampler, size = _Sampler(optima, rng), len(optima[0].x)
+    pilot = max(40 * size, 150) if is_expensive else max(150 * size, 600)
+    share, good = 0.6 if is_expensive else 0.75, _GOOD_EFFICIENCY
     if sampler.model.is_nearly_normal:
         # More pilots gain little there, and the worst of many ESSs needs a margin.
         pilot, share, good = 300 + 2 * size, 0.85, 0.3
@@ -117,7 +117,7 @@ def sample_by_importance(
             return None
         has_levelled = count > 4 and 0.8 * best < efficiency < 1.1 * best
         best = max(best, efficiency)
-        if count > 2 - is_dear and (efficiency > good or has_levelled):
+        if count > 2 - is_expensive and (efficiency > good or has_levelled):
             break
     if must_pass and best <= _LEAST_EFFICIENCY:
         return None

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescirc.core.circle import Array
-from bayescirc.inference.chart import Chart
-from bayescirc.inference.landscape import log_density
-from bayescirc.inference.optimiser import Summit
-from bayescirc.models.parameters import Space
+from bayescirc.inference.density import log_density
+from bayescirc.inference.optimiser import Optimum
+from bayescirc.inference.transform import CircleTransform
+from bayescirc.models.parameters import ParameterSpace
 
 _STATS = {
     "diverging": "diverging",
@@ -24,7 +24,7 @@ _STATS = {
 _LOGIT_OF_ZERO = -1000.0
 
 
-class Effort(NamedTuple):
+class NutsSettings(NamedTuple):
     draws: int
     tune: int
     target_accept: float
@@ -37,13 +37,13 @@ class Chains(NamedTuple):
 
 
 def run_chains(
-    summit: Summit, effort: Effort, chains: int, rng: np.random.Generator, *, bars: bool
+    optimum: Optimum, nuts: NutsSettings, chains: int, rng: np.random.Generator, *, bars: bool
 ) -> Chains:
     """Start the chains around a summit. PyMC's own starts would miss a narrow peak."""
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    size, (density, to_x) = len(summit.x), whitened(summit)
+    size, (density, to_x) = len(optimum.x), whitened(optimum)
     model = from_pyfunc(
         size,
         lambda: density,
@@ -53,24 +53,24 @@ def run_chains(
         ["z"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, size),
     )
-    settings = effort._asdict() | {"chains": chains, "seed": int(rng.integers(2**63))}
+    settings = nuts._asdict() | {"chains": chains, "seed": int(rng.integers(2**63))}
     trace = nutpie.sample(model, progress_bar=bars, save_warmup=False, **settings)
     stats = {ours: trace.sample_stats[theirs].values for theirs, ours in _STATS.items()}
-    if stats["energy"].shape != (chains, effort.draws) or np.isnan(stats["energy"]).any():
+    if stats["energy"].shape != (chains, nuts.draws) or np.isnan(stats["energy"]).any():
         raise KeyboardInterrupt  # nutpie swallows Ctrl-C and returns the draws it has
     return Chains(to_x(trace.posterior["z"].values), stats)
 
 
-def whitened(summit: Summit) -> tuple[Any, Any]:
+def whitened(optimum: Optimum) -> tuple[Any, Any]:
     """Take coordinates in which the summit is a standard normal's.
 
     Return the compiled density with its gradient, and the way back to the model's coordinates.
     """
     from bayescirc.inference.autodiff import building, value_and_gradient
 
-    model = summit.landscape.model
+    model = optimum.density.model
     # With what is switched off pinned in its place, the smaller models need no compiling.
-    whole = Space(model.parameters())
+    whole = ParameterSpace(model.parameters())
     is_on = whole.mask(*model.space.parameters)
 
     def padded(array: Array) -> Array:
@@ -78,9 +78,9 @@ def whitened(summit: Summit) -> tuple[Any, Any]:
         result[is_on] = array
         return result
 
-    chart = Chart.around(whole, padded(summit.x))
-    centre = chart.to_y(chart.anchor) + _LOGIT_OF_ZERO * (whole.mask(whole.betas) & ~is_on)
-    root = padded(summit.root) * np.where(chart.is_direction, 2 / np.pi, 1)[:, None]
+    transform = CircleTransform.around(whole, padded(optimum.x))
+    centre = transform.to_y(transform.anchor) + _LOGIT_OF_ZERO * (whole.mask(whole.betas) & ~is_on)
+    root = padded(optimum.root) * np.where(transform.is_direction, 2 / np.pi, 1)[:, None]
     prior, places = model.space.prior(jacobian=True), np.flatnonzero(is_on).tolist()
     prior = prior._replace(
         mean=padded(prior.mean),
@@ -90,12 +90,14 @@ def whitened(summit: Summit) -> tuple[Any, Any]:
         set_priors=tuple((places[index], each) for index, each in prior.set_priors),
     )
     arguments = type(model), whole.layout, prior, model.fitted_data
-    density = value_and_gradient(_log_density, centre, root, chart, *arguments, compiled=True)
+    density = value_and_gradient(_log_density, centre, root, transform, *arguments, compiled=True)
     with building():
         density(np.zeros(model.space.size))  # compile now, where Ctrl-C and errors get through
-    return density, lambda z: chart.to_x(centre + z @ root.T)[..., is_on]
+    return density, lambda z: transform.to_x(centre + z @ root.T)[..., is_on]
 
 
-def _log_density(z: Any, centre: Any, root: Any, chart: Chart, *arguments: Any) -> Any:
+def _log_density(
+    z: Any, centre: Any, root: Any, transform: CircleTransform, *arguments: Any
+) -> Any:
     y = centre + root @ z
-    return log_density(chart.to_x(y), *arguments) + chart.log_jacobian(y)
+    return log_density(transform.to_x(y), *arguments) + transform.log_jacobian(y)

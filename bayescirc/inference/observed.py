@@ -19,7 +19,7 @@ from bayescirc.laws.cells import Cells
 from bayescirc.laws.contaminated import log_components
 from bayescirc.models.base import Data, Model
 from bayescirc.models.contaminated import ContaminatedModel
-from bayescirc.models.parameters import Values, lifted
+from bayescirc.models.parameters import Values, with_row_axis
 from bayescirc.models.variables import OBSERVED
 
 _OTHER_DATA = CheckAndRaise(
@@ -72,7 +72,7 @@ def _observe_by_simulation(
     observed, simulate = model.problem.observed, Simulate(model, [*values])
 
     def logp(angle: Any, *arguments: Any) -> Any:
-        logs = model.log_rows(lifted(dict(zip(values, arguments, strict=True)), 0), data)
+        logs = model.log_rows(with_row_axis(dict(zip(values, arguments, strict=True)), 0), data)
         # The data were prepared once, so other values must not get these densities in silence.
         return _OTHER_DATA(logs, pt.all(pt.isclose(angle, observed)))
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from bayescirc.core.circle import Array
 from bayescirc.core.executors import on_threads, one_blas_thread
-from bayescirc.inference.landscape import Height, Landscape
+from bayescirc.inference.density import LogDensity, Objective
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
 
 # Log-densities this close are those of one summit.
-SAME_HEIGHT = 2e-6
+SAME_VALUE = 2e-6
 _SAME_PLACE = 0.01  # a squared distance, in standard deviations
 _FARTHEST_LOGIT, _FARTHEST_NORMAL = 25.0, 37.0
 _ROUGH, _FINE = 1e-2, 1e-6
@@ -23,19 +23,17 @@ _WORTH_THREADS = 3000
 
 
 @one_blas_thread()
-def climb(landscape: Landscape, x: Array, *, rough: bool = False) -> Summit:
+def optimise(density: LogDensity, x: Array, *, rough: bool = False) -> Optimum:
     from scipy.optimize import minimize
 
-    space, unit = landscape.model.space, landscape.unit(x)
+    space, unit = density.model.space, density.unit(x)
     reach = np.full(space.size, np.inf)
     reach[space.betas] = _FARTHEST_LOGIT
-    reach[space.normals] = (
-        _FARTHEST_NORMAL * np.maximum(landscape.model.widths(x), 1)[space.normals]
-    )
+    reach[space.normals] = _FARTHEST_NORMAL * np.maximum(density.model.widths(x), 1)[space.normals]
     x = np.clip(x, -reach, reach)
 
     def loss(moves: Array) -> tuple[float, Array]:
-        value, gradient = landscape.with_gradient(x + unit * moves)
+        value, gradient = density.with_gradient(x + unit * moves)
         if not np.isfinite(value + gradient.sum()):
             return 1e300, np.zeros(space.size)
         return -value, -gradient * unit
@@ -53,32 +51,32 @@ def climb(landscape: Landscape, x: Array, *, rough: bool = False) -> Summit:
             "maxcor": 20,
         },
     )
-    return Summit(landscape, x + unit * found.x, -float(found.fun))
+    return Optimum(density, x + unit * found.x, -float(found.fun))
 
 
 @dataclass(frozen=True, eq=False)
-class Summit:
-    landscape: Landscape
+class Optimum:
+    density: LogDensity
     x: Array
     value: float
 
     @property
     def values(self) -> Values:
-        return self.landscape.at(self.x)
+        return self.density.at(self.x)
 
     @cached_property
     def curvature(self) -> Array:
         """Minus the Hessian, by central differences of the gradient."""
-        steps = 0.01 * self.landscape.unit(self.x)
+        steps = 0.01 * self.density.unit(self.x)
         around = self.x + np.vstack([np.diag(steps), -np.diag(steps)])
-        gradients = np.array([self.landscape.with_gradient(x)[1] for x in around])
+        gradients = np.array([self.density.with_gradient(x)[1] for x in around])
         hessian = np.subtract(*np.split(gradients, 2)) / (2 * steps[:, None])
         return -(hessian + hessian.T) / 2
 
     @cached_property
     def root(self) -> Array:
         """A square root of the covariance, kept within bounds where the summit is flat."""
-        unit = self.landscape.model.widths(self.x)
+        unit = self.density.model.widths(self.x)
         scaled = np.nan_to_num(self.curvature * np.outer(unit, unit), posinf=0, neginf=0)
         sharpness, axes = np.linalg.eigh(scaled)
         return unit[:, None] * (axes / np.sqrt(np.maximum(np.abs(sharpness), 0.1))) @ axes.T
@@ -87,11 +85,11 @@ class Summit:
     def log_volume(self) -> float:
         """Laplace's approximation to the logarithm of the integral around the summit."""
         width = np.linalg.slogdet(self.root)[1] + len(self.x) * np.log(2 * np.pi) / 2
-        return self.value + width + np.log(self.landscape.model.symmetry.copies)
+        return self.value + width + np.log(self.density.model.symmetry.copies)
 
     def distances(self, x: Array) -> Array:
         """Return the squared distance to each row of `x`, in standard deviations."""
-        model = self.landscape.model
+        model = self.density.model
         gaps = model.space.difference(model.symmetry.canonical(x, self.x), self.x)
         return (np.linalg.solve(self.root, gaps.T) ** 2).sum(axis=0)
 
@@ -100,50 +98,54 @@ class Optimiser:
     """The summits of the models of one problem. Each is found once, and seeds the larger models."""
 
     def __init__(self) -> None:
-        self._summits: dict[tuple[type, str, Height], list[Summit]] = {}
-        self._best: dict[tuple[type, str, Height], tuple[Summit, str]] = {}
+        self._optima: dict[tuple[type, str, Objective], list[Optimum]] = {}
+        self._best: dict[tuple[type, str, Objective], tuple[Optimum, str]] = {}
 
-    def summits(self, model: Model, height: Height) -> list[Summit]:
+    def optima(self, model: Model, objective: Objective) -> list[Optimum]:
         """Climb roughly from every start. The highest end comes first."""
-        if (key := (type(model), model.name, height)) not in self._summits:
-            one = partial(climb, Landscape(model, height), rough=True)
+        if (key := (type(model), model.name, objective)) not in self._optima:
+            one = partial(optimise, LogDensity(model, objective), rough=True)
             ends = on_threads(one, self.starts(model), if_=model.size > _WORTH_THREADS)
-            self._summits[key] = sorted(ends, key=lambda summit: -summit.value)
-        return self._summits[key]
+            self._optima[key] = sorted(ends, key=lambda optimum: -optimum.value)
+        return self._optima[key]
 
     def starts(self, model: Model) -> list[Array]:
         found = model.starts(lambda other: self.maximum(other)[0])
         return [model.coordinates(values)[0] for values in found]
 
-    def best(self, model: Model, height: Height) -> tuple[Summit, str]:
+    def best(self, model: Model, objective: Objective) -> tuple[Optimum, str]:
         """Return the highest summit without a flaw; if there is none, the highest with its flaw."""
-        if (key := (type(model), model.name, height)) not in self._best:
-            best, first, summits = None, np.nan, self.summits(model, height)
-            for rough in summits:
+        if (key := (type(model), model.name, objective)) not in self._best:
+            best, first, optima = None, np.nan, self.optima(model, objective)
+            for rough in optima:
                 # Only a start that ended close behind, and somewhere else, could still win.
-                is_close = SAME_HEIGHT < first - rough.value < 0.05
+                is_close = SAME_VALUE < first - rough.value < 0.05
                 if best and (not is_close or best.distances(rough.x[None]) < _SAME_PLACE):
                     continue
-                if not model.flaw(rough.values, is_point=True):
-                    summit = climb(rough.landscape, rough.x)
-                    is_higher = best is None or summit.value > best.value + SAME_HEIGHT
-                    if is_higher and not model.flaw(summit.values, is_point=True):
-                        best, first = summit, rough.value
-            best = best or climb(summits[0].landscape, summits[0].x)
-            self._best[key] = best, model.flaw(best.values, is_point=True)
+                if not model.degeneracy(rough.values, is_point=True):
+                    optimum = optimise(rough.density, rough.x)
+                    is_higher = best is None or optimum.value > best.value + SAME_VALUE
+                    if is_higher and not model.degeneracy(optimum.values, is_point=True):
+                        best, first = optimum, rough.value
+            best = best or optimise(optima[0].density, optima[0].x)
+            self._best[key] = best, model.degeneracy(best.values, is_point=True)
         return self._best[key]
 
     def maximum(self, model: Model, method: str = "ml") -> tuple[Values, float]:
         """Return roughly the best maximum of the likelihood, and its height."""
         if model.fast_path:
             return model.fast_path.maximum(method)
-        summits = self.summits(model, "likelihood")
-        summit = next((s for s in summits if not model.flaw(s.values, is_point=True)), summits[0])
-        return summit.values, summit.value
+        optima = self.optima(model, "likelihood")
+        optimum = next(
+            (s for s in optima if not model.degeneracy(s.values, is_point=True)), optima[0]
+        )
+        return optimum.values, optimum.value
 
 
 def refine(model: Model, values: Values) -> Values:
     """Climb roughly to the nearest maximum of the likelihood."""
     if model.fast_path:
         return model.fast_path.refine(values)
-    return climb(Landscape(model, "likelihood"), model.coordinates(values)[0], rough=True).values
+    return optimise(
+        LogDensity(model, "likelihood"), model.coordinates(values)[0], rough=True
+    ).values

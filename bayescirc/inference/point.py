@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from bayescirc.core.circle import Array
-from bayescirc.inference.landscape import Landscape
-from bayescirc.inference.optimiser import Optimiser, Summit
+from bayescirc.inference.density import LogDensity
+from bayescirc.inference.optimiser import Optimiser, Optimum
 from bayescirc.models.base import Model
 from bayescirc.models.contamination import boundary_warning
 from bayescirc.models.estimates import PointEstimate
@@ -38,52 +38,52 @@ def point_estimates(
 def _maximum(optimiser: Optimiser, model: Model, method: str) -> PointEstimate:
     if model.fast_path:
         return PointEstimate(model, *model.fast_path.estimate(method))
-    summit, flaw = optimiser.best(model, "likelihood")
-    warnings = _on_boundary(summit)
-    if flaw:
-        warnings = (f"At every maximum of the {model.name} likelihood, {flaw}.",)
+    optimum, degeneracy = optimiser.best(model, "likelihood")
+    warnings = _on_boundary(optimum)
+    if degeneracy:
+        warnings = (f"At every maximum of the {model.name} likelihood, {degeneracy}.",)
     return PointEstimate(
-        model, summit.values, summit.value, standard_errors(summit), warnings=warnings
+        model, optimum.values, optimum.value, standard_errors(optimum), warnings=warnings
     )
 
 
 def _mode(optimiser: Optimiser, model: Model) -> PointEstimate:
     """Find the mode of the PyMC model's density, on the scales on which the priors are stated."""
-    summit, flaw = optimiser.best(model, "mode")
-    if flaw:
+    optimum, degeneracy = optimiser.best(model, "mode")
+    if degeneracy:
         estimate = _maximum(optimiser, model, "ml")
         note = (
-            f"At every mode of the {model.name} posterior, {flaw}, so the ML estimate is "
+            f"At every mode of the {model.name} posterior, {degeneracy}, so the ML estimate is "
             'reported. Use method="posterior".'
         )
         return replace(estimate, warnings=(note, *estimate.warnings))
     # Away from the likelihood's maximum its curvature is not a standard error.
-    loglik = Landscape(model, "likelihood")(summit.x[None]).item()
-    return PointEstimate(model, summit.values, loglik, warnings=_on_boundary(summit))
+    loglik = LogDensity(model, "likelihood")(optimum.x[None]).item()
+    return PointEstimate(model, optimum.values, loglik, warnings=_on_boundary(optimum))
 
 
-def _on_boundary(summit: Summit) -> tuple[str, ...]:
-    model = summit.landscape.model
-    boundary = model.boundary(summit.values)
+def _on_boundary(optimum: Optimum) -> tuple[str, ...]:
+    model = optimum.density.model
+    boundary = model.boundary(optimum.values)
     return (boundary_warning(model.name, boundary),) if boundary else ()
 
 
-def error_root(summit: Summit) -> Array:
+def error_root(optimum: Optimum) -> Array:
     """Return a square root of the inverse observed information: (coordinate, direction).
 
     Coordinates at an edge do not move, and none does if the summit is no maximum.
     """
-    widths = summit.landscape.model.widths(summit.x)
-    free = np.diag(summit.curvature) * widths**2 > _FLAT_CURVATURE
+    widths = optimum.density.model.widths(optimum.x)
+    free = np.diag(optimum.curvature) * widths**2 > _FLAT_CURVATURE
     root = np.zeros((len(free), free.sum()))
     with suppress(np.linalg.LinAlgError):
-        root[free] = np.linalg.inv(np.linalg.cholesky(summit.curvature[np.ix_(free, free)])).T
+        root[free] = np.linalg.inv(np.linalg.cholesky(optimum.curvature[np.ix_(free, free)])).T
     return root
 
 
-def standard_errors(summit: Summit) -> dict[str, float]:
+def standard_errors(optimum: Optimum) -> dict[str, float]:
     """Carry the coordinates' errors to the quantities by the delta method."""
-    model, x, root = summit.landscape.model, summit.x, error_root(summit)
+    model, x, root = optimum.density.model, optimum.x, error_root(optimum)
     steps = 1e-5 * model.widths(x)
     moved = model.quantities(model.values(x + np.vstack([np.diag(steps), -np.diag(steps)])))
     slopes = {name: np.subtract(*np.split(a, 2)) / (2 * steps) for name, a in moved.items()}
@@ -95,7 +95,9 @@ def _against_smaller(optimiser: Optimiser, model: Model, method: str) -> list[st
     """Warn if the maximum of a smaller model has a lower AIC than this model's."""
     if not (smaller := model.smaller()):
         return []
-    scores = {m.name: 2 * (m.n_free - _height(optimiser, m, method)) for m in (model, *smaller)}
+    scores = {
+        m.name: 2 * (m.n_free - _reported_loglik(optimiser, m, method)) for m in (model, *smaller)
+    }
     best = min(scores, key=scores.__getitem__)
     warning = (
         f"The smaller model {best} beats {model.name} by AIC ({scores[best]:.1f} against "
@@ -105,7 +107,7 @@ def _against_smaller(optimiser: Optimiser, model: Model, method: str) -> list[st
     return [warning] * (best != model.name)
 
 
-def _height(optimiser: Optimiser, model: Model, method: str) -> float:
+def _reported_loglik(optimiser: Optimiser, model: Model, method: str) -> float:
     """Return the log-likelihood that a fit of the model reports. A rough search may stop short."""
     if model.fast_path:
         return model.fast_path.maximum(method)[1]

@@ -14,22 +14,22 @@ from bayescirc.core.errors import InputError
 from bayescirc.core.executors import one_blas_thread
 from bayescirc.core.progress import progress_bar, quiet
 from bayescirc.inference.importance import MOST_PARAMETERS, sample_by_importance
-from bayescirc.inference.nuts import Effort, run_chains
-from bayescirc.inference.optimiser import Optimiser, Summit
+from bayescirc.inference.nuts import NutsSettings, run_chains
+from bayescirc.inference.optima import competitive_optima
+from bayescirc.inference.optimiser import Optimiser, Optimum
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, Options, model_weights
 from bayescirc.inference.regions import Region, combine, gather
-from bayescirc.inference.rivals import competitive_summits
 from bayescirc.models.base import Model
 from bayescirc.models.estimates import Posterior
 from bayescirc.models.parameters import Values
 
 # The first and the second attempt of NUTS, while the user has set none of their settings.
-_USUAL, _CAREFUL = Effort(1000, 400, 0.85), Effort(3000, 1000, 0.99)
+_USUAL, _CAREFUL = NutsSettings(1000, 400, 0.85), NutsSettings(3000, 1000, 0.99)
 # For a model that Laplace's approximation puts this far behind the best, in log evidence.
-_BRIEF, _FAR_BEHIND = Effort(100, 60, 0.85, maxdepth=4), 5.0
+_BRIEF, _FAR_BEHIND = NutsSettings(100, 60, 0.85, maxdepth=4), 5.0
 # Above so many terms, a chain has fewer draws; and each evaluation counts as dear.
 _DRAWS_ABOVE = {25_000: 350, 2000: 500}
-_DEAR = 1000
+_EXPENSIVE_TERMS = 1000
 # A summit that holds less of its model's posterior than this is not checked for convergence.
 _MINOR_REGION = 0.1
 _MAX_R_HAT, _MIN_ESS, _MAX_DIVERGENT = 1.01, 400, 0.001
@@ -45,12 +45,12 @@ def sample_posteriors(
     alone = len(models) == 1
     if options.sampler == "pymc":
         models = [model.with_latents() for model in models]
-    summits = [competitive_summits(optimiser, model) for model in models]
-    volumes = [np.logaddexp.reduce([summit.log_volume for summit in own]) for own in summits]
+    optima = [competitive_optima(optimiser, model) for model in models]
+    volumes = [np.logaddexp.reduce([optimum.log_volume for optimum in own]) for own in optima]
     bars = options.progressbar and alone and not quiet()
     attempts = [
         _attempts(own, options, is_behind=volume < max(volumes) - _FAR_BEHIND, bars=bars)
-        for own, volume in zip(summits, volumes, strict=True)
+        for own, volume in zip(optima, volumes, strict=True)
     ]
     posteriors = []
     with progress_bar(len(models), "Sampling", show=options.progressbar and not alone) as bar:
@@ -65,10 +65,10 @@ def sample_posteriors(
 
 
 def _attempts(
-    summits: list[Summit], options: Options, *, is_behind: bool, bars: bool
+    optima: list[Optimum], options: Options, *, is_behind: bool, bars: bool
 ) -> Iterator[Posterior]:
     """Yield posteriors of one model, each dearer and surer than the last."""
-    model = summits[0].landscape.model
+    model = optima[0].density.model
     # Seeding by name gives a model the same draws alone as in any list.
     rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode())])
     chosen = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
@@ -80,14 +80,17 @@ def _attempts(
     fewer = [draws for rows, draws in _DRAWS_ABOVE.items() if model.size > rows and is_small]
     usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**chosen)
 
-    def attempt(effort: Effort, *, weighs: bool) -> Posterior:
-        shape, is_dear = (options.chains, effort.draws), model.size > _DEAR or effort is _BRIEF
+    def attempt(nuts: NutsSettings, *, weighs: bool) -> Posterior:
+        shape, is_expensive = (
+            (options.chains, nuts.draws),
+            model.size > _EXPENSIVE_TERMS or nuts is _BRIEF,
+        )
         if weighs:
             region = sample_by_importance(
-                summits, shape, rng, is_dear=is_dear, must_pass=not must_weigh
+                optima, shape, rng, is_expensive=is_expensive, must_pass=not must_weigh
             )
             if region:
-                return _posterior(summits, [region], shape, "importance", rng)
+                return _posterior(optima, [region], shape, "importance", rng)
         if must_weigh:
             raise InputError(
                 f"Importance sampling found no draw of {model.name} with any density. Leave "
@@ -98,9 +101,9 @@ def _attempts(
             from bayescirc.inference.pymc_sampler import run_pymc
 
             sampler, run = "pymc", run_pymc
-        runs = [run(summit, effort, options.chains, rng, bars=bars) for summit in summits]
-        regions = (gather(summits, i, runs, rng) for i in range(len(summits)))
-        return _posterior(summits, [*filter(None, regions)], shape, sampler, rng)
+        runs = [run(optimum, nuts, options.chains, rng, bars=bars) for optimum in optima]
+        regions = (gather(optima, i, runs, rng) for i in range(len(optima)))
+        return _posterior(optima, [*filter(None, regions)], shape, sampler, rng)
 
     if is_behind and not (chosen or options.thorough):
         yield replace(attempt(_BRIEF, weighs=can_weigh), warnings=_brevity(model))
@@ -113,17 +116,17 @@ def _attempts(
 
 
 def _posterior(
-    summits: list[Summit],
+    optima: list[Optimum],
     regions: list[Region],
     shape: tuple[int, int],
     sampler: str,
     rng: np.random.Generator,
 ) -> Posterior:
     """Draw from each region as its evidence says."""
-    model = summits[0].landscape.model
+    model = optima[0].density.model
     weights = model_weights([region.log_evidence for region in regions])
     chains = combine(regions, weights, shape, rng)
-    x = model.symmetry.canonical(chains.x.reshape(-1, model.space.size), summits[0].x)
+    x = model.symmetry.canonical(chains.x.reshape(-1, model.space.size), optima[0].x)
     values = model.values(x)
     checked = [r for r, weight in zip(regions, weights, strict=True) if weight >= _MINOR_REGION]
     each = (
@@ -152,8 +155,8 @@ def _posterior(
 def _diagnose(model: Model, values: Values, chains: int) -> Diagnostics:
     diagnostics = {}
     for name, draws in model.quantities(values).items():
-        if not model.scales[name].is_held:
-            linear = draws if model.scales[name].wraps_from is None else unwrap(draws)
+        if not model.reported[name].is_held:
+            linear = draws if model.reported[name].wraps_from is None else unwrap(draws)
             diagnostics[name] = compat.convergence(linear.reshape(chains, -1))
     return diagnostics
 

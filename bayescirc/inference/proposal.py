@@ -10,30 +10,30 @@ from scipy.special import gammaln
 
 from bayescirc.core import xp
 from bayescirc.core.circle import Array
-from bayescirc.inference.optimiser import Summit
-from bayescirc.models.parameters import Space
+from bayescirc.inference.optimiser import Optimum
+from bayescirc.models.parameters import ParameterSpace
 
 _MOST_COMPONENTS, _EM_STEPS = 12, 6
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    space: Space
+    space: ParameterSpace
     weights: Array
     means: Array  # (component, coordinate)
     roots: Array  # of the scale matrices
 
     @classmethod
-    def around(cls, summits: Sequence[Summit]) -> Proposal:
+    def around(cls, optima: Sequence[Optimum]) -> Proposal:
         """Give each summit its Laplace approximation, and a wider copy that looks further."""
-        model = summits[0].landscape.model
-        places = model.symmetry.canonical(np.array([s.x for s in summits]), summits[0].x)
-        summits = [
-            s if (x == s.x).all() else Summit(s.landscape, x, s.value)
-            for s, x in zip(summits, places, strict=True)
+        model = optima[0].density.model
+        places = model.symmetry.canonical(np.array([s.x for s in optima]), optima[0].x)
+        optima = [
+            s if (x == s.x).all() else Optimum(s.density, x, s.value)
+            for s, x in zip(optima, places, strict=True)
         ]
-        weights = np.tile([0.75, 0.25], len(summits)) / len(summits)
-        roots = np.array([width * summit.root for summit in summits for width in (1, 2)])
+        weights = np.tile([0.75, 0.25], len(optima)) / len(optima)
+        roots = np.array([width * optimum.root for optimum in optima for width in (1, 2)])
         return cls(model.space, weights, places.repeat(2, axis=0), roots)
 
     def guarded(self, share: float, reach: Array) -> Proposal:

@@ -14,7 +14,7 @@ from bayescirc.inference.observed import observe
 from bayescirc.inference.optimiser import Optimiser
 from bayescirc.laws.structure import get_structure
 from bayescirc.models.base import Model, check_priors
-from bayescirc.models.parameters import Beta, Normal, Space, Values
+from bayescirc.models.parameters import Beta, Normal, ParameterSpace, Values
 from bayescirc.models.prior_families import FAMILIES
 from bayescirc.models.priors import PriorsLike, get_priors
 from bayescirc.models.sample import SampleProblem
@@ -91,7 +91,7 @@ def _add_priors(model: Model, typical: Values) -> dict[str, Any]:
     return parameters
 
 
-def _add_default_prior(variable: Variable, space: Space) -> Any:
+def _add_default_prior(variable: Variable, space: ParameterSpace) -> Any:
     name, parameter, dims = variable.name, variable.parameter, variable.dims or None
     if variable.labels is not None:
         pm.modelcontext(None).add_coord(variable.dims[0], variable.labels)
@@ -158,11 +158,11 @@ def _add_values(model: Model, values: dict[str, Any], per_radian: float) -> dict
     """
     built, named = pm.modelcontext(None), dict(values)
     for name, value in values.items():
-        scale = model.scales.get(name)
-        is_quantity = scale is not None and scale.value in (None, name) and value.ndim == 0
-        if name in built.named_vars or (scale and (scale.is_held or not is_quantity)):
+        quantity = model.reported.get(name)
+        is_quantity = quantity is not None and quantity.value in (None, name) and value.ndim == 0
+        if name in built.named_vars or (quantity and (quantity.is_held or not is_quantity)):
             continue
-        if scale and scale.angular and per_radian != 1:
+        if quantity and quantity.angular and per_radian != 1:
             named[name] = pm.Deterministic(name, value * per_radian) / per_radian
         else:
             named[name] = pm.Deterministic(name, value)
@@ -172,9 +172,9 @@ def _add_values(model: Model, values: dict[str, Any], per_radian: float) -> dict
 def _add_quantities(model: Model, values: dict[str, Any], per_radian: float) -> None:
     """Add the summary's other quantities, but for the many effects of groups."""
     built, one_draw = pm.modelcontext(None), {name: value[None] for name, value in values.items()}
-    for name, scale in model.scales.items():
-        is_left_out = scale.is_held or scale.link or scale.value == "effect"
+    for name, quantity in model.reported.items():
+        is_left_out = quantity.is_held or quantity.link or quantity.value == "effect"
         is_taken = safe_name(name) in (*built.named_vars, *RESERVED)
         if not (is_left_out or is_taken or name in model.inflation):
-            quantity = scale.pick(name, one_draw)[0]
-            pm.Deterministic(safe_name(name), quantity * per_radian if scale.angular else quantity)
+            derived = quantity.pick(name, one_draw)[0]
+            pm.Deterministic(safe_name(name), derived * per_radian if quantity.angular else derived)

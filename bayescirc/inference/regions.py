@@ -9,8 +9,8 @@ import numpy as np
 from bayescirc.core.circle import Array
 from bayescirc.inference.evidence import log_evidence
 from bayescirc.inference.nuts import Chains
-from bayescirc.inference.optimiser import Summit
-from bayescirc.inference.rivals import region_of
+from bayescirc.inference.optima import region_of
+from bayescirc.inference.optimiser import Optimum
 
 LEAST_ADMITTED = 0.25
 
@@ -26,12 +26,12 @@ class Region(NamedTuple):
 
 
 def gather(
-    summits: list[Summit], which: int, runs: list[Chains], rng: np.random.Generator
+    optima: list[Optimum], which: int, runs: list[Chains], rng: np.random.Generator
 ) -> Region | None:
     """Take the draws that lie in one region, so that none is counted twice."""
-    summit, (n_chains, _, size) = summits[which], runs[0].x.shape
-    model = summit.landscape.model
-    if (region_of(summits, runs[which].x.reshape(-1, size)) == which).mean() > 0.5:
+    optimum, (n_chains, _, size) = optima[which], runs[0].x.shape
+    model = optimum.density.model
+    if (region_of(optima, runs[which].x.reshape(-1, size)) == which).mean() > 0.5:
         runs = [runs[which]]  # visitors from other runs move in a chart that does not suit it
     x = np.concatenate([run.x for run in runs], axis=1).reshape(-1, size)
     # Data that have fewer modes than were asked for must still get an answer.
@@ -39,22 +39,22 @@ def gather(
     is_strict = admitted > LEAST_ADMITTED
 
     def belong(points: Array) -> np.ndarray:
-        inside = region_of(summits, points) == which
+        inside = region_of(optima, points) == which
         return inside & model.symmetry.admits(points) if is_strict else inside
 
     # A chain whose modes have swapped places crawls along the edge of its chart. Every copy of
     # the posterior is the same, so leaving such draws out biases nothing.
-    kept, is_own = belong(x), is_unswitched(summit, x)
+    kept, is_own = belong(x), is_unswitched(optimum, x)
     members: np.ndarray = np.flatnonzero(kept & is_own if is_own.mean() * len(runs) > 0.4 else kept)
-    if len(members) < min(10 * n_chains, LEAST_ADMITTED * len(x) / len(summits) / 2):
+    if len(members) < min(10 * n_chains, LEAST_ADMITTED * len(x) / len(optima) / 2):
         return None
     members = members[: len(members) - len(members) % n_chains].reshape(n_chains, -1)
     stats = {
         name: np.concatenate([run.stats[name] for run in runs], axis=1).ravel()[members]
         for name in runs[0].stats
     }
-    x = model.symmetry.canonical(x, summit.x)[members]
-    total, error = log_evidence(model, x, lambda y: belong(y) & is_unswitched(summit, y), rng)
+    x = model.symmetry.canonical(x, optimum.x)[members]
+    total, error = log_evidence(model, x, lambda y: belong(y) & is_unswitched(optimum, y), rng)
     return Region(Chains(x, stats), total if is_strict else total + np.log(admitted), error)
 
 
@@ -80,7 +80,7 @@ def combine(
     return Chains(x[chosen], stats)
 
 
-def is_unswitched(summit: Summit, x: Array) -> np.ndarray:
-    model = summit.landscape.model
-    moved = model.space.difference(model.symmetry.canonical(x, summit.x), x)
+def is_unswitched(optimum: Optimum, x: Array) -> np.ndarray:
+    model = optimum.density.model
+    moved = model.space.difference(model.symmetry.canonical(x, optimum.x), x)
     return np.abs(moved).max(axis=1) < 1e-6

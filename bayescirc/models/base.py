@@ -17,8 +17,9 @@ from bayescirc.data.angles import Angles
 from bayescirc.data.heaps import Heaps
 from bayescirc.laws.contaminated import normalise
 from bayescirc.laws.structure import LABELS
-from bayescirc.models.parameters import Parameter, Scale, Space, Values, lifted
+from bayescirc.models.parameters import Parameter, ParameterSpace, Quantity, Values, with_row_axis
 from bayescirc.models.priors import Priors
+from bayescirc.models.released import ReleasedNames
 from bayescirc.models.targets import SetPrior, Target
 from bayescirc.models.traits import FastPath, Symmetry
 
@@ -28,7 +29,7 @@ Data = dict[str, Any]
 PROBLEMS: dict[str, type[Problem]] = {}
 
 
-class Problem(ABC):
+class Problem(ReleasedNames, ABC):
     """Data, prepared for one meaning of "regular". It makes the models that compete on them.
 
     Its angles, priors, covariates and `settings` are all that is needed to rebuild it.
@@ -39,6 +40,7 @@ class Problem(ABC):
     heaps = Heaps()
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "kind" in vars(cls):
             PROBLEMS[cls.kind] = cls
 
@@ -46,22 +48,24 @@ class Problem(ABC):
         self.angles, self.priors, self.covariates = angles, priors, covariates
 
     @classmethod
-    def rebuilt(cls, angles: Angles, priors: Priors, covariates: Any, settings: Any) -> Problem:
+    def from_settings(
+        cls, angles: Angles, priors: Priors, covariates: Any, settings: Any
+    ) -> Problem:
         return cls(angles, priors, covariates, **settings)
 
     def with_priors(self, priors: Priors) -> Problem:
-        return self.rebuilt(self.angles, priors, self.covariates, self.settings())
+        return self.from_settings(self.angles, priors, self.covariates, self.settings())
 
     @abstractmethod
     def model(self, name: str) -> Model: ...
 
-    def contenders(
+    def candidate_models(
         self, names: Sequence[str], maximum: Maximum, *, is_point: bool
     ) -> Sequence[Model]:
         """Make the models that are worth fitting. `maximum` fits any by ML."""
         return [self.model(name) for name in names]
 
-    def settled(self, estimate: Any) -> Any:
+    def final_estimate(self, estimate: Any) -> Any:
         """If a contender only stood in for one of the models, give its estimate to that model."""
         return estimate
 
@@ -99,7 +103,7 @@ class Problem(ABC):
         return len(self.fitted)
 
 
-class Model(ABC):
+class Model(ReleasedNames, ABC):
     """A log-density of a problem's rows, with named parameters. Angles are in radians.
 
     Its *variables* are the parameters that carry the priors. Its *values* derive from them, and
@@ -164,9 +168,9 @@ class Model(ABC):
         return values
 
     @cached_property
-    def scales(self) -> dict[str, Scale]:
+    def reported(self) -> dict[str, Quantity]:
         """The quantities, in the order of a summary."""
-        return {name: parameter.scale for name, parameter in self.space.parameters.items()}
+        return {name: parameter.quantity for name, parameter in self.space.parameters.items()}
 
     def named_targets(self) -> dict[str, Target]:
         """Name quantities that can take a prior. Of two on one coordinate, the first is listed."""
@@ -208,7 +212,7 @@ class Model(ABC):
         """List the models that are limits of this one."""
         return []
 
-    def flaw(self, values: Values, *, is_point: bool) -> str:
+    def degeneracy(self, values: Values, *, is_point: bool) -> str:
         """Say why a maximum must not be used, if it must not."""
         return ""
 
@@ -219,8 +223,11 @@ class Model(ABC):
     # What follows from those.
 
     @cached_property
-    def space(self) -> Space:
-        space, per_radian = Space(self._parameters_in_use), self.problem.angles.from_radians(1.0)
+    def space(self) -> ParameterSpace:
+        space, per_radian = (
+            ParameterSpace(self._parameters_in_use),
+            self.problem.angles.from_radians(1.0),
+        )
         for index, name in self.set_coordinates.items():
             prior = dict(self.problem.priors.by_name)[name]
             space.set_priors[index] = SetPrior.of(name, prior, self.targets[name], per_radian)
@@ -236,7 +243,7 @@ class Model(ABC):
             for position in [None] if parameter.length is None else range(parameter.length):
                 if not covered & {(name, None), (name, position)}:
                     own = name if position is None else f"{name}[{position}]"
-                    angular = parameter.scale.angular
+                    angular = parameter.quantity.angular
                     targets[own] = Target(name, parameter.link, position, angular=angular)
         return targets
 
@@ -245,7 +252,7 @@ class Model(ABC):
         """The coordinates whose priors were set by name, each with that name."""
         if not self.problem.priors.by_name:
             return {}
-        space, found = Space(self._parameters_in_use), dict[int, str]()
+        space, found = ParameterSpace(self._parameters_in_use), dict[int, str]()
         names = [name for name, _ in self.problem.priors.by_name if name in self.targets]
         # A prior on one position overrides that on its whole vector.
         for name in sorted(names, key=lambda name: self.targets[name].position is not None):
@@ -285,17 +292,17 @@ class Model(ABC):
         return self.space.coordinates(self.underive(values))
 
     def quantities(self, values: Values) -> Values:
-        return {name: scale.pick(name, values) for name, scale in self.scales.items()}
+        return {name: quantity.pick(name, values) for name, quantity in self.reported.items()}
 
     def likelihood(self, x: Array) -> Array:
         """Return the log-likelihood at each row of `x`."""
         values = self.derive(self.space.layout.variables(x), self.fitted_data)
         with np.errstate(all="ignore"):
-            return xp.evaluated(self.log_likelihood(lifted(values), self.fitted_data))
+            return xp.evaluated(self.log_likelihood(with_row_axis(values), self.fitted_data))
 
     def components(self, values: Values, rows: Any) -> tuple[Array, Array]:
         """Return log-densities (draw, row), and each label's probability (label, draw, row)."""
-        logs = self.log_components(lifted(values), self.data(rows))
+        logs = self.log_components(with_row_axis(values), self.data(rows))
         return normalise({label: xp.evaluated(log) for label, log in logs.items()}, self.labels)
 
 

@@ -13,7 +13,7 @@ from bayescirc.laws.contaminated import log_components
 from bayescirc.laws.law import Law
 from bayescirc.laws.structure import Structure
 from bayescirc.models.base import Data, Model
-from bayescirc.models.parameters import Values, lifted
+from bayescirc.models.parameters import Values, with_row_axis
 
 
 class ContaminatedModel(Model):
@@ -38,7 +38,7 @@ class ContaminatedModel(Model):
 
     def law(self, values: Values, rows: Any = None) -> Law:
         data = self.fitted_data if rows is None else self.data(rows)
-        return Law(self.structure.family, self.rowwise(lifted(values), data))
+        return Law(self.structure.family, self.rowwise(with_row_axis(values), data))
 
     def simulate(self, values: Values, rng: np.random.Generator) -> Array:
         return self.grid.round(self.law(values).draw(self.problem.n, rng))

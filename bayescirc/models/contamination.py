@@ -8,15 +8,15 @@ import numpy as np
 
 from bayescirc.core import xp
 from bayescirc.laws.structure import Structure
-from bayescirc.models.parameters import SHARE, Beta, Normal, Parameter, Scale, Values
+from bayescirc.models.parameters import SHARE, Beta, Normal, Parameter, Quantity, Values
 from bayescirc.models.priors import Priors
 from bayescirc.models.targets import Target
 
 UNIFORM_MILD = "eta without limit, which makes the mild component uniform"
-_SCALES = {
+_QUANTITIES = {
     "delta_u": SHARE._replace(absent=0.0),
     "delta_c": SHARE._replace(absent=0.0),
-    "eta": Scale(low=1.0),
+    "eta": Quantity(low=1.0),
 }
 TARGETS = {
     "delta_u": Target("delta_u", "share"),
@@ -34,8 +34,10 @@ def parameters(structure: Structure, priors: Priors) -> list[Parameter]:
     ]
 
 
-def scales(structure: Structure) -> dict[str, Scale]:
-    return {name: scale for name, scale in _SCALES.items() if name in structure.parameters}
+def quantities(structure: Structure) -> dict[str, Quantity]:
+    return {
+        name: quantity for name, quantity in _QUANTITIES.items() if name in structure.parameters
+    }
 
 
 def derive(variables: dict[str, Any]) -> dict[str, Any]:
@@ -65,7 +67,7 @@ def is_too_small(share: float, n: int) -> bool:
 
 def vanished(values: Values, kappa: float, least: float = 1e-6) -> str:
     """Name the boundaries at which a component has ceased to exist. `least` is a share of 0."""
-    delta_u, delta_c, eta = (values.get(name, np.nan) for name in _SCALES)
+    delta_u, delta_c, eta = (values.get(name, np.nan) for name in _QUANTITIES)
     mild = delta_c >= least
     edges = {
         "delta_u = 0": delta_u < least,
@@ -85,12 +87,12 @@ def boundary_warning(model: str, boundary: str) -> str:
 
 def inside(values: Values, structure: Structure, kappa: float, n: int) -> Values:
     """Give `structure` its components, off any boundary, so that a search can start there."""
-    given = {name: values[name].item() for name in _SCALES if name in values}
+    given = {name: values[name].item() for name in _QUANTITIES if name in values}
     floor, eta = min(0.1, 3 / n), given.get("eta", 1.0)
     if eta < 1.1 or kappa / eta < 0.01:
         eta = max(min(10.0, 100 * kappa) if eta < 1.1 else 10 * kappa, 2.0)
     delta_u = min(max(given.get("delta_u", 0.0), floor), 1 - 2 * floor) * structure.gross
     delta_c = min(max(given.get("delta_c", 0.0), floor), 1 - delta_u - floor / 2)
     moved = {"delta_u": delta_u, "delta_c": delta_c, "eta": eta}
-    others = {name: array for name, array in values.items() if name not in _SCALES}
-    return others | {name: np.array([moved[name]]) for name in scales(structure)}
+    others = {name: array for name, array in values.items() if name not in _QUANTITIES}
+    return others | {name: np.array([moved[name]]) for name in quantities(structure)}

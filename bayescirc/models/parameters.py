@@ -17,7 +17,7 @@ from bayescirc.models.targets import Link, SetPrior
 Values = dict[str, Array]
 
 
-class Scale(NamedTuple):
+class Quantity(NamedTuple):
     """A quantity that a summary reports: its range, and where among the values it is."""
 
     low: float = -np.inf
@@ -31,7 +31,7 @@ class Scale(NamedTuple):
     link: Any = None  # a function to apply
     by_median: bool = False  # on the circle, the estimate is otherwise the mean direction
 
-    def at(self, value: str, position: int | None = None, link: Any = None) -> Scale:
+    def at(self, value: str, position: int | None = None, link: Any = None) -> Quantity:
         return self._replace(value=value, position=position, link=link)
 
     def pick(self, name: str, values: Values) -> Array:
@@ -40,9 +40,9 @@ class Scale(NamedTuple):
         return array if self.link is None else self.link(array)
 
 
-DIRECTION = Scale(angular=True, wraps_from=0.0)
-TURN = Scale(angular=True, wraps_from=-0.5)
-POSITIVE, SHARE = Scale(low=0.0), Scale(0.0, 1.0)
+DIRECTION = Quantity(angular=True, wraps_from=0.0)
+TURN = Quantity(angular=True, wraps_from=-0.5)
+POSITIVE, SHARE = Quantity(low=0.0), Quantity(0.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Parameter:
     is_off: bool = False
     # The prior of a random effect is part of the likelihood, and it does not count in the AIC.
     is_latent: bool = False
-    scale: ClassVar[Scale] = Scale()
+    quantity: ClassVar[Quantity] = Quantity()
     link: ClassVar[Link] = "identity"
 
     @property
@@ -67,7 +67,7 @@ class Parameter:
 class Direction(Parameter):
     """Uniform on the circle. The coordinate is the angle itself."""
 
-    scale = DIRECTION
+    quantity = DIRECTION
     link = "direction"
 
 
@@ -85,11 +85,11 @@ class Beta(Parameter):
 
     alpha: Any
     beta: Any
-    scale = SHARE
+    quantity = SHARE
     link = "share"
 
 
-class Layout(NamedTuple):
+class CoordinateLayout(NamedTuple):
     """Where each parameter lies in ``x``."""
 
     kinds: tuple[tuple[str, type[Parameter], bool], ...]  # with the name, and if it is a vector
@@ -130,7 +130,7 @@ class JointPrior(NamedTuple):
         return total
 
 
-class Space:
+class ParameterSpace:
     """The coordinates ``x`` of some parameters: the directions, the normals, and then the betas."""
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
@@ -148,7 +148,7 @@ class Space:
             blocks.append(slice(first, self.size))
         self.directions, self.normals, self.betas = blocks
         bounds = np.array([0, *(where.stop for where in self.slices.values())])
-        self.layout = Layout(tuple(kinds), bounds)
+        self.layout = CoordinateLayout(tuple(kinds), bounds)
         self.mean, self.sd, self.alpha, self.beta = map(
             self._gather, ("mean", "sd", "alpha", "beta")
         )
@@ -235,9 +235,16 @@ class Space:
         )
 
 
-def lifted(values: Mapping[str, Any], draw_axes: int = 1) -> dict[str, Any]:
+# The names of release 0.3.0, which models of users' own may import.
+Scale, Space = Quantity, ParameterSpace
+
+
+def with_row_axis(values: Mapping[str, Any], draw_axes: int = 1) -> dict[str, Any]:
     """Give each single number a last axis of length 1, so that it broadcasts with the rows."""
     return {name: a[..., None] if a.ndim == draw_axes else a for name, a in values.items()}
+
+
+lifted = with_row_axis  # its name in release 0.3.0
 
 
 def take(values: Values, draws: Any) -> Values:

@@ -13,7 +13,7 @@ from bayescirc.core.errors import InputError
 Support = Literal["real", "positive", "share", "circle"]
 
 
-class Family(NamedTuple):
+class PriorFamily(NamedTuple):
     """A family of priors. Both functions take its parameters in the order of `defaults`."""
 
     support: Support
@@ -23,50 +23,50 @@ class Family(NamedTuple):
 
 
 FAMILIES = {
-    "Normal": Family(
+    "Normal": PriorFamily(
         "real",
         {"mu": 0.0, "sigma": 1.0},
         lambda x, mu, sigma: -xp.square((x - mu) / sigma) / 2,
         lambda stats, mu, sigma: stats.norm(mu, sigma),
     ),
-    "StudentT": Family(
+    "StudentT": PriorFamily(
         "real",
         {"nu": None, "mu": 0.0, "sigma": 1.0},
         lambda x, nu, mu, sigma: -(nu + 1) / 2 * xp.log1p(xp.square((x - mu) / sigma) / nu),
         lambda stats, nu, mu, sigma: stats.t(nu, mu, sigma),
     ),
-    "LogNormal": Family(
+    "LogNormal": PriorFamily(
         "positive",
         {"mu": 0.0, "sigma": 1.0},
         lambda x, mu, sigma: -xp.square((xp.log(x) - mu) / sigma) / 2 - xp.log(x),
         lambda stats, mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
     ),
-    "HalfNormal": Family(
+    "HalfNormal": PriorFamily(
         "positive",
         {"sigma": 1.0},
         lambda x, sigma: -xp.square(x / sigma) / 2,
         lambda stats, sigma: stats.halfnorm(scale=sigma),
     ),
-    "Gamma": Family(
+    "Gamma": PriorFamily(
         "positive",
         {"alpha": None, "beta": None},
         lambda x, alpha, beta: (alpha - 1) * xp.log(x) - beta * x,
         lambda stats, alpha, beta: stats.gamma(alpha, scale=1 / beta),
     ),
-    "Exponential": Family(
+    "Exponential": PriorFamily(
         "positive",
         {"lam": 1.0},
         lambda x, lam: -lam * x,
         lambda stats, lam: stats.expon(scale=1 / lam),
     ),
-    "Beta": Family(
+    "Beta": PriorFamily(
         "share",
         {"alpha": None, "beta": None},
         lambda x, alpha, beta: (alpha - 1) * xp.log(x) + (beta - 1) * xp.log1p(-x),
         lambda stats, alpha, beta: stats.beta(alpha, beta),
     ),
     # Here the value and mu are in radians.
-    "VonMises": Family(
+    "VonMises": PriorFamily(
         "circle",
         {"mu": 0.0, "kappa": None},
         lambda x, mu, kappa: -2 * kappa * xp.square(xp.sin((x - mu) / 2)),

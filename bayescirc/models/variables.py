@@ -110,13 +110,13 @@ def coordinates_of(variables: list[Variable], draws: dict[str, Array]) -> Array:
 def _name_of(parameter: Parameter, model: Model) -> str:
     """Keep the parameter's name, unless a quantity of another meaning has it."""
     name = f"{parameter.name}_offset" if isinstance(parameter, Direction) else parameter.name
-    if name not in model.scales:
+    if name not in model.reported:
         return name
     x = model.space.draw_prior(2, np.random.default_rng(0))
     variables = model.space.layout.variables(x)
-    quantity = model.scales[name].pick(name, model.derive(variables, model.fitted_data))
+    derived = model.reported[name].pick(name, model.derive(variables, model.fitted_data))
     own = variables[parameter.name]
-    is_itself = own.shape == quantity.shape and np.allclose(own, quantity)
+    is_itself = own.shape == derived.shape and np.allclose(own, derived)
     return name if is_itself else f"{name}_variable"
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayescirc.data.angles import Angles
-from bayescirc.diagnostics.contrasts import Levels
+from bayescirc.diagnostics.contrasts import FactorLevels
 from bayescirc.models.formula.covariates import label
 
 # With more levels than the first, only the contrasts with the first level are told.
@@ -16,7 +16,7 @@ _ALL_PAIRS_TOLD = 4
 _NAMES = {"mu": "direction", "kappa": "concentration", "delta_u": "gross share"}
 
 
-def sentences(levels: Levels) -> Iterator[str]:
+def sentences(levels: FactorLevels) -> Iterator[str]:
     if levels.varies("delta_u"):
         shares = (
             f"{row.estimate:.3f}"

@@ -54,8 +54,8 @@ def trace(fit: Viewed, *, ax: Any = None) -> Any:
     """
     if not (posteriors := fit.view().posteriors):
         raise InputError('Only a posterior has traces. Fit with method="posterior".')
-    idata, scales = quantities_alone(posteriors[0]), posteriors[0].model.scales
-    names = [name for name, s in scales.items() if not s.is_held and s.value != "effect"]
+    idata, quantities = quantities_alone(posteriors[0]), posteriors[0].model.reported
+    names = [name for name, s in quantities.items() if not s.is_held and s.value != "effect"]
     colours = [_CHAINS[chain % len(_CHAINS)] for chain in range(posteriors[0].shape[0])]
     if ax is None:
         import matplotlib.pyplot as plt

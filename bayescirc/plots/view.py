@@ -16,7 +16,7 @@ from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.directions import Directions
 from bayescirc.data.record import Record
 from bayescirc.data.sample import Sample
-from bayescirc.diagnostics.contrasts import Levels
+from bayescirc.diagnostics.contrasts import FactorLevels
 from bayescirc.models.estimates import PointEstimate, Posterior
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.rows import Rows
@@ -87,7 +87,7 @@ class RegressionView(FitView):
     formula: str
     expected: Callable[[Rows], Array]  # the direction in radians, kappa and the gross share
     categories: list[str]  # the columns of few levels
-    levels: Callable[[str], Levels]
+    levels: Callable[[str], FactorLevels]
     sentences: list[str]  # on how those levels differ
 
     def places(self, labels: pd.DataFrame) -> pd.Index:

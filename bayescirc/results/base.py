@@ -21,7 +21,7 @@ from bayescirc.inference.optimiser import refine
 from bayescirc.inference.options import model_weights
 from bayescirc.laws.structure import ABSENT
 from bayescirc.models.base import Model, Problem
-from bayescirc.models.parameters import Scale, Values
+from bayescirc.models.parameters import Quantity, Values
 from bayescirc.models.prior_summary import prior_table
 from bayescirc.output.display import Digest, Displayed
 from bayescirc.results.sensitivity import alternatives, describe, spread_of, under_priors
@@ -103,7 +103,7 @@ class Fit(Displayed, ABC):
         require_share("prob", prob)
         rows = {}
         for name, (spread, lower, upper, *rest) in self._intervals(prob).items():
-            spread = self.data.from_radians(spread) if self._scales[name].angular else spread
+            spread = self.data.from_radians(spread) if self._reported[name].angular else spread
             estimate, lower, upper = self._shown(
                 name, np.array([self._centres[name], lower, upper])
             )
@@ -257,7 +257,7 @@ class Fit(Displayed, ABC):
         return [
             *self.data.warnings,
             *self._problem.warnings,
-            *self._screen(),
+            *self._check_assumptions(),
             *self._misfit_warnings(),
             *self._estimate_warnings(),
             *self._best.conflicts,
@@ -287,7 +287,7 @@ class Fit(Displayed, ABC):
         """Write a direction near 0 as it is thought of, unless it is a compass's or a clock's."""
         table, period, columns = self.summary(), self.data.period, ["estimate", "lower", "upper"]
         if self.data.unit == "radians" or np.nanmin(self.data.values) < 0:
-            is_direction = [scale.wraps_from == 0 for scale in self._scales.values()]
+            is_direction = [quantity.wraps_from == 0 for quantity in self._reported.values()]
             rows = np.array(is_direction) & (table["lower"] > table["upper"] + period / 2)
             table.loc[rows, columns] = signed(table.loc[rows, columns], period)
         return table
@@ -313,16 +313,16 @@ class Fit(Displayed, ABC):
 
     def _shown(self, name: str, value: Any) -> Any:
         """Put a quantity in the data's unit."""
-        scale = self._scales[name]
-        if scale.wraps_from == 0:
+        quantity = self._reported[name]
+        if quantity.wraps_from == 0:
             return self.data.direction(value)
-        value = value if scale.wraps_from is None else signed(value)
-        return self.data.from_radians(value) if scale.angular else value
+        value = value if quantity.wraps_from is None else signed(value)
+        return self.data.from_radians(value) if quantity.angular else value
 
     @cached_property
-    def _scales(self) -> dict[str, Scale]:
+    def _reported(self) -> dict[str, Quantity]:
         """The quantities of the summary."""
-        each = [estimate.model.scales for estimate in self._summarised()]
+        each = [estimate.model.reported for estimate in self._summarised()]
         return {name: next(s[name] for s in each if name in s) for name in in_summary_order(each)}
 
     # What a kind of data may refine. As they stand, a row is its angle.
@@ -344,7 +344,7 @@ class Fit(Displayed, ABC):
         table[:, present] = found
         return angles, table, {}
 
-    def _screen(self) -> list[str]:
+    def _check_assumptions(self) -> list[str]:
         """Look for signs that the model does not suit the data."""
         shares = self._best.model.components(self._typical, self._problem.rows)[1]
         regular = (shares.argmax(axis=0) == 0).sum()

@@ -87,7 +87,7 @@ class Findings:
         problem = self.problem
         causes = {
             "their offsets": not problem.has_majority,
-            "a shift": any(each.rivals for each in problem.shifts),
+            "a shift": any(each.other_side for each in problem.shifts),
             "a long disagreement": problem.faults.is_disputed.sum(axis=1).max() >= _LONG_FAULT / 4,
         }
         warning = (
@@ -110,11 +110,11 @@ class Findings:
     def _shifts(self, sensor: int) -> list[tuple[Shift, str]]:
         """List those that may be its own, each with the sensors that may have moved instead."""
         names, found = self.problem.names, []
-        for shift, owner, rivals, allies in self.problem.shifts:
+        for shift, owner, other_side, own_side in self.problem.shifts:
             if owner == sensor:
-                found.append((shift, listing(names[list(rivals)])))
-            elif sensor in rivals and owner == allies[0]:
-                found.append((shift._replace(size=-shift.size), listing(names[list(allies)])))
+                found.append((shift, listing(names[list(other_side)])))
+            elif sensor in other_side and owner == own_side[0]:
+                found.append((shift._replace(size=-shift.size), listing(names[list(own_side)])))
         return found
 
     def _reasons(self, sensor: int) -> Iterator[str]:
@@ -129,7 +129,7 @@ class Findings:
             yield f"shifted {len(shifts)} times, by up to {largest}, from {first} on"
         else:
             yield from (self._shifted(*each) for each in shifts)
-        if len(shifts) > 1 and not any(rivals for _, rivals in shifts):
+        if len(shifts) > 1 and not any(other_side for _, other_side in shifts):
             yield f"was up to {self._size(self.furthest[sensor])} off the consensus"
         if (shifts or self.is_off[sensor, -1]) and not self.is_wide[sensor]:
             yield self._offset(sensor, at_the_end=bool(shifts))
@@ -137,37 +137,36 @@ class Findings:
             yield "was off the consensus for part of the record"
 
     def _faults(self, sensor: int) -> Iterator[str]:
-        moments = np.flatnonzero(self.is_labelled[sensor])
+        time_steps = np.flatnonzero(self.is_labelled[sensor])
         if self.is_wide[sensor]:
             yield (
                 f"is wrong throughout: it is typically {self._size(self.scatter[sensor])} from the "
                 "others, and no offset corrects that"
             )
-        lasting = self.is_lasting[sensor, moments]
+        lasting = self.is_lasting[sensor, time_steps]
         longest = np.diff(stretches(lasting)).max(initial=0)
-        if longest >= _LONG_FAULT or lasting.sum() > _LASTING_SHARE * len(moments):
-            stuck = self.is_stuck[sensor, moments]
-            yield from self._spells("is stuck", moments, stuck)
+        if longest >= _LONG_FAULT or lasting.sum() > _LASTING_SHARE * len(time_steps):
+            stuck = self.is_stuck[sensor, time_steps]
+            yield from self._spells("is stuck", time_steps, stuck)
             if not self.is_wide[sensor]:
-                yield from self._spells("is far from the others", moments, lasting & ~stuck)
+                yield from self._spells("is far from the others", time_steps, lasting & ~stuck)
         spikes = (self.is_flagged & ~self.is_lasting)[sensor].sum()
-        excused = min(self.usual_mild * len(moments), self.is_mild[sensor].sum())
-        if spikes - excused > _SPIKE_SHARE * len(moments) + 3 and not self.is_wide[sensor]:
-            yield f"has stray readings: {spikes:,} of {len(moments):,}"
+        excused = min(self.usual_mild * len(time_steps), self.is_mild[sensor].sum())
+        if spikes - excused > _SPIKE_SHARE * len(time_steps) + 3 and not self.is_wide[sensor]:
+            yield f"has stray readings: {spikes:,} of {len(time_steps):,}"
 
-    def _spells(self, what: str, moments: np.ndarray, marked: np.ndarray) -> Iterator[str]:
+    def _spells(self, what: str, time_steps: np.ndarray, marked: np.ndarray) -> Iterator[str]:
         if not len(spells := stretches(marked)):
             return
         start, end = spells[np.diff(spells).argmax()]
-        until = "to the end" if end == len(moments) else f"to {self._when(moments[end - 1])}"
-        span = f"from {self._when(moments[start])} {until}"
+        until = "to the end" if end == len(time_steps) else f"to {self._when(time_steps[end - 1])}"
+        span = f"from {self._when(time_steps[start])} {until}"
         if len(spells) > 1:
-            span = (
-                f"in {len(spells)} spells since {self._when(moments[spells[0, 0]])}, longest {span}"
-            )
+            first = self._when(time_steps[spells[0, 0]])
+            span = f"in {len(spells)} spells since {first}, longest {span}"
         yield f"{what} in {marked.sum():,} readings, {span}"
 
-    def _shifted(self, shift: Shift, rivals: str) -> str:
+    def _shifted(self, shift: Shift, other_side: str) -> str:
         size = "+−"[int(shift.size < 0)] + self._size(abs(shift.size))
         text = f"jumped by {size} at {self._when(shift.position)}"
         if self.problem.record.intervals[shift.earliest : shift.latest + 1].sum() > _VAGUE:
@@ -175,7 +174,7 @@ class Findings:
             text = "jumped by {} between {} and {}".format(size, *ends)
         if shift.end > shift.position:
             text = f"drifted by {size} from {self._when(shift.position)} to {self._when(shift.end)}"
-        return text + f", unless {rivals} moved the other way" * bool(rivals)
+        return text + f", unless {other_side} moved the other way" * bool(other_side)
 
     def _offset(self, sensor: int, *, at_the_end: bool) -> str:
         problem = self.problem
@@ -195,13 +194,13 @@ class Findings:
 
     def _disputes(self) -> Iterator[str]:
         is_disputed = self.problem.faults.is_disputed
-        names, moments = (
+        names, time_steps = (
             self.problem.names[is_disputed.any(axis=1)],
             np.arange(is_disputed.shape[1]),
         )
         for text in self._spells(
             "disagree" if names[1:].size else "disagrees with the rest",
-            moments,
+            time_steps,
             is_disputed.max(axis=0),
         ):
             yield f"{listing(names)} {text}; nothing shows which is wrong."
@@ -210,8 +209,8 @@ class Findings:
         angles = self.problem.angles
         return angles.quantity(float(f"{angles.from_radians(radians):.3g}"))
 
-    def _when(self, moment: int) -> str:
-        time = self.problem.time[moment]
+    def _when(self, time_step: int) -> str:
+        time = self.problem.time[time_step]
         if isinstance(time, pd.Timestamp):
             return f"{time:%Y-%m-%d %H:%M %Z}".strip()
         return f"{'time' if self.problem.is_timed else 'row'} {time}"

@@ -62,7 +62,7 @@ class Orientation:
         return Test(f"V test{of}", length, deviate, math.erfc(deviate / 2**0.5) / 2)
 
     def table(self) -> pd.Series:
-        own, weak, wide = (self._log_factor(priors) for priors in self._rival_priors())
+        own, weak, wide = (self._log_factor(priors) for priors in self._priors_to_try())
         name, *test = self.test()
         with np.errstate(over="ignore"):
             found = {
@@ -92,11 +92,11 @@ class Orientation:
         if log < math.log(_OVERWHELMING):
             factor += f", with {_own_prior(self.priors)}"
             of = "" if _own_prior(self.priors).startswith("log kappa") else "log kappa ~ "
-            for priors in self._rival_priors()[1:] if may_fit else []:
+            for priors in self._priors_to_try()[1:] if may_fit else []:
                 factor += f"; {_factor(self._log_factor(priors))} with {of}{_normal(priors)}"
         return f"{claim} ({factor}; {test})."
 
-    def _rival_priors(self) -> list[Priors]:
+    def _priors_to_try(self) -> list[Priors]:
         """The fit's own, one that expects weak orientation, and a wide one."""
         mean, sd = self.priors.log_kappa
         kept = tuple(pair for pair in self.priors.by_name if "kappa" not in pair[0])

@@ -9,11 +9,11 @@ import numpy as np
 
 from bayescirc.classifier import Draws
 from bayescirc.core.circle import Array
-from bayescirc.inference.landscape import Landscape
-from bayescirc.inference.optimiser import Summit
+from bayescirc.inference.density import LogDensity
+from bayescirc.inference.optimiser import Optimum
 from bayescirc.inference.point import error_root
 from bayescirc.models.estimates import PointEstimate
-from bayescirc.models.parameters import Scale, Values
+from bayescirc.models.parameters import Quantity, Values
 from bayescirc.output.display import Digest
 from bayescirc.results.base import Fit
 
@@ -70,8 +70,8 @@ class PointFit(Fit):
     @cached_property
     def _error_root(self) -> Array:
         model = self._best.model
-        landscape = Landscape(model, "likelihood" if self.method == "ml" else "mode")
-        root = error_root(Summit(landscape, model.coordinates(self._typical)[0], 0.0))
+        density = LogDensity(model, "likelihood" if self.method == "ml" else "mode")
+        root = error_root(Optimum(density, model.coordinates(self._typical)[0], 0.0))
         # A level without gross rows leaves a line on which the logits could run off for ever.
         axes, lengths, _ = np.linalg.svd(root, full_matrices=False)
         logits = (axes * lengths)[model.space.mask("delta_u", "scaled_delta_u_slope")]
@@ -102,20 +102,22 @@ class PointFit(Fit):
         for name, value in self._centres.items():
             error = self._best.errors.get(name, np.nan) * self._best.model.inflation.get(name, 1.0)
             reach = np.array([-deviate, deviate]) * error
-            rows[name] = [error, *_wald(np.float64(value), reach, self._scales[name])]
+            rows[name] = [error, *_wald(np.float64(value), reach, self._reported[name])]
         return rows
 
     def _estimate_warnings(self) -> list[str]:
         return list(self._best.warnings)
 
 
-def _wald(value: np.float64, reach: Array, scale: Scale) -> Array:
+def _wald(value: np.float64, reach: Array, quantity: Quantity) -> Array:
     """Make an interval on the log or logit scale, if need be, to keep it within range."""
-    if scale.wraps_from is not None:
+    if quantity.wraps_from is not None:
         return value + np.clip(reach, -np.pi + 1e-9, np.pi - 1e-9)
-    above, width = value - scale.low, scale.high - scale.low
+    above, width = value - quantity.low, quantity.high - quantity.low
     with np.errstate(all="ignore"):
         if np.isfinite(width):
             share = above / width
-            return scale.low + width / (1 + (1 / share - 1) * np.exp(-reach / above / (1 - share)))
-        return scale.low + above * np.exp(reach / above) if np.isfinite(above) else value + reach
+            return quantity.low + width / (
+                1 + (1 / share - 1) * np.exp(-reach / above / (1 - share))
+            )
+        return quantity.low + above * np.exp(reach / above) if np.isfinite(above) else value + reach

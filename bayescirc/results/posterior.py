@@ -152,16 +152,19 @@ class PosteriorFit(Fit):
             {e: e.model.quantities(self._comparable(e)) for e in self._summarised()},
             {},
         )
-        for name, scale in self._scales.items():
+        for name, quantity in self._reported.items():
             parts = {
-                estimate: drawn.get(name, np.array([scale.absent]))
+                estimate: drawn.get(name, np.array([quantity.absent]))
                 for estimate, drawn in each.items()
-                if name in drawn or scale.absent is not None
+                if name in drawn or quantity.absent is not None
             }
             sizes = [len(part) for part in parts.values()]
             weights = np.repeat(model_weights([e.log_evidence for e in parts]) / sizes, sizes)
             draws = np.concatenate(list(parts.values()))
-            marginals[name] = draws if scale.wraps_from is None else unwrap(draws, weights), weights
+            marginals[name] = (
+                draws if quantity.wraps_from is None else unwrap(draws, weights),
+                weights,
+            )
         return marginals
 
     @cached_property
@@ -169,7 +172,7 @@ class PosteriorFit(Fit):
         return {
             # The two middle draws, as in any median.
             name: float(weighted_quantiles(*marginal, [0.5, 0.5 + 1e-9]).mean())
-            if self._scales[name].wraps_from is None or self._scales[name].by_median
+            if self._reported[name].wraps_from is None or self._reported[name].by_median
             else resultant(*marginal)[0]
             for name, marginal in self._marginals.items()
         }
@@ -179,8 +182,8 @@ class PosteriorFit(Fit):
         """The draw nearest the medians: the medians themselves need not fit together."""
         model, distances = self._best.model, np.zeros(self._best.stats["lp"].size)
         for name, draws in model.quantities(self._best.values).items():
-            if not model.scales[name].is_held:
-                linear = draws if model.scales[name].wraps_from is None else unwrap(draws)
+            if not model.reported[name].is_held:
+                linear = draws if model.reported[name].wraps_from is None else unwrap(draws)
                 distances += (linear.argsort().argsort() - len(draws) / 2) ** 2
         return take(self._best.values, [np.argmin(distances)])
 
@@ -194,7 +197,7 @@ class PosteriorFit(Fit):
             sd = np.sqrt(weights @ (draws - weights @ draws) ** 2)
             ends = weighted_quantiles(draws, weights, [(1 - prob) / 2, (1 + prob) / 2])
             checks = [e.diagnostics.get(name, (np.nan,) * 3) for e in self._influential()]
-            is_held = self._scales[name].is_held
+            is_held = self._reported[name].is_held
             rows[name] = [np.nan] * 6 if is_held else [sd, *ends, *compat.worst_convergence(checks)]
         return rows
 

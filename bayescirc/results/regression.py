@@ -18,7 +18,7 @@ from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.conversion import as_frame, like_fitted
 from bayescirc.data.piles import is_on
 from bayescirc.diagnostics import goodness, screen
-from bayescirc.diagnostics.contrasts import Levels
+from bayescirc.diagnostics.contrasts import FactorLevels
 from bayescirc.diagnostics.residuals import residual_warnings
 from bayescirc.laws.law import blocks
 from bayescirc.models.formula.covariates import column_of, select
@@ -112,7 +112,7 @@ class RegressionFit(Fit):
             sentences=self._sentences,
         )
 
-    def _levels(self, column: str, at: Mapping[str, Any] | None = None) -> Levels:
+    def _levels(self, column: str, at: Mapping[str, Any] | None = None) -> FactorLevels:
         model: Any = self._best.model
         residuals = np.array(
             [
@@ -123,11 +123,11 @@ class RegressionFit(Fit):
         estimate = None if self.method == "posterior" else self._typical
         draws = self._plausible(4000)
         if estimate and (
-            "rounding" in model.boundary(estimate) or model.flaw(estimate, is_point=True)
+            "rounding" in model.boundary(estimate) or model.degeneracy(estimate, is_point=True)
         ):
             # Where a kappa runs off, the curvature says nothing of the errors.
             draws = [draws[0]._replace(values={n: np.nan * a for n, a in draws[0].values.items()})]
-        return Levels(self._problem, column, at or {}, draws, residuals, estimate)
+        return FactorLevels(self._problem, column, at or {}, draws, residuals, estimate)
 
     @cached_property
     def _sentences(self) -> list[str]:
@@ -151,8 +151,8 @@ class RegressionFit(Fit):
                     f"The new rows need the column {pool.name!r}. To predict for the population, "
                     "fill it with any value that was not fitted."
                 )
-        chosen = select(frame, [*self._problem.frame.columns], self._problem.screen.ids)
-        screened, warnings = self._problem.screen(chosen)
+        chosen = select(frame, [*self._problem.frame.columns], self._problem.code_filter.ids)
+        screened, warnings = self._problem.code_filter(chosen)
         emit(warnings)
         return screened
 
@@ -232,7 +232,7 @@ class RegressionFit(Fit):
 
     def _extend(self, digest: Digest) -> Digest:
         table = digest.tables[""]
-        is_effect = np.array([self._scales[name].value == "effect" for name in table.index])
+        is_effect = np.array([self._reported[name].value == "effect" for name in table.index])
         note = [f"summary() adds the groups' {is_effect.sum():,} effects."] * bool(is_effect.any())
         lines = [
             *digest.lines,
@@ -244,7 +244,7 @@ class RegressionFit(Fit):
         ]
         return replace(digest, lines=lines, tables={"": table[~is_effect]})
 
-    def _screen(self) -> list[str]:
+    def _check_assumptions(self) -> list[str]:
         model: Any = self._best.model
         regular = (model.components(self._typical, model.rows)[1].argmax(axis=0) == 0).sum()
         remedy = "Look at .plot(); the formula may lack a term."

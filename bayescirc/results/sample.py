@@ -136,7 +136,7 @@ class SampleFit(Modal, Fit):
         answer = self._orientation.sentence(may_fit=False)
         return replace(digest, lines=[*digest.lines, *of_modes, answer, key_to(digest.tables[""])])
 
-    def _screen(self) -> list[str]:
+    def _check_assumptions(self) -> list[str]:
         model = self._best.model
         remedy = (
             "Look at .plot(). For readings in time, use bc.fit_series; for several directions, "

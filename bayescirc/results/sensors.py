@@ -13,7 +13,7 @@ import pandas as pd
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, require_share
 from bayescirc.data.angles import Angles
-from bayescirc.data.companions import companion_hint
+from bayescirc.data.auxiliary import unused_columns_hint
 from bayescirc.data.sensors import SENSOR
 from bayescirc.diagnostics import goodness
 from bayescirc.models.base import Model
@@ -106,14 +106,14 @@ class SensorsFit(Fit):
         Where a run is ``disputed``, the other sensors may be wrong instead.
         """
         problem, labels = self._problem, self.classify(fdr=fdr).reset_index(drop=True)
-        labels = labels.assign(moment=problem.moment_of_row).dropna(subset="label")
+        labels = labels.assign(time_step=problem.time_step_of_row).dropna(subset="label")
         found = {}
         for name, own in labels.groupby(SENSOR, observed=False):
-            _, first, rows = np.unique(own["moment"], return_index=True, return_counts=True)
+            _, first, rows = np.unique(own["time_step"], return_index=True, return_counts=True)
             own = own.iloc[first]
             places = episodes_of(own, pd.RangeIndex(len(own)), rows)
             starts, ends = places["start"].to_numpy(), places["end"].to_numpy()
-            disputes, times = np.append(0, own["disputed"].cumsum()), problem.time[own["moment"]]
+            disputes, times = np.append(0, own["disputed"].cumsum()), problem.time[own["time_step"]]
             found[name] = places.assign(
                 start=times[starts],
                 end=times[ends],
@@ -132,14 +132,14 @@ class SensorsFit(Fit):
         require_share("prob", prob)
         problem, normal = self._problem, NormalDist()
         factor, shifts, owners = normal.inv_cdf((1 + prob) / 2) / normal.inv_cdf(0.975), [], []
-        for shift, sensor, rivals, allies in problem.shifts:
-            if rivals and sensor != allies[0]:
+        for shift, sensor, other_side, own_side in problem.shifts:
+            if other_side and sensor != own_side[0]:
                 continue
-            sides = sorted([[*allies], [*rivals]]) if rivals else []
-            way = -1 if rivals and sides[0] == [*rivals] else 1
+            sides = sorted([[*own_side], [*other_side]]) if other_side else []
+            way = -1 if other_side and sides[0] == [*other_side] else 1
             shifts.append(shift._replace(size=way * shift.size, margin=factor * shift.margin))
             between = " against ".join(", ".join(problem.names[list(side)]) for side in sides)
-            owners.append((None if rivals else problem.names[sensor], between or None))
+            owners.append((None if other_side else problem.names[sensor], between or None))
         table = shifts_table(shifts, problem.time, self.data)
         owned = pd.DataFrame(owners, columns=[SENSOR, "between"], dtype=object)
         return pd.concat([owned[SENSOR], table, owned["between"]], axis=1)
@@ -155,7 +155,7 @@ class SensorsFit(Fit):
             offsets=self.offsets(),
             episodes=self.episodes,
             shifts=self.shifts(),
-            time=self._problem.time[self._problem.moment_of_row],
+            time=self._problem.time[self._problem.time_step_of_row],
             tolerance=self.data.from_radians(self._problem.tolerance),
         )
 
@@ -167,7 +167,7 @@ class SensorsFit(Fit):
                 f"The parameters come from {len(problem.chosen):,} evenly spaced moments; all the "
                 "readings are labelled."
             )
-        lines += companion_hint(self.data, has_kappa=bool(problem.kappa), has_spread=True)
+        lines += unused_columns_hint(self.data, has_kappa=bool(problem.kappa), has_spread=True)
         tables = {"Sensors, with their offsets at the end": self.sensors} | tables_of(
             self.episodes(), shifts
         )
@@ -200,8 +200,10 @@ class SensorsFit(Fit):
     @cached_property
     def _offsets(self) -> Array:
         problem = self._problem
-        tracks = problem.tracks - problem.tracks[problem.is_anchor].mean(axis=0)
-        return signed(self._own("offset")[:, None] + tracks)
+        shift_offsets = problem.shift_offsets - problem.shift_offsets[problem.is_anchor].mean(
+            axis=0
+        )
+        return signed(self._own("offset")[:, None] + shift_offsets)
 
     @cached_property
     def _judged(self) -> tuple[Array, np.ndarray]:
@@ -210,13 +212,17 @@ class SensorsFit(Fit):
         # The nodes lie where the first fit's zero put them.
         turn = circular_median(self._typical["offset"][0] - problem.rough["offset"][0])
         sound = np.where(faults.is_set_aside, np.nan, problem.level)
-        moments = replace(problem.moments, readings=sound, nodes=problem.moments.nodes - turn)
-        moments = with_neighbours(moments, self._typical["offset"][0], problem.record.intervals)
-        table = by_block(self._classifier.table, moments)
+        time_steps = replace(
+            problem.time_steps, readings=sound, nodes=problem.time_steps.nodes - turn
+        )
+        time_steps = with_neighbours(
+            time_steps, self._typical["offset"][0], problem.record.intervals
+        )
+        table = by_block(self._classifier.table, time_steps)
         table[:, faults.is_set_aside | (problem.stuck >= 0.5)] = sure("regular")
-        is_alone = moments.is_present & (problem.moments.is_present.sum(axis=0) < 2)
+        is_alone = time_steps.is_present & (problem.time_steps.is_present.sum(axis=0) < 2)
         table[:, is_alone] = np.nan
-        is_disputed = faults.is_disputed | (ties(1 - table[0]) & moments.is_present)
+        is_disputed = faults.is_disputed | (ties(1 - table[0]) & time_steps.is_present)
         lasting = faults.probability / (1 + faults.is_disputed)
         for label, probability in (("gross", lasting), ("stuck", problem.stuck)):
             table += probability * (sure(label)[..., None] - table)
@@ -261,7 +267,7 @@ class SensorsFit(Fit):
                 row[:3] = [np.nan] * 3
         return rows
 
-    def _screen(self) -> list[str]:
+    def _check_assumptions(self) -> list[str]:
         return self._findings.warnings()
 
     def _refit(self, model: Model, values: Values) -> Values:
@@ -274,7 +280,7 @@ class SensorsFit(Fit):
         drawn = self._best.model.simulate(goodness.repeated(values, len(rows)), rng)
         simulated = np.full((len(drawn), *rows.readings.shape), np.nan)
         simulated[:, rows.is_present] = drawn
-        simulated -= problem.tracks[:, problem.chosen]
+        simulated -= problem.shift_offsets[:, problem.chosen]
 
         def residuals(readings: Array) -> Array:
             mean = np.angle(np.nansum(np.exp(1j * (readings - offsets)), axis=-2, keepdims=True))

@@ -19,7 +19,7 @@ from bayescirc.diagnostics.screen import few_regular_warning
 from bayescirc.models.parameters import Values
 from bayescirc.models.series import SeriesProblem
 from bayescirc.models.series.columns import series_frame
-from bayescirc.models.series.prepared import Faults
+from bayescirc.models.series.prepared import LongFaults
 from bayescirc.models.series.steps import Walk
 from bayescirc.output.display import Digest
 from bayescirc.results.base import Fit
@@ -162,7 +162,7 @@ class SeriesFit(Fit):
     def _table(self) -> Array:
         return self._table_of(self._problem.rows, self._problem.faults)
 
-    def _table_of(self, walk: Walk, faults: Faults) -> Array:
+    def _table_of(self, walk: Walk, faults: LongFaults) -> Array:
         """Give each reading the walk's verdict, unless it is in a long fault or holds a value."""
         sure = self._classifier.certainly
         table = np.repeat(sure("regular"), len(faults.stuck), axis=1)
@@ -217,7 +217,7 @@ class SeriesFit(Fit):
         expected = angles.like_values(record.spread(_expected(record, table[0]))[own])
         return angles, record.spread(table)[:, own], {"expected": expected}
 
-    def _screen(self) -> list[str]:
+    def _check_assumptions(self) -> list[str]:
         labels = self._table[: len(self._classifier.labels)].argmax(axis=0)[self._is_sound]
         return few_regular_warning((labels == 0).sum(), len(labels), "Check the time and the unit.")
 

@@ -17,7 +17,12 @@ from bayescirc.core.errors import InputError, emit
 from bayescirc.data.angles import Angles
 from bayescirc.data.directions import Directions
 from bayescirc.diagnostics import goodness, screen
-from bayescirc.diagnostics.sphere import nearest_modes, reversal_test, rival_warning, shape_warnings
+from bayescirc.diagnostics.sphere import (
+    alternative_modes_warning,
+    nearest_modes,
+    reversal_test,
+    shape_warnings,
+)
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample.modes import name_of
 from bayescirc.models.sphere import SphereProblem, modes
@@ -214,17 +219,17 @@ class SphereFit(Modal, Fit):
             missing
         )
 
-    def _screen(self) -> list[str]:
+    def _check_assumptions(self) -> list[str]:
         model: Any = self._best.model
-        sketch = self._problem.sketch
-        regular = (model.components(self._typical, sketch)[1].argmax(axis=0) == 0).sum()
+        subsample = self._problem.subsample
+        regular = (model.components(self._typical, subsample)[1].argmax(axis=0) == 0).sum()
         found = screen.few_regular_warning(
-            regular, len(sketch), 'Look at .plot(), and try modes="auto".'
+            regular, len(subsample), 'Look at .plot(), and try modes="auto".'
         )
         return found + shape_warnings(model, self._typical)
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
-        rng, rows = np.random.default_rng(0), model.problem.sketch
+        rng, rows = np.random.default_rng(0), model.problem.subsample
         twin = model if model.problem.n == len(rows) else model.replicate(values, rng)
         drawn = twin.simulate(goodness.repeated(values, len(rows)), rng).reshape(-1, 3)
         return goodness.measure_residuals(
@@ -235,15 +240,15 @@ class SphereFit(Modal, Fit):
 class SpherePointFit(SphereFit, PointFit):
     """Directions in space by ``"ml"`` or ``"map"``."""
 
-    def _screen(self) -> list[str]:
+    def _check_assumptions(self) -> list[str]:
         model: Any = self._best.model
-        return super()._screen() + rival_warning(model, self._typical)
+        return super()._check_assumptions() + alternative_modes_warning(model, self._typical)
 
     @cached_property
     def _cones(self) -> Array:
         """Widen the normal approximation as Fisher's exact cone does, since kappa is estimated."""
         model: Any = self._best.model
-        held = model.memberships(self._typical, self._problem.sketch)[:-1].mean(axis=1) * self.n
+        held = model.memberships(self._typical, self._problem.subsample)[:-1].mean(axis=1) * self.n
         n = np.maximum(held.sum() if model.structure.axial else held, 1.5)
         return np.minimum(
             super()._cones * np.sqrt(n * (20 ** (1 / (n - 1)) - 1) / np.log(20)), np.pi
@@ -267,18 +272,24 @@ class SpherePosteriorFit(SphereFit, PosteriorFit):
 
     @cached_property
     def _centres(self) -> dict[str, float]:
-        of_means = {name: scale for name, scale in self._scales.items() if scale.value == "mu"}
+        of_means = {
+            name: quantity for name, quantity in self._reported.items() if quantity.value == "mu"
+        }
         values = {"mu": self._means[None]}
-        return super()._centres | {n: scale.pick(n, values).item() for n, scale in of_means.items()}
+        return super()._centres | {
+            n: quantity.pick(n, values).item() for n, quantity in of_means.items()
+        }
 
-    def _screen(self) -> list[str]:
+    def _check_assumptions(self) -> list[str]:
         is_loose = self._cones > _LOOSE * self.modes["kappa"] ** -0.5
         warning = (
             f"The data do not settle where mode {is_loose.argmax()} lies: its cone is wider than "
             'the mode itself. Other divisions fit too; try modes="auto".'
         )
         model: Any = self._best.model
-        return super()._screen() + [warning] * bool(model.free_modes > 1 and is_loose.any())
+        return super()._check_assumptions() + [warning] * bool(
+            model.free_modes > 1 and is_loose.any()
+        )
 
     def _comparable(self, estimate: Any) -> Values:
         return modes.like(estimate.values, {"mu": self._means[None]}, axes=self._problem.axes)

@@ -43,10 +43,10 @@ class FitRecord(NamedTuple):
         for entry in self.estimates:
             model = problem.model(entry["model"])
             # Release 0.2.0 wrote the names of coefficients without their inner brackets.
-            names = {_bare(name): name for name in model.scales}
+            names = {_bare(name): name for name in model.reported}
             by_quantity = {
                 key: {
-                    name if name in model.scales else names.get(_bare(name), name): item
+                    name if name in model.reported else names.get(_bare(name), name): item
                     for name, item in entry[key].items()
                 }
                 for key in ("errors", "diagnostics")

@@ -33,9 +33,11 @@ def test_the_sampler_takes_fewer_nodes_where_they_give_the_same_likelihood(kappa
     x = contaminated(1000, 0, kappa=kappa)
     fit = bc.fit(x, "cuVM", "map")
     estimate = fit.view().estimates[0]
-    model, summit = estimate.model, estimate.model.coordinates(estimate.values)
+    model, optimum = estimate.model, estimate.model.coordinates(estimate.values)
     assert model.size < len(x) / 2
-    assert model.likelihood(summit).item() == pytest.approx(scipy_loglik(x, **fit.params), abs=1e-3)
+    assert model.likelihood(optimum).item() == pytest.approx(
+        scipy_loglik(x, **fit.params), abs=1e-3
+    )
 
 
 def test_the_sampler_keeps_every_node_for_a_second_narrow_peak():

@@ -10,9 +10,9 @@ from scipy import special, stats
 import bayescirc as bc
 from bayescirc.core import compat
 from bayescirc.inference import importance, nuts, posterior
-from bayescirc.inference.chart import Chart
 from bayescirc.inference.optimiser import Optimiser
 from bayescirc.inference.proposal import Proposal
+from bayescirc.inference.transform import CircleTransform
 from tests.inference.kinds import KINDS
 from tests.records import wandering
 from tests.support import warns_of
@@ -52,11 +52,14 @@ def test_nuts_passes_through_the_hidden_chain():
 @pytest.mark.parametrize("name", ["VM", "uVM", "cVM", "cuVM"])
 def test_the_compiled_density_with_parts_switched_off_is_the_smaller_models(wind, name):
     model = bc.fit(wind, name, "ml").view().estimates[0].model
-    summit = Optimiser().summits(model, "mass")[0]
-    (density, to_x), chart = nuts.whitened(summit), Chart.around(model.space, summit.x)
+    optimum = Optimiser().optima(model, "mass")[0]
+    (density, to_x), transform = (
+        nuts.whitened(optimum),
+        CircleTransform.around(model.space, optimum.x),
+    )
     for z in np.random.default_rng(0).normal(size=(3, model.space.size)):
         x, moves = to_x(z), 1e-5 * np.eye(len(z))
-        expected = summit.landscape(x[None]).item() + chart.log_jacobian(chart.to_y(x))
+        expected = optimum.density(x[None]).item() + transform.log_jacobian(transform.to_y(x))
         assert density(z)[0] == pytest.approx(expected, abs=1e-7)
         slopes = [(density(z + move)[0] - density(z - move)[0]) / 2e-5 for move in moves]
         np.testing.assert_allclose(density(z)[1], slopes, atol=1e-5)

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import bayescirc as bc
-from bayescirc.inference.landscape import Landscape
+from bayescirc.inference.density import LogDensity
 from bayescirc.inference.optimiser import Optimiser
 from bayescirc.models.regression.effects import Recentred
 from tests.support import scipy_joint, turn, warns_of
@@ -117,9 +117,9 @@ def test_recentred_effects_integrate_to_the_same_likelihood(sd):
         data, values["turn"].item(), np.exp(values["kappa_intercept"].item()), values["sd"].item()
     )
     assert special.logsumexp(logs) - np.log(len(z)) == pytest.approx(exact, abs=0.02)
-    landscape, moves = Landscape(model, "mass"), 1e-5 * np.eye(x.size)
-    slopes = (landscape(points[0] + moves) - landscape(points[0] - moves)) / 2e-5
-    np.testing.assert_allclose(landscape.with_gradient(points[0])[1], slopes, atol=1e-4)
+    density, moves = LogDensity(model, "mass"), 1e-5 * np.eye(x.size)
+    slopes = (density(points[0] + moves) - density(points[0] - moves)) / 2e-5
+    np.testing.assert_allclose(density.with_gradient(points[0])[1], slopes, atol=1e-4)
 
 
 @pytest.mark.parametrize("is_rounded", [False, True])

@@ -182,7 +182,7 @@ def test_a_sample_ranks_beside_a_regression_and_loo_matches_arviz(trials):
 
 def test_fits_that_measure_different_things_are_not_ranked(trials):
     first = regress(trials)
-    rivals = {
+    alternatives = {
         "different rows, 240 and 239": regress(trials[1:]),
         "different units": bc.fit(trials["y"], "VM", "ml", unit=180),
         "rounding steps": regress(trials, resolution=1),
@@ -190,6 +190,6 @@ def test_fits_that_measure_different_things_are_not_ranked(trials):
         "different things": bc.fit_series(trials["y"], "ml", unit="degrees"),
         "two or more": "VM",
     }
-    for words, rival in rivals.items():
+    for words, alternative in alternatives.items():
         with pytest.raises(bc.InputError, match=words):
-            bc.compare({"first": first, "rival": rival})
+            bc.compare({"first": first, "rival": alternative})

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayescirc as bc
 from bayescirc.data import record
-from bayescirc.inference.landscape import Landscape
+from bayescirc.inference.density import LogDensity
 from bayescirc.models.parameters import point
 from bayescirc.models.series import SeriesProblem
 from tests.inference.densities import assert_sampled_density_is_public
@@ -24,7 +24,7 @@ def fitted(series, method="ml", **options):
 
 
 def enumerated(
-    x, times, grid, grain, sticking, step, share, persistence, growth, turn_rate, delta_u
+    x, times, grid, walk_constants, sticking, step, share, persistence, growth, turn_rate, delta_u
 ):
     """Sum over every sequence of labels and of regimes, as docs/series.md describes them."""
     n, uniform, step, share = len(x), 1 / (2 * np.pi), np.array(step), np.array(share)
@@ -56,7 +56,7 @@ def enumerated(
             weight *= [
                 (1 - sticks) * (1 - delta_u) * density,
                 (1 - sticks) * delta_u * uniform,
-                sticks / grain,
+                sticks / walk_constants,
             ][label]
             anchor = i if label == 0 else None if label == 2 or anchor == i - 4 else anchor
         by_label[range(n), labels] += weight.sum()
@@ -77,14 +77,14 @@ def test_likelihood_and_probabilities_match_enumeration(monkeypatch, degrees, ti
     x, grid = np.radians(degrees), np.radians(grid)
     problem = SeriesProblem(bc.Angles(x), bc.Priors(), pd.DataFrame({"time": times}), step=grid)
     values = {
-        "step": problem.grain.least_sd + np.array([0.05, 0.25, 1.1]),
+        "step": problem.walk_constants.least_sd + np.array([0.05, 0.25, 1.1]),
         "share": [0.5, 0.3, 0.2],
         "persistence": 0.8,
         "growth": 0.7,
         "turn_rate": 0.02,
         "delta_u": 0.2,
     }
-    fixed = problem.grain.width, problem.grain.sticking
+    fixed = problem.walk_constants.width, problem.walk_constants.sticking
     loglik, probabilities = enumerated(x, times, grid, *fixed, **values)
     model, draw = problem.model("3-regime walk"), point(**values)
     log_f, shares = model.components(draw, problem.rows)
@@ -108,7 +108,7 @@ def test_the_gradient_matches_finite_differences(grid, regimes):
     moves = 1e-5 * np.eye(x.size)
     slopes = (model.likelihood(x + moves) - model.likelihood(x - moves)) / 2e-5
     np.testing.assert_allclose(
-        Landscape(model, "likelihood").with_gradient(x[0])[1], slopes, rtol=1e-5, atol=1e-4
+        LogDensity(model, "likelihood").with_gradient(x[0])[1], slopes, rtol=1e-5, atol=1e-4
     )
 
 

@@ -15,7 +15,7 @@ from bayescirc.data.conversion import like_fitted
 from bayescirc.models.formula.syntax import Formula
 
 
-class Screen:
+class CodeFilter:
     """Blanks each value by itself, so a row fares the same whatever else is in its batch.
 
     An angle gets the response's codes and range. In another number, a listed code counts if it lies

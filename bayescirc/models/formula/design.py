@@ -22,7 +22,7 @@ from bayescirc.models.formula.transforms import Evaluator
 _MOST_CELLS, _MOST_LEVELS = 200_000_000, 2000
 
 
-class Column(NamedTuple):
+class DesignColumn(NamedTuple):
     name: str
     values: Array
     is_category: bool  # 0 or 1, with no number in it
@@ -36,7 +36,7 @@ class Effects(NamedTuple):
     grouping: str
     groups: pd.Index
     members: np.ndarray  # each row's group; -1 is one that was not fitted
-    column: Column
+    column: DesignColumn
     place: int  # of the grouping, as written
 
 
@@ -87,7 +87,7 @@ class Design:
         own = [column for node in nodes for column in node.columns]
         return own + [column for _, design in self.pools.values() for column in design.categories]
 
-    def evaluate(self, frame: pd.DataFrame, *, is_first: bool = False) -> list[Column]:
+    def evaluate(self, frame: pd.DataFrame, *, is_first: bool = False) -> list[DesignColumn]:
         """Code a category against its first level, where the other terms make up for that level."""
         formula = self.formula
         present = {frozenset(map(str, term)) for term in formula.terms}
@@ -95,7 +95,7 @@ class Design:
             present.add(frozenset())
         columns, spanning = [], set()
         if formula.has_intercept and not formula.is_held:
-            columns.append(Column("", np.ones(len(frame)), True))
+            columns.append(DesignColumn("", np.ones(len(frame)), True))
         for term in formula.terms:
             names, spans = frozenset(map(str, term)), term == self._spanning_term
             reduced = [not spans and names - {str(node)} in present for node in term]
@@ -154,7 +154,7 @@ class Design:
         keys: list[np.ndarray] = [np.asarray(self.evaluator.factor(node, frame)) for node in pool]
         return pd.MultiIndex.from_arrays(keys) if keys[1:] else pd.Index(keys[0])
 
-    def _factor(self, node: Node, frame: pd.DataFrame, is_reduced: bool) -> list[Column]:
+    def _factor(self, node: Node, frame: pd.DataFrame, is_reduced: bool) -> list[DesignColumn]:
         factor: Any = self.evaluator.factor(node, frame)
         if (levels := self.levels.get(name := str(node))) is None:
             if isinstance(factor, pd.Categorical):
@@ -180,7 +180,7 @@ class Design:
         ]
 
 
-def stack(columns: list[Column], rows: int) -> Array:
+def stack(columns: list[DesignColumn], rows: int) -> Array:
     """Make (column, row), even of no columns."""
     return np.array([column.values for column in columns], float).reshape(len(columns), rows)
 
@@ -192,7 +192,7 @@ def too_many_terms(count: int, rows: int, culprit: str) -> InputError:
     )
 
 
-def refuse_collinear(columns: list[Column], rows: int) -> None:
+def refuse_collinear(columns: list[DesignColumn], rows: int) -> None:
     columns = sorted(columns, key=lambda column: column.place)
     matrix = stack(columns, rows)
     matrix /= np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
@@ -227,12 +227,12 @@ def _sorted(term: tuple[Node, ...]) -> list[str]:
     return sorted(map(str, term))
 
 
-def _single(name: str, values: Array, is_category: bool) -> Column:
-    return Column(name, values, is_category, (name,))
+def _single(name: str, values: Array, is_category: bool) -> DesignColumn:
+    return DesignColumn(name, values, is_category, (name,))
 
 
-def _times(first: Column, second: Column) -> Column:
-    return Column(
+def _times(first: DesignColumn, second: DesignColumn) -> DesignColumn:
+    return DesignColumn(
         f"{first.name}:{second.name}",
         first.values * second.values,
         first.is_category and second.is_category,

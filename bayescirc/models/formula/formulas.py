@@ -12,15 +12,22 @@ import pandas as pd
 from bayescirc.core.circle import Array
 from bayescirc.models.formula.covariates import label
 from bayescirc.models.formula.design import (
-    Column,
     Design,
+    DesignColumn,
     refuse_collinear,
     stack,
     too_many_terms,
 )
-from bayescirc.models.formula.predictors import Coding, Heading, Link, Predictor, Scaling, Terms
+from bayescirc.models.formula.predictors import (
+    Coding,
+    DirectionPredictor,
+    Link,
+    Predictor,
+    Scaling,
+    Terms,
+)
 from bayescirc.models.formula.syntax import Formula
-from bayescirc.models.parameters import DIRECTION, TURN, Direction, Normal, Parameter, Scale
+from bayescirc.models.parameters import DIRECTION, TURN, Direction, Normal, Parameter, Quantity
 from bayescirc.models.targets import Target
 
 HEADING = "mu"
@@ -70,7 +77,7 @@ class Formulas:
                 )
         self.fitted = self.terms(frame)
         self._taken_over = {links[name][0] for name in self.designs if name != HEADING}
-        predictors: dict[str, Predictor | Heading] = {}
+        predictors: dict[str, Predictor | DirectionPredictor] = {}
         for name, design in self.designs.items():
             numbers, has_level = self.fitted[name].numbers, design.spanning > 0
             if name != HEADING:
@@ -86,7 +93,7 @@ class Formulas:
                 )
                 continue
             # The terms are not centred for the arctangent: that bends the curve.
-            predictors[name] = Heading(
+            predictors[name] = DirectionPredictor(
                 name,
                 is_atan,
                 Scaling.of(numbers, centred=has_level and not is_atan),
@@ -127,7 +134,7 @@ class Formulas:
         declared: list[Parameter] = []
         for name, predictor in self.coding.predictors.items():
             levels, numbers = map(len, self.names(name))
-            if isinstance(predictor, Heading):
+            if isinstance(predictor, DirectionPredictor):
                 sd = 1.0 if predictor.is_atan else np.pi
                 declared.append(Direction("direction", length=levels))
                 declared.append(Normal("scaled_slope", 0.0, sd, length=numbers))
@@ -145,60 +152,64 @@ class Formulas:
         )
         return declared + [p for p in constants if p.name not in self._taken_over]
 
-    def scales(self, constants: Mapping[str, Scale]) -> dict[str, Scale]:
+    def quantities(self, constants: Mapping[str, Quantity]) -> dict[str, Quantity]:
         """Name the coefficients. A parameter whose formula has no terms keeps its own scale."""
-        scales: dict[str, Scale] = {}
+        quantities: dict[str, Quantity] = {}
         for name, predictor in self.coding.predictors.items():
             levels, numbers = map(_as_written, self._split(name, self.designs[name].columns))
-            if isinstance(predictor, Heading):
+            if isinstance(predictor, DirectionPredictor):
                 for j, level in levels:
                     scale = DIRECTION if predictor.is_constant[j] else TURN
-                    scales[level or name] = scale.at("turn", j)
+                    quantities[level or name] = scale.at("turn", j)
                 for j, term in numbers:
                     shown = f"`{term}`" if term in _TAKEN_NAMES else term
-                    scales[shown] = Scale(angular=not predictor.is_atan).at("slope", j)
+                    quantities[shown] = Quantity(angular=not predictor.is_atan).at("slope", j)
                 continue
             linked, intercept = self._linked(name), f"{name}_intercept"
             if predictor.variable and predictor.has_levels:
                 for j, level in levels:
-                    scales[f"{linked}: {level}"] = Scale().at(intercept, j)
+                    quantities[f"{linked}: {level}"] = Quantity().at(intercept, j)
             elif predictor.variable and numbers:
-                scales[linked] = Scale().at(intercept)
+                quantities[linked] = Quantity().at(intercept)
             elif predictor.variable:
-                scales[name] = constants[name].at(intercept, link=predictor.link.inverse)
+                quantities[name] = constants[name].at(intercept, link=predictor.link.inverse)
             for j, term in numbers:
-                scales[f"{linked}: {term}"] = Scale().at(f"{name}_slope", j)
+                quantities[f"{linked}: {term}"] = Quantity().at(f"{name}_slope", j)
         for j, pool in sorted(enumerate(self.pools), key=lambda each: each[1].place):
-            scale = Scale(angular=pool.target == HEADING)
+            scale = Quantity(angular=pool.target == HEADING)
             prefix = "" if scale.angular else f"{self._linked(pool.target)}: "
             own = f"{pool.term}|{pool.name}"
-            scales[f"{prefix}sd({own.removeprefix('1|')})"] = scale._replace(low=0.0).at("sd", j)
+            quantities[f"{prefix}sd({own.removeprefix('1|')})"] = scale._replace(low=0.0).at(
+                "sd", j
+            )
             effect = TURN._replace(by_median=True) if scale.angular and pool.size == 1 else scale
             for k, group in enumerate(pool.groups, pool.first):
-                scales[f"{prefix}{own}[{group}]"] = effect.at("effect", k)
-        return scales
+                quantities[f"{prefix}{own}[{group}]"] = effect.at("effect", k)
+        return quantities
 
-    def targets(self, constants: Mapping[str, Scale]) -> dict[str, Target]:
+    def targets(self, constants: Mapping[str, Quantity]) -> dict[str, Target]:
         """Say how each quantity of `scales` follows from its variable."""
-        targets = {name: self._target(scale) for name, scale in self.scales(constants).items()}
+        targets = {name: self._target(scale) for name, scale in self.quantities(constants).items()}
         if "kappa" in targets:
             targets["log_kappa"] = Target("log_kappa", "identity")
         return targets
 
-    def uncentre(self, names: Collection[str], constants: Mapping[str, Scale]) -> None:
+    def uncentre(self, names: Collection[str], constants: Mapping[str, Quantity]) -> None:
         """Put the variables of the intercepts among `names` where the terms are 0.
 
         That is where a summary gives an intercept, and so where a user's prior on it belongs.
         """
-        values = {scale.value for name, scale in self.scales(constants).items() if name in names}
+        values = {
+            scale.value for name, scale in self.quantities(constants).items() if name in names
+        }
         for name, predictor in self.coding.predictors.items():
-            if isinstance(predictor, Heading) and "turn" in values:
+            if isinstance(predictor, DirectionPredictor) and "turn" in values:
                 self.coding.predictors[name] = predictor._replace(middle=0 * predictor.middle)
             elif f"{name}_intercept" in values:
                 scaling = predictor.scaling._replace(centre=0 * predictor.scaling.centre)
                 self.coding.predictors[name] = predictor._replace(scaling=scaling)
 
-    def _target(self, scale: Scale) -> Target:
+    def _target(self, scale: Quantity) -> Target:
         value, position, angular = str(scale.value), scale.position, scale.angular
         if value == "sd":
             is_scaled = angular or self.pools[position or 0].size != 1
@@ -210,7 +221,7 @@ class Formulas:
         if part == "slope":
             factor = 1 / predictor.scaling.scale[position].item()
             return Target(f"scaled_{value}", "identity", position, 0.0, factor, angular, True)
-        if isinstance(predictor, Heading):
+        if isinstance(predictor, DirectionPredictor):
             link = "turn" if scale.wraps_from else "direction"
             return Target("direction", link, position, angular=True)  # type: ignore[arg-type]
         variable, is_share = str(predictor.variable), predictor.link.is_of_share
@@ -240,7 +251,9 @@ class Formulas:
         assert isinstance(predictor, Predictor)
         return f"{predictor.link.name}_{name}"
 
-    def _split(self, name: str, columns: list[Column]) -> tuple[list[Column], list[Column]]:
+    def _split(
+        self, name: str, columns: list[DesignColumn]
+    ) -> tuple[list[DesignColumn], list[DesignColumn]]:
         if name == HEADING:
             return [c for c in columns if c.is_category], [c for c in columns if not c.is_category]
         return columns[: self.designs[name].spanning], columns[self.designs[name].spanning :]
@@ -253,7 +266,7 @@ class Formulas:
             refuse_collinear(design.columns, n)
 
 
-def _as_written(columns: list[Column]) -> list[tuple[int, str]]:
+def _as_written(columns: list[DesignColumn]) -> list[tuple[int, str]]:
     """List the columns' positions and names, in the order of the formula's text."""
     ordered = sorted(enumerate(columns), key=lambda each: each[1].place)
     return [(position, column.name) for position, column in ordered]

@@ -115,7 +115,7 @@ class Predictor(NamedTuple):
         return (slope * self.scaling.centre).sum(axis=-1, keepdims=self.has_levels)
 
 
-class Heading(NamedTuple):
+class DirectionPredictor(NamedTuple):
     """``direction = turn · levels + link(slope · numbers) + effects``.
 
     Every category is among its levels, as it may turn by any angle. The variable ``direction``
@@ -161,7 +161,7 @@ class Heading(NamedTuple):
 class Coding(NamedTuple):
     """All that a density needs of a model's formulas, beside the `Terms` of its rows."""
 
-    predictors: dict[str, Predictor | Heading]
+    predictors: dict[str, Predictor | DirectionPredictor]
     pool_of_group: np.ndarray
 
     def derive(self, variables: Mapping[str, Any]) -> dict[str, Any]:

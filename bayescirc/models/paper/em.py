@@ -60,8 +60,8 @@ class ExpectationMaximisation:
         surface = Surface(self.sample, model)
         z = surface.start(self._start(model))
         history = _iterate(surface.tag, surface.problem, z, surface.bounds, self.iterations)
-        summit = surface.summit(z, loglik := surface.ascend(z))
-        if summit is None:
+        optimum = surface.optimum(z, loglik := surface.ascend(z))
+        if optimum is None:
             note = (
                 f"EM collapsed the {model.name} reference on a few values, so the best regular "
                 'maximum of method="ml" is reported. If the data are rounded, give the step as '
@@ -73,8 +73,8 @@ class ExpectationMaximisation:
         for smaller in model.smaller():
             if abs(self(smaller).loglik - loglik) < SAME_LOGLIK:
                 return replace(as_limit(smaller, self(smaller), model), history=history)
-        boundary = summit.boundary or vanished(summit.theta, model)
-        return replace(summit, boundary=boundary, history=history)
+        boundary = optimum.boundary or vanished(optimum.theta, model)
+        return replace(optimum, boundary=boundary, history=history)
 
 
 @kernel

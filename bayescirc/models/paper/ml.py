@@ -43,10 +43,10 @@ class MaximumLikelihood:
         for rough, z in sorted(ends, key=lambda end: -end[0]):
             if best is not None and rough < best.loglik - (0.02 if best.boundary else -SAME_LOGLIK):
                 break
-            summit = surface.summit(z, surface.ascend(z))
-            collapsed.append(summit is None)
-            if summit and (best is None or summit.loglik > best.loglik + SAME_LOGLIK):
-                best = summit
+            optimum = surface.optimum(z, surface.ascend(z))
+            collapsed.append(optimum is None)
+            if optimum and (best is None or optimum.loglik > best.loglik + SAME_LOGLIK):
+                best = optimum
         assert best is not None  # the reference model cannot collapse, and is a limit of the rest
         if any(collapsed) and best.boundary:
             note = (
@@ -102,11 +102,13 @@ class MaximumLikelihood:
         if sample.mu_is_fixed:
             return cores
         # A second cluster can hold a better maximum than the densest one.
-        sigma, sketch = cores[0][2] ** -0.5, sample.offsets[:: sample.n // 4096 + 1]
+        sigma, subsample = cores[0][2] ** -0.5, sample.offsets[:: sample.n // 4096 + 1]
         densest = np.array([[middle] for share, middle, _ in cores if share == cores[0][0]])
-        rest = sketch[np.abs(signed(sketch - densest)).min(axis=0) > max(5 * sigma, sample.spread)]
-        if len(rest) >= max(5, 0.2 * len(sketch)):
-            middles, half_width = densest_arcs(rest, 0.15 * len(sketch) / len(rest))
+        rest = subsample[
+            np.abs(signed(subsample - densest)).min(axis=0) > max(5 * sigma, sample.spread)
+        ]
+        if len(rest) >= max(5, 0.2 * len(subsample)):
+            middles, half_width = densest_arcs(rest, 0.15 * len(subsample) / len(rest))
             if half_width < 2.5 * sigma:
                 cores += [(0.25, m, max(half_width, sigma) ** -2) for m in middles[:_MOST_TIES]]
         return cores

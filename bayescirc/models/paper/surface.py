@@ -62,7 +62,7 @@ class Surface:
     def ascend(self, z: Array, gain: float = 1e-9) -> float:
         return ascend(self.tag, self.problem, z, self.bounds, self.shares, False, gain)
 
-    def summit(self, z: Array, loglik: float) -> Maximum | None:
+    def optimum(self, z: Array, loglik: float) -> Maximum | None:
         """Describe where an ascent ended, or return None if the reference has collapsed."""
         sample, model, boundary = self.sample, self.model, ""
         if sample.grid.coarsest and z[KAPPA] > self.bounds[1, KAPPA] - 3:

@@ -18,7 +18,7 @@ from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.laws.law import blocks
 from bayescirc.models.base import Data, Maximum, Model
-from bayescirc.models.parameters import Parameter, Values, lifted, take
+from bayescirc.models.parameters import Parameter, Values, take, with_row_axis
 from bayescirc.models.regression.model import RegressionModel
 from bayescirc.models.regression.pooling import Centring, Grouping
 
@@ -129,7 +129,7 @@ class Integrated(_StandIn):
         values, data, rng = super().values(x), self.fitted_data, np.random.default_rng(len(x))
         nodes, places = data["nodes"], []
         for block in blocks(len(x), self.size, 100_000):
-            logs = np.tile(self._at_nodes(lifted(take(values, block)), data), data["pools"])
+            logs = np.tile(self._at_nodes(with_row_axis(take(values, block)), data), data["pools"])
             if self.is_point:  # sharpening the weights finds the peak between the nodes
                 weights = np.exp(3 * (logs - logs.max(axis=0)))
                 places.append((weights * nodes[:, None]).sum(axis=0) / weights.sum(axis=0))
@@ -137,7 +137,7 @@ class Integrated(_StandIn):
             chosen = (logs + rng.gumbel(size=logs.shape)).argmax(axis=0)
             jitter = data["spacing"] * rng.uniform(-0.5, 0.5, chosen.shape)
             places.append(np.take_along_axis(nodes, chosen, 0) + jitter)
-        effect = self._effects(np.concatenate(places), lifted(values), data)[0]
+        effect = self._effects(np.concatenate(places), with_row_axis(values), data)[0]
         return values | {"effect": np.where(self.centring.is_circular, signed(effect), effect)}
 
     def with_latents(self) -> Model:
@@ -145,8 +145,8 @@ class Integrated(_StandIn):
 
     def conditional_errors(self, values: Values) -> dict[str, float]:
         """Return what each effect would be uncertain by, were the other parameters known."""
-        (scale,) = self.centring.normal(lifted(values), self.formulas.coding)[1]
-        return {n: scale[s.position] for n, s in self.scales.items() if s.value == "effect"}
+        (scale,) = self.centring.normal(with_row_axis(values), self.formulas.coding)[1]
+        return {n: scale[s.position] for n, s in self.reported.items() if s.value == "effect"}
 
     def smaller(self) -> list[RegressionModel]:
         return [
@@ -179,7 +179,7 @@ class Recentred(_StandIn):
             variables["deviate"],
             data["centring"],
         )
-        given = lifted(
+        given = with_row_axis(
             {name: a for name, a in values.items() if name != "effect"}, deviate.ndim - 1
         )
         for _ in range(2):  # the leading pools' centres depend on the other pools' effects
@@ -196,7 +196,7 @@ class Recentred(_StandIn):
         return values | {"effect": effect, "log_correction": logs}
 
     def underive(self, values: Values) -> Values:
-        centre, scale = self.centring.normal(lifted(values), self.formulas.coding)
+        centre, scale = self.centring.normal(with_row_axis(values), self.formulas.coding)
         move = values["effect"] - centre
         unsqueezed = np.pi * np.arctanh(np.clip(signed(move) / np.pi, -0.999, 0.999))
         deviate = np.where(self.centring.is_circular, unsqueezed, move) / scale

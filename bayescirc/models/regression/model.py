@@ -21,7 +21,7 @@ from bayescirc.models import contamination
 from bayescirc.models.base import Data, Model
 from bayescirc.models.contaminated import ContaminatedModel
 from bayescirc.models.formula.covariates import label
-from bayescirc.models.parameters import Normal, Parameter, Scale, Values, lifted
+from bayescirc.models.parameters import Normal, Parameter, Quantity, Values, with_row_axis
 from bayescirc.models.regression.pooling import Grouping, information
 from bayescirc.models.regression.population import population
 from bayescirc.models.regression.prepared import CONSTANTS, PreparedTable
@@ -142,7 +142,7 @@ class RegressionModel(ContaminatedModel):
 
     def predictors(self, values: Values, rows: Rows) -> tuple[Array, Array, Array]:
         """Return each row's direction, kappa and gross share. A new group has no effect."""
-        law = self.rowwise(lifted(values), self.data(rows))
+        law = self.rowwise(with_row_axis(values), self.data(rows))
         return law["mu"], law["kappa"], law.get("delta_u", 0 * law["kappa"][..., :1])
 
     def new_group_variance(self, values: Values, rows: Rows) -> Array | float:
@@ -158,9 +158,9 @@ class RegressionModel(ContaminatedModel):
         return RegressionModel(self.problem, self.structure, replace(rows, radians=radians))
 
     @cached_property
-    def scales(self) -> dict[str, Scale]:
-        own = self.formulas.scales(CONSTANTS)
-        constants = contamination.scales(self.structure)
+    def reported(self) -> dict[str, Quantity]:
+        own = self.formulas.quantities(CONSTANTS)
+        constants = contamination.quantities(self.structure)
         if "delta_u" in self.formulas.designs:
             del constants["delta_u"]
             if share := constants.pop("delta_c", None):
@@ -185,14 +185,14 @@ class RegressionModel(ContaminatedModel):
         law = self.law(values, self.rows).values
         return {name: np.array([law[name].mean()]) for name in ABSENT if name in law}
 
-    def flaw(self, values: Values, *, is_point: bool) -> str:
+    def degeneracy(self, values: Values, *, is_point: bool) -> str:
         # A curve can be drawn through as many rows as it has coefficients.
         n, spare = len(self.rows), max(len(self.formulas.designs["mu"].columns) - 1, 0)
         share = (contamination.regular_share(self.shares(values)) * n - 2 * spare) / n
         is_clump = self.structure.can_collapse and contamination.is_too_small(share, n - 2 * spare)
         is_exact = self.predictors(values, self.rows)[1].max() > _COLLAPSED_KAPPA
-        has_flaw = (is_point and is_clump) or (is_exact and not self.problem.step)
-        return "the reference collapses on a few rows" * bool(has_flaw)
+        is_degenerate = (is_point and is_clump) or (is_exact and not self.problem.step)
+        return "the reference collapses on a few rows" * bool(is_degenerate)
 
     def boundary(self, values: Values) -> str:
         kappa = self.predictors(values, self.rows)[1].max()

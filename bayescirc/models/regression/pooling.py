@@ -11,7 +11,7 @@ from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.laws import WRAPPED_NORMAL
 from bayescirc.models.formula import Coding, Formulas, Pool, Terms
-from bayescirc.models.parameters import Values, lifted
+from bayescirc.models.parameters import Values, with_row_axis
 
 
 class Grouping(NamedTuple):
@@ -89,7 +89,9 @@ class Centring(NamedTuple):
             anchors,
             follows,
         )
-        return found._replace(place=found.place + found._fixed(lifted(values), formulas.coding)[0])
+        return found._replace(
+            place=found.place + found._fixed(with_row_axis(values), formulas.coding)[0]
+        )
 
     def normal(self, values: Mapping[str, Any], coding: Coding) -> tuple[Any, Any]:
         """Return each effect's mean and standard deviation, for `lifted` values."""

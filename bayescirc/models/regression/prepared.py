@@ -17,9 +17,9 @@ from bayescirc.data.piles import is_on, pile_warning
 from bayescirc.data.sample import present_radians
 from bayescirc.models.base import Problem
 from bayescirc.models.formula import LOG, LOGIT, Formulas
-from bayescirc.models.formula.codes import Screen
+from bayescirc.models.formula.codes import CodeFilter
 from bayescirc.models.formula.covariates import label
-from bayescirc.models.formula.predictors import Heading
+from bayescirc.models.formula.predictors import DirectionPredictor
 from bayescirc.models.formula.syntax import Formula, parse
 from bayescirc.models.parameters import POSITIVE, SHARE
 from bayescirc.models.priors import Priors
@@ -82,8 +82,8 @@ class PreparedTable(Problem):
         parsed = {name: replace(own, keeps_order=keeps_order) for name, own in parsed.items()}
         self.offsets = parsed["mu"].angles
         present_radians(angles)
-        self.screen = Screen(covariates, parsed.values(), angles, finds_codes=finds_codes)
-        self.frame, self._code_warnings = self.screen(covariates)
+        self.code_filter = CodeFilter(covariates, parsed.values(), angles, finds_codes=finds_codes)
+        self.frame, self._code_warnings = self.code_filter(covariates)
         complete = np.flatnonzero(is_complete(self.frame) & ~np.isnan(angles.values))
         if len(complete) < 3:
             raise InputError(
@@ -117,7 +117,7 @@ class PreparedTable(Problem):
                 "mu fixes the intercept, but this formula gives each level a direction of its own. "
                 'Leave "0 +" out, so that mu is the first level\'s; or leave mu out.'
             )
-        self.heading = cast(Heading, self.formulas.coding.predictors["mu"])
+        self.heading = cast(DirectionPredictor, self.formulas.coding.predictors["mu"])
         self._rows = Rows(angles.radians[rows], self._offset(frame), self.formulas.fitted)
         self._fitted = rows
 
@@ -136,7 +136,7 @@ class PreparedTable(Problem):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What the transforms have learned is held in closures, and is quick to learn again.
-        return self.rebuilt, (self.angles, self.priors, self.covariates, self.settings())
+        return self.from_settings, (self.angles, self.priors, self.covariates, self.settings())
 
     def settings(self) -> dict[str, Any]:
         return self.texts | {
@@ -144,7 +144,7 @@ class PreparedTable(Problem):
             "step": self.step,
             "set_aside": self.set_aside,
             "heaps": self.heaps,
-            "finds_codes": self.screen.finds_codes,
+            "finds_codes": self.code_filter.finds_codes,
             "keeps_order": self.formulas.designs["mu"].formula.keeps_order,
         }
 

@@ -21,10 +21,12 @@ class RegressionProblem(PreparedTable):
     def model(self, name: str) -> RegressionModel:
         return RegressionModel(self, Structure.named(name), self.rows)
 
-    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
+    def candidate_models(
+        self, names: Sequence[str], maximum: Maximum, *, is_point: bool
+    ) -> list[Model]:
         return [stand_in(self.model(name), maximum, is_point=is_point) for name in names]
 
-    def settled(self, estimate: PointEstimate | Posterior) -> PointEstimate | Posterior:
+    def final_estimate(self, estimate: PointEstimate | Posterior) -> PointEstimate | Posterior:
         model = estimate.model
         if (
             isinstance(estimate, PointEstimate)

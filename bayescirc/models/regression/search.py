@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescirc.core.circle import Array
-from bayescirc.models.formula.predictors import Heading, Terms
+from bayescirc.models.formula.predictors import DirectionPredictor, Terms
 from bayescirc.models.regression.rows import Rows
 
-_SKETCH_SIZE, _MOST_GUESSES, _SWEEPS = 2000, 3, 2
+_SUBSAMPLE_SIZE, _MOST_GUESSES, _SWEEPS = 2000, 3, 2
 # In radians for each standard deviation of a term: about thirteen turns over an even spread.
 _IDENTITY_SLOPES = np.linspace(-24, 24, 161)
 _ATAN_SLOPES = np.sinh(np.linspace(-3, 3, 41)) / 1.5
@@ -23,13 +23,13 @@ class Guess(NamedTuple):
     residuals: Array  # with the effects left in
 
 
-def guesses(rows: Rows, heading: Heading) -> list[Guess]:
+def guesses(rows: Rows, heading: DirectionPredictor) -> list[Guess]:
     """Return the best guess, and rivals whose resultant is within chance of it."""
-    sketch, whole = rows.thinned(_SKETCH_SIZE), rows.terms["mu"]
+    subsample, whole = rows.thinned(_SUBSAMPLE_SIZE), rows.terms["mu"]
     scaling, link, is_atan = heading.scaling, heading.bend, heading.is_atan
-    left, terms = sketch.radians - sketch.offset, scaling(sketch.terms["mu"].numbers)
+    left, terms = subsample.radians - subsample.offset, scaling(subsample.terms["mu"].numbers)
     # The sum of each cell's own resultant does not depend on the cells' directions.
-    cell = np.unique(sketch.terms["mu"].levels, axis=1, return_inverse=True)[1].ravel()
+    cell = np.unique(subsample.terms["mu"].levels, axis=1, return_inverse=True)[1].ravel()
     cells = np.equal.outer(cell, np.arange(cell.max() + 1)).astype(float)
     grid = _ATAN_SLOPES if is_atan else _IDENTITY_SLOPES
 
@@ -42,19 +42,21 @@ def guesses(rows: Rows, heading: Heading) -> list[Guess]:
         # A term with few values has aliases, of which the slowest is meant.
         finest = np.diff(np.unique(terms[j].round(9))).min(initial=np.inf)
         length[np.abs(grid) * min(finest, 1e9) > np.pi] = -np.inf
-        return length - 0.01 * len(sketch) * np.abs(grid)
+        return length - 0.01 * len(subsample) * np.abs(grid)
 
-    best, rivals = np.zeros(len(terms)), list[tuple[float, int, float]]()
+    best, alternatives = np.zeros(len(terms)), list[tuple[float, int, float]]()
     for _ in range(_SWEEPS if len(terms) > 1 else 1):
-        rivals = []
+        alternatives = []
         for j in range(len(terms)):
             lengths = scan(best, j)
             around = np.pad(lengths, 1, constant_values=-np.inf)
             peaks = np.flatnonzero((lengths >= around[:-2]) & (lengths > around[2:]))
             first, *lower = peaks[np.argsort(-lengths[peaks])]
             best[j] = grid[first]
-            rivals += [(lengths[first] - lengths[k], j, grid[k]) for k in lower]
-    near = [(j, slope) for gap, j, slope in sorted(rivals) if gap < 1.5 * len(sketch) ** 0.5]
+            alternatives += [(lengths[first] - lengths[k], j, grid[k]) for k in lower]
+    near = [
+        (j, slope) for gap, j, slope in sorted(alternatives) if gap < 1.5 * len(subsample) ** 0.5
+    ]
     others = [np.where(np.arange(len(best)) == j, b, best) for j, b in near[: _MOST_GUESSES - 1]]
     slopes = [best, *others]
     slopes += [0 * best] * bool(np.count_nonzero(best) > 1)

@@ -9,7 +9,7 @@ import numpy as np
 from bayescirc.core.circle import TWO_PI, signed
 from bayescirc.data.sample import Sample
 
-_SKETCH_SIZE, _WIDTHS = 120, 9
+_SUBSAMPLE_SIZE, _WIDTHS = 120, 9
 
 
 class Cluster(NamedTuple):
@@ -21,9 +21,9 @@ class Cluster(NamedTuple):
 
 def find_clusters(sample: Sample) -> list[Cluster]:
     """Try a peak over a uniform at each of some angles, and return the local bests, best first."""
-    size = min(sample.n, _SKETCH_SIZE)
-    sketch = sample.offsets[((np.arange(size) + 0.5) * sample.n / size).astype(int)]
-    places, counts = np.unique(sketch, return_counts=True)
+    size = min(sample.n, _SUBSAMPLE_SIZE)
+    subsample = sample.offsets[((np.arange(size) + 0.5) * sample.n / size).astype(int)]
+    places, counts = np.unique(subsample, return_counts=True)
     squares = 4 * np.sin((places[:, None] - places) / 2) ** 2
     gaps = np.diff(places, append=places[0] + TWO_PI)
     narrowest = min(max(float(np.quantile(gaps, 0.3)), sample.step / 2, 1e-8), 0.3)

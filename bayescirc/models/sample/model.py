@@ -27,16 +27,16 @@ from bayescirc.models.parameters import (
     Direction,
     Normal,
     Parameter,
-    Scale,
+    Quantity,
     Values,
     point,
 )
 from bayescirc.models.sample.prepared import PreparedSample
 from bayescirc.models.targets import Target
 
-_SCALES = {"mu": DIRECTION, "kappa": POSITIVE, "skew": Scale(-1.0, 1.0, absent=0.0)}
+_QUANTITIES = {"mu": DIRECTION, "kappa": POSITIVE, "skew": Quantity(-1.0, 1.0, absent=0.0)}
 # A cluster this far behind the best is no rival of it.
-_NO_RIVAL, _MOST_RIVALS = 15.0, 6
+_OUT_OF_REACH, _MAX_OPTIMA = 15.0, 6
 # Under the model, Watson's U² hardly depends on n by this size, so replicates need be no larger.
 _LARGEST_REPLICATE = 1000
 _WORTH_COMPRESSING = 500
@@ -127,9 +127,11 @@ class SampleModel(ContaminatedModel):
             )
         if self.sample.mu_is_fixed or not (self.structure.mild or self.structure.gross):
             return
-        best, *rivals = self.problem.clusters[:_MOST_RIVALS]
-        rivals = [cluster for cluster in rivals if cluster.score > best.score - _NO_RIVAL]
-        for mu, kappa, share, _ in [best, *rivals] if rivals else []:
+        best, *alternatives = self.problem.clusters[:_MAX_OPTIMA]
+        alternatives = [
+            cluster for cluster in alternatives if cluster.score > best.score - _OUT_OF_REACH
+        ]
+        for mu, kappa, share, _ in [best, *alternatives] if alternatives else []:
             # The rest of the sample may be gross, or mild, and each has its own summit.
             rests = [{"delta_u": 1 - share}] * self.structure.gross
             rests += [{"delta_c": 1 - share, "eta": max(kappa, 3)}] * self.structure.mild
@@ -151,10 +153,10 @@ class SampleModel(ContaminatedModel):
         return type(problem)(angles, problem.priors, **settings).model(self.name)
 
     @cached_property
-    def scales(self) -> dict[str, Scale]:
-        own = {name: _SCALES[name] for name in self.structure.parameters if name in _SCALES}
+    def reported(self) -> dict[str, Quantity]:
+        own = {name: _QUANTITIES[name] for name in self.structure.parameters if name in _QUANTITIES}
         own["mu"] = DIRECTION._replace(is_held=self.sample.mu_is_fixed)
-        return own | contamination.scales(self.structure)
+        return own | contamination.quantities(self.structure)
 
     @property
     def n_free(self) -> int:
@@ -171,7 +173,7 @@ class SampleModel(ContaminatedModel):
     def smaller(self) -> list[Model]:
         return [type(self)(self.problem, structure) for structure in self.structure.smaller()]
 
-    def flaw(self, values: Values, *, is_point: bool) -> str:
+    def degeneracy(self, values: Values, *, is_point: bool) -> str:
         if not self.structure.can_collapse:
             return ""
         is_clump = contamination.is_too_small(contamination.regular_share(values), self.sample.n)

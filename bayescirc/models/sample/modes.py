@@ -24,10 +24,10 @@ from bayescirc.models.parameters import (
     Direction,
     Normal,
     Parameter,
-    Scale,
+    Quantity,
     Values,
-    lifted,
     point,
+    with_row_axis,
 )
 from bayescirc.models.sample.model import SampleModel
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
@@ -40,7 +40,7 @@ LEAST_KAPPA = 0.5
 _VALLEY = 0.9
 # At a maximum, a mode of fewer angles is most likely a chance clump.
 FEWEST_ANGLES = 5
-_SKETCH_SIZE, _PLACES_TRIED, _PRIOR_DRAWS = 200, 40, 3000
+_SUBSAMPLE_SIZE, _PLACES_TRIED, _PRIOR_DRAWS = 200, 40, 3000
 
 
 def name_of(quantity: str, mode: int) -> str:
@@ -150,16 +150,16 @@ class ModesModel(SampleModel):
         return contamination.inside(values, self.structure, kappa.max(), self.sample.n)
 
     @cached_property
-    def scales(self) -> dict[str, Scale]:
+    def reported(self) -> dict[str, Quantity]:
         own = {"mu": DIRECTION, "kappa": POSITIVE, "weight": SHARE}
         by_mode = {
             name_of(name, mode): scale.at(name, mode)
             for mode in range(self.structure.modes)
             for name, scale in own.items()
         }
-        return by_mode | contamination.scales(self.structure)
+        return by_mode | contamination.quantities(self.structure)
 
-    def flaw(self, values: Values, *, is_point: bool) -> str:
+    def degeneracy(self, values: Values, *, is_point: bool) -> str:
         for mu, kappa in zip(values["mu"][0], values["kappa"][0], strict=True):
             if self.sample.covers_one_value(mu, kappa):
                 return "a mode collapses on one value"
@@ -195,7 +195,7 @@ class ModesModel(SampleModel):
 
     def memberships(self, values: Values, radians: Array) -> Array:
         """Return the probability of each mode, and then of gross, under one draw."""
-        given, cells = lifted(values), Cells.of(self.grid, radians)
+        given, cells = with_row_axis(values), Cells.of(self.grid, radians)
         each = partial(log_modes, self.structure.family, radians, given, cells)
         logs = contaminate(each, given)
         gross = np.broadcast_to(logs.pop("gross", -np.inf), (1, len(radians)))
@@ -212,17 +212,21 @@ class ModesModel(SampleModel):
         """Add a mode where it gains most, where it gains most elsewhere, and by splitting one."""
         law, sample = fewer.law(values), self.sample
         mu, kappa, weight = law.modes
-        sketch = (
+        subsample = (
             sample.centre
-            + sample.offsets[np.linspace(0, sample.n - 1, min(sample.n, _SKETCH_SIZE)).astype(int)]
+            + sample.offsets[
+                np.linspace(0, sample.n - 1, min(sample.n, _SUBSAMPLE_SIZE)).astype(int)
+            ]
         )
-        places = sketch[np.linspace(0, len(sketch) - 1, _PLACES_TRIED).astype(int)]
+        places = subsample[np.linspace(0, len(subsample) - 1, _PLACES_TRIED).astype(int)]
         widths = np.array(
             [4.0, max(min(4 * kappa.max(), sample.spread**-2), 15.0), 4 * sample.spread**-2 + 60]
         )
-        bumps = np.exp(-2 * widths[:, None, None] * np.sin((sketch - places[:, None]) / 2) ** 2)
+        bumps = np.exp(-2 * widths[:, None, None] * np.sin((subsample - places[:, None]) / 2) ** 2)
         bumps *= np.sqrt(widths / (2 * np.pi))[:, None, None]
-        gains = np.log(0.8 * np.exp(law.components(sketch)[0]) + 0.2 * bumps + 1e-300).sum(axis=-1)
+        gains = np.log(0.8 * np.exp(law.components(subsample)[0]) + 0.2 * bumps + 1e-300).sum(
+            axis=-1
+        )
         starts = []
         for _ in range(2):
             width, place = np.unravel_index(gains.argmax(), gains.shape)

@@ -28,7 +28,7 @@ class SampleProblem(PreparedSample):
         structure = Structure.named(name)
         return (SampleModel if structure.modes == 1 else ModesModel)(self, structure)
 
-    def contenders(
+    def candidate_models(
         self, names: Sequence[str], maximum: Maximum, *, is_point: bool
     ) -> Sequence[Model]:
         """Where counts of modes compete, keep those whose modes are sound peaks of their own."""
@@ -40,15 +40,17 @@ class SampleProblem(PreparedSample):
         highest = of_kept = max(maximum(model)[1] for model in kept)
         self.excluded = dict.fromkeys(counts[1:], "")
         for count in counts[1:]:
-            rivals = [m for m in models if isinstance(m, ModesModel) and m.structure.modes == count]
-            fits = {model: maximum(model) for model in rivals}
+            alternatives = [
+                m for m in models if isinstance(m, ModesModel) and m.structure.modes == count
+            ]
+            fits = {model: maximum(model) for model in alternatives}
             best = max(fits, key=lambda model: fits[model][1] - model.n_free)
             values, loglik = fits[best]
             is_needed = (
                 loglik - of_kept
                 > 1.5 * math.log(self.n) * (count - kept[-1].structure.modes) + _CLEAR_GAIN
             )
-            sound = [m for m, (v, _) in fits.items() if not m.flaw(v, is_point=True)]
+            sound = [m for m, (v, _) in fits.items() if not m.degeneracy(v, is_point=True)]
             peaks = [m for m in sound if m.has_separate_peaks(fits[m][0], _CLEAR_VALLEY)]
             if is_needed and best in sound and best not in peaks and _are_apart(values):
                 peaks, self.overlapping = sound, [*self.overlapping, count]
@@ -67,7 +69,7 @@ class SampleProblem(PreparedSample):
     def _overruled(self, model: ModesModel, values: Values, gain: float) -> str:
         count, least = model.structure.modes, values["mu"][0, values["weight"].argmin()]
         place = self.angles.quantity(float(f"{self.angles.direction(least):.3g}"))
-        reason = model.flaw(values, is_point=True) or "they are not separate peaks"
+        reason = model.degeneracy(values, is_point=True) or "they are not separate peaks"
         return (
             f"The data favour {count} modes, by {gain:.1f} in log-likelihood, as angles cluster "
             f"near {place}. A rule overrides that evidence: {reason}. So the cluster may be "

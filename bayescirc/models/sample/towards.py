@@ -12,7 +12,7 @@ import numpy as np
 from bayescirc.core import xp
 from bayescirc.core.circle import Array
 from bayescirc.models.base import Data, Model
-from bayescirc.models.parameters import Parameter, Scale, Values
+from bayescirc.models.parameters import Parameter, Quantity, Values
 from bayescirc.models.sample.modes import ModesModel, Orders, reordered
 from bayescirc.models.sample.prepared import PreparedSample
 from bayescirc.models.targets import Target
@@ -63,6 +63,8 @@ class Towards(ModesModel):
         return []
 
     @cached_property
-    def scales(self) -> dict[str, Scale]:
+    def reported(self) -> dict[str, Quantity]:
         held = ["mu", "mu[1]"][: 1 + self.structure.axial]
-        return {n: scale._replace(is_held=n in held) for n, scale in self.free.scales.items()}
+        return {
+            n: quantity._replace(is_held=n in held) for n, quantity in self.free.reported.items()
+        }

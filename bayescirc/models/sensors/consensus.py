@@ -7,7 +7,7 @@ import numpy as np
 from bayescirc.core.circle import Array, signed
 
 MAD_PER_SD = 0.6745
-_SKETCH_SIZE = 4000
+_SUBSAMPLE_SIZE = 4000
 
 
 def circular_median(radians: Array, weights: Array | None = None) -> Array:
@@ -29,18 +29,18 @@ def median_size(radians: Array) -> Array:
     return np.take_along_axis(sizes, np.minimum(middle, sizes.shape[-1] - 1), -1)[..., 0]
 
 
-def sketch_of(readings: Array) -> Array:
-    return readings[:, :: readings.shape[1] // _SKETCH_SIZE + 1]
+def subsample_of(readings: Array) -> Array:
+    return readings[:, :: readings.shape[1] // _SUBSAMPLE_SIZE + 1]
 
 
 def rough_offsets(readings: Array) -> Array:
     """Find constant offsets, up to a common turn. No sensor serves as the reference."""
-    sketch = sketch_of(readings)
-    points = np.nan_to_num(np.exp(1j * sketch))
+    subsample = subsample_of(readings)
+    points = np.nan_to_num(np.exp(1j * subsample))
     shared = np.abs(points) @ np.abs(points).T
     offsets = np.angle(np.linalg.eigh(points @ points.conj().T / np.maximum(shared, 1))[1][:, -1])
     for _ in range(3):
-        aligned = sketch - offsets[:, None]
+        aligned = subsample - offsets[:, None]
         is_compared = (~np.isnan(aligned)).sum(axis=0) > 1
         residuals = np.where(is_compared, aligned - circular_median(aligned), np.nan)
         offsets += np.nan_to_num(signed(circular_median(residuals.T)))
@@ -49,8 +49,8 @@ def rough_offsets(readings: Array) -> Array:
 
 def rough_sds(residuals: Array, step: float) -> Array:
     """Judge each sensor by its closest partner, which no third one can spoil."""
-    sketch = sketch_of(residuals)
-    pairs = np.array([median_size(own - sketch) for own in sketch])
+    subsample = subsample_of(residuals)
+    pairs = np.array([median_size(own - subsample) for own in subsample])
     np.fill_diagonal(pairs, np.nan)
     closest = np.fmin.reduce(pairs, axis=1) / MAD_PER_SD / 2**0.5
     closest[np.isnan(closest)] = np.fmax.reduce(closest, initial=0.0)

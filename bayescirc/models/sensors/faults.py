@@ -13,8 +13,8 @@ from bayescirc.laws.contaminated import UNIFORM
 from bayescirc.laws.law import blocks
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
-from bayescirc.models.sensors.moments import Moments
-from bayescirc.models.series.faults import Habits, lasting, stretches
+from bayescirc.models.sensors.time_steps import TimeSteps
+from bayescirc.models.series.faults import MotionProfile, lasting, stretches
 
 # So many readings at a time stay in the processor's cache.
 _BLOCK = 1500
@@ -28,23 +28,23 @@ def stuck_readings(readings: Array, step: float, is_calm: np.ndarray) -> Array:
     stuck = np.zeros(readings.shape)
     for own, radians in zip(stuck, readings, strict=True):
         if (is_present := ~np.isnan(radians)).sum() > 1:
-            own[is_present] = Habits.of(radians[is_present], step).stuck(radians[is_present])
+            own[is_present] = MotionProfile.of(radians[is_present], step).stuck(radians[is_present])
         for start, end in stretches(own > 0.01):
             own[start:end] *= is_calm[start:end].mean() < 0.9
     return stuck
 
 
-class Faults(NamedTuple):
+class Disagreements(NamedTuple):
     """Stretches in which a sensor is unrelated to the others, by (sensor, moment)."""
 
     probability: Array
     is_disputed: np.ndarray  # the others fare no better, so it may be they that are wrong
 
     @classmethod
-    def of(cls, model: Model, values: Values, moments: Moments) -> Faults:
-        log_densities = by_block(lambda part: model.components(values, part)[0], moments)[0]
+    def of(cls, model: Model, values: Values, time_steps: TimeSteps) -> Disagreements:
+        log_densities = by_block(lambda part: model.components(values, part)[0], time_steps)[0]
         # A reading with no other beside it is not judged.
-        is_judged = moments.is_present & (moments.is_present.sum(axis=0) > 1)
+        is_judged = time_steps.is_present & (time_steps.is_present.sum(axis=0) > 1)
         found, is_disputed = np.zeros(is_judged.shape), np.zeros(is_judged.shape, bool)
         for own, logs, rows in zip(found, log_densities, is_judged, strict=True):
             if rows.any():
@@ -67,14 +67,14 @@ class Faults(NamedTuple):
         return self.is_set_aside & ~self.is_disputed
 
 
-def by_block(of_readings: Callable[[Moments], Array], moments: Moments) -> Array:
+def by_block(of_readings: Callable[[TimeSteps], Array], time_steps: TimeSteps) -> Array:
     """Lay what has a column for each reading out as (row, sensor, moment)."""
 
     def laid_out(block: slice) -> Array:
-        columns = of_readings(part := moments.take(block))
+        columns = of_readings(part := time_steps.take(block))
         result = np.full((len(columns), *part.readings.shape), np.nan)
         result[:, part.is_present] = columns
         return result
 
-    sensors, count = moments.readings.shape
+    sensors, count = time_steps.readings.shape
     return np.concatenate(on_threads(laid_out, blocks(count, sensors, _BLOCK)), axis=-1)

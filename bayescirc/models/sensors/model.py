@@ -23,14 +23,14 @@ from bayescirc.models.parameters import (
     Beta,
     Normal,
     Parameter,
-    Scale,
+    Quantity,
     Values,
-    lifted,
     take,
+    with_row_axis,
 )
 from bayescirc.models.sensors.consensus import circular_median
-from bayescirc.models.sensors.moments import Moments
 from bayescirc.models.sensors.prepared import PreparedSensors
+from bayescirc.models.sensors.time_steps import TimeSteps
 from bayescirc.models.series.shifts import autocorrelation_time
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
 from bayescirc.models.targets import Target
@@ -43,7 +43,7 @@ _LEAST_ETA = 4.0
 _LEAST_SHARES = {"delta_u": 1e-4, "delta_c": 1e-3}
 # Were most readings mild, they would be the regular ones under another name.
 _MOST_MILD, _MOST_GROSS = 0.15, 0.8
-_SD = Scale(low=0.0, angular=True)
+_SD = Quantity(low=0.0, angular=True)
 
 
 class SensorsModel(Model):
@@ -89,7 +89,7 @@ class SensorsModel(Model):
             "eta": Target("log_eta_excess", "exp", origin=_LEAST_ETA),
         }
 
-    def data(self, rows: Moments) -> Data:
+    def data(self, rows: TimeSteps) -> Data:
         problem, conditions = self.problem, self.problem.conditions
         return {
             "from_nodes": np.nan_to_num(rows.readings)[:, None] - rows.nodes,
@@ -152,7 +152,7 @@ class SensorsModel(Model):
         return each[np.nonzero(data["is_present"][:, 0])]
 
     def pointwise(self, values: Values) -> Array:
-        draws = (take(lifted(values), draw) for draw in range(len(values["sd"])))
+        draws = (take(with_row_axis(values), draw) for draw in range(len(values["sd"])))
         return np.array([self.log_rows(one, self.fitted_data) for one in draws])
 
     @classmethod
@@ -226,30 +226,30 @@ class SensorsModel(Model):
             kappa *= np.exp(one.get("kappa_slope", np.zeros(0)) @ rows.conditions)
             radians = rng.vonmises(truth + one["offset"][:, None], kappa)
             radians += (lots > 1 - one["delta_u"]) * rng.uniform(0, TWO_PI, lots.shape)
-            drawn.append((radians + problem.tracks[:, problem.chosen])[rows.is_present])
+            drawn.append((radians + problem.shift_offsets[:, problem.chosen])[rows.is_present])
         return problem.grid.round(np.array(drawn))
 
     def replicate(self, values: Values, rng: np.random.Generator) -> SensorsModel:
         """It is for measuring alone, as the nodes stay those of the record."""
         problem, readings = copy(self.problem), self.problem.rows.readings.copy()
         readings[self.problem.rows.is_present] = self.simulate(values, rng)[0]
-        readings -= problem.tracks[:, problem.chosen]
+        readings -= problem.shift_offsets[:, problem.chosen]
         problem.rows = replace(self.problem.rows, readings=readings)
         return SensorsModel(problem, self.name)
 
     @cached_property
-    def scales(self) -> dict[str, Scale]:
+    def reported(self) -> dict[str, Quantity]:
         problem = self.problem
         own = {
-            f"{value}[{name}]": scale.at(value, i)
-            for value, scale in (("offset", TURN), ("sd", _SD))
+            f"{value}[{name}]": quantity.at(value, i)
+            for value, quantity in (("offset", TURN), ("sd", _SD))
             for i, name in enumerate(problem.names)
             if problem.is_compared[i]
         }
-        own |= problem.conditions.formulas.scales({}) if problem.conditions else {}
+        own |= problem.conditions.formulas.quantities({}) if problem.conditions else {}
         own |= {f"share_{name}": SHARE.at("share", i) for i, name in enumerate(AGREEMENTS)}
         own |= {name: SHARE._replace(low=least) for name, least in _LEAST_SHARES.items()}
-        return own | {"eta": Scale(low=_LEAST_ETA)}
+        return own | {"eta": Quantity(low=_LEAST_ETA)}
 
     @cached_property
     def inflation(self) -> dict[str, float]:
@@ -257,7 +257,7 @@ class SensorsModel(Model):
         aligned, factors = self.problem.rows.readings - self.problem.offsets[:, None], {}
         residuals = signed(aligned - circular_median(aligned))
         for name, own in zip(self.problem.names, residuals, strict=True):
-            if (key := f"offset[{name}]") in self.scales:
+            if (key := f"offset[{name}]") in self.reported:
                 # Many residuals are equal, and the processor's last digit must not order them.
                 ranks = pd.Series(own).dropna().round(9).rank().to_numpy()
                 factors[key] = autocorrelation_time(ranks) ** 0.5

@@ -12,19 +12,24 @@ import pandas as pd
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
-from bayescirc.data.companions import CALM, speed_column
+from bayescirc.data.auxiliary import CALM, speed_column
 from bayescirc.data.record import MIN_READINGS, SAME_READING, make_record
 from bayescirc.data.rounding import Grid
 from bayescirc.data.sample import make_sample
 from bayescirc.data.sensors import MOMENT, SENSOR, check_size
 from bayescirc.models.base import Problem
-from bayescirc.models.formula.codes import Screen
+from bayescirc.models.formula.codes import CodeFilter
 from bayescirc.models.parameters import Values, point
 from bayescirc.models.priors import Priors
 from bayescirc.models.sensors import consensus
-from bayescirc.models.sensors.faults import Faults, stuck_readings
-from bayescirc.models.sensors.moments import Moments
-from bayescirc.models.sensors.tracks import Blamed, find_shifts, in_any_gap, tracks_of
+from bayescirc.models.sensors.faults import Disagreements, stuck_readings
+from bayescirc.models.sensors.shifts import (
+    SensorShift,
+    find_shifts,
+    in_any_gap,
+    offsets_from_shifts,
+)
+from bayescirc.models.sensors.time_steps import TimeSteps
 from bayescirc.models.series.conditions import Conditions, check_kappa
 from bayescirc.models.series.shifts import Shift
 
@@ -44,7 +49,7 @@ class PreparedSensors(Problem):
     Its arrays are (sensor, moment), with the moments in the order of time.
     """
 
-    rows: Moments = None  # type: ignore[assignment]  # an attribute, which a replicate replaces
+    rows: TimeSteps = None  # type: ignore[assignment]  # an attribute, which a replicate replaces
 
     def __init__(
         self,
@@ -73,16 +78,16 @@ class PreparedSensors(Problem):
             found = find_shifts(aligned, self.step, tolerance)
             self.shifts = [in_any_gap(each, self.record.intervals) for each in found]
         else:
-            self.shifts = [Blamed(Shift(*shift), *others) for shift, *others in shifts]
-        self.tracks = tracks_of(self.shifts, alive.shape)
+            self.shifts = [SensorShift(Shift(*shift), *others) for shift, *others in shifts]
+        self.shift_offsets = offsets_from_shifts(self.shifts, alive.shape)
         self._take_conditions(consensus.circular_median(alive))
-        self.level = alive - self.tracks
+        self.level = alive - self.shift_offsets
         self._guess()
         self._settle({name: np.array(array) for name, array in rough.items()} if rough else None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What the transforms have learned is held in closures.
-        return self.rebuilt, (self.angles, self.priors, self.covariates, self.settings())
+        return self.from_settings, (self.angles, self.priors, self.covariates, self.settings())
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
@@ -109,8 +114,8 @@ class PreparedSensors(Problem):
 
     def spread(self, by_reading: Array) -> Array:
         """Turn the last two axes, (sensor, moment), into the rows of the input."""
-        by_row = by_reading[..., self.sensor_of_row, self.moment_of_row]
-        by_row[..., self.moment_of_row < 0] = np.nan
+        by_row = by_reading[..., self.sensor_of_row, self.time_step_of_row]
+        by_row[..., self.time_step_of_row < 0] = np.nan
         return by_row
 
     @cached_property
@@ -139,22 +144,24 @@ class PreparedSensors(Problem):
         self.names, self.sensor_of_row = pd.Index(sensors.categories, name=SENSOR), sensors.codes
         if len(self.names) < 2:
             raise InputError("It takes two sensors or more. For one, use bc.fit_series.")
-        moments = pd.factorize(covariates[MOMENT])[0]
-        check_size(len(self.names), moments.max() + 1, len(moments))
+        time_steps = pd.factorize(covariates[MOMENT])[0]
+        check_size(len(self.names), time_steps.max() + 1, len(time_steps))
         is_named, radians = self.sensor_of_row >= 0, self.angles.radians
-        positions = np.full((len(self.names), moments.max() + 1), -1)
-        positions[self.sensor_of_row[is_named], moments[is_named]] = np.flatnonzero(is_named)
+        positions = np.full((len(self.names), time_steps.max() + 1), -1)
+        positions[self.sensor_of_row[is_named], time_steps[is_named]] = np.flatnonzero(is_named)
         readings = np.where(positions < 0, np.nan, radians[positions])
         frame = covariates.drop(columns=[SENSOR, MOMENT])
         # In a long table each sensor may come with its own speed.
         typical = {name: "median" if frame[name].dtype == float else "first" for name in frame}
         formulas = [check_kappa(self.kappa)] if self.kappa else []
         columns = [name for name in frame if name != "time"]
-        screen = Screen(frame[columns], formulas, self.angles, finds_codes=True)
-        screened, self._doubts = screen(frame[columns])
+        code_filter = CodeFilter(frame[columns], formulas, self.angles, finds_codes=True)
+        screened, self._doubts = code_filter(frame[columns])
         frame = frame.assign(**{name: column.array for name, column in screened.items()})
-        by_moment = frame.reset_index(drop=True).groupby(moments)
-        frame = by_moment.agg(typical) if typical else pd.DataFrame(index=range(len(by_moment)))
+        by_time_step = frame.reset_index(drop=True).groupby(time_steps)
+        frame = (
+            by_time_step.agg(typical) if typical else pd.DataFrame(index=range(len(by_time_step)))
+        )
         time = pd.Index(frame["time"]) if "time" in frame else None
         means = np.angle(np.nansum(np.exp(1j * readings), axis=0))
         self.record = make_record(Angles(np.where(np.isnan(readings).all(0), np.nan, means)), time)
@@ -164,7 +171,7 @@ class PreparedSensors(Problem):
             positions[:, rows],
             frame.iloc[rows],
         )
-        self.moment_of_row = np.where(is_named, self.record.reading_of_row[moments], -1)
+        self.time_step_of_row = np.where(is_named, self.record.reading_of_row[time_steps], -1)
         self.is_timed, self.time = time is not None, pd.Index(rows) if time is None else time[rows]
 
     def _find_calms(self) -> np.ndarray:
@@ -211,13 +218,13 @@ class PreparedSensors(Problem):
             kappa_slope=np.zeros(len(self.terms)),
         )
         self.rough = guess | (fitted or {})
-        self.moments = Moments.of(self.level, self.terms, self.rough)
-        self.faults = Faults.of(self.model(""), self.rough, self.moments)
+        self.time_steps = TimeSteps.of(self.level, self.terms, self.rough)
+        self.faults = Disagreements.of(self.model(""), self.rough, self.time_steps)
         sound = np.where(self.faults.is_set_aside, np.nan, self.level)
         self._require_comparisons(sound)
         is_usable = ~np.isnan(sound) & ((~np.isnan(sound)).sum(axis=0) > 1)
         self.is_compared = is_usable.sum(axis=1) >= _FEWEST_COMPARED
-        self.chosen = chosen = _moments_to_fit(is_usable)
+        self.chosen = chosen = _time_steps_to_fit(is_usable)
         self.stride = is_usable.any(axis=0).sum() / len(chosen)
 
         offsets = self.rough["offset"][0]
@@ -225,13 +232,13 @@ class PreparedSensors(Problem):
         self.start = guess | {"offset": self.offsets[None]}
         fineness = 4 if is_usable[:, chosen].sum() <= _MOST_READINGS / 10 else 1
         rough = self.rough | {"offset": self.offsets[None]}
-        self.rows = Moments.of(sound[:, chosen], self.terms[:, chosen], rough, fineness)
+        self.rows = TimeSteps.of(sound[:, chosen], self.terms[:, chosen], rough, fineness)
         vars(self).pop("n", None)
 
     def _choose_zero(self, offsets: Array) -> float:
         """It is the mean of the anchors: the sensors near the median that have not shifted."""
         is_steady = self.is_compared & (self.faults.is_blamed.mean(axis=1) < 0.5)
-        is_steady[[each.sensor for each in self.shifts if not each.rivals]] = False
+        is_steady[[each.sensor for each in self.shifts if not each.other_side]] = False
         is_steady = is_steady if is_steady.any() else self.is_compared
         middle = consensus.circular_median(offsets[is_steady])
         distances = np.where(is_steady, np.abs(signed(offsets - middle)), np.inf)
@@ -240,7 +247,7 @@ class PreparedSensors(Problem):
         return float(middle + signed(offsets - middle)[self.is_anchor].mean())
 
 
-def _moments_to_fit(is_usable: np.ndarray) -> np.ndarray:
+def _time_steps_to_fit(is_usable: np.ndarray) -> np.ndarray:
     wanted = max(_MOST_READINGS // len(is_usable), _LEAST_PER_SENSOR)
     chosen = _evenly(is_usable.max(axis=0), wanted)
     for own in is_usable[is_usable[:, chosen].sum(axis=1) < _LEAST_PER_SENSOR / 2]:

@@ -15,7 +15,9 @@ class SensorsProblem(PreparedSensors):
     def model(self, name: str) -> SensorsModel:
         return SensorsModel(self, name)
 
-    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
+    def candidate_models(
+        self, names: Sequence[str], maximum: Maximum, *, is_point: bool
+    ) -> list[Model]:
         """A first fit tells which faults last, and where the nodes belong."""
         self._settle(maximum(self.model("first"))[0])
         return [*map(self.model, names)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
-from bayescirc.data.companions import speed_column
+from bayescirc.data.auxiliary import speed_column
 from bayescirc.data.pairing import check_paired
 from bayescirc.data.record import FIRST_OF_PAIR, time_frame
 from bayescirc.models.formula.covariates import select

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescirc.core.circle import Array, signed
-from bayescirc.models.series.shifts import Levels, Shift
+from bayescirc.models.series.shifts import PiecewiseLevel, Shift
 
 _BLOCKS, _MOST_STAIRS = 120, 40
 # In deviance, over log n: what any shift costs, and what a drift's second date adds.
@@ -21,7 +21,7 @@ class _Ramp(NamedTuple):
     shift: Shift
 
 
-def shifts_and_drifts(levels: Levels, prob: float) -> list[Shift]:
+def shifts_and_drifts(levels: PiecewiseLevel, prob: float) -> list[Shift]:
     """Cut each run of jumps in one direction into the jumps and drifts that cost least."""
     jumps, found = levels.shifts(prob), list[Shift]()
     if not jumps:
@@ -73,7 +73,7 @@ def _ramp(values: Array, offset: int, noise: float, prob: float) -> _Ramp:
     return _Ramp(deviances[best], Shift(first, low, high, last - 1, float(size), margin))
 
 
-def flips_between_regimes(levels: Levels) -> bool:
+def flips_between_regimes(levels: PiecewiseLevel) -> bool:
     """Tell whether the level keeps returning from afar to where it was, as a valley's wind."""
     heights, returns = levels.levels, 0
     for i in range(2, len(heights)):

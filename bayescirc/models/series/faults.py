@@ -20,7 +20,7 @@ WINDOW, _NARROW = 96, 0.1
 _LEAST_HOLD, _FAR_LONGER = 12, 4.0
 
 
-class Habits(NamedTuple):
+class MotionProfile(NamedTuple):
     """How one sensor usually moves."""
 
     longest_hold: float  # in readings: a run of one value that is longer is a fault
@@ -29,7 +29,7 @@ class Habits(NamedTuple):
     usual_step: float
 
     @classmethod
-    def of(cls, radians: Array, step: float) -> Habits:
+    def of(cls, radians: Array, step: float) -> MotionProfile:
         moves = np.abs(signed(np.diff(radians)))
         lengths, moves = np.sort(np.bincount(_runs(radians))), moves[moves >= SAME_READING]
         usual_step = float(np.median(moves)) if len(moves) else 0.0
@@ -73,13 +73,13 @@ class Habits(NamedTuple):
         return np.maximum(self.held_too_long(radians), self.jittering(radians))
 
 
-class Stillness(NamedTuple):
+class SpreadThreshold(NamedTuple):
     """What the logger's standard deviation within an interval must fall below."""
 
     least_spread: float
 
     @classmethod
-    def of(cls, spread: Array) -> Stillness:
+    def of(cls, spread: Array) -> SpreadThreshold:
         """It is a share of what is usual, so that its unit does not matter."""
         return cls(0.08 * float(np.nanquantile(spread, 0.75)))
 

@@ -23,7 +23,7 @@ from bayescirc.models.parameters import (
     Beta,
     Normal,
     Parameter,
-    Scale,
+    Quantity,
     Values,
     point,
     take,
@@ -41,7 +41,7 @@ REGIMES = {
     "1-regime walk": {"steady": 1.0},
 }
 _LONGEST_REPLICATE = 1500
-_STEP = Scale(low=0.0, angular=True)
+_STEP = Quantity(low=0.0, angular=True)
 
 
 class SeriesModel(Model):
@@ -55,12 +55,12 @@ class SeriesModel(Model):
 
     def __init__(self, problem: PreparedRecord, name: str) -> None:
         super().__init__(problem, name)
-        self.regimes, self.least_sd = REGIMES[name], problem.grain.least_sd
+        self.regimes, self.least_sd = REGIMES[name], problem.walk_constants.least_sd
 
     def parameters(self) -> list[Parameter]:
         count, conditions = len(self.regimes), self.problem.conditions
         constants: list[Parameter] = [
-            Normal("log_step", math.log(1.5 * self.problem.grain.typical_step), 1.0),
+            Normal("log_step", math.log(1.5 * self.problem.walk_constants.typical_step), 1.0),
             Beta("step_ratio", 2.0, 4.0, length=count - 1),
             dirichlet("regime_stick", list(self.regimes.values())),
             *[Beta("persistence", 8.0, 2.0)] * (count > 1),
@@ -92,9 +92,9 @@ class SeriesModel(Model):
         return self._data(self.problem.rows)
 
     def _data(self, walk: Walk) -> Data:
-        grain, conditions = self.problem.grain, self.problem.conditions
-        steps = Steps.of(walk, grain.typical_step)
-        chain, edges, known = make_chain(steps, walk.repeats, grain, len(self.regimes))
+        walk_constants, conditions = self.problem.walk_constants, self.problem.conditions
+        steps = Steps.of(walk, walk_constants.typical_step)
+        chain, edges, known = make_chain(steps, walk.repeats, walk_constants, len(self.regimes))
         return {
             "chain": chain,
             "edges": edges,
@@ -103,7 +103,7 @@ class SeriesModel(Model):
             "setting_of": steps.setting_of,
             "durations": steps.settings[0],
             "waits": steps.waits,
-            "least_sd": grain.least_sd,
+            "least_sd": walk_constants.least_sd,
             "grid_step": float(self.problem.step) or None,
             "coding": conditions and conditions.formulas.coding,
             "terms": conditions and conditions.terms(steps.settings[1:]),
@@ -189,7 +189,9 @@ class SeriesModel(Model):
         # A wild reading can be put down to a spike or to variable wind. Each gets a start.
         count = len(self.regimes)
         for widest, delta_u in ((5.0, 0.003), (2.0, 0.05)):
-            steps = self.problem.grain.typical_step * np.geomspace(widest**-0.3, widest, count)
+            steps = self.problem.walk_constants.typical_step * np.geomspace(
+                widest**-0.3, widest, count
+            )
             shares = np.array(list(self.regimes.values()))
             yield point(
                 step=np.hypot(self.least_sd, steps),
@@ -212,9 +214,9 @@ class SeriesModel(Model):
         least, found = 0.01 / self.problem.n, self.quantities(values)
         edges = [
             f"{name} = {end:g}"
-            for name, scale in self.scales.items()
-            for end in (scale.low, scale.high)
-            if not scale.angular
+            for name, quantity in self.reported.items()
+            for end in (quantity.low, quantity.high)
+            if not quantity.angular
             and abs(found[name].item() - end) < (1e-3 if name == "growth" else least)
         ]
         if values["step"].min() < 1.001 * self.least_sd:
@@ -234,18 +236,18 @@ class SeriesModel(Model):
         return SeriesModel(problem, self.name)
 
     @cached_property
-    def scales(self) -> dict[str, Scale]:
+    def reported(self) -> dict[str, Quantity]:
         steps, shares = (
-            {f"{value}_{regime}": scale.at(value, i) for i, regime in enumerate(self.regimes)}
-            for value, scale in (("step", _STEP), ("share", SHARE))
+            {f"{value}_{regime}": quantity.at(value, i) for i, regime in enumerate(self.regimes)}
+            for value, quantity in (("step", _STEP), ("share", SHARE))
         )
         switching = shares | {"persistence": SHARE} if len(self.regimes) > 1 else {}
-        slopes = self.problem.conditions.formulas.scales({}) if self.problem.conditions else {}
+        slopes = self.problem.conditions.formulas.quantities({}) if self.problem.conditions else {}
         return (
             steps
             | slopes
             | switching
-            | {"growth": Scale(0.0, 2.0), "turn_rate": SHARE, "delta_u": SHARE}
+            | {"growth": Quantity(0.0, 2.0), "turn_rate": SHARE, "delta_u": SHARE}
         )
 
     def _walk(self, one: Values, n: int, rng: np.random.Generator) -> Array:
@@ -273,7 +275,9 @@ class SeriesProblem(PreparedRecord):
     def model(self, name: str) -> SeriesModel:
         return SeriesModel(self, name)
 
-    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
+    def candidate_models(
+        self, names: Sequence[str], maximum: Maximum, *, is_point: bool
+    ) -> list[Model]:
         """Keep only as many regimes as BIC supports.
 
         A spare regime could copy either neighbour, and chains do not travel between those modes.

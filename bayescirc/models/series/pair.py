@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import Array, signed
-from bayescirc.models.series.faults import Habits, covered, lasting, ranges_over, stretches
+from bayescirc.models.series.faults import MotionProfile, covered, lasting, ranges_over, stretches
 
 _WINDOW, _MIDDLE = 48, 0.25
 # How many times its usual scatter the difference must span, and for how many readings.
@@ -18,20 +18,20 @@ _FAR = np.pi / 6
 
 
 class Pair(NamedTuple):
-    habits: tuple[Habits, Habits]
+    motion: tuple[MotionProfile, MotionProfile]
     usual_scatter: float  # of the difference over a window
 
     @classmethod
     def of(cls, first: Array, difference: Array, step: float) -> Pair:
-        habits = Habits.of(first, step), Habits.of(first - difference, step)
+        motion = MotionProfile.of(first, step), MotionProfile.of(first - difference, step)
         scatter = ranges_over(difference, _WINDOW, _MIDDLE)
         usual = np.nanquantile(scatter, 0.25) if len(first) >= _WINDOW else np.inf
-        return cls(habits, max(float(usual), step, 1e-6))
+        return cls(motion, max(float(usual), step, 1e-6))
 
     def stuck(self, first: Array, difference: Array) -> Array:
         """Return (sensor, reading)."""
-        sensors = zip(self.habits, (first, first - difference), strict=True)
-        return np.array([habits.stuck(radians) for habits, radians in sensors])
+        sensors = zip(self.motion, (first, first - difference), strict=True)
+        return np.array([motion.stuck(radians) for motion, radians in sensors])
 
     def unrelated(self, first: Array, difference: Array) -> Array:
         """Find where the difference wanders as the sensors do. After a jump it is tight again."""

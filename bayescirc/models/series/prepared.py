@@ -11,21 +11,21 @@ import pandas as pd
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
-from bayescirc.data.companions import CALM, companion_hint, speed_column
+from bayescirc.data.auxiliary import CALM, speed_column, unused_columns_hint
 from bayescirc.data.record import FIRST_OF_PAIR, MIN_READINGS, SAME_READING, make_record
 from bayescirc.data.rounding import Grid
 from bayescirc.data.sample import make_sample
 from bayescirc.models.base import Problem
-from bayescirc.models.formula.codes import Screen
+from bayescirc.models.formula.codes import CodeFilter
 from bayescirc.models.formula.syntax import parse
 from bayescirc.models.priors import Priors
 from bayescirc.models.series.conditions import Conditions, check_kappa
-from bayescirc.models.series.faults import Habits, Stillness
+from bayescirc.models.series.faults import MotionProfile, SpreadThreshold
 from bayescirc.models.series.pair import Pair
-from bayescirc.models.series.steps import Grain, Walk
+from bayescirc.models.series.steps import Walk, WalkConstants
 
 
-class Faults(NamedTuple):
+class LongFaults(NamedTuple):
     """By reading."""
 
     stuck: Array  # the probability of a long stuck stretch
@@ -62,7 +62,7 @@ class PreparedRecord(Problem):
         formula = check_kappa(kappa, keeps_order) if kappa else None
         self.columns = [name for name in frame if name not in ("time", FIRST_OF_PAIR)]
         screened = [parse(" + ".join(f"`{name}`" for name in self.columns))] if self.columns else []
-        self.screen = Screen(frame[self.columns], screened, angles, finds_codes=True)
+        self.code_filter = CodeFilter(frame[self.columns], screened, angles, finds_codes=True)
         self.frame, self._code_warnings = self.screened(frame.iloc[self.record.rows])
 
         radians = self.record.radians
@@ -87,11 +87,11 @@ class PreparedRecord(Problem):
             formula, self.frame[walked], radians[walked], angles.period
         )
         self.rows = self.walk_of(radians, self.record.intervals, self.frame, self.faults)
-        self.grain = Grain.of(self.rows, self.step)
+        self.walk_constants = WalkConstants.of(self.rows, self.step)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What the transforms have learned is held in closures, and is quick to learn again.
-        return self.rebuilt, (self.angles, self.priors, self.covariates, self.settings())
+        return self.from_settings, (self.angles, self.priors, self.covariates, self.settings())
 
     def __copy__(self) -> PreparedRecord:
         twin = object.__new__(type(self))
@@ -103,15 +103,15 @@ class PreparedRecord(Problem):
         return {name: getattr(self, name) for name in names}
 
     def screened(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-        others, warnings = self.screen(frame[self.columns])
+        others, warnings = self.code_filter(frame[self.columns])
         return frame.assign(**{name: column.array for name, column in others.items()}), warnings
 
-    def faults_of(self, radians: Array, frame: pd.DataFrame) -> Faults:
+    def faults_of(self, radians: Array, frame: pd.DataFrame) -> LongFaults:
         """Take any readings in the order of time, with their rows of the covariates."""
         stuck, unrelated = np.zeros((2, len(radians)))
         is_held = np.zeros(len(radians), bool)
         if not self.finds_long_faults:
-            return Faults(stuck, unrelated, ~is_held)
+            return LongFaults(stuck, unrelated, ~is_held)
         if self.pair:
             first = self.angles.to_radians(frame[FIRST_OF_PAIR].to_numpy())
             stuck = self.pair.stuck(first, radians).max(axis=0)
@@ -120,22 +120,24 @@ class PreparedRecord(Problem):
                 self.pair.unrelated(first[alive], radians[alive]) if alive.any() else 0
             )
         else:
-            stuck = self.habits.jittering(radians)
+            stuck = self.motion.jittering(radians)
         repeats = np.append(False, np.abs(signed(np.diff(radians))) < SAME_READING)
         is_calm = ~(frame[self.speed].to_numpy() > self._calm) if self._calm > 0 else None
-        if self.habits.holds_by_design:
-            stuck, is_held = np.maximum(stuck, self.habits.held_too_long(radians)), repeats
-        elif is_calm is not None and self.habits.usual_step > 2.5 * self.step:
+        if self.motion.holds_by_design:
+            stuck, is_held = np.maximum(stuck, self.motion.held_too_long(radians)), repeats
+        elif is_calm is not None and self.motion.usual_step > 2.5 * self.step:
             # A sound vane rests in a calm, so only a run that meets wind counts against it.
             runs = np.cumsum(~repeats)
             is_still = frame[self.speed].to_numpy() <= self._calm
             is_held = repeats & (np.bincount(runs, repeats & ~is_still) == 0)[runs]
-        if self.stillness:
-            stuck = np.maximum(stuck, self.stillness.stuck(frame[self.spread].to_numpy(), is_calm))
-        return Faults(stuck, unrelated, (stuck < 0.5) & (unrelated < 0.5) & ~is_held)
+        if self.spread_threshold:
+            stuck = np.maximum(
+                stuck, self.spread_threshold.stuck(frame[self.spread].to_numpy(), is_calm)
+            )
+        return LongFaults(stuck, unrelated, (stuck < 0.5) & (unrelated < 0.5) & ~is_held)
 
     def walk_of(
-        self, radians: Array, intervals: Array, frame: pd.DataFrame, faults: Faults
+        self, radians: Array, intervals: Array, frame: pd.DataFrame, faults: LongFaults
     ) -> Walk:
         """A long fault is a gap in the walk, while a hold takes none of its time."""
         walked, is_faulty = faults.is_walked, np.maximum(faults.stuck, faults.unrelated) >= 0.5
@@ -147,7 +149,7 @@ class PreparedRecord(Problem):
     @cached_property
     def warnings(self) -> list[str]:
         found = [*self.record.warnings, *self._code_warnings]
-        if self.grain.typical_step > np.pi / 3:
+        if self.walk_constants.typical_step > np.pi / 3:
             found.append(
                 "Consecutive readings are hardly related, so no reading can stand out from its "
                 "neighbours. Check the time and the unit; for independent angles, use bc.fit."
@@ -157,15 +159,17 @@ class PreparedRecord(Problem):
     @property
     def hint(self) -> list[str]:
         """Point to the columns beside the angles that would help, and were not used."""
-        return companion_hint(self.angles, has_kappa=bool(self.kappa), has_spread=bool(self.spread))
+        return unused_columns_hint(
+            self.angles, has_kappa=bool(self.kappa), has_spread=bool(self.spread)
+        )
 
     @property
     def fitted(self) -> np.ndarray:
         return self.record.rows[self.faults.is_walked]
 
     def _learn_what_is_usual(self) -> None:
-        radians, self.pair, self.stillness = self.record.radians, None, None
-        self.habits, self._calm = Habits.of(radians, self.step), 0.0
+        radians, self.pair, self.spread_threshold = self.record.radians, None, None
+        self.motion, self._calm = MotionProfile.of(radians, self.step), 0.0
         if FIRST_OF_PAIR in self.frame:
             first = self.angles.to_radians(self.frame[FIRST_OF_PAIR].to_numpy())
             self.pair = Pair.of(first, radians, self.step)
@@ -178,4 +182,4 @@ class PreparedRecord(Problem):
                     f"spread must name a column of standard deviations, but {self.spread} has "
                     "text, negative values or none above 0. List any codes in missing=[...]."
                 )
-            self.stillness = Stillness.of(spread.to_numpy())
+            self.spread_threshold = SpreadThreshold.of(spread.to_numpy())

@@ -38,7 +38,7 @@ class Shift(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class PiecewiseLevel:
     radians: Array
     bounds: np.ndarray  # where each piece starts, and where the last ends
     levels: Array
@@ -46,7 +46,7 @@ class Levels:
     memory: float  # their autocorrelation time, in readings
 
     @classmethod
-    def between(cls, radians: Array, bounds: np.ndarray, least_scale: float) -> Levels:
+    def between(cls, radians: Array, bounds: np.ndarray, least_scale: float) -> PiecewiseLevel:
         levels = np.array([_median(radians[start:end]) for start, end in pairwise(bounds)])
         pieces = np.repeat(np.arange(len(levels)), np.diff(bounds))
         scale = max(float(np.median(np.abs(signed(radians - levels[pieces])))), least_scale)
@@ -108,12 +108,12 @@ class Levels:
         return shifts
 
 
-def find_levels(radians: Array, step: float) -> Levels:
+def find_levels(radians: Array, step: float) -> PiecewiseLevel:
     """Start from short pieces: one long piece would take its own jumps for autocorrelation."""
     n, least_scale = len(radians), max(step / 2, 1e-9)
     bounds = np.linspace(0, n, min(max(n // _FIRST_PIECE, 4), n) + 1).astype(int)
     for _ in range(_MOST_ROUNDS):
-        found = Levels.between(radians, bounds, least_scale)
+        found = PiecewiseLevel.between(radians, bounds, least_scale)
         cells, counts = np.unique(
             np.rint(signed(radians - radians[0]) / found.scale * 3), return_counts=True
         )
@@ -126,7 +126,7 @@ def find_levels(radians: Array, step: float) -> Levels:
             traced.append(starts[traced[-1] - 1])
         if np.array_equal(bounds := np.array(traced[::-1]), found.bounds):
             break
-    return Levels.between(radians, bounds, least_scale)
+    return PiecewiseLevel.between(radians, bounds, least_scale)
 
 
 @kernel
@@ -159,8 +159,8 @@ def _score(residuals: Array, scale: float) -> Array:
 
 
 def _median(radians: Array) -> float:
-    sketch = radians[:: len(radians) // 40 + 1]
-    middle = sketch[np.abs(signed(sketch[:, None] - sketch)).sum(axis=1).argmin()]
+    subsample = radians[:: len(radians) // 40 + 1]
+    middle = subsample[np.abs(signed(subsample[:, None] - subsample)).sum(axis=1).argmin()]
     return float(middle + np.median(signed(radians - middle)))
 
 

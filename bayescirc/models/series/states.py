@@ -14,7 +14,7 @@ import numpy as np
 from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.models.hidden import Chain
-from bayescirc.models.series.steps import LAGS, Grain, Steps
+from bayescirc.models.series.steps import LAGS, Steps, WalkConstants
 
 # The channels. After these come the steps of the walk, for each lag and regime.
 _AFRESH, _SPIKE, _FREED, _FREED_SPIKE, _STICKS, _HOLDS, _WALK = range(7)
@@ -45,17 +45,17 @@ def labels_of_channels(regimes: int) -> np.ndarray:
 
 
 def make_chain(
-    steps: Steps, repeats: np.ndarray, grain: Grain, regimes: int
+    steps: Steps, repeats: np.ndarray, walk_constants: WalkConstants, regimes: int
 ) -> tuple[Chain, Edges, Array]:
     """Also return the log emissions that need no parameter. Those of the walk follow them."""
-    edges = _edges(regimes, grain.sticking)
+    edges = _edges(regimes, walk_constants.sticking)
     source, target, channel, regime = np.array([edge[:4] for edge in edges], np.uint32).T.copy()
     fixed, remembers, keeps = np.array([edge[4:] for edge in edges], float).T.copy()
     label = labels_of_channels(regimes)[channel]
 
     # The longer a sensor has been stuck, the likelier it is to stay so.
     before = np.append(0, repeats[:-1])
-    holds, repeated = before / (before + 1), (repeats > 0) / grain.width
+    holds, repeated = before / (before + 1), (repeats > 0) / walk_constants.width
     uniform, freed = np.full(len(holds), 1 / TWO_PI), (1 - holds) / TWO_PI
     known = np.column_stack([uniform, uniform, freed, freed, repeated, holds * repeated])
     emissions, symbol = np.unique(known, return_inverse=True)

@@ -37,7 +37,7 @@ class Walk:
         return np.arange(len(self)) - np.maximum.accumulate(np.arange(len(self)) * is_new)
 
 
-class Grain(NamedTuple):
+class WalkConstants(NamedTuple):
     """What the fitted record fixes, beside the parameters."""
 
     typical_step: float  # the median of those that are not 0
@@ -46,7 +46,7 @@ class Grain(NamedTuple):
     sticking: float
 
     @classmethod
-    def of(cls, walk: Walk, step: float) -> Grain:
+    def of(cls, walk: Walk, step: float) -> WalkConstants:
         repeats = walk.repeats
         moves = np.abs(signed(np.diff(walk.radians)))[repeats[1:] == 0]
         if not len(moves):

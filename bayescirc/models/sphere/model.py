@@ -25,10 +25,10 @@ from bayescirc.models.parameters import (
     Direction,
     Normal,
     Parameter,
-    Scale,
+    Quantity,
     Values,
-    lifted,
     take,
+    with_row_axis,
 )
 from bayescirc.models.sample.modes import FEWEST_ANGLES, has_valley, kappa_targets, name_of
 from bayescirc.models.sphere import modes
@@ -40,7 +40,7 @@ from bayescirc.models.traits import Symmetry
 
 # One of several modes that was flatter could stand in for the uniform.
 _LEAST_KAPPA = 2.0
-_MOST_STARTS, _NO_RIVAL, _PRIOR_DRAWS = 5, 8.0, 3000
+_MOST_STARTS, _OUT_OF_REACH, _PRIOR_DRAWS = 5, 8.0, 3000
 _STEPS = np.linspace(0, 1, 13)[:, None]
 
 
@@ -141,7 +141,7 @@ class SphereModel(Model):
 
     def simulate(self, values: Values, rng: np.random.Generator) -> Array:
         """A draw is a vector for each row."""
-        given, shape = lifted(values), (len(values["mu"]), self.problem.n)
+        given, shape = with_row_axis(values), (len(values["mu"]), self.problem.n)
         mode = (rng.random(shape)[..., None] > values["weight"].cumsum(axis=1)[:, None, :-1]).sum(
             -1
         )
@@ -154,10 +154,10 @@ class SphereModel(Model):
 
     def replicate(self, values: Values, rng: np.random.Generator) -> SphereModel:
         problem = copy(self.problem)
-        problem.n = len(problem.sketch)
-        problem.rows = problem.sketch = SphereModel(problem, self.structure).simulate(values, rng)[
-            0
-        ]
+        problem.n = len(problem.subsample)
+        problem.rows = problem.subsample = SphereModel(problem, self.structure).simulate(
+            values, rng
+        )[0]
         return SphereModel(problem, self.structure)
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
@@ -181,22 +181,26 @@ class SphereModel(Model):
         return widths
 
     @cached_property
-    def scales(self) -> dict[str, Scale]:
-        notation, scales = self.problem.notation, {}
-        kinds = [DIRECTION, Scale(angular=True)] if len(notation.names) == 2 else [Scale()] * 3
+    def reported(self) -> dict[str, Quantity]:
+        notation, quantities = self.problem.notation, {}
+        kinds = (
+            [DIRECTION, Quantity(angular=True)] if len(notation.names) == 2 else [Quantity()] * 3
+        )
         for mode in range(self.structure.modes):
-            for i, (name, scale) in enumerate(zip(notation.names, kinds, strict=True)):
-                scales[name_of(name, mode)] = scale.at("mu", mode, partial(notation.coordinate, i))
+            for i, (name, quantity) in enumerate(zip(notation.names, kinds, strict=True)):
+                quantities[name_of(name, mode)] = quantity.at(
+                    "mu", mode, partial(notation.coordinate, i)
+                )
             if mode < self.free_modes:
-                scales[name_of("kappa", mode)] = POSITIVE.at("kappa", mode)
+                quantities[name_of("kappa", mode)] = POSITIVE.at("kappa", mode)
             if self.structure.modes > 1:
-                scales[name_of("weight", mode)] = SHARE.at("weight", mode)
-        return scales | contamination.scales(self.structure)
+                quantities[name_of("weight", mode)] = SHARE.at("weight", mode)
+        return quantities | contamination.quantities(self.structure)
 
-    def flaw(self, values: Values, *, is_point: bool) -> str:
+    def degeneracy(self, values: Values, *, is_point: bool) -> str:
         if not (self.structure.mild or self.structure.gross or self.free_modes > 1):
             return ""
-        rows, n = self.problem.sketch, self.problem.n
+        rows, n = self.problem.subsample, self.problem.n
         members = self.memberships(values, rows)[:-1]
         for own in members if self.free_modes > 1 else [members.sum(axis=0)]:
             is_other = sphere.between(rows, rows[own.argmax()], as_axes=True) > 1e-9
@@ -238,7 +242,7 @@ class SphereModel(Model):
 
     def memberships(self, values: Values, rows: Array) -> Array:
         """Return the probability of each mode, and then of gross, under one draw."""
-        given = lifted(values)
+        given = with_row_axis(values)
         logs = contaminate(partial(self._log_modes, given, self.data(rows)), given, fisher.UNIFORM)
         gross = np.broadcast_to(logs.pop("gross", -np.inf), (1, len(rows)))
         joint = np.vstack([xp.log_sum(logs.values())[0], gross])
@@ -246,7 +250,7 @@ class SphereModel(Model):
 
     def best_guesses(self) -> list[Values]:
         """Return rough maxima of the likelihood, the highest first."""
-        structure, rows, axes = self.structure, self.problem.sketch, self.problem.axes
+        structure, rows, axes = self.structure, self.problem.subsample, self.problem.axes
         found = guesses(rows, self.free_modes, axes=axes or structure.axial, gross=structure.gross)
         if structure.axial:
             share = (found["mu"] @ rows.T > 0).mean(axis=-1).clip(0.01, 0.99)
@@ -255,9 +259,13 @@ class SphereModel(Model):
         logs = self.components(found, rows)[0].sum(axis=1)
         order = np.argsort(-logs)
         order = order[np.diff(logs[order], prepend=np.inf) < -0.1]
-        sound = [i for i in order if not self.flaw(take(found, [i]), is_point=True)] or [order[0]]
+        sound = [i for i in order if not self.degeneracy(take(found, [i]), is_point=True)] or [
+            order[0]
+        ]
         return [
-            take(found, [i]) for i in sound[:_MOST_STARTS] if logs[i] > logs[sound[0]] - _NO_RIVAL
+            take(found, [i])
+            for i in sound[:_MOST_STARTS]
+            if logs[i] > logs[sound[0]] - _OUT_OF_REACH
         ]
 
 

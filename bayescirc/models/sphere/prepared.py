@@ -18,7 +18,7 @@ from bayescirc.data.sample import MIN_ANGLES
 from bayescirc.models.base import Problem
 from bayescirc.models.priors import Priors
 
-_SKETCH_SIZE, _PLACES = 1000, 200
+_SUBSAMPLE_SIZE, _PLACES = 1000, 200
 
 
 class PreparedSphere(Problem):
@@ -61,10 +61,10 @@ class PreparedSphere(Problem):
         return self.directions.table[[*self.notation.names]].to_numpy()[self.fitted]
 
     @cached_property
-    def sketch(self) -> Array:
-        if self.n <= _SKETCH_SIZE:
+    def subsample(self) -> Array:
+        if self.n <= _SUBSAMPLE_SIZE:
             return self.rows
-        return self.rows[np.random.default_rng(0).choice(self.n, _SKETCH_SIZE, replace=False)]
+        return self.rows[np.random.default_rng(0).choice(self.n, _SUBSAMPLE_SIZE, replace=False)]
 
     @cached_property
     def globe(self) -> Array:
@@ -72,7 +72,7 @@ class PreparedSphere(Problem):
         turns = np.arange(_PLACES) * np.pi * (3 - 5**0.5)
         places = sphere.from_angles(turns, np.arcsin(np.linspace(0, 1, _PLACES)))
         # From the data's own axes, so that they turn with the data.
-        own = np.linalg.eigh(self.sketch.T @ self.sketch)[1].T[::-1]
-        places = places @ sphere.towards(own, self.sketch[0])
-        pole = places[((places @ self.sketch.T) ** 8).sum(axis=1).argmin()]
+        own = np.linalg.eigh(self.subsample.T @ self.subsample)[1].T[::-1]
+        places = places @ sphere.towards(own, self.subsample[0])
+        pole = places[((places @ self.subsample.T) ** 8).sum(axis=1).argmin()]
         return np.vstack([sphere.tangents(pole), pole])

@@ -21,7 +21,9 @@ class SphereProblem(PreparedSphere):
     def model(self, name: str) -> SphereModel:
         return SphereModel(self, Structure.named(name))
 
-    def contenders(self, names: Sequence[str], maximum: Maximum, *, is_point: bool) -> list[Model]:
+    def candidate_models(
+        self, names: Sequence[str], maximum: Maximum, *, is_point: bool
+    ) -> list[Model]:
         """Where counts of modes compete, keep those that BIC allows and whose modes are sound."""
         if len(self.mode_counts) < 2:
             return [*map(self.model, names)]
@@ -29,7 +31,7 @@ class SphereProblem(PreparedSphere):
         for count, models in groupby(map(self.model, names), lambda model: model.structure.modes):
             for model in models:
                 values, loglik = maximum(model)
-                if count == 1 or not model.flaw(values, is_point=True):
+                if count == 1 or not model.degeneracy(values, is_point=True):
                     scores[model] = loglik - model.n_free * math.log(self.n) / 2
             if count > max(scores, key=scores.__getitem__).structure.modes + 1:
                 break

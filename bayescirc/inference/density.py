@@ -12,25 +12,27 @@ from bayescirc.core.circle import Array
 from bayescirc.core.executors import on_threads
 from bayescirc.laws.law import blocks
 from bayescirc.models.base import Data, Model
-from bayescirc.models.parameters import JointPrior, Layout, Values, lifted
+from bayescirc.models.parameters import CoordinateLayout, JointPrior, Values, with_row_axis
 
 # "mode" is the posterior density of the variables, and "mass" that of the coordinates.
-Height = Literal["likelihood", "mode", "mass"]
+Objective = Literal["likelihood", "mode", "mass"]
 # So many draws × rows at a time stay in the processor's cache.
 _BLOCK = 40_000
 
 
-def log_density(x: Any, kind: type[Model], layout: Layout, prior: JointPrior, data: Data) -> Any:
+def log_density(
+    x: Any, kind: type[Model], layout: CoordinateLayout, prior: JointPrior, data: Data
+) -> Any:
     """Make the graph of the log-density at one point."""
-    values = lifted(kind.derive(layout.variables(x), data), draw_axes=0)
+    values = with_row_axis(kind.derive(layout.variables(x), data), draw_axes=0)
     return kind.log_likelihood(values, data) + prior.log_density(x)
 
 
-class Landscape:
-    def __init__(self, model: Model, height: Height) -> None:
-        self.model, self.height = model, height
-        self.prior = model.space.prior(jacobian=height != "mode")
-        if height == "likelihood":
+class LogDensity:
+    def __init__(self, model: Model, objective: Objective) -> None:
+        self.model, self.objective = model, objective
+        self.prior = model.space.prior(jacobian=objective != "mode")
+        if objective == "likelihood":
             precision = 1.0 * model.space.latent
             self.prior = JointPrior(0 * precision, precision, 0 * precision, 0 * precision, 0.0)
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array, signed
-from bayescirc.models.parameters import Space
+from bayescirc.models.parameters import ParameterSpace
 
 
-class Chart(NamedTuple):
+class CircleTransform(NamedTuple):
     """A point ``y`` is ``x`` with each direction as the logit of its place on a cut circle.
 
     The cut lies opposite an anchor, which keeps a posterior around it in one piece. These are the
@@ -23,7 +23,7 @@ class Chart(NamedTuple):
     anchor: Array
 
     @classmethod
-    def around(cls, space: Space, x: Array) -> Chart:
+    def around(cls, space: ParameterSpace, x: Array) -> CircleTransform:
         return cls(space.mask(space.directions), x)
 
     def to_y(self, x: Array) -> Array:

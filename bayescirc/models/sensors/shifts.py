@@ -11,7 +11,7 @@ from bayescirc.core.circle import Array, signed
 from bayescirc.models.sensors.consensus import circular_median, median_size, rough_sds
 from bayescirc.models.series.drifts import flips_between_regimes, shifts_and_drifts
 from bayescirc.models.series.faults import stretches
-from bayescirc.models.series.shifts import Levels, Shift, find_levels
+from bayescirc.models.series.shifts import PiecewiseLevel, Shift, find_levels
 
 # A level that lasts fewer readings is an episode, and no new offset. In a short record, a tenth.
 _SHORTEST_LEVEL, _FEWEST = 288, 10
@@ -21,28 +21,28 @@ _CLEAR_STEP = 20.0
 _DIRECT = 0.6
 
 
-class Blamed(NamedTuple):
+class SensorShift(NamedTuple):
     """The shift's positions are moments, and its margin is that of a 95% interval."""
 
     shift: Shift
     sensor: int
-    rivals: Sequence[int] = ()  # if there are any, they may have moved the other way instead
-    allies: Sequence[int] = ()  # then, those that moved with it, and itself
+    other_side: Sequence[int] = ()  # if there are any, they may have moved the other way instead
+    own_side: Sequence[int] = ()  # then, those that moved with it, and itself
 
 
-def tracks_of(shifts: Sequence[Blamed], shape: tuple[int, ...]) -> Array:
+def offsets_from_shifts(shifts: Sequence[SensorShift], shape: tuple[int, ...]) -> Array:
     """Return how far each sensor is, at each moment, from where it ends."""
-    tracks = np.zeros(shape)
+    shift_offsets = np.zeros(shape)
     for shift, sensor, *_ in shifts:
-        tracks[sensor] += shift.size * (_progress(shift, np.arange(shape[1])) - 1)
-    return tracks
+        shift_offsets[sensor] += shift.size * (_progress(shift, np.arange(shape[1])) - 1)
+    return shift_offsets
 
 
-def find_shifts(aligned: Array, step: float, tolerance: float) -> list[Blamed]:
+def find_shifts(aligned: Array, step: float, tolerance: float) -> list[SensorShift]:
     """Take the sensors in turn, the most changeable first, and correct each before the next."""
     weights = rough_sds(np.diff(aligned), step) ** -2.0
     # A shift that nobody is blamed for must not change the sides in the next vote.
-    corrected, voters, found = aligned.copy(), aligned.copy(), list[Blamed]()
+    corrected, voters, found = aligned.copy(), aligned.copy(), list[SensorShift]()
 
     def candidates(sensor: int) -> list[Shift]:
         others = circular_median(np.delete(corrected, sensor, 0), np.delete(weights, sensor))
@@ -53,12 +53,12 @@ def find_shifts(aligned: Array, step: float, tolerance: float) -> list[Blamed]:
         own = candidates(sensor) if found else first[sensor]
         blamed = (_blame(shift, sensor, own, aligned, voters) for shift in own)
         found += (new := [*filter(None, blamed)])
-        corrected -= tracks_of(new, aligned.shape)
-        voters -= tracks_of([each for each in new if not each.rivals], aligned.shape)
+        corrected -= offsets_from_shifts(new, aligned.shape)
+        voters -= offsets_from_shifts([each for each in new if not each.other_side], aligned.shape)
     return sorted(found, key=lambda each: each.shift.position)
 
 
-def in_any_gap(blamed: Blamed, intervals: Array) -> Blamed:
+def in_any_gap(blamed: SensorShift, intervals: Array) -> SensorShift:
     """A jump is as likely at any time, so a gap that is most of its interval most likely has it."""
     shift = blamed.shift
     spans = intervals[shift.earliest : shift.latest + 1]
@@ -73,22 +73,24 @@ def _progress(shift: Shift, positions: np.ndarray) -> Array:
 
 
 def _shifts_of(differences: Array, step: float, tolerance: float) -> list[Shift]:
-    moments = np.flatnonzero(~np.isnan(differences))
-    if len(moments) < 4 * _FEWEST:
+    time_steps = np.flatnonzero(~np.isnan(differences))
+    if len(time_steps) < 4 * _FEWEST:
         return []
-    shortest = np.clip(len(moments) // 10, _FEWEST, _SHORTEST_LEVEL)
-    levels = find_levels(differences[moments], step)
+    shortest = np.clip(len(time_steps) // 10, _FEWEST, _SHORTEST_LEVEL)
+    levels = find_levels(differences[time_steps], step)
     lengths = np.diff(levels.bounds)
     is_kept = _lasting_or_on_the_way(levels.levels, lengths >= shortest)
-    if lengths[is_kept].sum() < len(moments) / 2:
+    if lengths[is_kept].sum() < len(time_steps) / 2:
         return []
-    moments = moments[is_kept.repeat(lengths)]
+    time_steps = time_steps[is_kept.repeat(lengths)]
     bounds = np.append(0, lengths[is_kept].cumsum())
-    levels = Levels.between(differences[moments], bounds, max(step / 2, 1e-9))
+    levels = PiecewiseLevel.between(differences[time_steps], bounds, max(step / 2, 1e-9))
     shifts = _beyond(tolerance, shifts_and_drifts(levels, 0.95), levels)
     if len(shifts) > 4 and flips_between_regimes(levels):
         return []
-    return [Shift(*moments[list(shift[:4])].tolist(), *map(float, shift[4:])) for shift in shifts]
+    return [
+        Shift(*time_steps[list(shift[:4])].tolist(), *map(float, shift[4:])) for shift in shifts
+    ]
 
 
 def _lasting_or_on_the_way(levels: Array, lasts: np.ndarray) -> np.ndarray:
@@ -101,14 +103,14 @@ def _lasting_or_on_the_way(levels: Array, lasts: np.ndarray) -> np.ndarray:
     return is_kept
 
 
-def _beyond(tolerance: float, shifts: list[Shift], levels: Levels) -> list[Shift]:
+def _beyond(tolerance: float, shifts: list[Shift], levels: PiecewiseLevel) -> list[Shift]:
     """Drop the smallest shift and measure the others again, until all exceed the tolerance."""
     positions = np.arange(len(levels.radians))
     design = np.array([np.ones(len(positions)), *(_progress(each, positions) for each in shifts)])
-    gram, moments, kept = design @ design.T, design @ levels.cleaned, list(range(len(design)))
+    gram, products, kept = design @ design.T, design @ levels.cleaned, list(range(len(design)))
     while len(kept) > 1:
         inverse = np.linalg.pinv(gram[np.ix_(kept, kept)])
-        sizes = (inverse @ moments[kept])[1:]
+        sizes = (inverse @ products[kept])[1:]
         margins = np.maximum(
             1.96 * np.sqrt(np.diag(inverse)[1:] * levels.variance),
             [shifts[i - 1].margin * (len(kept) == len(design)) for i in kept[1:]],
@@ -123,7 +125,7 @@ def _beyond(tolerance: float, shifts: list[Shift], levels: Levels) -> list[Shift
 
 def _blame(
     shift: Shift, sensor: int, own: list[Shift], aligned: Array, voters: Array
-) -> Blamed | None:
+) -> SensorShift | None:
     """Let each other sensor say whether it moved along. The smaller side is the one that moved."""
     start = max([0, *(other.end for other in own if other.end < shift.position)])
     stop = min([aligned.shape[1], *(other.position for other in own if other.position > shift.end)])
@@ -140,26 +142,26 @@ def _blame(
         return None
     change = levels[1] - levels[0]
     has_stayed = np.abs(signed(change - shift.size)) < np.abs(signed(change))
-    rivals = np.flatnonzero(can_tell & has_stayed).tolist()
-    allies = np.flatnonzero(can_tell & ~has_stayed).tolist()
-    if rivals and len(allies) > 1:  # they were among those that it was measured against
-        shift = shift._replace(size=float(signed(circular_median(change[rivals]))))
-    if len(rivals) != len(allies):
-        return Blamed(shift, sensor) if len(rivals) > len(allies) else None
-    if not rivals:
+    other_side = np.flatnonzero(can_tell & has_stayed).tolist()
+    own_side = np.flatnonzero(can_tell & ~has_stayed).tolist()
+    if other_side and len(own_side) > 1:  # they were among those that it was measured against
+        shift = shift._replace(size=float(signed(circular_median(change[other_side]))))
+    if len(other_side) != len(own_side):
+        return SensorShift(shift, sensor) if len(other_side) > len(own_side) else None
+    if not other_side:
         return None
-    log_ratio = _own_step(shift, aligned[allies]) - _own_step(shift, aligned[rivals])
+    log_ratio = _own_step(shift, aligned[own_side]) - _own_step(shift, aligned[other_side])
     if abs(log_ratio) < np.log(_CLEAR_STEP):
-        return Blamed(shift, sensor, rivals, allies)
-    return Blamed(shift, sensor) if log_ratio > 0 else None
+        return SensorShift(shift, sensor, other_side, own_side)
+    return SensorShift(shift, sensor) if log_ratio > 0 else None
 
 
 def _own_step(shift: Shift, readings: Array) -> float:
     """Say how surprising the step at a jump is, for a direction that moves as these usually do."""
     own = circular_median(readings)
-    moments = np.flatnonzero(~np.isnan(own))
-    steps, at = signed(np.diff(own[moments])), np.searchsorted(moments, shift.position)
-    is_sharp = 0 < at < len(moments) and moments[at] - moments[at - 1] <= 3
+    time_steps = np.flatnonzero(~np.isnan(own))
+    steps, at = signed(np.diff(own[time_steps])), np.searchsorted(time_steps, shift.position)
+    is_sharp = 0 < at < len(time_steps) and time_steps[at] - time_steps[at - 1] <= 3
     if shift.end > shift.position or not is_sharp:
         return 0.0
     return float(np.log1p((steps[at - 1] / max(median_size(steps), abs(shift.size) / 50)) ** 2))

@@ -16,7 +16,7 @@ _WIDTH = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class TimeSteps:
     """Each array's last axis is the moment. The length counts the readings, sensor by sensor."""
 
     readings: Array  # (sensor, moment), less each sensor's shifts; NaN for none
@@ -25,7 +25,7 @@ class Moments:
     log_weights: Array  # of each node, with the true direction's prior
 
     @classmethod
-    def of(cls, readings: Array, conditions: Array, rough: Values, fineness: int = 1) -> Moments:
+    def of(cls, readings: Array, conditions: Array, rough: Values, fineness: int = 1) -> TimeSteps:
         """The nodes suit parameters that are roughly those given."""
         offsets, precisions = rough["offset"][0], rough["sd"][0] ** -2.0
         precision = np.maximum(precisions @ ~np.isnan(readings), precisions.min())
@@ -42,5 +42,5 @@ class Moments:
     def is_present(self) -> np.ndarray:
         return ~np.isnan(self.readings)
 
-    def take(self, moments: Any) -> Moments:
-        return Moments(*(getattr(self, field.name)[:, moments] for field in fields(self)))
+    def take(self, time_steps: Any) -> TimeSteps:
+        return TimeSteps(*(getattr(self, field.name)[:, time_steps] for field in fields(self)))

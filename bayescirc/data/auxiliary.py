@@ -16,7 +16,9 @@ _NOT_A_MEAN = re.compile(r"max|min|gust|flag|qc|rotor|^f_", re.I)
 _DIRECTION = re.compile(r"dir|wd|vane|theta|yaw", re.I)
 
 
-def companions(columns: Sequence[str], name: str | None) -> tuple[str | None, str | None]:
+def find_speed_and_spread(
+    columns: Sequence[str], name: str | None
+) -> tuple[str | None, str | None]:
     """Pick the likeliest speed and deviation for the direction `name`, where there is one."""
     others = [c for c in columns if c != name and not _NOT_A_MEAN.search(c)]
     speeds = [c for c in others if _SPEED.search(c) and not _DEVIATION.search(c)]
@@ -32,12 +34,12 @@ def companions(columns: Sequence[str], name: str | None) -> tuple[str | None, st
 
 def speed_column(columns: Sequence[str], spread: str | None, of_kappa: Sequence[str]) -> str | None:
     """Take the column that is named like a speed, or else the only one that kappa depends on."""
-    named = companions([name for name in columns if name != spread], None)[0]
+    named = find_speed_and_spread([name for name in columns if name != spread], None)[0]
     return named or (of_kappa[0] if len(of_kappa) == 1 else None)
 
 
-def companion_hint(angles: Angles, *, has_kappa: bool, has_spread: bool) -> list[str]:
-    speed, deviation = companions(angles.beside, angles.name)
+def unused_columns_hint(angles: Angles, *, has_kappa: bool, has_spread: bool) -> list[str]:
+    speed, deviation = find_speed_and_spread(angles.beside, angles.name)
     uses = []
     if speed and not has_kappa:
         term = speed if speed.isidentifier() else f"`{speed}`"
