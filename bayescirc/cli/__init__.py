@@ -254,7 +254,8 @@ def _run(argv: Sequence[str] | None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, OSError) as error:
-        print(f"bayescirc: error: {as_flags(str(error))}", file=sys.stderr)
+        message = error.message if isinstance(error, InputError) else str(error)
+        print(f"bayescirc: error: {as_flags(message)}", file=sys.stderr)
         return 2
     except MemoryError:
         print("bayescirc: error: The memory ran out. Fit a part of the file.", file=sys.stderr)

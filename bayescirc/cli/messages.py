@@ -3,6 +3,7 @@
 import re
 
 from bayescirc.core.errors import printable
+from bayescirc.core.messages import for_command_line
 
 _OPTION = re.compile(
     r"\b(unit|missing|resolution|model|method|column|sheet|delimiter|decimal|encoding|header_line"
@@ -34,6 +35,7 @@ def as_flags(message: str) -> str:
         value = "CODE" if match[2] == "[...]" else re.sub(r'^"([\w-]+)"$', r"\1", match[2])
         return f"--{match[1].replace('_', '-').replace('kappa', 'kappa-on')} {value}"
 
+    message = for_command_line(message)
     for pattern, replacement in _PYTHON_ONLY.items():
         message = re.sub(pattern, replacement, message)
     return printable(_OPTION.sub(flag, message))

@@ -8,9 +8,16 @@ from numbers import Integral, Real
 from types import FrameType
 from typing import Any
 
+from bayescirc.core.messages import Message, code_of, for_command_line
+
 
 class InputError(ValueError):
     """The data or an option cannot be used. The message names the cause and the remedy.
+
+    Parameters
+    ----------
+    *parts : str
+        The pieces of the message.
 
     Examples
     --------
@@ -21,15 +28,33 @@ class InputError(ValueError):
     True
     """
 
+    def __init__(self, *parts: str) -> None:
+        self.message = Message(*parts)
+        super().__init__(self.message)
+
 
 class FitWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it.
+
+    Parameters
+    ----------
+    message : str
+        The reason.
+
+    Attributes
+    ----------
+    code : str
+        A stable word for the kind of warning. Each item of a fit's ``warnings`` has it too.
 
     Examples
     --------
     >>> import warnings
     >>> warnings.simplefilter("ignore", bc.FitWarning)  # each stays in fit.warnings
     """
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(message)
+        self.code = code_of(message)
 
 
 def emit(messages: Iterable[str]) -> None:
@@ -39,7 +64,10 @@ def emit(messages: Iterable[str]) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("bayescirc."):
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(printable(message), FitWarning, stacklevel=level)
+        safe = Message(
+            printable(message), code=code_of(message), command_line=for_command_line(message)
+        )
+        warnings.warn(FitWarning(safe), stacklevel=level)
 
 
 def require_count(name: str, value: Any, minimum: int) -> None:

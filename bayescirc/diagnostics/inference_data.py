@@ -126,7 +126,7 @@ def _quantities(posterior: Posterior) -> Any:
             draws += (signed(draws.mean()) - draws.mean()) * (quantity.wraps_from < 0)
         draws = inflated(draws, model.inflation.get(name, 1.0))
         if not quantity.is_held:
-            in_unit = model.problem.angles.from_radians(draws) if quantity.angular else draws.copy()
+            in_unit = model.problem.points.from_radians(draws) if quantity.angular else draws.copy()
             shown[safe_name(name)] = in_unit
     return _by_draw(posterior.shape, shown).assign_attrs(model=model.name)
 
@@ -147,14 +147,14 @@ def _log_prior(posterior: Posterior, variables: list[Variable], x: Array) -> Any
 def _prior(model: Model, variables: list[Variable], posterior: Any) -> Any:
     """Draw every name of the posterior from the prior, with directions on the posterior's turn."""
     x, shape = model.space.draw_prior(_PRIOR_DRAWS, np.random.default_rng(0)), (1, _PRIOR_DRAWS)
-    angles, shown = model.problem.angles, {}
+    points, shown = model.problem.points, {}
     for name, draws in model.quantities(model.unsorted_values(x)).items():
         quantity, key = model.reported[name], safe_name(name)
         if not quantity.is_held:
-            shown[key] = angles.from_radians(draws) if quantity.angular else draws
+            shown[key] = points.from_radians(draws) if quantity.angular else draws
             if quantity.wraps_from is not None:
                 middle = posterior[key].mean().item()
-                shown[key] = middle + signed(shown[key] - middle, angles.period)
+                shown[key] = middle + signed(shown[key] - middle, points.period)
     free = _by_variable(variables, [each.at(x) for each in variables], shape)
     return _by_draw(shape, shown).assign(free)
 

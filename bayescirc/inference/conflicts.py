@@ -112,7 +112,7 @@ def _prior_draws(model: Model) -> Array:
 
 
 def _shown(model: Model, entry: Entry, coordinate: float) -> float:
-    angles = model.problem.angles
+    points = model.problem.points
     if entry.target.link == "direction":
-        return float(angles.direction(coordinate))
-    return float(to_quantity(entry.target.in_unit(angles.from_radians(1.0)), coordinate)[0])
+        return float(points.direction(coordinate))
+    return float(to_quantity(entry.target.in_unit(points.from_radians(1.0)), coordinate)[0])

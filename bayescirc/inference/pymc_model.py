@@ -64,7 +64,7 @@ def pymc_model(model: Model, typical: Values) -> pm.Model:
 
 def add_model(model: Model, typical: Values, *, in_radians: bool) -> None:
     """Add the priors, the quantities and the observed rows to the current PyMC model."""
-    per_radian = 1.0 if in_radians else model.problem.angles.from_radians(1.0)
+    per_radian = 1.0 if in_radians else model.problem.points.from_radians(1.0)
     values = model.derive(_add_priors(model, typical), model.fitted_data)
     values = _add_values(model, values, per_radian)
     _add_quantities(model, values, per_radian)
@@ -124,7 +124,7 @@ def _add_set_prior(variable: SetVariable, model: Model) -> Any:
 
 def _add_circular_prior(variable: SetVariable, model: Model) -> Any:
     """PyMC's own von Mises is in radians, and cuts the circle at a fixed place."""
-    prior, half_turn = variable.prior, model.problem.angles.period / 2
+    prior, half_turn = variable.prior, model.problem.points.period / 2
     middle = variable.at(np.full((1, model.space.size), variable.anchor)).item()
 
     def logp(value: Any) -> Any:

@@ -46,6 +46,7 @@ class Problem(ReleasedNames, ABC):
 
     def __init__(self, angles: Angles, priors: Priors, covariates: pd.DataFrame | None) -> None:
         self.angles, self.priors, self.covariates = angles, priors, covariates
+        self.points = angles
 
     @classmethod
     def from_settings(

@@ -66,7 +66,7 @@ def _unnamed_prior(model: Model, target: Target) -> tuple[str, str]:
     source = "scaled" if target.is_scaled else "fixed"
     if parameter.name in priors.changed():
         source = "set"
-    target = target.in_unit(model.problem.angles.from_radians(1.0))
+    target = target.in_unit(model.problem.points.from_radians(1.0))
 
     def own(setting: object) -> float:
         return float(np.full(parameter.shape, setting, float).flat[target.position or 0])

@@ -133,7 +133,7 @@ def _set_variable(model: Model, parameter: Parameter, index: int, anchor: Array)
         shown = f"{shown}_of_{index - model.space.slices[parameter.name].start}"
     elif shown in RESERVED:
         shown = f"{shown}_variable"
-    per_coordinate = model.problem.angles.from_radians(1.0) if prior.family == "VonMises" else 1.0
+    per_coordinate = model.problem.points.from_radians(1.0) if prior.family == "VonMises" else 1.0
     return SetVariable(
         shown, parameter, [index], None, anchor[[index]], prior, name, per_coordinate
     )
