@@ -9,9 +9,10 @@ import pandas as pd
 
 from bayescirc.classifier import ArcClassifier
 from bayescirc.core.circle import positive
+from bayescirc.models.mixture.model import MIN_ROWS_OF_A_MODE
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleModel
-from bayescirc.models.sample.modes import FEWEST_ANGLES, ModesModel
+from bayescirc.models.sample.modes import ModesModel
 
 POOR_FIT = "fits poorly"
 _SURELY_NOT_REGULAR = 0.3
@@ -49,7 +50,7 @@ def cluster_warning(classifier: ArcClassifier, kappa: float) -> list[str]:
     too_rare = [
         f"So few angles ({flagged:.0f} of {problem.n}) could not count as a mode, so those that "
         "are flagged may also be from a rare one."
-    ] * bool(0.02 * problem.n < flagged < FEWEST_ANGLES)
+    ] * bool(0.02 * problem.n < flagged < MIN_ROWS_OF_A_MODE)
     if (total := counts.sum()) < 2:
         return too_rare
     ahead = positive(radians - radians[:, None])

@@ -43,7 +43,7 @@ def shape_warnings(model: SphereModel, values: Values) -> list[str]:
             f"{counts[-1]} modes are the most on offer, so there may be more; or the directions "
             "may form a girdle, which no number of modes suits. Look at .plot()."
         )
-    if not model.are_apart(values):
+    if not model.has_separate_peaks(values):
         found.append(
             'Some modes are not separate clusters, so there may be fewer. Try modes="auto".'
         )
@@ -78,7 +78,7 @@ def alternative_modes_warning(model: SphereModel, values: Values) -> list[str]:
         return []
     rows, axes = model.problem.subsample, model.problem.axes
     own = model.components(values, rows)[0].sum()
-    for alternative in model.best_guesses():
+    for alternative in model.best_seedings():
         gaps = sphere.between(values["mu"][0][:, None], alternative["mu"][0], as_axes=axes).min(
             axis=1
         )

@@ -18,9 +18,10 @@ from bayescirc.data.conversion import like_fitted
 from bayescirc.data.piles import with_grid
 from bayescirc.data.sample import check_mu
 from bayescirc.diagnostics import goodness, screen
+from bayescirc.models.mixture import name_of
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleProblem
-from bayescirc.models.sample.modes import ModesModel, name_of, numbered_like
+from bayescirc.models.sample.modes import ModesModel
 from bayescirc.output.display import Digest, key_to
 from bayescirc.results.base import Fit
 from bayescirc.results.modal import Modal
@@ -183,7 +184,7 @@ class SamplePosteriorFit(SampleFit, PosteriorFit):
         """Models may disagree on which mode is the largest, so all follow the likeliest."""
         if estimate is self._best or not isinstance(estimate.model, ModesModel):
             return estimate.values
-        return numbered_like(estimate.values, self._typical)
+        return estimate.model.relabelled(estimate.values, self._typical)
 
     def _eligible(self) -> Sequence[Any]:
         return self._of_likeliest_count()

@@ -23,9 +23,9 @@ from bayescirc.diagnostics.sphere import (
     reversal_test,
     shape_warnings,
 )
+from bayescirc.models.mixture import name_of
 from bayescirc.models.parameters import Values
-from bayescirc.models.sample.modes import name_of
-from bayescirc.models.sphere import SphereProblem, modes
+from bayescirc.models.sphere import SphereProblem
 from bayescirc.output.display import Digest, key_to
 from bayescirc.results.base import Fit
 from bayescirc.results.modal import Modal
@@ -151,9 +151,10 @@ class SphereFit(Modal, Fit):
     @cached_property
     def _mean_draws(self) -> tuple[Array, Array]:
         """Draws of the modes' means, numbered as in the summary, and their weights."""
-        count, axes = self._best.model.structure.modes, self._problem.axes
+        model: Any = self._best.model
+        count = model.structure.modes
         parts = [part for part in self._plausible(4000) if part.values["mu"].shape[1] == count]
-        mu = [modes.like(part.values, self._typical, axes=axes)["mu"] for part in parts]
+        mu = [model.relabelled(part.values, self._typical)["mu"] for part in parts]
         weights = np.concatenate([part.weights for part in parts])
         return np.concatenate(mu), weights / weights.sum()
 
@@ -292,7 +293,7 @@ class SpherePosteriorFit(SphereFit, PosteriorFit):
         )
 
     def _comparable(self, estimate: Any) -> Values:
-        return modes.like(estimate.values, {"mu": self._means[None]}, axes=self._problem.axes)
+        return estimate.model.relabelled(estimate.values, {"mu": self._means[None]})
 
     def _eligible(self) -> Sequence[Any]:
         return self._of_likeliest_count()

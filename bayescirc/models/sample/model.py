@@ -146,8 +146,15 @@ class SampleModel(ContaminatedModel):
     def grid(self) -> Grid:
         return self.sample.grid
 
+    def draw(self, values: Values, n: int, rng: np.random.Generator) -> Array:
+        """Draw `n` exact angles for each draw of the values."""
+        return self.law(values).draw(n, rng)
+
+    def simulate(self, values: Values, rng: np.random.Generator) -> Array:
+        return self.grid.round(self.draw(values, self.problem.n, rng))
+
     def replicate(self, values: Values, rng: np.random.Generator) -> Model:
-        radians = self.law(values).draw(min(self.sample.n, _LARGEST_REPLICATE), rng)[0]
+        radians = self.draw(values, min(self.sample.n, _LARGEST_REPLICATE), rng)[0]
         angles, problem = Angles(self.sample.grid.round(radians)), self.problem
         settings: Any = problem.settings() | {"set_aside": []}
         return type(problem)(angles, problem.priors, **settings).model(self.name)

@@ -26,6 +26,9 @@ from bayescirc.models.paper.surface import Surface
 from bayescirc.models.priors import Priors
 from bayescirc.models.sample.clusters import Cluster, find_clusters
 
+# Enough for the smallest mode to have some tens of rows.
+_SUBSAMPLE_SIZE = 200
+
 
 class PreparedSample(Problem):
     """The keywords are in radians. A `step` of None is detected, and so are the `heaps`.
@@ -81,6 +84,22 @@ class PreparedSample(Problem):
     def fitted(self) -> np.ndarray:
         radians = self.angles.radians
         return np.flatnonzero(~np.isnan(radians) & ~is_on(radians, self.set_aside))
+
+    @property
+    def counted_rows(self) -> tuple[Array, Array]:
+        """The fitted angles, equal or very close ones as one, and how many each stands for."""
+        return self.sample.centre + self.sample.nodes, self.sample.counts
+
+    @property
+    def spread(self) -> float:
+        """A robust standard deviation of the angles."""
+        return self.sample.spread
+
+    @cached_property
+    def subsample(self) -> Array:
+        """Some evenly spaced quantiles of the angles, among which modes are sought."""
+        ranks = np.linspace(0, self.n - 1, min(self.n, _SUBSAMPLE_SIZE)).astype(int)
+        return self.sample.centre + self.sample.offsets[ranks]
 
     @cached_property
     def clusters(self) -> list[Cluster]:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayescirc.core.circle import signed
+from bayescirc.core.messages import option, warning
 from bayescirc.laws.structure import Structure
 from bayescirc.models.base import Maximum, Model
 from bayescirc.models.parameters import Values
@@ -70,11 +71,15 @@ class SampleProblem(PreparedSample):
         count, least = model.structure.modes, values["mu"][0, values["weight"].argmin()]
         place = self.angles.quantity(float(f"{self.angles.direction(least):.3g}"))
         reason = model.degeneracy(values, is_point=True) or "they are not separate peaks"
-        return (
+        ending = " and a lower min_mode_share." if model.has_too_small_a_mode(values) else "."
+        return warning(
+            "modes_overruled",
             f"The data favour {count} modes, by {gain:.1f} in log-likelihood, as angles cluster "
-            f"near {place}. A rule overrides that evidence: {reason}. So the cluster may be "
-            f"labelled anomalous. If it is regular, give modes={count}"
-            + (" and a lower min_mode_share." if "share" in reason else ".")
+            f"near {place}. A rule overrides that evidence: ",
+            reason,
+            ". So the cluster may be labelled anomalous. If it is regular, give ",
+            option("modes", count),
+            ending,
         )
 
 

@@ -12,8 +12,10 @@ import numpy as np
 from bayescirc.core import xp
 from bayescirc.core.circle import Array
 from bayescirc.models.base import Data, Model
+from bayescirc.models.mixture.model import ModeSymmetry
+from bayescirc.models.mixture.relabelling import reordered
 from bayescirc.models.parameters import Parameter, Quantity, Values
-from bayescirc.models.sample.modes import ModesModel, Orders, reordered
+from bayescirc.models.sample.modes import ModesModel
 from bayescirc.models.sample.prepared import PreparedSample
 from bayescirc.models.targets import Target
 from bayescirc.models.traits import Symmetry
@@ -28,7 +30,7 @@ class Towards(ModesModel):
 
     @cached_property
     def symmetry(self) -> Symmetry:  # type: ignore[override]
-        return Orders(self, pinned=1)
+        return ModeSymmetry(self, pinned=1)
 
     def parameters(self) -> list[Parameter]:
         direction, *others = super().parameters()

@@ -25,6 +25,7 @@ class PreparedSphere(Problem):
     """The covariates are the table of the directions, whose coordinates have the `names`."""
 
     rows: Array = None  # type: ignore[assignment]  # an attribute, which a replicate replaces
+    overlapping = ()  # every count of modes needs its valleys
 
     def __init__(
         self,
@@ -65,6 +66,17 @@ class PreparedSphere(Problem):
         if self.n <= _SUBSAMPLE_SIZE:
             return self.rows
         return self.rows[np.random.default_rng(0).choice(self.n, _SUBSAMPLE_SIZE, replace=False)]
+
+    @property
+    def counted_rows(self) -> tuple[Array, Array]:
+        """The rows by which the modes' shares are measured, and how many each stands for."""
+        return self.subsample, np.ones(len(self.subsample))
+
+    @property
+    def spread(self) -> float:
+        """The median distance of the directions from their mean."""
+        mean = sphere.unit(self.subsample.sum(axis=0))
+        return float(np.median(sphere.between(self.subsample, mean, as_axes=self.axes)))
 
     @cached_property
     def globe(self) -> Array:

@@ -1,0 +1,53 @@
+"""Round modes on the sphere: the von Mises-Fisher law."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayescirc.core import xp
+from bayescirc.core.circle import Array
+from bayescirc.laws import fisher
+from bayescirc.models.base import Data
+from bayescirc.models.mixture import ModeFamily
+from bayescirc.models.parameters import Beta, Direction, Parameter, Values
+
+
+@dataclass(frozen=True)
+class FisherModes(ModeFamily):
+    """A mean is a longitude and a height on ``data["globe"]``. An axis has half at each end."""
+
+    relative_widths: ClassVar = {"longitude": 1.0, "height": 2.0}
+
+    def parameters(self, modes: int) -> list[Parameter]:
+        """Declare a uniform longitude and a uniform height, which make a uniform direction."""
+        return [Direction("longitude", length=modes), Beta("height", 1.0, 1.0, length=modes)]
+
+    def derive(self, variables: dict[str, Any], data: Data, *, axial: bool) -> dict[str, Any]:
+        longitude, height = variables["longitude"][..., None], variables["height"][..., None]
+        globe, radius = data["globe"], 2 * xp.sqrt(height * (1 - height))
+        mu = radius * (xp.cos(longitude) * globe[0] + xp.sin(longitude) * globe[1])
+        mu = mu + (2 * height - 1) * globe[2]
+        return {"mu": xp.concatenate([mu, -mu], axis=-2) if axial else mu}
+
+    def underive(self, values: Values, data: Data) -> Values:
+        x, y, z = np.moveaxis(values["mu"] @ data["globe"].T, -1, 0)
+        return {"longitude": np.arctan2(y, x), "height": (z + 1) / 2}
+
+    def encode(self, points: Array) -> Data:
+        return {"vectors": np.ascontiguousarray(points.mT)}
+
+    def log_density(self, values: dict[str, Any], kappa: Any, data: Data, is_widest: Any) -> Any:
+        cosines = values["mu"] @ data["vectors"]
+        near = fisher.logp(cosines, kappa[..., None])
+        if not self.space.axes:
+            return near
+        return xp.log_sum([near, fisher.logp(-cosines, kappa[..., None])]) - math.log(2)
+
+    def draw(self, values: Values, is_uniform: np.ndarray, rng: np.random.Generator) -> Array:
+        kappa = np.where(is_uniform, fisher.FLAT, values["kappa"])
+        noise = rng.random(kappa.shape), rng.normal(size=(*kappa.shape, 3))
+        return fisher.from_noise(values["mu"], kappa, *noise)
