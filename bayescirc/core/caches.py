@@ -8,7 +8,10 @@ from pathlib import Path
 
 
 def make_room_for_caches() -> None:
-    """Do nothing if the home folder is writable. Settings that the user has made are kept."""
+    """Point the libraries' caches at a temporary folder if the home folder is not writable.
+
+    Settings that the user has made are kept.
+    """
     home = os.path.expanduser("~")
     if os.path.isdir(home) and os.access(home, os.W_OK):
         return
@@ -17,13 +20,14 @@ def make_room_for_caches() -> None:
         # Numba falls back on this if the package's own folder is read-only. ArviZ uses it too.
         os.environ.setdefault("XDG_CACHE_HOME", str(folder))
         os.environ.setdefault("MPLCONFIGDIR", str(folder / "matplotlib"))
-        if "compiledir" not in (flags := os.environ.get("PYTENSOR_FLAGS", "")):
+        flags = os.environ.get("PYTENSOR_FLAGS", "")
+        if "compiledir" not in flags:
             flags = f"base_compiledir={folder / 'pytensor'},{flags}"
             os.environ["PYTENSOR_FLAGS"] = flags.rstrip(",")
 
 
 def _private_folder() -> Path:
-    """Cached code is run, so a folder that anyone else could have filled will not do."""
+    """Return a temporary folder that only this user can write to, since cached code is run."""
     if hasattr(os, "getuid"):
         folder = Path(tempfile.gettempdir(), f"bayescirc-{os.getuid()}")
         with suppress(OSError):

@@ -5,6 +5,10 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 TWO_PI = 2 * np.pi
+# The share of a turn that counts as rounding error.
+_ROUNDING_ERROR = 1e-12
+# Radians by which the start of a turn is moved, so that no observed angle lies on the cut.
+_CUT_MARGIN = 1e-9
 
 
 def signed(angle: ArrayLike, period: float = TWO_PI) -> Array:
@@ -19,7 +23,7 @@ def signed(angle: ArrayLike, period: float = TWO_PI) -> Array:
 def positive(angle: ArrayLike, period: float = TWO_PI) -> Array:
     """Wrap to [0, period). What falls short of a full turn by rounding error becomes 0."""
     wrapped = np.mod(np.asarray(angle, float), period)
-    return np.where(wrapped > period * (1 - 1e-12), 0.0, wrapped)
+    return np.where(wrapped > period * (1 - _ROUNDING_ERROR), 0.0, wrapped)
 
 
 def resultant(angles: Array, weights: Array | None = None) -> tuple[float, float]:
@@ -54,7 +58,9 @@ def graded_around(peaks: Array, scales: Array, growth: float) -> Array:
 
 
 def first_angle(observed: Array) -> float:
-    """Return where the turn starts in which some angles are written: at 0, at -π, or lower."""
+    """Return the start of the turn in which the angles are written: 0, -π, or lower."""
     low = min(0.0 if observed.min() >= 0 else -np.pi, observed.min())
-    # Where north is written as a full turn, the turn is open at its start.
-    return float(low + (1e-9 if observed.min() > low and observed.max() >= low + TWO_PI else -1e-9))
+    if observed.min() > low and observed.max() >= low + TWO_PI:
+        # North is written as a full turn, so the turn is open at its start.
+        return float(low + _CUT_MARGIN)
+    return float(low - _CUT_MARGIN)

@@ -9,6 +9,9 @@ import numpy as np
 
 from bayescirc.core.circle import Array
 
+# ArviZ's threshold for Pareto k, however many draws there are.
+_MAX_PARETO_K = 0.7
+
 
 def _is_arviz_1() -> bool:
     import arviz as az
@@ -43,12 +46,13 @@ def effective_size(draws: Array) -> float:
 
 
 def worst_convergence(each: Sequence[tuple[float, float, float]]) -> tuple[float, float, float]:
+    """Return the largest R-hat and the smallest bulk and tail ESS, ignoring NaN."""
     r_hat, bulk, tail = np.transpose(each)
     return float(np.fmax.reduce(r_hat)), float(np.fmin.reduce(bulk)), float(np.fmin.reduce(tail))
 
 
 def pareto_k(log_weights: Array) -> float:
-    """Return the shape of the tail of importance weights."""
+    """Return Pareto k, the shape of the tail of the importance weights."""
     import arviz as az
 
     logs = log_weights[np.isfinite(log_weights)]
@@ -63,7 +67,7 @@ def pareto_k(log_weights: Array) -> float:
 
 def most_pareto_k(draws: int) -> float:
     """Return ArviZ's threshold for Pareto k, which is lower for fewer draws."""
-    return min(1 - 1 / np.log10(max(draws, 2)).item(), 0.7)
+    return min(1 - 1 / np.log10(max(draws, 2)).item(), _MAX_PARETO_K)
 
 
 def pointwise_loo(idata: Any) -> tuple[Array, Array, float]:
@@ -87,7 +91,8 @@ def plot_trace_and_rank(idata: Any, name: str, axes: Any, colours: list[str]) ->
     if not _is_arviz_1():
         # This ArviZ draws a density beside each trace, which is not wanted here.
         spare = trace_ax.figure.add_axes((0, 0, 0.01, 0.01))
-        pair, by_chain = np.array([[spare, trace_ax]]), {"color": colours}
+        pair = np.array([[spare, trace_ax]])
+        by_chain = {"color": colours}
         az.plot_trace(idata, var_names=[name], axes=pair, compact=False, chain_prop=by_chain)
         spare.remove()
         az.plot_rank(idata, var_names=[name], ax=rank_ax, colors=colours)

@@ -15,24 +15,29 @@ from typing import Any, TypeVar
 from bayescirc.core.errors import InputError
 
 T = TypeVar("T")
-_ROUND = 16
+# Lost tasks are retried this many at a time. More is quicker, but more are lost if a worker dies.
+_RETRY_BATCH = 16
+# Idle workers keep their memory for this long, which saves the next call from starting them.
+_IDLE_SECONDS = 300
 
 
 @cache
 def local_cores() -> int:
+    """Return the number of cores that this process may use."""
     import loky
 
     return int(loky.cpu_count())
 
 
 class _OneBlasThread:
-    """Holds BLAS to one thread while anyone is inside.
+    """A context manager that limits BLAS to one thread until its last user has left.
 
     Our matrices are small. BLAS's other threads only spin, on the cores that the chains need.
     """
 
     def __init__(self) -> None:
-        self._lock, self._inside = Lock(), 0
+        self._lock = Lock()
+        self._inside = 0
         self._controller: Any = None
 
     @contextmanager
@@ -59,7 +64,7 @@ one_blas_thread = _OneBlasThread()
 
 
 def on_threads(function: Callable[[Any], T], items: Sequence[Any], *, if_: bool = True) -> list[T]:
-    """Map a function that mostly runs without the GIL."""
+    """Map a function that mostly runs without the GIL: on threads, or in turn if not `if_`."""
     if not if_ or len(items) < 2:
         return [*map(function, items)]
     pool = concurrent.futures.ThreadPoolExecutor(local_cores())
@@ -79,7 +84,7 @@ def local_workers() -> Any:
     if multiprocessing.parent_process() is not None or multiprocessing.current_process().daemon:
         return concurrent.futures.ThreadPoolExecutor(local_cores())
     return loky.get_reusable_executor(
-        max_workers=local_cores(), timeout=300, initializer=_leave_ctrl_c_to_the_parent
+        max_workers=local_cores(), timeout=_IDLE_SECONDS, initializer=_leave_ctrl_c_to_the_parent
     )
 
 
@@ -88,6 +93,7 @@ def _leave_ctrl_c_to_the_parent() -> None:
 
 
 def check_executor(executor: Any) -> None:
+    """Raise `InputError` unless `executor` is None or can take tasks."""
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise InputError(
             f"executor must be a concurrent.futures executor or a dask Client, not {executor!r}."
@@ -116,18 +122,19 @@ def run_tasks(
             executor = local_workers()
         if attempt == 0:
             waiting = sorted(lost)
-            rounds += [(waiting[i : i + _ROUND], 1) for i in range(0, len(waiting), _ROUND)]
+            for start in range(0, len(waiting), _RETRY_BATCH):
+                rounds.append((waiting[start : start + _RETRY_BATCH], 1))
         elif attempt == 1:
             rounds += [([position], 2) for position in lost]
         else:
-            yield from (
-                (i, WorkerLost(f"Its worker died ({type(e).__name__}).")) for i, e in lost.items()
-            )
+            for position, error in lost.items():
+                yield position, WorkerLost(f"Its worker died ({type(error).__name__}).")
 
 
 def _run_once(
     function: Callable[..., T], tasks: dict[int, tuple[Any, ...]], executor: Any
 ) -> Generator[tuple[int, T], None, dict[int, BaseException]]:
+    """Yield the position and result of each task, and return the errors of those that were lost."""
     futures: dict[Any, int] = {}
     lost: dict[int, BaseException] = {}
     try:

@@ -15,6 +15,7 @@ from bayescirc.core.errors import InputError
 
 
 def readable(path: str | PathLike[str]) -> Path:
+    """Return the path of an existing regular file, or raise `InputError`."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
     source = Path(path).expanduser()
@@ -25,6 +26,7 @@ def readable(path: str | PathLike[str]) -> Path:
 
 
 def writable(path: str | PathLike[str]) -> Path:
+    """Return the resolved path of a file that can be written, or raise `InputError`."""
     target = Path(path).expanduser().resolve()
     try:
         if target.exists() and not target.is_file():
@@ -42,7 +44,7 @@ def writable(path: str | PathLike[str]) -> Path:
 
 @contextmanager
 def replacing(path: str | PathLike[str]) -> Iterator[Path]:
-    """Give a temporary path that becomes `path` only if the block completes."""
+    """Yield a temporary path that becomes `path` only if the block completes."""
     target = writable(path)
     partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
@@ -75,11 +77,14 @@ def write_netcdf(dataset: Any, path: str | PathLike[str], encoding: dict[Any, An
 
 
 class _KeptOpen(io.BytesIO):
+    """A buffer that cannot be closed."""
+
     def close(self) -> None:
-        """Some versions of xarray close what they have written to."""
+        """Do nothing. Some versions of xarray close what they have written to."""
 
 
 def _sync(path: Path, access: int) -> None:
+    """Flush a file or a folder to the disk."""
     descriptor = os.open(path, access)
     try:
         os.fsync(descriptor)

@@ -1,4 +1,4 @@
-"""Damage that HDF5 loops on for ever, or that h5netcdf fails on untidily."""
+"""Detect damage to a file that would make HDF5 loop for ever, or h5netcdf fail untidily."""
 
 import mmap
 import struct
@@ -10,7 +10,7 @@ _HEADER = struct.Struct("<H6xQ")  # an object's index and size; a heap's size li
 
 
 def check_hdf5(file: BinaryIO) -> None:
-    """Raise at such damage, and leave the file at its start."""
+    """Raise if the file's heaps or root group are damaged, and otherwise rewind it."""
     import h5py
 
     check_heaps(file)
@@ -21,17 +21,21 @@ def check_hdf5(file: BinaryIO) -> None:
 
 
 def check_heaps(file: BinaryIO) -> None:
-    """Walk each global heap as HDF5 will, and raise ValueError at a step that goes nowhere."""
+    """Walk each global heap as HDF5 will, and raise ValueError at an object of length zero."""
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        at = 0
-        while 0 <= (at := content.find(_HEAP, at)) <= len(content) - _HEADER.size:
-            end = min(at + _HEADER.unpack_from(content, at)[1], len(content))
-            place = at = at + _HEADER.size
+        start = content.find(_HEAP, 0)
+        while 0 <= start <= len(content) - _HEADER.size:
+            _, heap_size = _HEADER.unpack_from(content, start)
+            end = min(start + heap_size, len(content))
+            first_object = start + _HEADER.size
+            place = first_object
             while place + _HEADER.size <= end:
                 index, size = _HEADER.unpack_from(content, place)
+                padded_size = (size + 7) // 8 * 8
                 # Index 0 is the free space, whose size includes its header.
-                step = (_HEADER.size + (size + 7) // 8 * 8 if index else size) % 2**64
+                step = _HEADER.size + padded_size if index else size
+                step %= 2**64  # HDF5's arithmetic wraps around
                 if not step:
                     raise ValueError(f"a heap is corrupt at byte {place:,}")
                 place += step
-            at = max(at, min(place, end) - _HEADER.size)
+            start = content.find(_HEAP, max(first_object, min(place, end) - _HEADER.size))

@@ -20,7 +20,10 @@ OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
 @cache
 def source_digest() -> str:
-    """Summarise the version and all the source. Numba checks a kernel's file, not its callees'."""
+    """Return a hash of the version and all the source, as the key of the cache.
+
+    Numba itself checks only a kernel's own file, and not those of the functions that it calls.
+    """
     digest = hashlib.sha256(__version__.encode())
     for source in _sources(files("bayescirc")):
         digest.update(source.read_bytes())
@@ -28,6 +31,7 @@ def source_digest() -> str:
 
 
 def _sources(folder: Traversable) -> Iterator[Traversable]:
+    """Yield the Python files under a folder, in a fixed order."""
     for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if entry.name.endswith(".py"):
             yield entry
@@ -36,7 +40,7 @@ def _sources(folder: Traversable) -> Iterator[Traversable]:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Compile for kernels alone, which is quicker than compiling for Python too."""
+    """Compile a function that only kernels call, which is quicker than compiling for Python too."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
 
 
@@ -51,6 +55,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     @cache
     def entry(kind: Any) -> Any:
+        """Return the compiled entry point for one type of first argument."""
         copy = FunctionType(_enter.__code__, {"__name__": __name__, "_kernel": call})
         copy.__qualname__ = f"{function.__name__}_{kind.__name__}_{source_digest()}"
         try:
@@ -74,17 +79,18 @@ _kernel: Any = None
 
 
 def _enter(*arguments: Any) -> Any:
+    """Call `_kernel`. `kernel` copies this code, and gives each copy a `_kernel` of its own."""
     return _kernel(*arguments)
 
 
 class _CompileNotice(event.Listener):
     """Explains the wait when a kernel is not in the disk cache yet."""
 
-    said = False
+    announced = False
 
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__ == __name__ and not self.said:
-            self.said = True
+        if started.data["dispatcher"].py_func.__module__ == __name__ and not self.announced:
+            self.announced = True
             announce("compiling the numerical kernels (one-off; they are kept on disk)")
 
     def on_end(self, ended: Any) -> None:

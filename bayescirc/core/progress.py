@@ -6,10 +6,12 @@ from typing import Any
 
 
 def quiet() -> bool:
+    """Tell whether ``BAYESCIRC_QUIET`` is set."""
     return os.environ.get("BAYESCIRC_QUIET", "0") not in ("", "0")
 
 
 def announce(message: str) -> None:
+    """Print a notice on stderr, unless ``BAYESCIRC_QUIET`` is set."""
     if not quiet():
         print(f"bayescirc: {message}", file=sys.stderr, flush=True)
 

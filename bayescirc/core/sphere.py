@@ -4,24 +4,33 @@ import numpy as np
 
 from bayescirc.core.circle import Array
 
+# A fixed number of Weiszfeld steps, which trades the median's precision for time.
+_MEDIAN_STEPS = 30
+
 
 def from_angles(azimuth: Array, elevation: Array) -> Array:
+    """Return the unit vectors with these azimuths and elevations."""
     flat = np.cos(elevation)
     parts = flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)
     return np.stack(np.broadcast_arrays(*parts), axis=-1)
 
 
 def to_angles(vectors: Array) -> tuple[Array, Array]:
+    """Return the azimuths and elevations of vectors."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
 
 
 def unit(vectors: Array) -> Array:
+    """Scale vectors to length 1. A zero vector stays zero."""
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
 
 
 def between(first: Array, second: Array, *, as_axes: bool = False) -> Array:
-    """Unlike the arccosine, this keeps its digits at small angles."""
+    """Return the angles between vectors, or between axes.
+
+    Unlike the arccosine, this keeps its digits at small angles.
+    """
     dots = (first * second).sum(axis=-1)
     sines = np.linalg.norm(np.cross(first, second), axis=-1)
     return np.arctan2(sines, np.abs(dots) if as_axes else dots)
@@ -33,11 +42,11 @@ def towards(vectors: Array, reference: Array) -> Array:
 
 
 def median(vectors: Array, weights: Array) -> Array:
-    """Minimise the weighted distances along the first axis, by Weiszfeld's iteration."""
+    """Return the weighted spatial median along the first axis, by Weiszfeld's iteration."""
     centre = unit(np.einsum("d,d...->...", weights, vectors))
-    for _ in range(30):
-        pulls = 1 / (np.linalg.norm(vectors - centre, axis=-1, keepdims=True) + 1e-12)
-        centre = unit(np.einsum("d,d...->...", weights, pulls * vectors))
+    for _ in range(_MEDIAN_STEPS):
+        inverse_distances = 1 / (np.linalg.norm(vectors - centre, axis=-1, keepdims=True) + 1e-12)
+        centre = unit(np.einsum("d,d...->...", weights, inverse_distances * vectors))
     return centre
 
 
@@ -47,6 +56,7 @@ def tangents(vector: Array) -> Array:
 
 
 def circle_around(vector: Array, radius: float, points: int = 181) -> Array:
+    """Return points on the small circle at the angle `radius` from a unit vector."""
     turn = np.linspace(0, 2 * np.pi, points)
     ring = np.column_stack([np.cos(turn), np.sin(turn)]) @ tangents(vector)
     return np.cos(radius) * vector + np.sin(radius) * ring

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-# What NumPy lacks.
+# PyTensor's functions that NumPy lacks, with their names in scipy.special.
 _OF_SCIPY = {"i0": "i0", "sigmoid": "expit"}
 _EVALUATING = Lock()  # PyTensor is not made for threads
 
 
 def is_symbolic(*arguments: Any) -> bool:
+    """Tell whether any argument is a PyTensor variable, or a list that holds one."""
     for argument in arguments:
         if hasattr(argument, "owner") or (type(argument) is list and is_symbolic(*argument)):
             return True
@@ -24,6 +25,7 @@ def is_symbolic(*arguments: Any) -> bool:
 
 
 def __getattr__(name: str) -> Callable[..., Any]:
+    """Make, and keep, the function that dispatches `name` to PyTensor or to NumPy."""
     if name in _OF_SCIPY:
         from scipy import special
 
@@ -34,18 +36,21 @@ def __getattr__(name: str) -> Callable[..., Any]:
         numeric = getattr(np, name)
 
     def function(*arguments: Any, **options: Any) -> Any:
-        return (getattr(_pt(), name) if is_symbolic(*arguments) else numeric)(*arguments, **options)
+        if is_symbolic(*arguments):
+            return getattr(_pt(), name)(*arguments, **options)
+        return numeric(*arguments, **options)
 
     globals()[name] = function
     return function
 
 
 def softplus(x: Any) -> Any:
+    """Return ``log(1 + exp(x))`` without overflow."""
     return _pt().softplus(x) if is_symbolic(x) else np.logaddexp(0, x)
 
 
 def constant(x: Any) -> Any:
-    """Let no gradient through."""
+    """Return `x`, with no gradient flowing through it."""
     if not is_symbolic(x):
         return x
     from pytensor.gradient import disconnected_grad
@@ -55,13 +60,15 @@ def constant(x: Any) -> Any:
 
 def log_share(share: Any) -> Any:
     """Take the logarithm of what may be 0, where the gradient is then 0 and not NaN."""
-    xp, is_there = _pt() if is_symbolic(share) else np, share > 0
-    return xp.where(is_there, xp.log(xp.where(is_there, share, 1.0)), -np.inf)
+    xp = _pt() if is_symbolic(share) else np
+    is_positive = share > 0
+    return xp.where(is_positive, xp.log(xp.where(is_positive, share, 1.0)), -np.inf)
 
 
 def log_sum(logs: Iterable[Any]) -> Any:
     """Return the logarithm of the sum of the exponentials of arrays that broadcast together."""
-    first, *others = logs = list(logs)
+    logs = list(logs)
+    first, *others = logs
     if not others:
         return first
     xp = _pt() if is_symbolic(*logs) else np
@@ -70,13 +77,14 @@ def log_sum(logs: Iterable[Any]) -> Any:
 
 
 def logsumexp(logs: Any, axis: int) -> Any:
-    """Do the same along an axis."""
-    xp, top = _pt() if is_symbolic(logs) else np, constant(logs.max(axis=axis, keepdims=True))
+    """Return the logarithm of the sum of the exponentials along an axis."""
+    xp = _pt() if is_symbolic(logs) else np
+    top = constant(logs.max(axis=axis, keepdims=True))
     return top.squeeze(axis) + xp.log(xp.exp(logs - top).sum(axis=axis))
 
 
 def evaluated(x: Any) -> Any:
-    """Return the array that `x` is, or that PyTensor's own functions have made a graph of."""
+    """Return `x` as an array, evaluating it if it is a PyTensor graph."""
     if not is_symbolic(x):
         return x
     from pytensor.compile import Mode
@@ -86,6 +94,7 @@ def evaluated(x: Any) -> Any:
 
 
 def _pt() -> Any:
+    """Return ``pytensor.tensor``, which is slow to import and so is imported on first use."""
     import pytensor.tensor as pt
 
     return pt

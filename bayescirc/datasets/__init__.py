@@ -18,7 +18,18 @@ _SOURCES = {
 
 
 def load(name: str) -> Angles:
-    """Load a shipped sample: ``"wind"``, ``"sea_stars"`` or ``"frogs"``.
+    """Load one of the samples that ship with the package.
+
+    Parameters
+    ----------
+    name : {"wind", "sea_stars", "frogs"}
+        Wind directions at Col de la Roa (Agostinelli 2007), headings of sea stars (Fisher 1993),
+        or headings of northern cricket frogs (Collett 1980).
+
+    Returns
+    -------
+    Angles
+        The sample, in radians for the wind and otherwise in degrees. Its notes give the source.
 
     Examples
     --------
@@ -28,7 +39,6 @@ def load(name: str) -> Angles:
     if name not in _SOURCES:
         raise InputError(f"Unknown data set {name!r}. Choose from {', '.join(_SOURCES)}.")
     unit, credit = _SOURCES[name]
-    values = np.array(
-        files(__name__).joinpath(f"{name}.csv").read_text(encoding="utf-8").split()[1:], float
-    )
+    text = files(__name__).joinpath(f"{name}.csv").read_text(encoding="utf-8")
+    values = np.array(text.split()[1:], float)  # the first word is the header
     return replace(Angles(values, unit), name=name, notes=(credit,), orientation="compass")

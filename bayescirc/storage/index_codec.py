@@ -13,6 +13,7 @@ import pandas as pd
 from bayescirc.core.errors import InputError
 
 Spec = dict[str, Any]
+# Labels that are saved as ISO text: each one's type, and the function that reads it back.
 _TEXT_FORMS: dict[str, Any] = {
     "datetime": (datetime.datetime, pd.Timestamp),
     "date": (datetime.date, datetime.date.fromisoformat),
@@ -21,10 +22,11 @@ _TEXT_FORMS: dict[str, Any] = {
 
 
 def encode(index: pd.Index, arrays: dict[str, np.ndarray]) -> Spec:
-    """Describe `index`, adding its bulk to `arrays`."""
+    """Return a description of `index` for JSON, and add its large arrays to `arrays`."""
 
     def store(values: np.ndarray) -> str:
-        arrays[name := f"labels_{len(arrays)}"] = values
+        name = f"labels_{len(arrays)}"
+        arrays[name] = values
         return name
 
     spec: Spec = {"names": [_encode_label(name) for name in index.names]}
@@ -59,7 +61,9 @@ def encode(index: pd.Index, arrays: dict[str, np.ndarray]) -> Spec:
 
 
 def decode(spec: Spec, arrays: Any) -> pd.Index:
-    kind, array = spec["kind"], arrays[spec["array"]] if "array" in spec else None
+    """Rebuild the index that `encode` described."""
+    kind = spec["kind"]
+    array = arrays[spec["array"]] if "array" in spec else None
     if kind == "range":
         index = pd.RangeIndex(*spec["range"])
     elif kind == "multi":
@@ -92,7 +96,9 @@ def decode(spec: Spec, arrays: Any) -> pd.Index:
 
 
 def _zone(index: pd.Index) -> str | None:
-    if (zone := getattr(index, "tz", None)) is None:
+    """Return the name under which an index's time zone is saved, or None if it has no zone."""
+    zone = getattr(index, "tz", None)
+    if zone is None:
         return None
     try:
         pd.Timestamp(0, tz=str(zone))
@@ -102,6 +108,7 @@ def _zone(index: pd.Index) -> str | None:
 
 
 def _encode_label(label: Any) -> Any:
+    """Convert one label to a value that JSON can hold."""
     if label is pd.NA or label is pd.NaT:
         return None
     if isinstance(label, np.generic):
@@ -122,7 +129,13 @@ def _encode_label(label: Any) -> Any:
 
 
 def _decode_label(label: Any) -> Any:
+    """Invert `_encode_label`."""
     if isinstance(label, dict):
         ((name, text),) = label.items()
-        return float(text) if name == "float" else _TEXT_FORMS[name][1](text)
-    return tuple(map(_decode_label, label)) if isinstance(label, list) else label
+        if name == "float":
+            return float(text)
+        _, parse = _TEXT_FORMS[name]
+        return parse(text)
+    if isinstance(label, list):
+        return tuple(map(_decode_label, label))
+    return label
