@@ -1,6 +1,7 @@
-"""The quick route through a text file: Arrow splits it, once a few checks show that it can.
+"""The fast path through a text file: Arrow splits it, once a few checks show that it can.
 
-Whatever the careful route would skip, mend or refuse raises `NeedsCare`, so the two always agree.
+Anything that the row-by-row reader would skip, repair or refuse raises `NeedsCare`,
+so the two always agree.
 """
 
 from __future__ import annotations
@@ -21,8 +22,11 @@ import pyarrow.csv
 from bayescirc.io.table import Batch, NeedsCare, Table, is_prose
 from bayescirc.io.text import WHITESPACE
 
-_BLOCK, _AHEAD = 1 << 21, 3
+# Characters in a block, and blocks that are parsed at once. Both trade memory for speed.
+_BLOCK = 1 << 21
+_AHEAD = 3
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
+# Characters that the row-by-row reader strips, or may split at.
 _STRAYS = ("\0", "\x1a", "\ufeff", "\r", "\x0b", "\x0c", "\x1c", "\x1d", "\x1e", "\x1f")
 # A row that starts like this is certainly neither a comment nor empty.
 _PLAIN_START = r"^[ \t]*[0-9A-Za-z+.\-]"
@@ -31,7 +35,7 @@ _PLAIN_START = r"^[ \t]*[0-9A-Za-z+.\-]"
 def plain_batches(
     file: TextIO, delimiter: str, table: Table, positions: Sequence[int]
 ) -> Iterator[Batch]:
-    """Read a file that is open with ``newline=""``."""
+    """Yield the columns at `positions` of a file that is open with ``newline=""``."""
     done = table.layout.data_after
     for _ in range(done):
         file.readline()
@@ -45,13 +49,15 @@ def plain_batches(
 
 
 def _blocks(file: TextIO) -> Iterator[tuple[str, bool]]:
-    """Yield whole lines, and whether an empty line comes before them."""
+    """Yield blocks of whole lines, each with whether an empty line comes before it."""
     after_gap = False
     while text := file.read(_BLOCK):
         text += file.readline(_BLOCK)
-        text = text.replace("\r\n", "\n") if "\r" in text else text
+        if "\r" in text:
+            text = text.replace("\r\n", "\n")
         yield text if text.endswith("\n") else text + "\n", after_gap
-        after_gap = text[text.rfind("\n", 0, -1) + 1 :].isspace()
+        last_line = text[text.rfind("\n", 0, -1) + 1 :]
+        after_gap = last_line.isspace()
 
 
 def _ahead(function: Callable[..., Any], tasks: Iterator[tuple[Any, ...]]) -> Iterator[Any]:
@@ -77,23 +83,27 @@ def _parse(
     is_too_long = lengths.max() > csv.field_size_limit()
     if is_too_long or ('"' in text and not _quotes_are_plain(raw, ends, delimiter)):
         raise NeedsCare
-    starts, filled = ends - lengths, np.flatnonzero(lengths)
-    for line in filled[np.append(after_gap, lengths[:-1] == 0)[filled]]:
+    starts = ends - lengths
+    filled = np.flatnonzero(lengths)
+    follows_gap = np.append(after_gap, lengths[:-1] == 0)
+    for line in filled[follows_gap[filled]]:  # each could begin a footer
         cells = raw[starts[line] : ends[line]].tobytes().decode()
         if is_prose(next(csv.reader([cells], delimiter=delimiter)), after_gap=True):
             raise NeedsCare
     if not len(filled):
         return len(ends), filled, []
-    doubted = [] if _all_start_with_digits(raw, starts[filled], table) else [0]
-    columns = _split(raw, delimiter, table, [*positions, *doubted])
-    if doubted:
-        _check_first_cells(columns.pop(), table)
+    if _all_start_with_digits(raw, starts[filled], table):
+        columns = _split(raw, delimiter, table, positions)
+    else:
+        *columns, first_cells = _split(raw, delimiter, table, [*positions, 0])
+        _check_first_cells(first_cells, table)
     return len(ends), filled, columns
 
 
 def _split(
     raw: np.ndarray, delimiter: str, table: Table, positions: Sequence[int]
 ) -> list[pa.Array]:
+    """Split a block with Arrow, and return the columns at `positions` as text."""
     names = [str(i) for i in range(len(table.columns))]
     wanted = [names[i] for i in dict.fromkeys(positions)]
     try:
@@ -111,37 +121,42 @@ def _split(
 
 
 def _unpadded(column: pa.ChunkedArray) -> pa.Array:
+    """Strip the spaces that lead each cell, as the row-by-row reader does."""
     cells = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     has_spaces = (np.frombuffer(cells.buffers()[2] or b"", np.uint8) == _SPACE).any()
     return pc.ascii_ltrim(cells, " ") if has_spaces else cells
 
 
 def _all_start_with_digits(raw: np.ndarray, starts: np.ndarray, table: Table) -> bool:
-    """Tell at a glance that no line is a comment, empty cells or a repeated header."""
+    """Tell from the first bytes alone that no line is a comment, empty or a repeated header."""
     first = raw[starts + (raw[starts] == _QUOTE)]
-    return (
-        ord("0") <= first.min() <= first.max() <= ord("9") and not table.columns[0][:1].isdecimal()
-    )
+    are_digits = ord("0") <= first.min() <= first.max() <= ord("9")
+    return are_digits and not table.columns[0][:1].isdecimal()
 
 
 def _check_first_cells(cells: pa.Array, table: Table) -> None:
+    """Raise `NeedsCare` if a row may be a comment, empty or a repeated header."""
     repeats_header = pc.any(pc.equal(cells, table.columns[0])).as_py()
     if repeats_header or not pc.all(pc.match_substring_regex(cells, _PLAIN_START)).as_py():
         raise NeedsCare
 
 
 def _single_spaced(raw: np.ndarray) -> np.ndarray:
+    """Reduce each run of spaces and tabs to one space, and drop those at the ends of lines."""
     if raw.max() > 127 or (raw == _QUOTE).any():
         raise NeedsCare
     raw = np.where(raw == ord("\t"), np.uint8(_SPACE), raw)
     is_space = raw == _SPACE
-    raw = raw[~(is_space & np.append(is_space[1:] | (raw[1:] == _NEWLINE), True))]
-    return raw[~((raw == _SPACE) & np.append(True, raw[:-1] == _NEWLINE))]
+    precedes_space_or_end = np.append(is_space[1:] | (raw[1:] == _NEWLINE), True)
+    raw = raw[~(is_space & precedes_space_or_end)]
+    starts_line = np.append(True, raw[:-1] == _NEWLINE)
+    return raw[~((raw == _SPACE) & starts_line)]
 
 
 def _quotes_are_plain(raw: np.ndarray, ends: np.ndarray, delimiter: str) -> bool:
     """Tell whether each pair of quotation marks encloses a whole cell, on one line."""
-    marks, borders = np.flatnonzero(raw == _QUOTE), [ord(delimiter), _NEWLINE, _QUOTE]
+    marks = np.flatnonzero(raw == _QUOTE)
+    borders = [ord(delimiter), _NEWLINE, _QUOTE]
     if (np.searchsorted(marks, ends) % 2).any():
         return False
     opening, closing = marks[::2], marks[1::2]

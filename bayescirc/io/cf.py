@@ -1,4 +1,4 @@
-"""The values of a netCDF variable. xarray and cftime decode most of CF, and this does the rest."""
+"""Decode a netCDF variable by the CF conventions, including the parts that xarray leaves out."""
 
 from __future__ import annotations
 
@@ -27,10 +27,12 @@ _DEFAULT_FILLS = {
 
 
 def is_time(variable: xr.DataArray) -> bool:
+    """Tell whether a variable has CF's units of time, such as "days since 2000-01-01"."""
     return " since " in str(variable.attrs.get("units", "")).lower()
 
 
 def _decoded(variable: Any, **options: Any) -> np.ndarray:
+    """Return a variable's values as xarray decodes them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of several fill values, or of the turn to cftime
         alone = xr.Dataset({"values": variable})
@@ -39,22 +41,25 @@ def _decoded(variable: Any, **options: Any) -> np.ndarray:
 
 def values_of(variable: xr.DataArray) -> np.ndarray:
     """Unpack a variable of one dimension. What is unwritten or out of range becomes NaN."""
-    stored, given = variable.values, dict(variable.attrs)
+    stored = variable.values
+    attributes = dict(variable.attrs)
     if stored.dtype.kind not in "iuf":
         return _decoded(variable.variable, decode_times=False)
-    top = given.get("valid_range", [given.get("valid_max", 0)])[-1]
-    # Before _Unsigned, a range beyond that of the type, given in a wider one, said so.
+    top = attributes.get("valid_range", [attributes.get("valid_max", 0)])[-1]
+    # Files older than _Unsigned mark an unsigned type by a valid range beyond the signed type's.
     is_integer = stored.dtype.kind == "i" and np.asarray(top).dtype.kind in "iu"
     if is_integer and np.iinfo(stored.dtype).max < top < 256**stored.dtype.itemsize:
-        given["_Unsigned"] = "true"
-    is_unsigned = str(given.get("_Unsigned")).lower() == "true"
-    values = _decoded(xr.Variable("row", stored, given), decode_times=False)
-    fill = None if "_FillValue" in given else _DEFAULT_FILLS.get(stored.dtype.str[1:])
+        attributes["_Unsigned"] = "true"
+    is_unsigned = str(attributes.get("_Unsigned")).lower() == "true"
+    values = _decoded(xr.Variable("row", stored, attributes), decode_times=False)
+    fill = None if "_FillValue" in attributes else _DEFAULT_FILLS.get(stored.dtype.str[1:])
     if fill is not None and not is_unsigned and (stored == fill).any():
         values = np.where(stored == fill, np.nan, values)
-    if not given.keys() & {"valid_range", "valid_min", "valid_max"}:
+    if not attributes.keys() & {"valid_range", "valid_min", "valid_max"}:
         return values
-    low, high = given.get("valid_range", (given.get("valid_min"), given.get("valid_max")))
+    low, high = attributes.get(
+        "valid_range", (attributes.get("valid_min"), attributes.get("valid_max"))
+    )
     is_valid = np.ones(len(values), bool)
     for limit, within in ((low, np.greater_equal), (high, np.less_equal)):
         if limit is not None:
@@ -62,17 +67,25 @@ def values_of(variable: xr.DataArray) -> np.ndarray:
             is_packed = (np.asarray(limit).dtype.kind == "f") == (stored.dtype.kind == "f")
             if is_packed and is_unsigned:
                 unsigned = f"u{stored.dtype.itemsize}"
-                stored, limit = stored.astype(unsigned), np.asarray(limit).astype(unsigned)
+                stored = stored.astype(unsigned)
+                limit = np.asarray(limit).astype(unsigned)
             is_valid &= within(stored if is_packed else values, limit)
     return np.where(is_valid, values, np.nan)
 
 
 def times_of(variable: xr.DataArray) -> np.ndarray:
-    """Give dates in UTC. Those that our calendar lacks, such as 30 February, stay numbers."""
-    numbers, units, ahead = values_of(variable), str(variable.attrs["units"]).strip(), 0
+    """Decode a time variable to dates in UTC.
+
+    If a date is not in the standard calendar, such as 30 February, the numbers are returned.
+    """
+    numbers = values_of(variable)
+    units = str(variable.attrs["units"]).strip()
+    utc_offset = 0  # in minutes
     if match := _ZONED_EPOCH.fullmatch(units):
         units, sign, hours, minutes = match.groups("0")
-        ahead = (60 * int(hours) + int(minutes)) * (-1 if sign == "-" else 1)
+        utc_offset = 60 * int(hours) + int(minutes)
+        if sign == "-":
+            utc_offset = -utc_offset
     attributes = {"units": units, "calendar": variable.attrs.get("calendar", "standard")}
     is_known = ~np.isnan(numbers)
     try:
@@ -81,7 +94,7 @@ def times_of(variable: xr.DataArray) -> np.ndarray:
             [date.isoformat() for date in dates] if dates.dtype == object else dates,
             format="ISO8601",
         )
-        known = (stamps.as_unit("ns") - pd.Timedelta(minutes=ahead)).round("us")
+        known = (stamps.as_unit("ns") - pd.Timedelta(minutes=utc_offset)).round("us")
     except (ValueError, OverflowError):
         return numbers
     result = np.full(len(numbers), np.datetime64("NaT", "us"))

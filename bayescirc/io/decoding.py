@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its lines."""
+"""Detect the encoding of a text file, and read its lines."""
 
 from __future__ import annotations
 
@@ -7,10 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import option
 from bayescirc.io.sources import Source
 
-MAX_LINE = 1_000_000
-_MARKS = {
+MAX_LINE = 1_000_000  # characters; it bounds the memory that a file without line breaks takes
+# How gzip, PDF, bzip2, and HDF5 or PNG files begin.
+_BINARY_SIGNATURES = (b"\x1f\x8b", b"%PDF", b"BZh9", b"\x89")
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -23,16 +26,16 @@ def detect_encoding(source: Source) -> tuple[str, bool]:
     path = source.path
     with path.open("rb") as file:
         start = file.read(4096)
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding, False
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    # In UTF-16, every other byte of ASCII text is NUL.
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-le" if odd > even else "utf-16-be", False
     # A logger that loses power can leave NULs, though not in the first line.
-    if b"\0" in start.partition(b"\n")[0] or start.startswith(
-        (b"\x1f\x8b", b"%PDF", b"BZh9", b"\x89")
-    ):
+    if b"\0" in start.partition(b"\n")[0] or start.startswith(_BINARY_SIGNATURES):
         raise InputError(
             f"{source.name} is a binary file, or compressed in an unknown way. Unpack it, or "
             "export it as CSV, xlsx, Parquet or netCDF."
@@ -43,6 +46,7 @@ def detect_encoding(source: Source) -> tuple[str, bool]:
 
 
 def _decodes(path: Path, encoding: str) -> bool:
+    """Tell whether the whole file is valid in an encoding."""
     decoder = codecs.getincrementaldecoder(encoding)()
     with path.open("rb") as file:
         try:
@@ -70,6 +74,7 @@ def lines(source: Source, encoding: str) -> Iterator[str]:
                 yield line.lstrip("\ufeff\x1a\0")
     except (LookupError, UnicodeError) as error:
         raise InputError(
-            f"{source.name} cannot be read as {encoding} ({error}). Give the right one, such as "
-            'encoding="cp1252".'
+            f"{source.name} cannot be read as {encoding} ({error}). Give the right one, such as ",
+            option("encoding", "cp1252"),
+            ".",
         ) from error

@@ -10,16 +10,19 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.errors import InputError, emit, listing
+from bayescirc.core.messages import Message, either, warning
 from bayescirc.data import notations
 from bayescirc.data.column import Hints
 from bayescirc.data.directions import Directions
 from bayescirc.io.magic import MagicColumns, unusable_rows
 from bayescirc.io.names import find_column
-from bayescirc.io.reader import describe, read_text, table_warnings
+from bayescirc.io.notes import describe, table_warnings
+from bayescirc.io.reader import read_text
 from bayescirc.io.table import Table
 from bayescirc.io.tables import open_table
 
-_MOST_COLUMNS_SEARCHED = 60  # for the side of a dip
+# Columns that are searched for the side of a dip. Each is read whole, so more cost memory.
+_MOST_COLUMNS_SEARCHED = 60
 _SITE = ("site_lat", "site_lon")
 
 
@@ -44,15 +47,26 @@ def read_directions(
 
     Parameters
     ----------
+    path : path or open file
+        As for `read_angles`.
+    where : dict, optional
+        Use only the rows with these values, such as ``{"dir_tilt_correction": 100}``.
+    axes : bool, optional
+        As for `Directions`.
+    missing : float, str or list, optional
+        Numbers or words that mean no data, beside the usual ones.
+    sheet, delimiter, decimal, encoding : str, optional
+        As for `read_angles`.
+    header_line : int, optional
+        As for `read_angles`.
     **columns : str
         The keywords of `Directions`, each naming a column. With ``dec`` and ``inc``, the columns
         ``site_lat`` and ``site_lon`` give the virtual geomagnetic poles instead.
-    where : dict, optional
-        Use only the rows with these values, such as ``{"dir_tilt_correction": 100}``.
-    axes
-        As for `Directions`.
-    missing, sheet, delimiter, decimal, encoding, header_line
-        As for `read_angles`.
+
+    Returns
+    -------
+    Directions
+        One direction per data row, with NaN where there is none.
 
     Examples
     --------
@@ -60,7 +74,7 @@ def read_directions(
     >>> bc.read_directions(io.StringIO("D,I\\n350,61\\n12,55"), dec="D", inc="I").inc
     array([61., 55.])
     """
-    notations.notation_of(columns.keys() - {*_SITE})
+    notations.notation_of(columns.keys() - {*_SITE})  # refuse bad keywords before reading
     for name in columns.values():
         if not isinstance(name, str):
             raise InputError(f'Give a column by name, or by position from 1 as "#5"; not {name!r}.')
@@ -81,7 +95,10 @@ def directions_in(
     axes: bool | None,
     by: Sequence[str] = (),
 ) -> tuple[Directions, pd.DataFrame]:
-    """Also return the text of the columns `by`, whose groups will be fitted apart."""
+    """Read directions from an open table.
+
+    Also return the text of the columns `by`, whose groups will be fitted apart.
+    """
     notation = notations.notation_of(columns.keys() - {*_SITE})
     first = table.columns[find_column(table.columns, columns[notation.names[0]])]
     magic = MagicColumns.among(table.columns, first)
@@ -93,9 +110,9 @@ def directions_in(
     for name, value in where.items():
         is_chosen &= _matches(texts[name], value)
     tokens = {str(token).upper() for token in hints.tokens}
-    cells = {
-        key: texts[name].mask(texts[name].str.upper().isin(tokens)) for key, name in columns.items()
-    }
+    cells = {}
+    for key, name in columns.items():
+        cells[key] = texts[name].mask(texts[name].str.upper().isin(tokens))
     codes = np.array(hints.codes, float)
 
     def place(row: int) -> str:
@@ -103,48 +120,45 @@ def directions_in(
 
     chosen = {name: cells[name].where(is_chosen & ~is_total) for name in columns.keys() - {*_SITE}}
     frame = pd.DataFrame(notations.read(notation, chosen, codes, place), columns=notation.names)
-    notes, doubts = [describe(table)], table_warnings(table)
+    notes = [describe(table)]
+    warnings = table_warnings(table)
     if is_total.any():
-        doubts.append(f"Rows of totals or means are left out: lines {listing(lines[is_total])}.")
-    if wanted := listing(f"{name} = {value}" for name, value in where.items()):
+        text = f"Rows of totals or means are left out: lines {listing(lines[is_total])}."
+        warnings.append(warning("rows_left_out", text))
+    if where:
+        wanted = listing(f"{name} = {value}" for name, value in where.items())
         notes.append(f"{(~is_chosen).sum():,} rows are left out, as they lack {wanted}.")
-    if not cells.get("dip", pd.Series(dtype="string")).str.contains("[NSEWnsew]").any():
-        doubts += _unused_sides(
-            texts[spare].rename(columns=lambda own: table.columns[int(own[1:]) - 1])
-        )
+    dips_have_sides = "dip" in cells and cells["dip"].str.contains("[NSEWnsew]").any()
+    if not dips_have_sides:
+        header_names = {name: table.columns[int(name[1:]) - 1] for name in spare}
+        warnings += _unused_sides(texts[spare].rename(columns=header_names))
     asked = {table.columns[find_column(table.columns, name)] for name in where}
     for name, reason, rows in unusable_rows(texts, magic):
         if name not in asked:
-            doubts += _leave_out(frame, rows, f"{reason} ({name})", lines)
+            warnings += _leave_out(frame, rows, f"{reason} ({name})", lines)
     keys = [_as_keys(texts[name]) for name in by]
     for name in magic.tilt:
-        _refuse_mixed_tilts(_as_keys(texts[name]), frame.notna().all(axis=1), keys)
-        if texts[name][frame.notna().all(axis=1)].notna().any():
-            doubts += _leave_out(frame, texts[name].isna(), f"have no {name}", lines)
-    present = frame.notna().all(axis=1)
+        present = frame.notna().all(axis=1)
+        _refuse_mixed_tilts(_as_keys(texts[name]), present, keys)
+        if texts[name][present].notna().any():
+            warnings += _leave_out(frame, texts[name].isna(), f"have no {name}", lines)
     if ids:
-        sites = pd.concat([texts[ids[0]], *keys], axis=1, ignore_index=True)
-        present &= sites[0].notna()
-        repeats = present & pd.concat([sites, frame], axis=1).duplicated()
-        frame[repeats] = np.nan
-        notes += [
-            f"{repeats.sum():,} rows repeat the direction of their {ids[0]}, and are left out."
-        ] * repeats.any().item()
-        if (again := sites[present & ~repeats].loc[lambda rows: rows.duplicated(), 0]).size:
-            component = next(iter(magic.component), "dir_comp_name")
-            doubts.append(
-                f"{ids[0]} {listing(again.unique())}: several directions each, which all count. If "
-                f'they are components, choose one, as in where={{"{component}": "A"}}.'
-            )
+        repeat_notes, repeat_warnings = _leave_out_repeats(frame, texts[ids[0]], keys, magic)
+        notes += repeat_notes
+        warnings += repeat_warnings
     names = {key: table.columns[find_column(table.columns, columns[key])] for key in frame}
     directions = Directions(axes=axes, **{key: frame[key].rename(names[key]) for key in frame})
-    directions.notes, directions.warnings = tuple(notes), (*doubts, *directions.warnings)
+    directions.notes = tuple(notes)
+    directions.warnings = (*warnings, *directions.warnings)
     directions = directions.beside(texts[ids])
     if columns.keys() & {*_SITE}:
         if not columns.keys() >= {*_SITE}:
             raise InputError("Poles need both site_lat and site_lon. Name the other column too.")
-        position = (notations.numbers_of(key[5:], cells[key], codes, place)[0] for key in _SITE)
-        directions = directions.vgp(*(_of_each_site(values, texts[ids]) for values in position))
+        position = []
+        for key in _SITE:
+            values = notations.numbers_of(key.removeprefix("site_"), cells[key], codes, place)[0]
+            position.append(_of_each_site(values, texts[ids]))
+        directions = directions.vgp(*position)
     return directions, texts[[*dict.fromkeys(by)]]
 
 
@@ -155,12 +169,54 @@ def _leave_out(frame: pd.DataFrame, rows: pd.Series, reason: str, lines: np.ndar
     if not marked.any():
         return []
     if (marked == present).all():
-        return [f"All the rows {reason}, so a fit of them is no mean direction. Check the table."]
+        text = f"All the rows {reason}, so a fit of them is no mean direction. Check the table."
+        return [warning("all_rows_unusable", text)]
     frame[marked] = np.nan
-    return [f"{marked.sum():,} rows {reason}, and are left out: lines {listing(lines[marked])}."]
+    text = f"{marked.sum():,} rows {reason}, and are left out: lines {listing(lines[marked])}."
+    return [warning("rows_left_out", text)]
+
+
+def _leave_out_repeats(
+    frame: pd.DataFrame, ids: pd.Series, keys: list[pd.Series], magic: MagicColumns
+) -> tuple[list[str], list[str]]:
+    """Blank in place the rows that repeat a site's direction, and return notes and warnings.
+
+    `ids` names each row's site, sample or specimen. Each group of `keys` is judged alone.
+    """
+    notes: list[str] = []
+    warnings: list[str] = []
+    sites = pd.concat([ids, *keys], axis=1, ignore_index=True)
+    present = frame.notna().all(axis=1) & ids.notna()
+    repeats = present & pd.concat([sites, frame], axis=1).duplicated()
+    frame[repeats] = np.nan
+    if repeats.any():
+        notes.append(
+            f"{repeats.sum():,} rows repeat the direction of their {ids.name}, and are left out."
+        )
+    kept = sites[present & ~repeats]
+    with_several = kept.loc[kept.duplicated(), 0].unique()
+    if len(with_several):
+        component = magic.component[0] if magic.component else "dir_comp_name"
+        warnings.append(
+            warning(
+                "several_directions",
+                f"{ids.name} {listing(with_several)}: several directions each, which all count. "
+                "If they are components, choose one, as in ",
+                _where_option(component, "A"),
+                ".",
+            )
+        )
+    return notes, warnings
+
+
+def _where_option(column: str, value: str | int) -> Message:
+    """Word the option that selects the rows with one value in a column."""
+    literal = f'"{value}"' if isinstance(value, str) else value
+    return either(f'where={{"{column}": {literal}}}', f"--where {column}={value}")
 
 
 def _spare_columns(table: Table, columns: Mapping[str, str]) -> list[str]:
+    """Return the unused columns, as ``"#5"``, that could hold the sides of the dips."""
     if notations.DIP_SIDE in columns:
         return []
     used = {find_column(table.columns, name) for name in columns.values()}
@@ -173,40 +229,46 @@ def _unused_sides(texts: pd.DataFrame) -> list[str]:
     for name, cells in texts.items():
         sides = notations.sides_of(cells)
         if np.isfinite(sides).sum() > max(np.isinf(sides).sum(), len(sides) / 2):
-            return [
+            text = (
                 f"{name} holds compass letters, which were not used: each strike was "
                 "taken to follow the right-hand rule. If they are the sides to which the planes "
                 f'dip, name the column too, as dip_side="{name}".'
-            ]
+            )
+            return [warning("dip_side_unused", text)]
     return []
 
 
 def _as_keys(text: pd.Series) -> pd.Series:
-    """One table may write both 100 and 100.0."""
+    """Strip zero decimals from whole numbers, since one table may write both 100 and 100.0."""
     return text.str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True)
 
 
 def _matches(text: pd.Series, wanted: Any) -> np.ndarray:
+    """Return a mask of the cells with the wanted value or values. Raise if there is none."""
     values = _as_keys(pd.Series(np.ravel(wanted), dtype="string"))
-    if not (found := _as_keys(text).isin(values)).any():
+    found = _as_keys(text).isin(values)
+    if not found.any():
         known = listing(_as_keys(text).dropna().unique())
         raise InputError(f"No row has {text.name} = {listing(values)}. It holds {known}.")
     return found.to_numpy()
 
 
 def _refuse_mixed_tilts(tilts: pd.Series, present: pd.Series, keys: list[pd.Series]) -> None:
+    """Raise `InputError` if any group has directions at several tilt corrections."""
     used = tilts[present]
-    if used.groupby([key[present] for key in keys] or np.zeros(len(used))).nunique().max() > 1:
+    groups = [key[present] for key in keys] if keys else np.zeros(len(used))
+    if used.groupby(groups).nunique().max() > 1:
         raise InputError(
             f"The directions are at several tilt corrections ({listing(used.dropna().unique())}), "
-            f'which must not be pooled. Choose one, as in where={{"{tilts.name}": 100}}: 0 is '
-            "geographic, and 100 is corrected in full."
+            "which must not be pooled. Choose one, as in ",
+            _where_option(str(tilts.name), 100),
+            ": 0 is geographic, and 100 is corrected in full.",
         )
 
 
 def _of_each_site(values: np.ndarray, ids: pd.DataFrame) -> np.ndarray:
-    """MagIC may give a site's position in only one of its rows."""
+    """Fill missing values from their site's other rows. MagIC may give a position only once."""
     if not ids.shape[1]:
         return values
-    own = pd.Series(values)
-    return own.fillna(own.groupby(ids.iloc[:, 0]).transform("first")).to_numpy()
+    series = pd.Series(values)
+    return series.fillna(series.groupby(ids.iloc[:, 0]).transform("first")).to_numpy()

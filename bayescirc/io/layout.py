@@ -10,6 +10,7 @@ from itertools import pairwise, product, zip_longest
 from typing import NamedTuple
 
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import option
 from bayescirc.data.cells import shape_of
 from bayescirc.data.units import looks_like_unit
 from bayescirc.io.names import has_position, matching_columns
@@ -17,7 +18,15 @@ from bayescirc.io.names import has_position, matching_columns
 # How many rows are searched for the header.
 HEAD_ROWS = 1000
 MAX_COLUMNS = 20_000
-_MOST_UNIT_ROWS, _COLUMNS_JUDGED = 5, 100
+# Allowing more rows of units under a header would risk skipping data.
+_MOST_UNIT_ROWS = 5
+# The data's shape is judged from this many columns and last rows. More would take longer.
+_COLUMNS_JUDGED = 100
+_ROWS_JUDGED = 60
+# The rows whose first cells are examined for being row names.
+_ROW_NAMES_JUDGED = 200
+# After this many rows of data in a row, the search for a header stops.
+_RUN_OF_DATA = 20
 _COMMENT_MARKS = ("#", "%", "!", "// ", "```")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{4,12}")
 _REMARK = re.compile(r"remark|comment|note|memo|flag|bemerk|remarque|descr", re.I)
@@ -28,27 +37,33 @@ _COUNTER = re.compile(
 
 
 class Row(NamedTuple):
+    """The cells of one row of a file."""
+
     line: int  # the last line of the file that it occupies, counting from 1
     cells: list[str]
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The names of a table's columns, and where its header and data lie."""
+
     columns: list[str]
     unit_rows: list[list[str]]
     header_line: int  # 0 if there is no header
     data_after: int  # the last line before the data
-    fit: tuple[bool, ...]  # how well this reading explains the rows; greater is better
+    fit: tuple[bool, ...]  # the criteria that this reading meets, the most important first
     data_above_header: bool = False
     doubtful_row_names: bool = False  # the first column was taken for them, though not 1, 2, 3
     may_have_row_names: bool = False  # it was not, but could be
 
     @property
     def is_flawless(self) -> bool:
+        """Tell whether there is a header, and every criterion is met."""
         return bool(self.header_line) and all(self.fit)
 
 
 def check_width(name: str, width: int) -> None:
+    """Raise `InputError` if a table has too many columns."""
     if width > MAX_COLUMNS:
         raise InputError(
             f"{name} has {width:,} columns, more than the limit of {MAX_COLUMNS:,}. Export only "
@@ -57,6 +72,7 @@ def check_width(name: str, width: int) -> None:
 
 
 def is_comment(cells: Sequence[str]) -> bool:
+    """Tell whether a row starts with a comment mark that is not part of a value."""
     first = cells[0].strip()
     if not first.startswith(_COMMENT_MARKS) or _SPREADSHEET_ERROR.fullmatch(first):
         return False
@@ -65,6 +81,7 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 
 def filled_length(cells: Sequence[str]) -> int:
+    """Count the cells up to the last that is not blank."""
     return next((i for i in range(len(cells), 0, -1) if cells[i - 1].strip()), 0)
 
 
@@ -74,9 +91,10 @@ class _Body:
     def __init__(self, rows: Sequence[Row], delimiter: str) -> None:
         self.delimiter = delimiter
         plain = [row for row in rows if not is_comment(row.cells)] or rows
-        self.tail = [row.cells for row in plain[-min(60, (len(plain) + 1) // 2) :]]
+        count = min(_ROWS_JUDGED, (len(plain) + 1) // 2)
+        self.tail = [row.cells for row in plain[-count:]]
         self.width = Counter(map(len, self.tail)).most_common(1)[0][0]
-        self.shapes: dict[int, str] = {}
+        self.shapes: dict[int, str] = {}  # of the columns that hold numbers or compass points
         for column in range(min(self.width, _COLUMNS_JUDGED)):
             seen = Counter(shape_of(cells[column]) for cells in self.tail if column < len(cells))
             shape = max(("number", "compass"), key=seen.__getitem__)
@@ -86,9 +104,16 @@ class _Body:
     def tally(self, cells: Sequence[str]) -> tuple[int, int]:
         """Count the cells that look like their column's data, and those that do not."""
         found = [(shape_of(cells[i]), shape) for i, shape in self.shapes.items() if i < len(cells)]
-        return sum(a == b for a, b in found), sum(a not in ("", b) for a, b in found)
+        alike = sum(shape == expected for shape, expected in found)
+        unlike = sum(shape not in ("", expected) for shape, expected in found)
+        return alike, unlike
+
+    def is_too_wide(self, cells: Sequence[str]) -> bool:
+        """Tell whether a row has far more cells than the data have."""
+        return filled_length(cells) >= 1.5 * self.width + 2
 
     def is_data(self, cells: Sequence[str]) -> bool:
+        """Tell whether a row looks like the data, in its width and in the shapes of its cells."""
         alike, unlike = self.tally(cells)
         # A preamble may hold long lists of numbers, each after a keyword.
         is_setting = len(cells) != self.width and self.tally(cells[:1]) == (0, 1)
@@ -97,12 +122,12 @@ class _Body:
             and not is_setting
             and alike > unlike
             and self.width / 2 < len(cells)
-            and filled_length(cells) < 1.5 * self.width + 2
+            and not self.is_too_wide(cells)
         )
 
     def have_row_names(self, names: Sequence[str], rows: Sequence[Row]) -> bool:
         """Tell whether rows that are a cell wider than their header begin with names, as R's do."""
-        cells = [row.cells for row in rows[:200] if not is_comment(row.cells)]
+        cells = [row.cells for row in rows[:_ROW_NAMES_JUDGED] if not is_comment(row.cells)]
         firsts = [row[0].strip() for row in cells]
         if not any(row[-1].strip() for row in cells):
             # The spare cell may as well follow a trailing delimiter, so the names must settle it.
@@ -125,9 +150,8 @@ class _Body:
             is_rule = len(cells) > 1 and not "".join(cells).strip("-: ")
             # One bad cell is not enough to go on, unless the row continues a block of units.
             wordy = not alike and (unlike >= 2 or (0 < unlike < len(self.shapes) and count > 0))
-            if (has_units and i <= count + 1) or (
-                i == count and (is_rule or wordy or is_comment(cells))
-            ):
+            is_setting = i == count and (is_rule or wordy or is_comment(cells))
+            if (has_units and i <= count + 1) or is_setting:
                 count = i + 1
         return count
 
@@ -139,61 +163,75 @@ def find_layout(
 
     A `delimiter` of a space means that they were split into words, which hides blank cells.
     """
-    rows = _join_stacked_header(
-        [row for row in rows if filled_length(row.cells)], wanted, delimiter
-    )
+    filled = [row for row in rows if filled_length(row.cells)]
+    rows = _join_stacked_header(filled, wanted, delimiter)
     body = _Body(rows, delimiter)
-    is_data = _leading_data(rows, body) if header_line is None else []
+    is_data: list[bool] = []
     if header_line is None:
+        is_data = _leading_data(rows, body)
         position = _find_header(rows, is_data, body, wanted)
     elif header_line > rows[-1].line:
-        raise InputError(f"header_line={header_line} is beyond the last row. Check it.")
+        raise InputError(option("header_line", header_line), " is beyond the last row. Check it.")
     else:
         position = sum(row.line < header_line for row in rows) if header_line else None
     if position is None:
-        first = is_data.index(True) if any(is_data) else 0
-        while (
-            first
-            and len(rows[first - 1].cells) == body.width
-            and body.tally(rows[first - 1].cells) == (0, 0)
-        ):
-            first -= 1  # a row of missing values
-        columns = [f"column_{i + 1}" for i in range(max(map(filled_length, body.tail)))]
-        fit = (has_position(columns, wanted), bool(body.shapes), False)
-        return Layout(columns, [], 0, rows[first].line - 1, fit)
+        return _without_header(rows, is_data, body, wanted)
+    return _with_header(rows, position, is_data, body, wanted)
 
-    header, end = rows[position], position + 1 + body.count_unit_rows(rows[position + 1 :])
-    while (
-        end > position + 1
-        and is_comment(cells := rows[end - 1].cells)
-        and not any(map(looks_like_unit, cells))
-    ):
-        end -= 1  # the data may have begun above it, with missing values
+
+def _without_header(
+    rows: Sequence[Row], is_data: list[bool], body: _Body, wanted: str | None
+) -> Layout:
+    """Make the layout of a table that has no header, with numbered columns."""
+    first = is_data.index(True) if any(is_data) else 0
+    while first:
+        above = rows[first - 1].cells
+        is_all_missing = len(above) == body.width and body.tally(above) == (0, 0)
+        if not is_all_missing:
+            break
+        first -= 1
+    columns = [f"column_{i + 1}" for i in range(max(map(filled_length, body.tail)))]
+    fit = (has_position(columns, wanted), bool(body.shapes), False)
+    return Layout(columns, [], 0, rows[first].line - 1, fit)
+
+
+def _with_header(
+    rows: Sequence[Row], position: int, is_data: list[bool], body: _Body, wanted: str | None
+) -> Layout:
+    """Make the layout of a table whose header is ``rows[position]``."""
+    header = rows[position]
+    end = position + 1 + body.count_unit_rows(rows[position + 1 :])
+    while end > position + 1:
+        cells = rows[end - 1].cells
+        if not is_comment(cells) or any(map(looks_like_unit, cells)):
+            break
+        end -= 1  # the data may have begun above this comment, with missing values
+    data = rows[end:]
     names = _names(header.cells)
-    if has_row_names := len(names) == body.width - 1 and body.have_row_names(names, rows[end:]):
+    has_row_names = len(names) == body.width - 1 and body.have_row_names(names, data)
+    if has_row_names:
         names.insert(0, "")
     used = max(map(filled_length, body.tail))
     ends_empty = used < body.width
-    quality = (
+    fit = (
         _has_name(names, wanted) or has_position(names, wanted),
-        bool(body.shapes),
-        True,
-        len(names) == body.width or filled_length(names) == used,
+        bool(body.shapes),  # some column holds numbers or compass points
+        True,  # there is a header
+        len(names) == body.width or filled_length(names) == used,  # it is as wide as the data
         sum(len(cells) == body.width for cells in body.tail) >= 0.9 * len(body.tail),
     )
     names = names[: max(filled_length(names), used)]
+    has_spare_cell = len(header.cells) == used == body.width - 1 and not has_row_names
     return Layout(
         columns=[name or f"column_{i + 1}" for i, name in enumerate(names)],
         unit_rows=[row.cells for row in rows[position + 1 : end]],
         header_line=header.line,
         data_after=rows[end - 1].line,
-        fit=quality,
+        fit=fit,
         # In a narrow table, a line or two may be settings.
         data_above_header=sum(is_data[:position]) >= (3 if body.width < 3 else 1),
-        doubtful_row_names=has_row_names and (ends_empty or not _are_numbered(rows[end:])),
-        may_have_row_names=len(header.cells) == used == body.width - 1
-        and not has_row_names
-        and _could_be_row_numbers(names, rows[end:]),
+        doubtful_row_names=has_row_names and (ends_empty or not _are_numbered(data)),
+        may_have_row_names=has_spare_cell and _could_be_row_numbers(names, data),
     )
 
 
@@ -218,9 +256,19 @@ def _leading_data(rows: Sequence[Row], body: _Body) -> list[bool]:
     is_data: list[bool] = []
     for row in rows:
         is_data.append(body.is_data(row.cells) and not is_comment(row.cells))
-        if len(is_data) >= 20 and all(is_data[-20:]):
+        if len(is_data) >= _RUN_OF_DATA and all(is_data[-_RUN_OF_DATA:]):
             break
     return is_data
+
+
+class _HeaderRank(NamedTuple):
+    """The evidence that a row is the header, the strongest first."""
+
+    has_wanted_name: bool
+    is_first_of_its_kind: bool
+    leads_to_data: bool
+    words: int
+    tie_break: int
 
 
 def _find_header(
@@ -228,7 +276,7 @@ def _find_header(
 ) -> int | None:
     """Return the position of the likeliest header in `rows`, if there is one."""
     ranks = {}
-    first_like = {tuple(row.cells): i for i, row in reversed([*enumerate(rows)])}
+    first_seen = {tuple(row.cells): i for i, row in reversed([*enumerate(rows)])}
     for i, data in enumerate(is_data):
         names = _names(rows[i].cells)
         alike, unlike = body.tally(names)
@@ -240,25 +288,38 @@ def _find_header(
         # Names may be numbers, such as heights, but then a word stands among them.
         named = _has_name(names, wanted) and (not data or unlike > 0)
         leads_to_data = any(is_data[i + 1 : i + 2 + _MOST_UNIT_ROWS])
-        wordy = 0 < unlike >= alike and leads_to_data and sum(is_data[:i]) < 3
-        wordy &= filled_length(names) < 1.5 * body.width + 2
-        if named or (wordy and any(map(str.isalpha, "".join(names)))) or not any(is_data):
-            words = {name for name in names if name and not looks_like_unit(name)}
-            repeat = first_like[tuple(rows[i].cells)] < i
-            # Of equals, the row nearest the data; without any data, the first.
-            ranks[i] = (named, not repeat, leads_to_data, len(words), i if any(is_data) else -i)
-    best = max(ranks, key=ranks.__getitem__, default=None)
+        wordy = (
+            unlike >= max(alike, 1)
+            and leads_to_data
+            and sum(is_data[:i]) < 3
+            and not body.is_too_wide(names)
+            and any(map(str.isalpha, "".join(names)))
+        )
+        if named or wordy or not any(is_data):
+            ranks[i] = _HeaderRank(
+                has_wanted_name=named,
+                is_first_of_its_kind=first_seen[tuple(rows[i].cells)] == i,
+                leads_to_data=leads_to_data,
+                words=len({name for name in names if name and not looks_like_unit(name)}),
+                # Of equals, the row nearest the data; without any data, the first.
+                tie_break=i if any(is_data) else -i,
+            )
+    if not ranks:
+        return None
+    best = max(ranks, key=ranks.__getitem__)
     # A stray word among the first values of a file without a header is not one.
-    if best is not None and is_data[0] and not ranks[best][0] and ranks[best][3] < 2:
+    if is_data[0] and not ranks[best].has_wanted_name and ranks[best].words < 2:
         return None
     return best
 
 
 def _has_name(names: Sequence[str], wanted: str | None) -> bool:
+    """Tell whether one of the names matches the wanted one."""
     return wanted is not None and bool(matching_columns(names, wanted))
 
 
 def _names(cells: Sequence[str]) -> list[str]:
+    """Return a header's names, without padding or a leading comment mark."""
     names = [cell.strip() for cell in cells]
     if names[0].startswith(_COMMENT_MARKS):
         names[0] = names[0].lstrip("#%!/ ") or names[0]
@@ -267,7 +328,7 @@ def _names(cells: Sequence[str]) -> list[str]:
 
 def _could_be_row_numbers(names: Sequence[str], rows: Sequence[Row]) -> bool:
     """Tell whether the first cells are rising whole numbers, under a name that is no counter's."""
-    firsts = [row.cells[0].strip() for row in rows[:200] if not is_comment(row.cells)]
+    firsts = [row.cells[0].strip() for row in rows[:_ROW_NAMES_JUDGED] if not is_comment(row.cells)]
     if (
         len(firsts) < 3
         or _COUNTER.search(names[0])

@@ -1,4 +1,4 @@
-"""What the columns of a MagIC table say of its rows, in data models 2.5 and 3.0."""
+"""Interpret the columns of a table from the MagIC database, in data models 2.5 and 3.0."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 _LEVELS = ("specimen", "sample", "site")  # the finest first
 _OF_A_LEVEL = "(specimen|sample|site|measurement|average)"
+# A column with such a name shows that a table is MagIC's.
 _MARK = re.compile(rf"(dir|vgp)_.*|er_\w+_names?|{_OF_A_LEVEL}_(dec|inc)")
 
 
@@ -25,12 +26,16 @@ class MagicColumns(NamedTuple):
 
     @classmethod
     def among(cls, columns: Sequence[str], direction: str) -> MagicColumns:
-        """Find them for the column `direction`. A table that is not MagIC's has none."""
+        """Find the columns that describe the column `direction`. Other tables have none."""
         is_magic = any(_MARK.fullmatch(name.lower()) for name in columns)
 
         def find(*patterns: str) -> list[str]:
-            found = (n for p in patterns for n in columns if re.fullmatch(p, n.lower()))
-            return list(dict.fromkeys(found)) if is_magic else []
+            if not is_magic:
+                return []
+            found: list[str] = []
+            for pattern in patterns:
+                found += [name for name in columns if re.fullmatch(pattern, name.lower())]
+            return list(dict.fromkeys(found))
 
         level = direction.lower().partition("_")[0]
         return cls(
@@ -44,13 +49,14 @@ class MagicColumns(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        return [name for own in self for name in own]
+        """Return the names of all these columns."""
+        return [name for group in self for name in group]
 
 
 def unusable_rows(
     texts: pd.DataFrame, columns: MagicColumns
 ) -> Iterator[tuple[str, str, pd.Series]]:
-    """Yield a column, what it says of some rows, and those rows."""
+    """Yield each column that rules rows out, with the reason and a mask of those rows."""
     for name in columns.methods:
         codes = texts[name].fillna("").str.upper()
         # A site's mean may be made from planes and lines, and is a direction.

@@ -16,6 +16,7 @@ from bayescirc.core.errors import InputError
 from bayescirc.core.files import replacing
 from bayescirc.io.table import Batch, Table
 
+# Signed numbers and rules of dashes, which start as a formula does.
 _HARMLESS = re.compile(r"[+-]\s*(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?\s*[°%]?|-+")
 _FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?:[^\S\t\r\n]|")*[=+\-@＝＋－＠][^;\t\r\n]*')
 
@@ -29,8 +30,12 @@ def as_text(cell: str) -> str:
 
 
 def write_labelled(table: Table, labels: pd.DataFrame, path: str | PathLike[str]) -> None:
-    """Write UTF-8 CSV. A label column whose name the input has too gets a prefix."""
-    names, taken = [], {name.casefold() for name in table.columns}
+    """Write the table and its labels as UTF-8 CSV.
+
+    A label column gets a prefix if the table has a column of the same name.
+    """
+    names = []
+    taken = {name.casefold() for name in table.columns}
     for name in labels.columns:
         while name.casefold() in taken:
             name = f"bayescirc_{name}"
@@ -39,17 +44,16 @@ def write_labelled(table: Table, labels: pd.DataFrame, path: str | PathLike[str]
 
     def write(batches: Iterator[Batch]) -> int:
         with partial.open("wb") as file:
-            file.write(
-                _lines([_quoted(pa.array([as_text(name)])) for name in [*table.columns, *names]])
-            )
-            start = 0
-            for lines, cells in batches:
-                part, start = labels.iloc[start : start + len(lines)], start + len(lines)
-                if start <= len(labels):
-                    file.write(
-                        _lines([*(_quoted(_disarmed(own)) for own in cells), *_label_texts(part)])
-                    )
-        return start
+            header = [_quoted(pa.array([as_text(name)])) for name in [*table.columns, *names]]
+            file.write(_lines(header))
+            rows_read = 0
+            for lines, columns in batches:
+                part = labels.iloc[rows_read : rows_read + len(lines)]
+                rows_read += len(lines)
+                if rows_read <= len(labels):
+                    original = [_quoted(_disarmed(cells)) for cells in columns]
+                    file.write(_lines([*original, *_label_texts(part)]))
+        return rows_read
 
     with replacing(path) as partial:
         if table.read(range(len(table.columns)), write) != len(labels):
@@ -57,6 +61,7 @@ def write_labelled(table: Table, labels: pd.DataFrame, path: str | PathLike[str]
 
 
 def _label_texts(labels: pd.DataFrame) -> Iterator[Any]:
+    """Yield each label column as Arrow text. Booleans are blank in rows without a label."""
     for _, column in labels.items():
         if column.dtype == bool:
             unlabelled = labels["label"].isna().to_numpy()
@@ -66,6 +71,7 @@ def _label_texts(labels: pd.DataFrame) -> Iterator[Any]:
 
 
 def _disarmed(cells: Any) -> Any:
+    """Apply `as_text` to those cells of an Arrow array that could be formulas."""
     # Plain negative numbers are common, and must not each take the slow way.
     suspect = pc.and_not(
         pc.match_substring_regex(cells, r"(^|[;\t\r\n])[^!#-~]*[=+\-@＝＋－＠]"),
@@ -76,6 +82,7 @@ def _disarmed(cells: Any) -> Any:
 
 
 def _quoted(cells: Any) -> Any:
+    """Quote the cells that CSV requires to be quoted."""
     needed = pc.match_substring_regex(cells, '[",\r\n]')
     if not pc.any(needed).as_py():
         return cells
@@ -84,5 +91,6 @@ def _quoted(cells: Any) -> Any:
 
 
 def _lines(columns: list[Any]) -> Any:
+    """Join Arrow columns into the bytes of CSV lines."""
     rows = pc.binary_join_element_wise(pc.binary_join_element_wise(*columns, ","), "", "\r\n")
     return pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "")[0].as_buffer()

@@ -1,9 +1,8 @@
-"""Read a column of angles from a file as its owner keeps it."""
+"""Read columns of angles from a file, with their unit and their times."""
 
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -15,6 +14,7 @@ import pyarrow as pa
 
 from bayescirc.core.circle import signed
 from bayescirc.core.errors import InputError, emit, listing
+from bayescirc.core.messages import Message, option, warning
 from bayescirc.data.angles import Angles, Unit, unit_label
 from bayescirc.data.cells import normalise
 from bayescirc.data.column import Column, Hints, choose_unit
@@ -23,12 +23,16 @@ from bayescirc.data.dates import parse_times
 from bayescirc.data.slips import mend_slips
 from bayescirc.data.units import HOW_TO_READ_HHMM, names_another_measure, unit_in_cell, unit_in_name
 from bayescirc.io.names import column_list, find_column, find_columns
+from bayescirc.io.notes import describe, table_warnings
 from bayescirc.io.table import Batch, Table
 from bayescirc.io.tables import open_table
 
 _TOTALS = re.compile(
     r"(GRAND |SUB)?(TOTALS?|SUM|MEAN|AVERAGE|AVG|MEDIAN|MIN|MAX|COUNT|SD|STD(EV)?):?"
 )
+# Totals are looked for in this many last rows. Farther up, such a word is more likely to be data.
+_LAST_ROWS = 8
+# CF's standard names say whether a direction is the one that a flow comes from or goes to.
 _SENSE = re.compile(r"_(from|to)_direction|^direction_of_.*_velocity")
 _SENSES = {"from": "comes from", "to": "goes to"}
 
@@ -65,10 +69,18 @@ def read_angles(
         A second column to subtract. The difference is wrapped to within half a period of 0.
     unit : str or float, optional
         As for `fit`. By default it comes from the header, or else from the values.
-    missing : optional
+    missing : float, str or list, optional
         Numbers or words that mean no data, beside the usual ones.
-    sheet, delimiter, decimal, encoding, header_line : optional
-        Overrides. `decimal` is ``"."`` or ``","``; `header_line` counts from 1, and 0 means none.
+    sheet : str, optional
+        The sheet of a workbook, the file in a zip archive, or one of several tables in a file.
+    delimiter : str, optional
+        One character, ``"tab"`` or ``"whitespace"``. By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark. By default it is detected.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1252"``. By default it is detected.
+    header_line : int, optional
+        The line of the header, counting from 1, or 0 if there is none. By default it is detected.
     time : str or list of str, optional
         The column of timestamps or numbers, or the columns over which a timestamp is split.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -107,21 +119,25 @@ def read_table(
     time: str | Sequence[str] | None = None,
     others: Sequence[str] = (),
 ) -> tuple[Angles, pd.DataFrame]:
-    """Return the angles and, from the same pass, the text of some `others`, by the names given."""
-    read, frame = read_columns(table, hints, [column, minus] if minus else [column], time, others)
+    """Read one column of angles, or the difference of two, from an open table.
+
+    Also return the text of the columns `others`, from the same pass and by the names given.
+    """
+    names = [column, minus] if minus else [column]
+    read, frame = read_columns(table, hints, names, time, others)
     if not minus:
         return check_range(read[0]), frame
     first, last = read
+    missing = {}
+    for angles in read:
+        for token, count in angles.missing.items():
+            missing[f"{token or 'empty'} in {angles.name}"] = count
     difference = replace(
         first,
         # Rounding takes away the noise that subtraction adds to decimal values.
         values=np.round(signed(first.values - last.values, first.period), 13) + 0.0,
         name=f"{first.name} minus {last.name}",
-        missing={
-            f"{token or 'empty'} in {each.name}": count
-            for each in read
-            for token, count in each.missing.items()
-        },
+        missing=missing,
         orientation="math",
         codes=(),  # a difference may well equal a code of its two columns
         minuend=first.values,
@@ -137,11 +153,15 @@ def read_columns(
     time: str | Sequence[str] | None = None,
     others: Sequence[str] = (),
 ) -> tuple[list[Angles], pd.DataFrame]:
-    """Read columns that share a unit. Each has the notes and the warnings of all."""
+    """Read columns of angles that share a unit, and the text of the columns `others`.
+
+    Each column of angles has the notes and the warnings of all.
+    """
     if None in names and len(set(table.columns) - {table.time}) > 1:
         raise InputError(
-            f'Name the column of angles with column="NAME". '
-            f"The columns are: {column_list(table.columns)}."
+            "Name the column of angles with ",
+            option("column", "NAME"),
+            f". The columns are: {column_list(table.columns)}.",
         )
     positions = [find_column(table.columns, name or "#1") for name in names]
     other_positions = {name: find_column(table.columns, name) for name in others}
@@ -150,26 +170,27 @@ def read_columns(
         table, hints, positions, [*other_positions.values(), *time_positions]
     )
 
-    unit, source, warnings = choose_unit(columns, _units_in_header(table, positions, columns))
-    for gathered in columns:
-        gathered.drop_out_of_range(unit)
-    notes = [note for gathered in columns for note in gathered.notes]
-    matches = {own.name: _SENSE.search(table.standard_names.get(own.name, "")) for own in columns}
-    senses = {name: match[1] or "to" for name, match in matches.items() if match}
-    warnings = [*warnings, *_pooled_stations(table, [*other_positions.values()])]
+    unit, source, unit_warnings = choose_unit(columns, _units_in_header(table, positions, columns))
+    notes = [describe(table)]
+    for column in columns:
+        column.drop_out_of_range(unit)
+        notes += column.notes
+    senses = _senses(table, columns)
     notes += [f"{name} is the direction that it {_SENSES[way]}." for name, way in senses.items()]
-    if len({*senses.values()}) > 1:
-        told = listing(f"{name}: {way}" for name, way in senses.items())
-        warnings = [
-            *warnings,
-            f"The columns' standard names differ in sense ({told}), so sound readings differ "
-            "by half a turn.",
-        ]
+    notes.append(f"Unit: {unit_label(unit)}, from {source}.")
+    warnings = [
+        *table_warnings(table),
+        *unit_warnings,
+        *_pooled_stations(table, [*other_positions.values()]),
+        *_opposite_senses(senses),
+    ]
+    for column in columns:
+        warnings += column.warnings
     shared = Angles(
         columns[0].values,
         unit,
-        notes=(describe(table), *notes, f"Unit: {unit_label(unit)}, from {source}."),
-        warnings=(*table_warnings(table), *warnings, *(w for c in columns for w in c.warnings)),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
         beside=tuple(table.columns),
         has_index=True,
     )
@@ -178,17 +199,40 @@ def read_columns(
     frame = pd.DataFrame(
         {name: texts[i].array for name, i in other_positions.items()}, shared.index
     )
-    return [
+    read = [
         replace(
             shared,
-            values=gathered.values if gathered is not columns[0] else shared.values,
-            name=gathered.name,
-            missing=dict(gathered.missing),
-            codes=tuple(dict.fromkeys(gathered.codes)),
-            zones=gathered.zones,
+            values=shared.values if column is columns[0] else column.values,
+            name=column.name,
+            missing=dict(column.missing),
+            codes=tuple(dict.fromkeys(column.codes)),
+            zones=column.zones,
         )
-        for gathered in columns
-    ], frame
+        for column in columns
+    ]
+    return read, frame
+
+
+def _senses(table: Table, columns: Sequence[Column]) -> dict[str, str]:
+    """Return "from" or "to" for each column whose CF standard name gives its sense."""
+    senses = {}
+    for column in columns:
+        match = _SENSE.search(table.standard_names.get(column.name, ""))
+        if match:
+            senses[column.name] = match[1] or "to"
+    return senses
+
+
+def _opposite_senses(senses: dict[str, str]) -> list[str]:
+    """Warn if some columns give where a flow comes from, and others where it goes to."""
+    if len({*senses.values()}) < 2:
+        return []
+    listed = listing(f"{name}: {way}" for name, way in senses.items())
+    text = (
+        f"The columns' standard names differ in sense ({listed}), so sound readings differ "
+        "by half a turn."
+    )
+    return [warning("opposite_senses", text)]
 
 
 def _pooled_stations(table: Table, read: list[int]) -> list[str]:
@@ -197,18 +241,22 @@ def _pooled_stations(table: Table, read: list[int]) -> list[str]:
     if not stations or {table.columns[i] for i in read} & {*stations.keys}:
         return []
     key = next(iter(stations.keys), "COLUMN")
-    text = (
+    text = Message(
         f"{table.name} holds {stations.number:,} stations or levels, which must not be pooled. On "
-        f'the command line, give by="{key}" to fit each, or sensor="{key}" to compare them. In '
-        "Python, open the file with xarray, and select one or make a table with to_dataframe()."
+        "the command line, give ",
+        option("by", key),
+        " to fit each, or ",
+        option("sensor", key),
+        " to compare them. In Python, open the file with xarray, and select one or make a table "
+        "with to_dataframe().",
     )
     if stations.is_dimension:
-        raise InputError(f"The angles have two dimensions: {text}")
-    return [text]
+        raise InputError("The angles have two dimensions: ", text)
+    return [warning("stations_pooled", text)]
 
 
 def read_text(table: Table, names: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-    """Return the text of some columns, by the names given; each row's line; and the totals."""
+    """Return the text of some columns by the names given, each row's line, and a mask of totals."""
     positions = {name: find_column(table.columns, name) for name in names}
     _, texts, lines, is_total = _gather(table, Hints(), [], [*positions.values()])
     return pd.DataFrame({name: texts[i] for name, i in positions.items()}), lines, is_total
@@ -217,18 +265,22 @@ def read_text(table: Table, names: Sequence[str]) -> tuple[pd.DataFrame, np.ndar
 def _gather(
     table: Table, hints: Hints, of_angles: list[int], of_text: list[int]
 ) -> tuple[list[Column], dict[int, pd.Series], np.ndarray, np.ndarray]:
-    """Read some columns as angles and some as text. Also return the lines, and mark totals."""
+    """Read some columns as angles and some as text, with each row's line and a mask of totals."""
     has_totals = table.rows is not None and not table.are_records
-    positions = [*of_angles, *of_text, *[0] * has_totals]
+    positions = [*of_angles, *of_text]
+    if has_totals:
+        positions.append(0)  # a row of totals is named in the first column
 
     def consume(batches: Iterator[Batch]) -> tuple[list[Column], list[Batch], list[str]]:
-        columns, kept = [Column(table.columns[i], hints) for i in of_angles], []
+        columns = [Column(table.columns[i], hints) for i in of_angles]
+        kept = []
         last_names: list[str] = []
-        for lines, cells in batches:
-            for gathered, own in zip(columns, cells, strict=False):
-                gathered.add(own)
-            kept.append(Batch(lines, cells[len(columns) :][: len(of_text)]))
-            last_names = [*last_names, *cells[-1][-8:].to_pylist()][-8:]
+        for lines, arrays in batches:
+            for column, cells in zip(columns, arrays, strict=False):
+                column.add(cells)
+            kept.append(Batch(lines, arrays[len(columns) :][: len(of_text)]))
+            last_names += arrays[-1][-_LAST_ROWS:].to_pylist()
+            last_names = last_names[-_LAST_ROWS:]
         return columns, kept, last_names
 
     columns, kept, last_names = table.read(positions, consume)
@@ -236,21 +288,17 @@ def _gather(
         raise InputError(f"{table.name} has a header but no data rows. Check the file.")
     lines = np.concatenate([batch.lines for batch in kept])
     is_total = np.zeros(len(lines), bool)
-    is_total[-len(last_names) :] = [
-        has_totals and bool(_TOTALS.fullmatch(normalise(n))) for n in last_names
-    ]
-    is_total &= is_total.sum() < len(last_names)
-    for gathered in columns:
-        gathered.finish(lines)
-        gathered.drop(is_total & ~np.isnan(gathered.values), "are in rows of totals", "total")
+    if has_totals:
+        named_total = [bool(_TOTALS.fullmatch(normalise(name))) for name in last_names]
+        if not all(named_total):  # if all are, such words are the data's own
+            is_total[-len(last_names) :] = named_total
+    for column in columns:
+        column.finish(lines)
+        column.drop(is_total & ~np.isnan(column.values), "are in rows of totals", "total")
     texts = {}
     for i, position in enumerate(of_text):
-        text = (
-            pa.chunked_array([batch.columns[i] for batch in kept])
-            .to_pandas()
-            .astype("string")
-            .str.strip()
-        )
+        cells = pa.chunked_array([batch.columns[i] for batch in kept])
+        text = cells.to_pandas().astype("string").str.strip()
         texts[position] = text.mask(text == "").rename(table.columns[position])
     return columns, texts, lines, is_total
 
@@ -258,6 +306,7 @@ def _gather(
 def _with_time(
     angles: Angles, columns: list[pd.Series], order: str | None, lines: np.ndarray
 ) -> Angles:
+    """Index the angles by the times that one or more columns of text give."""
     name = " ".join(str(column.name) for column in columns)
     time = parse_times(columns, order).rename(name if len(columns) == 1 else "time")
     if time.isna().mean() > 0.5:
@@ -269,67 +318,34 @@ def _with_time(
         )
     time, slips = mend_slips(time)
     note = f"Time: {name}, from {time.min()} to {time.max()}."
-    warnings = (*angles.warnings, *(f"{slip}. They were moved to their place." for slip in slips))
+    moved = [
+        warning("times_corrected", slip, ". They were moved to their place.") for slip in slips
+    ]
+    warnings = (*angles.warnings, *moved)
     return replace(angles, index=time, timed=True, notes=(*angles.notes, note), warnings=warnings)
 
 
 def _units_in_header(
     table: Table, positions: Sequence[int], columns: Sequence[Column]
 ) -> dict[Unit, str]:
+    """Return the units that the columns' names or unit rows state, each with its source."""
     units: dict[Unit, str] = {}
-    for position, gathered in zip(positions, columns, strict=True):
+    for position, column in zip(positions, columns, strict=True):
         name = table.columns[position]
         cells = [row[position] for row in table.layout.unit_rows if position < len(row)]
-        is_known = gathered.hints.unit or gathered.hints.usual_unit or gathered.stated_unit()
+        is_known = column.hints.unit or column.hints.usual_unit or column.stated_unit()
         if not is_known and any(map(names_another_measure, [name, *cells])):
             raise InputError(
                 f"The header of {name!r} suggests a measure other than degrees or radians. Give "
-                f"its period as the unit, such as unit=365.25 for days of the year, or unit=1 for "
-                f"shares of a day. {HOW_TO_READ_HHMM}."
+                "its period as the unit, such as ",
+                option("unit", 365.25),
+                " for days of the year, or ",
+                option("unit", 1),
+                " for shares of a day. ",
+                HOW_TO_READ_HHMM,
+                ".",
             )
-        found = filter(None, [*map(unit_in_cell, cells), unit_in_name(name)])
-        units |= dict.fromkeys([*found][:1], "the header")
+        unit = next(filter(None, [*map(unit_in_cell, cells), unit_in_name(name)]), None)
+        if unit:
+            units[unit] = "the header"
     return units
-
-
-def describe(table: Table) -> str:
-    layout, parts = table.layout, [table.description]
-    if table.rows and not table.are_records:
-        parts.append(f"header on line {layout.header_line}" if layout.header_line else "no header")
-    if not layout.header_line and layout.data_after:
-        parts.append(f"data from line {layout.data_after + 1}")
-    skipped = Counter(unit=len(layout.unit_rows) if table.rows else 0) + table.skipped
-    parts += [f"{count} {kind} row{'s' * (count > 1)} skipped" for kind, count in skipped.items()]
-    return f"Read from {table.name}: {', '.join(parts)}."
-
-
-def table_warnings(table: Table) -> list[str]:
-    warnings = list(table.warnings)
-    if table.swallowing_lines:
-        warnings.append(
-            f"Quoted cells that end on lines {listing(table.swallowing_lines)} hold what look like "
-            "rows of their own. If a quotation mark is stray, such as a ditto mark, remove it."
-        )
-    if table.short_lines:
-        warnings.append(
-            f"{len(table.short_lines)} rows have fewer cells than the header, and were taken to "
-            f"lack their last ones: lines {listing(table.short_lines)}."
-        )
-    if table.layout.doubtful_row_names:
-        warnings.append(
-            "The header is one cell short, so the first column was taken for row names, as R "
-            "writes them. If it is the last column that has no name, choose by position instead, "
-            'such as column="#1".'
-        )
-    if table.layout.may_have_row_names:
-        warnings.append(
-            "Each row has an empty cell more than the header, which was taken for a trailing "
-            "delimiter. If the first cells are row names, as R writes them, each column lies one "
-            'further on: choose by position, such as column="#2".'
-        )
-    if table.layout.data_above_header:
-        warnings.append(
-            f"Some lines above the header on line {table.layout.header_line} look like data, and "
-            "were not read. If the header is elsewhere, give header_line=N."
-        )
-    return warnings

@@ -16,10 +16,10 @@ _TIME_KEYS = ("time", "timestamp", "datetime")
 
 
 def refuse_nmea(name: str, head: Sequence[str]) -> None:
-    if (
-        sum(bool(_NMEA.search(line[:300])) for line in head)
-        > sum(map(bool, map(str.strip, head))) / 2
-    ):
+    """Raise `InputError` if most of the first lines are NMEA sentences."""
+    sentences = sum(1 for line in head if _NMEA.search(line[:300]))
+    filled_lines = sum(1 for line in head if line.strip())
+    if sentences > filled_lines / 2:
         raise InputError(
             f"{name} is an NMEA 0183 log, whose sentences each have their own fields, and not a "
             "table. Convert one kind of sentence to CSV, such as MWD or MWV for wind and HDT or "
@@ -28,11 +28,15 @@ def refuse_nmea(name: str, head: Sequence[str]) -> None:
 
 
 def is_json(head: Sequence[str]) -> bool:
+    """Tell whether the first lines begin a JSON object, or an array of them."""
     return bool(re.match(r'\s*(\[\s*)?\{\s*"', "".join(filter(_has_content, head[:20]))))
 
 
 def json_lines(name: str, lines: Callable[[], Iterator[str]], most_rows: int) -> Table:
-    """A nested key becomes ``outer.inner``. A key may be absent from any line."""
+    """Open JSON lines as a table, with a column for each key that any line has.
+
+    A nested key becomes ``outer.inner``.
+    """
 
     def records() -> Iterator[tuple[int, dict[str, str]]]:
         for number, line in enumerate(lines(), 1):
@@ -48,14 +52,17 @@ def json_lines(name: str, lines: Callable[[], Iterator[str]], most_rows: int) ->
                 yield number, flat
 
     def rows() -> Iterator[Row]:
-        return (Row(line, [own.get(key, "") for key in keys]) for line, own in records())
+        for line, record in records():
+            yield Row(line, [record.get(key, "") for key in keys])
 
-    first: dict[str, str] = {}
+    first_values: dict[str, str] = {}  # of each key, the first that is not empty
     for _, record in records():
-        first |= {key: value for key, value in record.items() if not first.get(key)}
-        check_width(name, len(first))
-    keys = [*first]
-    times = (key for key in keys if key.lower() in _TIME_KEYS and re.match(r"\d{4}-", first[key]))
+        first_values |= {key: value for key, value in record.items() if not first_values.get(key)}
+        check_width(name, len(first_values))
+    keys = [*first_values]
+    times = (
+        key for key in keys if key.lower() in _TIME_KEYS and re.match(r"\d{4}-", first_values[key])
+    )
     layout = Layout(keys, [], 0, 0, ())
     return Table(
         name, layout, "JSON lines", most_rows, rows, time=next(times, None), are_records=True
@@ -63,13 +70,17 @@ def json_lines(name: str, lines: Callable[[], Iterator[str]], most_rows: int) ->
 
 
 def _has_content(line: str) -> bool:
+    """Tell whether a line is neither blank nor a comment."""
     return bool(line.strip()) and not is_comment([line])
 
 
 def _flattened(record: Any, prefix: str) -> Iterator[tuple[str, str]]:
+    """Yield the dotted key and the text of each value in a nested object."""
     for key, value in record.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
+        elif value is None:
+            yield prefix + key, ""
         else:
-            text = "" if value is None else value if isinstance(value, str) else json.dumps(value)
+            text = value if isinstance(value, str) else json.dumps(value)
             yield prefix + key, text.encode(errors="replace").decode()

@@ -1,4 +1,4 @@
-"""From a path, a compressed file or an open stream to a plain file that can be read many times."""
+"""Turn a path, a compressed file or an open stream into a plain file that can be read again."""
 
 from __future__ import annotations
 
@@ -18,35 +18,41 @@ from typing import Any
 
 from bayescirc.core.errors import InputError, listing
 from bayescirc.core.files import readable
+from bayescirc.core.messages import option
 
 _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_MOST_LAYERS = 2
+# "BZh" could begin a text, so the mark of bzip2's first block, or of its end, must follow.
+_BZIP2_BLOCK_MARKS = (b"1AY", b"\x17rE")
+_MOST_LAYERS = 2  # enough for a compressed file inside an archive
 
 
 class Source:
-    """A file on disk, with the name that its owner knows. A temporary one goes when this does."""
+    """A file on disk, with its name for messages. A temporary file is deleted with this object."""
 
     def __init__(self, path: Path, name: str, *, is_text: bool = False) -> None:
-        self.path, self.name = path, name
+        self.path = path
+        self.name = name
         self.is_text = is_text  # it came as text and not as bytes, and is now in UTF-8
         self.member: str | None = None  # its name in the zip archive that it came from
         with path.open("rb") as file:
-            self.start = file.read(16)
+            self.start = file.read(16)  # enough to recognise the format
 
 
 def open_source(given: Any, member: str | None, limit: int) -> Source:
-    """`member` chooses among the files of a zip archive. `limit` is on the unpacked bytes."""
+    """Open a path, a stream or ``"-"`` for standard input, and unpack it if it is compressed.
+
+    `member` chooses among the files of a zip archive. `limit` is on the unpacked bytes.
+    """
     if isinstance(given, str) and given == "-":
         source = _copy(getattr(sys.stdin, "buffer", sys.stdin), "standard input", limit)
     elif hasattr(given, "read"):
         name = getattr(given, "name", None)
-        source = _copy(
-            given, Path(name).name if isinstance(name, str) and name else "the stream", limit
-        )
+        name = Path(name).name if isinstance(name, str) and name else "the stream"
+        source = _copy(given, name, limit)
     else:
         path = readable(given)
         source = Source(path, path.name)
@@ -66,6 +72,7 @@ def lines_alone(source: Source, lines: Iterable[str], first: int, last: int | No
 
 
 def check_size(name: str, size: int, limit: int) -> None:
+    """Raise `InputError` if `size` bytes are more than the limit."""
     if size > limit:
         raise InputError(
             f"{name} holds more than the limit of {limit / 2**30:g} GiB. Split it, or export only "
@@ -74,17 +81,19 @@ def check_size(name: str, size: int, limit: int) -> None:
 
 
 def _unpacked(source: Source, member: str | None, limit: int) -> Source:
+    """Remove one layer of compression, or return `source` if it has none."""
     try:
         for mark, unpack in _UNPACKERS.items():
-            if source.start.startswith(mark) and (
-                mark != b"BZh" or source.start[4:7] in (b"1AY", b"\x17rE")
-            ):
+            if mark == b"BZh" and source.start[4:7] not in _BZIP2_BLOCK_MARKS:
+                continue
+            if source.start.startswith(mark):
                 with unpack(source.path) as stream:
                     return _copy(stream, source.name, limit)
         if source.start.startswith(b"PK\x03\x04") and zipfile.is_zipfile(source.path):
             with zipfile.ZipFile(source.path) as archive:
                 if "[Content_Types].xml" not in archive.namelist():  # which a workbook has
-                    with archive.open(name := _choose(archive, source.name, member)) as stream:
+                    name = _choose(archive, source.name, member)
+                    with archive.open(name) as stream:
                         unpacked = _copy(stream, f"{name} in {source.name}", limit)
                     unpacked.member = name
                     return unpacked
@@ -99,18 +108,23 @@ def _unpacked(source: Source, member: str | None, limit: int) -> Source:
 
 
 def _choose(archive: zipfile.ZipFile, name: str, member: str | None) -> str:
+    """Return the name of the file to read from a zip archive."""
     names = [
         n for n in archive.namelist() if not n.endswith("/") and not Path(n).name.startswith(".")
     ]
-    if member in names or len(names) == 1:
-        return member if member in names else names[0]
+    if member in names:
+        return member
+    if len(names) == 1:
+        return names[0]
     raise InputError(
-        f"{name} holds {len(names)} files: {listing(names, 30)}. Choose one, such as "
-        f'sheet="{next(iter(names), "NAME")}".'
+        f"{name} holds {len(names)} files: {listing(names, 30)}. Choose one, such as ",
+        option("sheet", names[0] if names else "NAME"),
+        ".",
     )
 
 
 def _copy(stream: Any, name: str, limit: int) -> Source:
+    """Copy a stream of text or bytes to a temporary file."""
     descriptor, path = tempfile.mkstemp(prefix="bayescirc-")
     try:
         with os.fdopen(descriptor, "wb") as file:

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from bayescirc.core.errors import InputError, listing
+from bayescirc.core.messages import Message, option, warning
 from bayescirc.data.cells import normalise, shape_of
 from bayescirc.io.layout import Row, filled_length, is_comment
 from bayescirc.io.names import has_position, matching_columns
@@ -20,11 +21,13 @@ _MAGIC_SEPARATOR = ">>>>"
 _MOST_UNIT_ROWS = 3
 # A table with fewer rows, above the one that is read, is a preamble of settings.
 _FEWEST_ROWS = 3
+# Earlier rows of text are forgotten, which bounds the memory for a long preamble.
+_TEXT_ROWS_KEPT = 20
 
 
 @dataclass
 class Part:
-    """One of the tables."""
+    """One of the tables in a file, and the lines that it occupies."""
 
     title: str
     columns: list[str]
@@ -35,6 +38,8 @@ class Part:
 
 
 class Choice(NamedTuple):
+    """The table to read, and the warnings about that choice."""
+
     part: Part | None  # None if the file is to be read whole
     warnings: list[str]
 
@@ -43,24 +48,30 @@ def find_parts(rows: Iterable[Row]) -> list[Part]:
     """Split at each of MagIC's titles, and at each header that interrupts rows with numbers."""
     parts: list[Part] = []
     text: list[Row] = []  # since the last row of data
-    previous, is_magic = 0, False
+    previous = 0  # the line of the last row of data
+    is_magic = False
     for row in rows:
         cells = [cell.strip() for cell in row.cells[: filled_length(row.cells)]]
         if not cells or is_comment(cells):
             continue
-        if text and (title := _magic_title(text[-1].cells)):
+        title = _magic_title(text[-1].cells) if text else ""
+        if title:
             parts.append(Part(title, cells, row.line, text[0].line))
-            text, is_magic = [], True
+            text = []
+            is_magic = True
         elif cells[0].startswith(_MAGIC_SEPARATOR) or _magic_title(cells):
             text.append(Row(row.line, cells))
         elif not is_magic and not any(map(_STARTS_AS_NUMBER.match, cells)):
-            text = [*text[-20:], Row(row.line, cells)]
+            text = [*text[-_TEXT_ROWS_KEPT:], Row(row.line, cells)]
         else:
-            if text and not is_magic and (part := _new_part(text, cells, parts, previous)):
-                parts.append(part)
+            if text and not is_magic:
+                part = _new_part(text, cells, parts, previous)
+                if part:
+                    parts.append(part)
             if parts:
                 parts[-1].rows += 1
-            text, previous = [], row.line
+            text = []
+            previous = row.line
     for part, following in pairwise(parts):
         part.last_line = following.first_line - 1
     return parts
@@ -73,46 +84,55 @@ def choose(parts: Sequence[Part], name: str, wanted: str | None, sheet: str | No
     named = [part for i, part in enumerate(parts) if sheet in (_name(part, i), f"#{i + 1}")]
     if len(named) == 1:
         return Choice(named[0], [])
-    having = [part for part in parts if matching_columns(part.columns, wanted or "")]
-    if not having:
+    candidates = [part for part in parts if matching_columns(part.columns, wanted or "")]
+    if not candidates:
         by_position = (p for p in parts if wanted is None or has_position(p.columns, wanted))
-        having = [part for part in by_position if part.rows >= _FEWEST_ROWS]
-    if sheet is None and not having:
+        candidates = [part for part in by_position if part.rows >= _FEWEST_ROWS]
+    if sheet is None and not candidates:
         return Choice(None, [])
     names = [_name(part, i) for i, part in enumerate(parts)]
-    told = listing((f"{own} ({p.rows:,} rows)" for own, p in zip(names, parts, strict=True)), 30)
-    found = f"{name} holds {len(parts)} tables, one under the other: {told}."
-    remedy = f'Choose one, such as sheet="{names[parts.index((having or parts)[0])]}".'
-    if sheet is None and len(having) == len(parts) and _are_pieces(parts):
-        titles = {part.title for part in parts}
-        return Choice(None, [f"{found} They were read as one. {remedy}"] if len(titles) > 1 else [])
-    if sheet is not None or len(having) > 1:
-        raise InputError(f"{found} {remedy}")
-    (part,) = having
+    sizes = [f"{title} ({part.rows:,} rows)" for title, part in zip(names, parts, strict=True)]
+    found = f"{name} holds {len(parts)} tables, one under the other: {listing(sizes, 30)}."
+    example = names[parts.index((candidates or parts)[0])]
+    remedy = Message("Choose one, such as ", option("sheet", example), ".")
+    if sheet is None and len(candidates) == len(parts) and _are_pieces(parts):
+        if len({part.title for part in parts}) == 1:
+            return Choice(None, [])
+        return Choice(None, [warning("tables_joined", f"{found} They were read as one. ", remedy)])
+    if sheet is not None or len(candidates) > 1:
+        raise InputError(f"{found} ", remedy)
+    (part,) = candidates
     if part is parts[-1] and all(other.rows < _FEWEST_ROWS for other in parts[:-1]):
         return Choice(None, [])
-    return Choice(part, [f"{found} Only {names[parts.index(part)]} has the column, and was read."])
+    text = f"{found} Only {names[parts.index(part)]} has the column, and was read."
+    return Choice(part, [warning("table_chosen", text)])
 
 
 def _name(part: Part, position: int) -> str:
+    """Return a table's title, or else its position from 1."""
     return part.title or f"#{position + 1}"
 
 
 def _are_pieces(parts: Sequence[Part]) -> bool:
-    """Files that were joined repeat one header."""
+    """Tell whether all the tables have one header, as files that were joined do."""
     return all(part.columns == parts[0].columns for part in parts)
 
 
 def _magic_title(cells: list[str]) -> str:
+    """Return the table's name from a MagIC title row, such as "tab sites", or else ""."""
     match = _MAGIC_TITLE.fullmatch(" ".join(cells)) if len(cells) <= 3 else None
     return match[1] if match else ""
 
 
 def _new_part(text: list[Row], data: list[str], parts: list[Part], previous: int) -> Part | None:
-    """Tell whether some rows of text, which data follow, start a table."""
+    """Return the table whose header is among the rows of `text` just above `data`, if any.
+
+    `previous` is the line of the last row of data before the text.
+    """
     known = {normalise(name) for part in parts for name in part.columns}
 
     def likeness(row: Row) -> tuple[int, int]:
+        """Count a row's names that earlier headers have too, and its distinct cells."""
         return len(known & {*map(normalise, row.cells)}), len(set(row.cells))
 
     candidates = [
@@ -131,4 +151,5 @@ def _new_part(text: list[Row], data: list[str], parts: list[Part], previous: int
         is_set_apart = bool(titles) or text[0].line > previous + 1
         if not (is_set_apart or likeness(header)[0] or len(header.cells) > len(parts[-1].columns)):
             return None
-    return Part(titles[-1].strip("[]:") if titles else "", header.cells, header.line, text[0].line)
+    title = titles[-1].strip("[]:") if titles else ""
+    return Part(title, header.cells, header.line, text[0].line)

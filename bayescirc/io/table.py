@@ -13,14 +13,22 @@ import numpy as np
 import pyarrow as pa
 
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import either, option
 from bayescirc.data.cells import shape_of
 from bayescirc.io.layout import Layout, Row, filled_length, is_comment
 
-_CHUNK_CELLS, _LONGEST_FOOTER = 200_000, 1000
+# The cells in a batch that is read row by row. More take more memory, and fewer more calls.
+_CHUNK_CELLS = 200_000
+# A longer run of prose is read as data, which bounds the rows that are held back.
+_LONGEST_FOOTER = 1000
+# A line of data inside a cell, which a stray quotation mark has made span several lines.
 _SWALLOWED_ROW = re.compile(r"(?:^|[,;\t|])-?[\d.]+(?:[,;\t|][^\r\n]{0,200})?[\r\n]")
+HEADER_LINE_OPTION = either("header_line=N", "--header-line N")
 
 
 class Batch(NamedTuple):
+    """Some consecutive rows of some columns."""
+
     lines: np.ndarray  # of the file, counting from 1
     columns: list[Any]  # Arrow arrays of text
 
@@ -34,17 +42,22 @@ class Stations(NamedTuple):
 
 
 class NeedsCare(Exception):
-    """The quick route has met something that only reading row by row can judge."""
+    """The fast path has met something that only reading row by row can judge."""
 
 
 @dataclass
 class Table:
+    """An opened file, whose columns can be read as text any number of times.
+
+    It has `rows`, `bulk` or both. `bulk` is tried first.
+    """
+
     name: str
     layout: Layout
     description: str
     most_rows: int
-    rows: Callable[[], Iterator[Row]] | None = None  # the careful route
-    bulk: Callable[[Table, Sequence[int]], Iterator[Batch]] | None = None  # the quick one
+    rows: Callable[[], Iterator[Row]] | None = None  # reads row by row
+    bulk: Callable[[Table, Sequence[int]], Iterator[Batch]] | None = None  # the fast path
     aligned: bool = False  # a short row may then have lost any cell, not just its last ones
     time: str | None = None  # the column that the format itself marks as time
     are_records: bool = False  # if so, every row is data, and none a comment or a footer
@@ -58,10 +71,14 @@ class Table:
 
     @property
     def columns(self) -> list[str]:
+        """Return the names of the columns."""
         return self.layout.columns
 
     def read(self, positions: Sequence[int], consume: Callable[[Iterator[Batch]], Any]) -> Any:
-        """Pass some columns to `consume`, which may be called again from the start."""
+        """Pass batches of the columns at `positions` to `consume`, and return its result.
+
+        If the fast path gives up, `consume` is called again from the first row.
+        """
         if self.bulk:
             try:
                 return consume(self._counted(self.bulk(self, positions)))
@@ -70,15 +87,21 @@ class Table:
         return consume(self._counted(self._careful_batches(positions)))
 
     def _counted(self, batches: Iterator[Batch]) -> Iterator[Batch]:
-        self.skipped, self.short_lines, self.swallowing_lines, total = Counter(), [], [], 0
+        """Begin a pass over the batches: reset its statistics, and enforce the limit on rows."""
+        self.skipped = Counter()
+        self.short_lines = []
+        self.swallowing_lines = []
+        total = 0
         for batch in batches:
-            if (total := total + len(batch.lines)) > self.most_rows:
+            total += len(batch.lines)
+            if total > self.most_rows:
                 raise InputError(
                     f"{self.name} has more than the limit of {self.most_rows:,} rows. Split it."
                 )
             yield batch
 
     def _careful_batches(self, positions: Sequence[int]) -> Iterator[Batch]:
+        """Read row by row, and yield batches of the columns at `positions`."""
         assert self.rows
         rows = self.rows() if self.are_records else self._data_rows()
         while chunk := list(islice(rows, _CHUNK_CELLS // len(self.columns) + 1)):
@@ -86,14 +109,19 @@ class Table:
             yield Batch(np.array([row.line for row in chunk]), columns)
 
     def _data_rows(self) -> Iterator[Row]:
+        """Yield the rows of data, and count the comments, footers and other skipped rows."""
         assert self.rows
-        columns, previous, after_gap, any_data = self.columns, self.layout.data_after, False, False
+        columns = self.columns
+        previous = self.layout.data_after
+        after_gap = False
+        any_data = False
         footer: list[Row] = []  # prose, which is held back until data follow it
         for row in self.rows():
             line, cells = row
             if line > previous + 1 and any(map(_SWALLOWED_ROW.search, cells)):
                 self.swallowing_lines.append(line)
-            previous, is_whole = line, len(cells) == len(columns)
+            previous = line
+            is_whole = len(cells) == len(columns)
             if cells == columns:
                 self.skipped["repeated header"] += 1
             elif is_whole and not after_gap and not footer and cells[0][:1].isalnum():
@@ -114,12 +142,17 @@ class Table:
                 footer.append(row)
             else:
                 yield from filter(None, map(self._mend, [*footer, row]))
-                footer, after_gap, any_data = [], False, True
+                footer = []
+                after_gap = False
+                any_data = True
         if footer:
             self.skipped["footer"] += len(footer)
 
     def _mend(self, row: Row) -> Row | None:
-        cells, width, filled = row.cells, len(self.columns), filled_length(row.cells)
+        """Pad or trim a row to the header's width. Return None if it is only a remark."""
+        cells = row.cells
+        width = len(self.columns)
+        filled = filled_length(cells)
         if self.aligned and len(cells) != width and "number" not in map(shape_of, cells):
             self.skipped["comment"] += 1
             return None
@@ -127,7 +160,11 @@ class Table:
             raise InputError(
                 f"Line {row.line} of {self.name} has {filled} cells but the header has "
                 f"{width}, so its columns are in doubt. Correct the line (a decimal comma or a "
-                'space may have split a cell), or give delimiter=";" or header_line=N.'
+                "space may have split a cell), or give ",
+                option("delimiter", ";"),
+                " or ",
+                HEADER_LINE_OPTION,
+                ".",
             )
         if len(cells) < width:
             self.short_lines.append(row.line)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from bayescirc.core.errors import InputError, require_count
+from bayescirc.core.messages import option, warning
 from bayescirc.data.angles import MAX_ANGLES
 from bayescirc.io import binary, decoding, records, stacked, text
 from bayescirc.io.bulk import plain_batches
@@ -14,10 +15,11 @@ from bayescirc.io.layout import HEAD_ROWS, Row, check_width
 from bayescirc.io.sources import Source, lines_alone, open_source
 from bayescirc.io.table import Batch, NeedsCare, Table
 
-MAX_BYTES = 8 * 2**30
+MAX_BYTES = 8 * 2**30  # after unpacking, so that a small archive cannot fill the disk
 _SCAN = 1 << 22  # characters at a time
 # In a wide table, a few rows are enough to find the layout.
-_HEAD_CHARACTERS, _FEWEST_HEAD_ROWS = 200_000, 16
+_HEAD_CHARACTERS = 200_000
+_FEWEST_HEAD_ROWS = 16
 _DELIMITER_WORDS = {",": "comma", ";": "semicolon", "\t": "tab", text.WHITESPACE: "whitespace"}
 
 
@@ -30,7 +32,10 @@ def open_table(
     encoding: str | None = None,
     header_line: int | None = None,
 ) -> Table:
-    """The `wanted` column's name helps to find the header."""
+    """Open a file of any supported format as a table.
+
+    The name of the `wanted` column helps to find the header. The options are `read_angles`'s.
+    """
     if header_line is not None:
         require_count("header_line", header_line, 0)
     source = open_source(path, sheet, MAX_BYTES)
@@ -46,11 +51,11 @@ def open_table(
         return netcdf(source, wanted, MAX_ANGLES)
     if source.start.startswith(b"PK\x03\x04"):
         return binary.workbook(source, wanted, sheet, header_line, (MAX_ANGLES, MAX_BYTES))
-    encoding = "utf-8" if source.is_text else encoding
-    member = source.member
-    return _text(
-        source, wanted, delimiter, encoding, header_line, None if sheet == member else sheet
-    )
+    if source.is_text:
+        encoding = "utf-8"
+    if sheet == source.member:
+        sheet = None  # it has chosen a file of an archive, and so names no table
+    return _text(source, wanted, delimiter, encoding, header_line, sheet)
 
 
 def _text(
@@ -61,25 +66,33 @@ def _text(
     header_line: int | None,
     sheet: str | None,
 ) -> Table:
-    chosen, guessed = (encoding, False) if encoding else decoding.detect_encoding(source)
+    """Open a text file: JSON lines, a table, or one of several stacked tables."""
+    if encoding:
+        chosen, guessed = encoding, False
+    else:
+        chosen, guessed = decoding.detect_encoding(source)
     head = _head(decoding.lines(source, chosen), header_line or 0)
     if not any(line.strip() for line in head):
         raise InputError(f"{source.name} is empty. Check that it is the right file.")
     if records.is_json(head):
         return records.json_lines(source.name, lambda: decoding.lines(source, chosen), MAX_ANGLES)
     records.refuse_nmea(source.name, head)
-    check_width(source.name, max(line.count(mark) for line in head[:50] for mark in ",;\t|") + 1)
+    most_delimiters = max(line.count(mark) for line in head[:50] for mark in ",;\t|")
+    check_width(source.name, most_delimiters + 1)
     splitter, layout = text.sniff(head, delimiter, wanted, header_line)
     check_width(source.name, len(layout.columns))
-    part, doubts = None, list[str]()
+    part = None
+    warnings: list[str] = []
     if header_line is None and _may_be_stacked(source, chosen, splitter.delimiter):
         plain = text.Splitter(splitter.delimiter)
         parts = stacked.find_parts(plain.rows(decoding.lines(source, chosen)))
-        part, doubts = stacked.choose(parts, source.name, wanted, sheet)
+        part, warnings = stacked.choose(parts, source.name, wanted, sheet)
     if part:
-        own = lines_alone(source, decoding.lines(source, chosen), part.header_line, part.last_line)
-        table = _text(own, wanted, delimiter, "utf-8", part.header_line, None)
-        table.warnings += doubts
+        excerpt = lines_alone(
+            source, decoding.lines(source, chosen), part.header_line, part.last_line
+        )
+        table = _text(excerpt, wanted, delimiter, "utf-8", part.header_line, None)
+        table.warnings += warnings
         return table
 
     def rows() -> Iterator[Row]:
@@ -100,15 +113,20 @@ def _text(
         layout,
         f"{shape} text",
         MAX_ANGLES,
-        rows,
-        bulk if is_plain else None,
-        splitter.delimiter == text.WHITESPACE,
+        rows=rows,
+        bulk=bulk if is_plain else None,
+        aligned=splitter.delimiter == text.WHITESPACE,
     )
-    table.warnings += doubts
+    table.warnings += warnings
     if guessed:
         table.warnings.append(
-            f"{source.name} is not UTF-8, and was read as {chosen}. That does not affect numbers; "
-            'if names or text look wrong, give the code page, such as encoding="gbk".'
+            warning(
+                "encoding",
+                f"{source.name} is not UTF-8, and was read as {chosen}. That does not affect "
+                "numbers; if names or text look wrong, give the code page, such as ",
+                option("encoding", "gbk"),
+                ".",
+            )
         )
     return table
 
@@ -117,23 +135,32 @@ def _may_be_stacked(source: Source, encoding: str, delimiter: str) -> bool:
     """Tell quickly whether a line without numbers follows one with numbers."""
     start = r"""[ \t"]*[-+]?[.,]?\d"""
     number = rf"(?:[^\n]*?[\t,;{re.escape(delimiter)}])??{start}"
-    with_numbers, without = re.compile(rf"\n{number}"), re.compile(rf"\n(?!{number}|\n|$)")
+    with_numbers = re.compile(rf"\n{number}")
+    without_numbers = re.compile(rf"\n(?!{number}|\n|$)")
     has_data = False
     with source.path.open(encoding=encoding, errors="replace") as file:
         while block := file.read(_SCAN) + file.readline(_SCAN):
-            first = with_numbers.search(block := f"\n{block}")
-            if (has_data or first) and without.search(block, 0 if has_data else first.end()):  # type: ignore[union-attr]
+            block = f"\n{block}"
+            search_from = 0
+            if not has_data:
+                first = with_numbers.search(block)
+                if not first:
+                    continue
+                has_data = True
+                search_from = first.end()
+            if without_numbers.search(block, search_from):
                 return True
-            has_data |= bool(first)
     return False
 
 
 def _head(lines: Iterator[str], skip: int) -> list[str]:
+    """Return the first `skip` lines, and enough after them to find the layout."""
     head: list[str] = []
     characters = 0
     for line in lines:
         head.append(line)
-        characters += len(line) * (len(head) > skip)
+        if len(head) > skip:
+            characters += len(line)
         enough = characters > _HEAD_CHARACTERS and len(head) >= skip + _FEWEST_HEAD_ROWS
         if enough or len(head) >= skip + HEAD_ROWS:
             break

@@ -12,7 +12,9 @@ from bayescirc.io.alignment import WORD, Span, align, find_spans
 from bayescirc.io.layout import Layout, Row, filled_length, find_layout, is_comment
 from bayescirc.io.names import matching_columns
 
-WHITESPACE, ONE_COLUMN = " ", "\x1f"
+WHITESPACE = " "
+ONE_COLUMN = "\x1f"  # a delimiter that text does not hold, so that each line is one cell
+# Longer lines are not searched for aligned columns, which takes time for each character.
 _LONGEST_ALIGNED = 5000
 _DELIMITERS = ("\t", ";", "|", ",")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "whitespace": WHITESPACE, "space": WHITESPACE}
@@ -20,11 +22,14 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "whitespace": WHITESPACE, "space":
 
 @dataclass(frozen=True)
 class Splitter:
+    """One way of splitting lines into cells."""
+
     delimiter: str
     spans: Sequence[Span] = ()  # where aligned columns lie, for lines that have blank cells
     width: int = 0  # a line of this many words needs no alignment
 
     def rows(self, lines: Iterable[str], skip: int = 0, *, strict: bool = False) -> Iterator[Row]:
+        """Yield the rows after the first `skip` lines. If `strict`, refuse bad quoting."""
         lines = islice(lines, skip, None)
         if self.delimiter == WHITESPACE:
             yield from (Row(i, self._words(line)) for i, line in enumerate(lines, skip + 1))
@@ -33,7 +38,8 @@ class Splitter:
         end = 0
         try:
             for cells in reader:
-                yield Row(skip + (end := reader.line_num), cells)
+                end = reader.line_num
+                yield Row(skip + end, cells)
         except csv.Error as error:
             raise InputError(
                 f"Line {skip + end + 1} has a quotation mark that is stray or not closed, or a "
@@ -41,6 +47,7 @@ class Splitter:
             ) from error
 
     def _words(self, line: str) -> list[str]:
+        """Split a line at whitespace, or by alignment if it has another number of words."""
         words = [word.strip('"') for word in WORD.findall(line)] if '"' in line else line.split()
         if words and words[0] in ("#", "%") and len(words) > 1:
             words[:2] = [" ".join(words[:2])]
@@ -59,10 +66,10 @@ def sniff(
             raise InputError(
                 f'delimiter must be one character, "tab" or "whitespace", not {delimiter!r}.'
             )
-    splitters = [Splitter(d) for d in _DELIMITERS if any(d in line for line in head)]
-    splitters += [Splitter(WHITESPACE)]
-    if delimiter is not None:
         splitters = [Splitter(delimiter)]
+    else:
+        splitters = [Splitter(mark) for mark in _DELIMITERS if any(mark in line for line in head)]
+        splitters.append(Splitter(WHITESPACE))
     may_align = max(map(len, head)) < _LONGEST_ALIGNED and any(
         "  " in line or "\t\t" in line for line in head
     )
@@ -80,28 +87,33 @@ def sniff(
             if splitter is splitters[0]:
                 raise
             continue
-        if any(filled_length(row.cells) for row in rows):
-            layout = find_layout(
-                rows, wanted, header_line, "" if splitter.spans else splitter.delimiter
-            )
-            if (
-                len(layout.columns) > 1
-                or splitter.delimiter in (delimiter, ONE_COLUMN)
-                or _has_empty_cells(rows)
-            ):
-                if layout.is_flawless and splitter.delimiter != WHITESPACE:
-                    return splitter, layout
-                readings.append((splitter, layout))
+        if not any(filled_length(row.cells) for row in rows):
+            continue
+        layout = find_layout(
+            rows, wanted, header_line, "" if splitter.spans else splitter.delimiter
+        )
+        is_plausible = (
+            len(layout.columns) > 1
+            or splitter.delimiter in (delimiter, ONE_COLUMN)
+            or _has_empty_cells(rows)
+        )
+        if not is_plausible:
+            continue
+        if layout.is_flawless and splitter.delimiter != WHITESPACE:
+            return splitter, layout
+        readings.append((splitter, layout))
     if not readings:
         raise InputError("The file holds no values. Check that it is the right one.")
     splitter, layout = max(readings, key=lambda reading: reading[1].fit)
     if splitter != Splitter(WHITESPACE):
         return splitter, layout
     # A name and a cell of two words each can leave the counts equal and the columns shifted.
-    for other in readings if flush and wanted else ():
-        by_position = other[0].spans and _column(head, *other, wanted)
-        if by_position and by_position != _column(head, splitter, layout, wanted):
-            return other
+    if flush and wanted:
+        for other_splitter, other_layout in readings:
+            if other_splitter.spans:
+                by_position = _column(head, other_splitter, other_layout, wanted)
+                if by_position and by_position != _column(head, splitter, layout, wanted):
+                    return other_splitter, other_layout
     if len(spans) == len(layout.columns):
         splitter = Splitter(WHITESPACE, spans, len(spans))
     return splitter, layout
@@ -110,11 +122,16 @@ def sniff(
 def _column(
     head: Sequence[str], splitter: Splitter, layout: Layout, wanted: str | None
 ) -> list[list[str]]:
+    """Return the wanted column's cell in each of the first rows of data."""
     found = matching_columns(layout.columns, wanted or "")[:1]
-    rows = (row.cells for row in splitter.rows(head, layout.data_after))
-    return [cells[i : i + 1] for cells in rows for i in found if cells and not is_comment(cells)]
+    column = []
+    for _, cells in splitter.rows(head, layout.data_after):
+        if found and cells and not is_comment(cells):
+            column.append(cells[found[0] : found[0] + 1])  # empty if the row is too short
+    return column
 
 
 def _has_empty_cells(rows: Sequence[Row]) -> bool:
-    """Tell one column with a trailing delimiter from one with decimal commas."""
-    return len(rows[-1].cells) > 1 == filled_length(rows[-1].cells)
+    """Tell whether the last row is one cell with a trailing delimiter, not a decimal comma."""
+    cells = rows[-1].cells
+    return len(cells) > 1 and filled_length(cells) == 1
