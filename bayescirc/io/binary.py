@@ -15,7 +15,7 @@ import pyarrow as pa
 from bayescirc.core.errors import InputError, listing
 from bayescirc.core.messages import option
 from bayescirc.io import stacked
-from bayescirc.io.layout import HEAD_ROWS, Layout, Row, check_width, filled_length, find_layout
+from bayescirc.io.layout import HEAD_ROWS, Row, TableLayout, check_width, filled_length, find_layout
 from bayescirc.io.sources import Source, check_size
 from bayescirc.io.table import Batch, Table
 
@@ -78,8 +78,8 @@ def workbook(
     if not layouts:
         raise InputError(f"{source.name} is empty. Check that it is the right file.")
     # Only the first three criteria count: the wanted column, data, and a header.
-    best = max(layout.fit[:3] for layout in layouts.values())
-    title, *others = (name for name, layout in layouts.items() if layout.fit[:3] == best)
+    best = max(layout.criteria[:3] for layout in layouts.values())
+    title, *others = (name for name, layout in layouts.items() if layout.criteria[:3] == best)
     if others:
         raise InputError(
             f"Several sheets could hold the angles: {listing([title, *others], 30)}. Choose one, "
@@ -92,7 +92,7 @@ def workbook(
     part, warnings = stacked.choose(parts, source.name, wanted, stacked_name)
     last_line = part.last_line if part else None
     if part:
-        layout = Layout(part.columns, [], part.header_line, part.header_line, ())
+        layout = TableLayout(part.columns, [], part.header_line, part.header_line, ())
 
     def own_rows() -> Iterator[Row]:
         found = rows(title, layout.data_after, len(layout.columns))
@@ -117,7 +117,7 @@ def parquet(source: Source, most_rows: int) -> Table:
     with guarded(source, "Parquet"), pq.ParquetFile(source.path) as file:
         names = file.schema_arrow.names
     check_width(source.name, len(names))
-    return Table(source.name, Layout(names, [], 0, 0, ()), "Parquet", most_rows, bulk=batches)
+    return Table(source.name, TableLayout(names, [], 0, 0, ()), "Parquet", most_rows, bulk=batches)
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """The fast path through a text file: Arrow splits it, once a few checks show that it can.
 
-Anything that the row-by-row reader would skip, repair or refuse raises `NeedsCare`,
+Anything that the row-by-row reader would skip, repair or refuse raises `FastPathUnsafe`,
 so the two always agree.
 """
 
@@ -19,15 +19,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bayescirc.io.table import Batch, NeedsCare, Table, is_prose
+from bayescirc.io.table import Batch, FastPathUnsafe, Table, is_prose
 from bayescirc.io.text import WHITESPACE
 
 # Characters in a block, and blocks that are parsed at once. Both trade memory for speed.
 _BLOCK = 1 << 21
-_AHEAD = 3
+_THREADS = 3
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
 # Characters that the row-by-row reader strips, or may split at.
-_STRAYS = ("\0", "\x1a", "\ufeff", "\r", "\x0b", "\x0c", "\x1c", "\x1d", "\x1e", "\x1f")
+_SPECIAL_CHARACTERS = ("\0", "\x1a", "\ufeff", "\r", "\x0b", "\x0c", "\x1c", "\x1d", "\x1e", "\x1f")
 # A row that starts like this is certainly neither a comment nor empty.
 _PLAIN_START = r"^[ \t]*[0-9A-Za-z+.\-]"
 
@@ -40,7 +40,7 @@ def plain_batches(
     for _ in range(done):
         file.readline()
     parse = partial(_parse, delimiter, table, positions)
-    for lines, filled, columns in _ahead(parse, _blocks(file)):
+    for lines, filled, columns in _map_in_threads(parse, _blocks(file)):
         if len(filled) < lines:
             table.skipped["empty"] += lines - len(filled)
         if len(filled):
@@ -60,10 +60,12 @@ def _blocks(file: TextIO) -> Iterator[tuple[str, bool]]:
         after_gap = last_line.isspace()
 
 
-def _ahead(function: Callable[..., Any], tasks: Iterator[tuple[Any, ...]]) -> Iterator[Any]:
+def _map_in_threads(
+    function: Callable[..., Any], tasks: Iterator[tuple[Any, ...]]
+) -> Iterator[Any]:
     """Map in order, on threads that keep only a few tasks in memory."""
-    with ThreadPoolExecutor(_AHEAD) as pool:
-        waiting = deque(pool.submit(function, *task) for task in islice(tasks, _AHEAD))
+    with ThreadPoolExecutor(_THREADS) as pool:
+        waiting = deque(pool.submit(function, *task) for task in islice(tasks, _THREADS))
         while waiting:
             waiting.extend(pool.submit(function, *task) for task in islice(tasks, 1))
             yield waiting.popleft().result()
@@ -73,8 +75,8 @@ def _parse(
     delimiter: str, table: Table, positions: Sequence[int], text: str, after_gap: bool
 ) -> tuple[int, np.ndarray, list[pa.Array]]:
     """Return the number of lines, which of them are not empty, and the columns of those."""
-    if any(stray in text for stray in _STRAYS):
-        raise NeedsCare
+    if any(stray in text for stray in _SPECIAL_CHARACTERS):
+        raise FastPathUnsafe
     raw = np.frombuffer(text.encode(), np.uint8)
     if delimiter == WHITESPACE:
         raw = _single_spaced(raw)
@@ -82,14 +84,14 @@ def _parse(
     lengths = np.diff(ends, prepend=-1) - 1
     is_too_long = lengths.max() > csv.field_size_limit()
     if is_too_long or ('"' in text and not _quotes_are_plain(raw, ends, delimiter)):
-        raise NeedsCare
+        raise FastPathUnsafe
     starts = ends - lengths
     filled = np.flatnonzero(lengths)
     follows_gap = np.append(after_gap, lengths[:-1] == 0)
     for line in filled[follows_gap[filled]]:  # each could begin a footer
         cells = raw[starts[line] : ends[line]].tobytes().decode()
         if is_prose(next(csv.reader([cells], delimiter=delimiter)), after_gap=True):
-            raise NeedsCare
+            raise FastPathUnsafe
     if not len(filled):
         return len(ends), filled, []
     if _all_start_with_digits(raw, starts[filled], table):
@@ -116,7 +118,7 @@ def _split(
             ),
         )
     except pa.ArrowException as error:  # a row of another width
-        raise NeedsCare from error
+        raise FastPathUnsafe from error
     return [_unpadded(columns[names[i]]) for i in positions]
 
 
@@ -135,16 +137,16 @@ def _all_start_with_digits(raw: np.ndarray, starts: np.ndarray, table: Table) ->
 
 
 def _check_first_cells(cells: pa.Array, table: Table) -> None:
-    """Raise `NeedsCare` if a row may be a comment, empty or a repeated header."""
+    """Raise `FastPathUnsafe` if a row may be a comment, empty or a repeated header."""
     repeats_header = pc.any(pc.equal(cells, table.columns[0])).as_py()
     if repeats_header or not pc.all(pc.match_substring_regex(cells, _PLAIN_START)).as_py():
-        raise NeedsCare
+        raise FastPathUnsafe
 
 
 def _single_spaced(raw: np.ndarray) -> np.ndarray:
     """Reduce each run of spaces and tabs to one space, and drop those at the ends of lines."""
     if raw.max() > 127 or (raw == _QUOTE).any():
-        raise NeedsCare
+        raise FastPathUnsafe
     raw = np.where(raw == ord("\t"), np.uint8(_SPACE), raw)
     is_space = raw == _SPACE
     precedes_space_or_end = np.append(is_space[1:] | (raw[1:] == _NEWLINE), True)

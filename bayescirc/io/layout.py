@@ -44,22 +44,22 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The names of a table's columns, and where its header and data lie."""
 
     columns: list[str]
     unit_rows: list[list[str]]
     header_line: int  # 0 if there is no header
     data_after: int  # the last line before the data
-    fit: tuple[bool, ...]  # the criteria that this reading meets, the most important first
+    criteria: tuple[bool, ...]  # which of them this reading meets, the most important first
     data_above_header: bool = False
     doubtful_row_names: bool = False  # the first column was taken for them, though not 1, 2, 3
     may_have_row_names: bool = False  # it was not, but could be
 
     @property
-    def is_flawless(self) -> bool:
+    def meets_all_criteria(self) -> bool:
         """Tell whether there is a header, and every criterion is met."""
-        return bool(self.header_line) and all(self.fit)
+        return bool(self.header_line) and all(self.criteria)
 
 
 def check_width(name: str, width: int) -> None:
@@ -101,7 +101,7 @@ class _Body:
             if seen[shape] > seen["text"]:
                 self.shapes[column] = shape
 
-    def tally(self, cells: Sequence[str]) -> tuple[int, int]:
+    def count_matches(self, cells: Sequence[str]) -> tuple[int, int]:
         """Count the cells that look like their column's data, and those that do not."""
         found = [(shape_of(cells[i]), shape) for i, shape in self.shapes.items() if i < len(cells)]
         alike = sum(shape == expected for shape, expected in found)
@@ -114,9 +114,9 @@ class _Body:
 
     def is_data(self, cells: Sequence[str]) -> bool:
         """Tell whether a row looks like the data, in its width and in the shapes of its cells."""
-        alike, unlike = self.tally(cells)
+        alike, unlike = self.count_matches(cells)
         # A preamble may hold long lists of numbers, each after a keyword.
-        is_setting = len(cells) != self.width and self.tally(cells[:1]) == (0, 1)
+        is_setting = len(cells) != self.width and self.count_matches(cells[:1]) == (0, 1)
         return (
             bool(self.shapes)
             and not is_setting
@@ -145,7 +145,7 @@ class _Body:
         """Count the rows of units, rules and other settings between the header and the data."""
         count = 0
         for i, (_, cells) in enumerate(below_header[:_MOST_UNIT_ROWS]):
-            alike, unlike = self.tally(cells)
+            alike, unlike = self.count_matches(cells)
             has_units = alike <= unlike / 4 and any(map(looks_like_unit, cells))
             is_rule = len(cells) > 1 and not "".join(cells).strip("-: ")
             # One bad cell is not enough to go on, unless the row continues a block of units.
@@ -158,7 +158,7 @@ class _Body:
 
 def find_layout(
     rows: Sequence[Row], wanted: str | None, header_line: int | None, delimiter: str = ""
-) -> Layout:
+) -> TableLayout:
     """Read the structure of `rows`, of which at least one is not empty.
 
     A `delimiter` of a space means that they were split into words, which hides blank cells.
@@ -181,23 +181,23 @@ def find_layout(
 
 def _without_header(
     rows: Sequence[Row], is_data: list[bool], body: _Body, wanted: str | None
-) -> Layout:
+) -> TableLayout:
     """Make the layout of a table that has no header, with numbered columns."""
     first = is_data.index(True) if any(is_data) else 0
     while first:
         above = rows[first - 1].cells
-        is_all_missing = len(above) == body.width and body.tally(above) == (0, 0)
+        is_all_missing = len(above) == body.width and body.count_matches(above) == (0, 0)
         if not is_all_missing:
             break
         first -= 1
     columns = [f"column_{i + 1}" for i in range(max(map(filled_length, body.tail)))]
-    fit = (has_position(columns, wanted), bool(body.shapes), False)
-    return Layout(columns, [], 0, rows[first].line - 1, fit)
+    criteria = (has_position(columns, wanted), bool(body.shapes), False)
+    return TableLayout(columns, [], 0, rows[first].line - 1, criteria)
 
 
 def _with_header(
     rows: Sequence[Row], position: int, is_data: list[bool], body: _Body, wanted: str | None
-) -> Layout:
+) -> TableLayout:
     """Make the layout of a table whose header is ``rows[position]``."""
     header = rows[position]
     end = position + 1 + body.count_unit_rows(rows[position + 1 :])
@@ -213,7 +213,7 @@ def _with_header(
         names.insert(0, "")
     used = max(map(filled_length, body.tail))
     ends_empty = used < body.width
-    fit = (
+    criteria = (
         _has_name(names, wanted) or has_position(names, wanted),
         bool(body.shapes),  # some column holds numbers or compass points
         True,  # there is a header
@@ -222,12 +222,12 @@ def _with_header(
     )
     names = names[: max(filled_length(names), used)]
     has_spare_cell = len(header.cells) == used == body.width - 1 and not has_row_names
-    return Layout(
+    return TableLayout(
         columns=[name or f"column_{i + 1}" for i, name in enumerate(names)],
         unit_rows=[row.cells for row in rows[position + 1 : end]],
         header_line=header.line,
         data_after=rows[end - 1].line,
-        fit=fit,
+        criteria=criteria,
         # In a narrow table, a line or two may be settings.
         data_above_header=sum(is_data[:position]) >= (3 if body.width < 3 else 1),
         doubtful_row_names=has_row_names and (ends_empty or not _are_numbered(data)),
@@ -279,7 +279,7 @@ def _find_header(
     first_seen = {tuple(row.cells): i for i, row in reversed([*enumerate(rows)])}
     for i, data in enumerate(is_data):
         names = _names(rows[i].cells)
-        alike, unlike = body.tally(names)
+        alike, unlike = body.count_matches(names)
         lacking = max(body.shapes, default=0) + 1 - len(names)
         if lacking > 1 or (lacking == 1 and not body.have_row_names(names, rows[i + 1 :])):
             continue

@@ -16,7 +16,7 @@ from bayescirc.core.hdf5 import check_hdf5
 from bayescirc.core.messages import joined, option
 from bayescirc.io.binary import BATCH_ROWS, as_texts, guarded
 from bayescirc.io.cf import is_time, times_of, values_of
-from bayescirc.io.layout import Layout
+from bayescirc.io.layout import TableLayout
 from bayescirc.io.names import find_column, matching_columns
 from bayescirc.io.sources import Source
 from bayescirc.io.table import Batch, Stations, Table
@@ -71,14 +71,14 @@ def netcdf(source: Source, wanted: str | None, most_rows: int) -> Table:
             visible = {wanted if other == path else name: other for name, other in visible.items()}
         paths = [*visible.values()]
         by_name = {name: variables[other] for name, other in visible.items()}
-        time_axes = [name for name in by_name if _rank(by_name[name])]
-        time = max(time_axes, key=lambda name: _rank(by_name[name]), default=None)
+        time_axes = [name for name in by_name if _time_axis_score(by_name[name])]
+        time = max(time_axes, key=lambda name: _time_axis_score(by_name[name]), default=None)
         units = [str(each.attrs.get("units", "")) for each in by_name.values()]
         standard_names = {name: each.attrs.get("standard_name") for name, each in by_name.items()}
         stations = _find_stations(by_name, sizes, time, is_dimension=ragged is None)
     return Table(
         source.name,
-        Layout([*visible], [units], 0, 0, ()),
+        TableLayout([*visible], [units], 0, 0, ()),
         "netCDF",
         most_rows,
         bulk=batches,
@@ -204,7 +204,7 @@ def _find(variables: _Variables, wanted: str | None) -> PurePosixPath:
     return paths[find_column(whole, wanted or "#1")]
 
 
-def _rank(variable: xr.DataArray) -> int:
+def _time_axis_score(variable: xr.DataArray) -> int:
     """Score the evidence that a variable is the time axis. It is 0 if there is none."""
     score = 0
     if variable.attrs.get("axis") == "T" or variable.attrs.get("standard_name") == "time":

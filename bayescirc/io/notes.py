@@ -27,11 +27,11 @@ def describe(table: Table) -> str:
 def table_warnings(table: Table) -> list[str]:
     """Return the warnings from opening the table, and from the latest pass over its rows."""
     warnings = list(table.warnings)
-    if table.swallowing_lines:
+    if table.stray_quote_lines:
         warnings.append(
             warning(
                 "stray_quote",
-                f"Quoted cells that end on lines {listing(table.swallowing_lines)} hold what look "
+                f"Quoted cells that end on lines {listing(table.stray_quote_lines)} hold what look "
                 "like rows of their own. If a quotation mark is stray, such as a ditto mark, "
                 "remove it.",
             )

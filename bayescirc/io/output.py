@@ -51,7 +51,7 @@ def write_labelled(table: Table, labels: pd.DataFrame, path: str | PathLike[str]
                 part = labels.iloc[rows_read : rows_read + len(lines)]
                 rows_read += len(lines)
                 if rows_read <= len(labels):
-                    original = [_quoted(_disarmed(cells)) for cells in columns]
+                    original = [_quoted(_escape_formulas(cells)) for cells in columns]
                     file.write(_lines([*original, *_label_texts(part)]))
         return rows_read
 
@@ -70,7 +70,7 @@ def _label_texts(labels: pd.DataFrame) -> Iterator[Any]:
             yield pa.array(column, from_pandas=True).cast(pa.string()).fill_null("")
 
 
-def _disarmed(cells: Any) -> Any:
+def _escape_formulas(cells: Any) -> Any:
     """Apply `as_text` to those cells of an Arrow array that could be formulas."""
     # Plain negative numbers are common, and must not each take the slow way.
     suspect = pc.and_not(

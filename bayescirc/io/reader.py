@@ -166,7 +166,7 @@ def read_columns(
     positions = [find_column(table.columns, name or "#1") for name in names]
     other_positions = {name: find_column(table.columns, name) for name in others}
     time_positions = find_columns(table.columns, time or table.time or [])
-    columns, texts, lines, _ = _gather(
+    columns, texts, lines, _ = _read_cells(
         table, hints, positions, [*other_positions.values(), *time_positions]
     )
 
@@ -258,11 +258,11 @@ def _pooled_stations(table: Table, read: list[int]) -> list[str]:
 def read_text(table: Table, names: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     """Return the text of some columns by the names given, each row's line, and a mask of totals."""
     positions = {name: find_column(table.columns, name) for name in names}
-    _, texts, lines, is_total = _gather(table, Hints(), [], [*positions.values()])
+    _, texts, lines, is_total = _read_cells(table, Hints(), [], [*positions.values()])
     return pd.DataFrame({name: texts[i] for name, i in positions.items()}), lines, is_total
 
 
-def _gather(
+def _read_cells(
     table: Table, hints: Hints, of_angles: list[int], of_text: list[int]
 ) -> tuple[list[Column], dict[int, pd.Series], np.ndarray, np.ndarray]:
     """Read some columns as angles and some as text, with each row's line and a mask of totals."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from bayescirc.core.errors import InputError
-from bayescirc.io.layout import Layout, Row, check_width, is_comment
+from bayescirc.io.layout import Row, TableLayout, check_width, is_comment
 from bayescirc.io.table import Table
 
 _NMEA = re.compile(r"(?:^|[\s,;\\])[$!](?:[A-Z]{5}|P[A-Z]{3,6}),[^*]*(?:\*[0-9A-Fa-f]{2})?\s*$")
@@ -63,7 +63,7 @@ def json_lines(name: str, lines: Callable[[], Iterator[str]], most_rows: int) ->
     times = (
         key for key in keys if key.lower() in _TIME_KEYS and re.match(r"\d{4}-", first_values[key])
     )
-    layout = Layout(keys, [], 0, 0, ())
+    layout = TableLayout(keys, [], 0, 0, ())
     return Table(
         name, layout, "JSON lines", most_rows, rows, time=next(times, None), are_records=True
     )

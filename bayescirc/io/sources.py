@@ -62,7 +62,7 @@ def open_source(given: Any, member: str | None, limit: int) -> Source:
     return source
 
 
-def lines_alone(source: Source, lines: Iterable[str], first: int, last: int | None) -> Source:
+def copy_lines(source: Source, lines: Iterable[str], first: int, last: int | None) -> Source:
     """Copy some lines, counting from 1. Those before them are blanked, to keep the numbering."""
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as file:
         file.write("\n" * (first - 1))
@@ -92,7 +92,7 @@ def _unpacked(source: Source, member: str | None, limit: int) -> Source:
         if source.start.startswith(b"PK\x03\x04") and zipfile.is_zipfile(source.path):
             with zipfile.ZipFile(source.path) as archive:
                 if "[Content_Types].xml" not in archive.namelist():  # which a workbook has
-                    name = _choose(archive, source.name, member)
+                    name = _choose_member(archive, source.name, member)
                     with archive.open(name) as stream:
                         unpacked = _copy(stream, f"{name} in {source.name}", limit)
                     unpacked.member = name
@@ -107,7 +107,7 @@ def _unpacked(source: Source, member: str | None, limit: int) -> Source:
     return source
 
 
-def _choose(archive: zipfile.ZipFile, name: str, member: str | None) -> str:
+def _choose_member(archive: zipfile.ZipFile, name: str, member: str | None) -> str:
     """Return the name of the file to read from a zip archive."""
     names = [
         n for n in archive.namelist() if not n.endswith("/") and not Path(n).name.startswith(".")

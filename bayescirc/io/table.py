@@ -15,14 +15,14 @@ import pyarrow as pa
 from bayescirc.core.errors import InputError
 from bayescirc.core.messages import either, option
 from bayescirc.data.cells import shape_of
-from bayescirc.io.layout import Layout, Row, filled_length, is_comment
+from bayescirc.io.layout import Row, TableLayout, filled_length, is_comment
 
 # The cells in a batch that is read row by row. More take more memory, and fewer more calls.
 _CHUNK_CELLS = 200_000
 # A longer run of prose is read as data, which bounds the rows that are held back.
 _LONGEST_FOOTER = 1000
 # A line of data inside a cell, which a stray quotation mark has made span several lines.
-_SWALLOWED_ROW = re.compile(r"(?:^|[,;\t|])-?[\d.]+(?:[,;\t|][^\r\n]{0,200})?[\r\n]")
+_ROW_INSIDE_CELL = re.compile(r"(?:^|[,;\t|])-?[\d.]+(?:[,;\t|][^\r\n]{0,200})?[\r\n]")
 HEADER_LINE_OPTION = either("header_line=N", "--header-line N")
 
 
@@ -41,7 +41,7 @@ class Stations(NamedTuple):
     is_dimension: bool  # of the variable, as opposed to a ragged layout
 
 
-class NeedsCare(Exception):
+class FastPathUnsafe(Exception):
     """The fast path has met something that only reading row by row can judge."""
 
 
@@ -53,7 +53,7 @@ class Table:
     """
 
     name: str
-    layout: Layout
+    layout: TableLayout
     description: str
     most_rows: int
     rows: Callable[[], Iterator[Row]] | None = None  # reads row by row
@@ -67,7 +67,7 @@ class Table:
     # What the latest pass over the rows met.
     skipped: Counter[str] = field(default_factory=Counter)
     short_lines: list[int] = field(default_factory=list)
-    swallowing_lines: list[int] = field(default_factory=list)
+    stray_quote_lines: list[int] = field(default_factory=list)
 
     @property
     def columns(self) -> list[str]:
@@ -82,15 +82,15 @@ class Table:
         if self.bulk:
             try:
                 return consume(self._counted(self.bulk(self, positions)))
-            except NeedsCare:
+            except FastPathUnsafe:
                 self.bulk = None
-        return consume(self._counted(self._careful_batches(positions)))
+        return consume(self._counted(self._row_by_row_batches(positions)))
 
     def _counted(self, batches: Iterator[Batch]) -> Iterator[Batch]:
         """Begin a pass over the batches: reset its statistics, and enforce the limit on rows."""
         self.skipped = Counter()
         self.short_lines = []
-        self.swallowing_lines = []
+        self.stray_quote_lines = []
         total = 0
         for batch in batches:
             total += len(batch.lines)
@@ -100,7 +100,7 @@ class Table:
                 )
             yield batch
 
-    def _careful_batches(self, positions: Sequence[int]) -> Iterator[Batch]:
+    def _row_by_row_batches(self, positions: Sequence[int]) -> Iterator[Batch]:
         """Read row by row, and yield batches of the columns at `positions`."""
         assert self.rows
         rows = self.rows() if self.are_records else self._data_rows()
@@ -118,8 +118,8 @@ class Table:
         footer: list[Row] = []  # prose, which is held back until data follow it
         for row in self.rows():
             line, cells = row
-            if line > previous + 1 and any(map(_SWALLOWED_ROW.search, cells)):
-                self.swallowing_lines.append(line)
+            if line > previous + 1 and any(map(_ROW_INSIDE_CELL.search, cells)):
+                self.stray_quote_lines.append(line)
             previous = line
             is_whole = len(cells) == len(columns)
             if cells == columns:
@@ -141,14 +141,14 @@ class Table:
             ):
                 footer.append(row)
             else:
-                yield from filter(None, map(self._mend, [*footer, row]))
+                yield from filter(None, map(self._fit_to_header, [*footer, row]))
                 footer = []
                 after_gap = False
                 any_data = True
         if footer:
             self.skipped["footer"] += len(footer)
 
-    def _mend(self, row: Row) -> Row | None:
+    def _fit_to_header(self, row: Row) -> Row | None:
         """Pad or trim a row to the header's width. Return None if it is only a remark."""
         cells = row.cells
         width = len(self.columns)

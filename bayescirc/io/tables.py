@@ -12,11 +12,11 @@ from bayescirc.data.angles import MAX_ANGLES
 from bayescirc.io import binary, decoding, records, stacked, text
 from bayescirc.io.bulk import plain_batches
 from bayescirc.io.layout import HEAD_ROWS, Row, check_width
-from bayescirc.io.sources import Source, lines_alone, open_source
-from bayescirc.io.table import Batch, NeedsCare, Table
+from bayescirc.io.sources import Source, copy_lines, open_source
+from bayescirc.io.table import Batch, FastPathUnsafe, Table
 
 MAX_BYTES = 8 * 2**30  # after unpacking, so that a small archive cannot fill the disk
-_SCAN = 1 << 22  # characters at a time
+_SCAN_BLOCK = 1 << 22  # characters at a time
 # In a wide table, a few rows are enough to find the layout.
 _HEAD_CHARACTERS = 200_000
 _FEWEST_HEAD_ROWS = 16
@@ -55,10 +55,10 @@ def open_table(
         encoding = "utf-8"
     if sheet == source.member:
         sheet = None  # it has chosen a file of an archive, and so names no table
-    return _text(source, wanted, delimiter, encoding, header_line, sheet)
+    return _open_text(source, wanted, delimiter, encoding, header_line, sheet)
 
 
-def _text(
+def _open_text(
     source: Source,
     wanted: str | None,
     delimiter: str | None,
@@ -88,10 +88,10 @@ def _text(
         parts = stacked.find_parts(plain.rows(decoding.lines(source, chosen)))
         part, warnings = stacked.choose(parts, source.name, wanted, sheet)
     if part:
-        excerpt = lines_alone(
+        excerpt = copy_lines(
             source, decoding.lines(source, chosen), part.header_line, part.last_line
         )
-        table = _text(excerpt, wanted, delimiter, "utf-8", part.header_line, None)
+        table = _open_text(excerpt, wanted, delimiter, "utf-8", part.header_line, None)
         table.warnings += warnings
         return table
 
@@ -103,7 +103,7 @@ def _text(
             with source.path.open(encoding=chosen, newline="") as file:
                 yield from plain_batches(file, splitter.delimiter, table, positions)
         except UnicodeError as error:
-            raise NeedsCare from error
+            raise FastPathUnsafe from error
 
     word = _DELIMITER_WORDS.get(splitter.delimiter, splitter.delimiter)
     shape = "one column of" if len(layout.columns) == 1 else f"{word}-separated"
@@ -139,7 +139,7 @@ def _may_be_stacked(source: Source, encoding: str, delimiter: str) -> bool:
     without_numbers = re.compile(rf"\n(?!{number}|\n|$)")
     has_data = False
     with source.path.open(encoding=encoding, errors="replace") as file:
-        while block := file.read(_SCAN) + file.readline(_SCAN):
+        while block := file.read(_SCAN_BLOCK) + file.readline(_SCAN_BLOCK):
             block = f"\n{block}"
             search_from = 0
             if not has_data:

@@ -9,7 +9,7 @@ from itertools import islice
 
 from bayescirc.core.errors import InputError
 from bayescirc.io.alignment import WORD, Span, align, find_spans
-from bayescirc.io.layout import Layout, Row, filled_length, find_layout, is_comment
+from bayescirc.io.layout import Row, TableLayout, filled_length, find_layout, is_comment
 from bayescirc.io.names import matching_columns
 
 WHITESPACE = " "
@@ -58,7 +58,7 @@ class Splitter:
 
 def sniff(
     head: Sequence[str], delimiter: str | None, wanted: str | None, header_line: int | None
-) -> tuple[Splitter, Layout]:
+) -> tuple[Splitter, TableLayout]:
     """Choose the way of splitting that explains the first lines best; of equals, the earliest."""
     if delimiter is not None:
         delimiter = _DELIMITER_NAMES.get(delimiter, delimiter)
@@ -99,12 +99,12 @@ def sniff(
         )
         if not is_plausible:
             continue
-        if layout.is_flawless and splitter.delimiter != WHITESPACE:
+        if layout.meets_all_criteria and splitter.delimiter != WHITESPACE:
             return splitter, layout
         readings.append((splitter, layout))
     if not readings:
         raise InputError("The file holds no values. Check that it is the right one.")
-    splitter, layout = max(readings, key=lambda reading: reading[1].fit)
+    splitter, layout = max(readings, key=lambda reading: reading[1].criteria)
     if splitter != Splitter(WHITESPACE):
         return splitter, layout
     # A name and a cell of two words each can leave the counts equal and the columns shifted.
@@ -120,7 +120,7 @@ def sniff(
 
 
 def _column(
-    head: Sequence[str], splitter: Splitter, layout: Layout, wanted: str | None
+    head: Sequence[str], splitter: Splitter, layout: TableLayout, wanted: str | None
 ) -> list[list[str]]:
     """Return the wanted column's cell in each of the first rows of data."""
     found = matching_columns(layout.columns, wanted or "")[:1]
