@@ -26,23 +26,45 @@ def _wrap(angle: Any) -> Any:
 
 
 def _is_used(parameter: Any) -> bool:
+    """Tell whether a share of anomalies is symbolic, or anywhere other than 0."""
     return isinstance(parameter, Variable) or bool(np.any(parameter))
 
 
 def eta_for(delta_c: Any, eta: Any) -> Any:
+    """Return `eta`, which may be left out only if there are no mild anomalies."""
     if eta is None and _is_used(delta_c):
         raise InputError("delta_c needs eta, the factor by which mild anomalies lose kappa.")
     return 1.0 if eta is None else eta
 
 
 class _ContaminatedRV(SymbolicRandomVariable):
+    """The random variable of a contaminated law. Each family has a subclass."""
+
     extended_signature = "[rng],[size],(),(),(),(),(),()->[rng],()"
     family: ClassVar[Family]
 
     @classmethod
     def rv_op(cls, *params: Any, size: Any = None, rng: Any = None) -> Any:
-        mu, kappa, delta_u, delta_c, eta, skew = params = tuple(map(pt.as_tensor, params))
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        """Build the graph that draws from the law.
+
+        Parameters
+        ----------
+        *params : tensor_like of float
+            In order: ``mu``, ``kappa``, ``delta_u``, ``delta_c``, ``eta`` and ``skew``.
+        size : tuple of int, optional
+            The shape of the draws. By default that of the parameters.
+        rng : Variable, optional
+            The symbolic random generator.
+
+        Returns
+        -------
+        TensorVariable
+            Radians in [-π, π].
+        """
+        params = tuple(map(pt.as_tensor, params))
+        mu, kappa, delta_u, delta_c, eta, skew = params
+        rng = normalize_rng_param(rng)
+        size = normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*params, ndims_params=cls.ndims_params)
 
@@ -54,12 +76,15 @@ class _ContaminatedRV(SymbolicRandomVariable):
         )
         next_rng, offset = sampler.make_node(next_rng, size, *arguments).outputs
         next_rng, side = pt.random.uniform.make_node(next_rng, size, -1.0, 1.0).outputs
+        # Mirroring with this probability multiplies the density by 1 + skew × sine.
         offset = pt.switch(side > skew * pt.sin(offset), -offset, offset)
         draws = pt.switch(choice >= 1 - delta_u, gross, _wrap(mu + offset))
         return cls(inputs=[rng, size, *params], outputs=[next_rng, draws])(rng, size, *params)
 
 
 class _Contaminated(CircularContinuous):
+    """The base of the circular distributions, which checks and converts their parameters."""
+
     @classmethod
     def dist(
         cls,
@@ -71,6 +96,28 @@ class _Contaminated(CircularContinuous):
         skew: Any = 0.0,
         **kwargs: Any,
     ) -> Any:
+        """Create the distribution without adding it to a model.
+
+        Parameters
+        ----------
+        mu : tensor_like of float, default 0
+            Mean direction, in radians.
+        kappa : tensor_like of float, default 1
+            Concentration of the reference.
+        delta_u, delta_c : tensor_like of float, default 0
+            Shares of gross and of mild anomalies. Only the contaminated distributions take them.
+        eta : tensor_like of float, optional
+            How many times less concentrated mild anomalies are. Needed with `delta_c`.
+        skew : tensor_like of float, default 0
+            Sine skew, from -1 to 1.
+        **kwargs
+            Passed to PyMC, such as ``shape`` or ``size``.
+
+        Returns
+        -------
+        TensorVariable
+            The random variable.
+        """
         if issubclass(cls, _Plain) and (_is_used(delta_u) or _is_used(delta_c)):
             raise InputError(
                 f"{cls.__name__} has no anomalies. For delta_u or delta_c, use "
@@ -85,10 +132,11 @@ class _Contaminated(CircularContinuous):
 
 
 class _Plain(_Contaminated):
-    """A reference alone."""
+    """The base of the distributions that have no anomalies."""
 
 
 def _mean_direction(rv: Any, size: Any, *params: Any) -> Any:
+    """Return `mu` in the shape of the draws, as PyMC's support point."""
     mu = _wrap(pt.broadcast_arrays(*params)[0])
     return mu if rv_size_is_none(size) else pt.full(size, mu)
 
@@ -121,8 +169,10 @@ def _distribution(family: Family) -> Any:
     globals()[rv_class.__name__] = rv_class
 
     class Contaminated(_Contaminated):
-        rv_type, rv_op = rv_class, rv_class.rv_op
-        logp, support_point = staticmethod(partial(_logp, family)), staticmethod(_mean_direction)
+        rv_type = rv_class
+        rv_op = rv_class.rv_op
+        logp = staticmethod(partial(_logp, family))
+        support_point = staticmethod(_mean_direction)
 
     return Contaminated
 
@@ -158,6 +208,11 @@ class ContaminatedVonMises(_Contaminated):
         From -1 to 1. It multiplies :math:`g` by ``1 + skew * sin(x - mu)``; `mu` is then a
         location, and no longer the mean.
 
+    References
+    ----------
+    .. [1] Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and gross
+       anomalies in circular data via double-contaminated models".
+
     Examples
     --------
     >>> import pymc as pm
@@ -176,6 +231,16 @@ class ContaminatedWrappedNormal(_Contaminated):
 
     This is `ContaminatedVonMises`, with the same support and parameters, on the density of
     `WrappedNormal`.
+
+    Parameters
+    ----------
+    mu, kappa, delta_u, delta_c, eta, skew : tensor_like of float
+        As for `ContaminatedVonMises`.
+
+    References
+    ----------
+    .. [1] Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and gross
+       anomalies in circular data via double-contaminated models".
 
     Examples
     --------
@@ -225,6 +290,11 @@ class ContaminatedWrappedCauchy(_Contaminated):
     This is `ContaminatedVonMises`, with the same support and parameters, on the density of
     `WrappedCauchy`.
 
+    Parameters
+    ----------
+    mu, kappa, delta_u, delta_c, eta, skew : tensor_like of float
+        As for `ContaminatedVonMises`.
+
     Examples
     --------
     >>> law = bc.ContaminatedWrappedCauchy.dist(mu=1.0, kappa=50, delta_u=0.1, skew=0.5)
@@ -242,8 +312,13 @@ class WrappedCauchy(_Plain):
         f(x \mid \mu, \kappa) = \frac{1 - \rho^2}{2\pi (1 + \rho^2 - 2 \rho \cos(x - \mu))},
         \qquad \rho = e^{-1 / \sqrt{\kappa}}
 
-    Its support and its parameters are those of `WrappedNormal`, with :math:`1 / \sqrt{\kappa}` as
-    the scale of the Cauchy law before wrapping.
+    Its support is that of `WrappedNormal`.
+
+    Parameters
+    ----------
+    mu, kappa, skew : tensor_like of float
+        As for `WrappedNormal`, with :math:`1 / \sqrt{\kappa}` as the scale of the Cauchy law
+        before wrapping.
 
     Examples
     --------

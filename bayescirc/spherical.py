@@ -20,17 +20,39 @@ from bayescirc.laws.contaminated import contaminate
 
 
 def _unit(vectors: Any) -> Any:
+    """Scale vectors along the last axis to length 1."""
     return vectors / pt.sqrt(pt.square(vectors).sum(axis=-1, keepdims=True))
 
 
 class ContaminatedFisherRV(SymbolicRandomVariable):
-    name, _print_name = "cuVMF", ("cuVMF", "\\operatorname{cuVMF}")
+    """The random variable of the contaminated von Mises-Fisher law."""
+
+    name = "cuVMF"
+    _print_name = ("cuVMF", "\\operatorname{cuVMF}")
     extended_signature = "[rng],[size],(n),(),(),(),()->[rng],(n)"
 
     @classmethod
     def rv_op(cls, *params: Any, size: Any = None, rng: Any = None) -> Any:
-        mu, kappa, delta_u, delta_c, eta = params = tuple(map(pt.as_tensor, params))
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        """Build the graph that draws from the law.
+
+        Parameters
+        ----------
+        *params : tensor_like of float
+            In order: ``mu``, ``kappa``, ``delta_u``, ``delta_c`` and ``eta``.
+        size : tuple of int, optional
+            The shape of the draws, without their last axis. By default that of the parameters.
+        rng : Variable, optional
+            The symbolic random generator.
+
+        Returns
+        -------
+        TensorVariable
+            Unit vectors along the last axis.
+        """
+        params = tuple(map(pt.as_tensor, params))
+        mu, kappa, delta_u, delta_c, eta = params
+        rng = normalize_rng_param(rng)
+        size = normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*params, ndims_params=cls.ndims_params)
 
@@ -38,9 +60,9 @@ class ContaminatedFisherRV(SymbolicRandomVariable):
         next_rng, choice = pt.random.uniform.make_node(rng, size, 0.0, 1.0).outputs
         next_rng, uniform = pt.random.uniform.make_node(next_rng, size, 0.0, 1.0).outputs
         next_rng, normal = pt.random.normal.make_node(next_rng, (*size, 3), 0.0, 1.0).outputs
-        own = pt.switch(choice < delta_c, kappa / eta, kappa)
-        own = pt.switch(choice >= 1 - delta_u, np.float64(fisher.FLAT), own)
-        draws = fisher.from_noise(_unit(mu), own, uniform, normal)
+        concentration = pt.switch(choice < delta_c, kappa / eta, kappa)
+        concentration = pt.switch(choice >= 1 - delta_u, np.float64(fisher.FLAT), concentration)
+        draws = fisher.from_noise(_unit(mu), concentration, uniform, normal)
         return cls(inputs=[rng, size, *params], outputs=[next_rng, draws])(rng, size, *params)
 
 
@@ -60,7 +82,7 @@ class ContaminatedVonMisesFisher(Continuous):
     ----------
     mu : tensor_like of float, (..., 3)
         Mean direction, of any length.
-    kappa, delta_u, delta_c, eta
+    kappa, delta_u, delta_c, eta : tensor_like of float
         As for `ContaminatedVonMises`.
 
     Examples
@@ -85,6 +107,22 @@ class ContaminatedVonMisesFisher(Continuous):
         eta: Any = None,
         **kwargs: Any,
     ) -> Any:
+        """Create the distribution without adding it to a model.
+
+        Parameters
+        ----------
+        mu : tensor_like of float, (..., 3)
+            Mean direction, of any length.
+        kappa, delta_u, delta_c, eta : tensor_like of float
+            As for `ContaminatedVonMises`.
+        **kwargs
+            Passed to PyMC, such as ``shape`` or ``size``.
+
+        Returns
+        -------
+        TensorVariable
+            The random variable.
+        """
         given = mu, kappa, delta_u, delta_c, eta_for(delta_c, eta)
         params = [pt.as_tensor(each).astype("float64") for each in given]
         if params[0].type.shape[-1:] not in ((3,), (None,)):
@@ -92,10 +130,42 @@ class ContaminatedVonMisesFisher(Continuous):
         return super().dist(params, **kwargs)
 
     def support_point(rv: Any, size: Any, mu: Any, *others: Any) -> Any:
+        """Return the mean direction, as PyMC's starting value.
+
+        Parameters
+        ----------
+        rv : TensorVariable
+            The random variable.
+        size : TensorVariable
+            The shape of the draws, without their last axis.
+        mu : TensorVariable
+            Mean direction, of any length.
+        *others : TensorVariable
+            The other parameters, of which only the shapes matter.
+
+        Returns
+        -------
+        TensorVariable
+            Unit vectors in the shape of the draws.
+        """
         mu = _unit(mu) + pt.zeros_like(sum(others))[..., None]
         return mu if rv_size_is_none(size) else pt.full((*size, 3), mu)
 
     def logp(value: Any, mu: Any, kappa: Any, delta_u: Any, delta_c: Any, eta: Any) -> Any:
+        """Return the log-density per steradian.
+
+        Parameters
+        ----------
+        value : TensorVariable
+            Unit vectors along the last axis.
+        mu, kappa, delta_u, delta_c, eta : TensorVariable
+            The distribution's parameters.
+
+        Returns
+        -------
+        TensorVariable
+            The log-density, or minus infinity for a vector whose length is not 1.
+        """
         cosine = (_unit(value) * _unit(mu)).sum(axis=-1)
         values = {"delta_u": delta_u, "delta_c": delta_c, "eta": eta}
         logs = contaminate(lambda eta, _: fisher.logp(cosine, kappa / eta), values, fisher.UNIFORM)
@@ -114,6 +184,13 @@ class ContaminatedVonMisesFisher(Continuous):
 class VonMisesFisher(ContaminatedVonMisesFisher):
     """Von Mises-Fisher distribution: `ContaminatedVonMisesFisher` without anomalies.
 
+    Parameters
+    ----------
+    mu : tensor_like of float, (..., 3)
+        Mean direction, of any length.
+    kappa : tensor_like of float, default 1
+        Concentration (kappa > 0).
+
     Examples
     --------
     >>> import pymc as pm
@@ -126,4 +203,20 @@ class VonMisesFisher(ContaminatedVonMisesFisher):
 
     @classmethod
     def dist(cls, mu: Any, kappa: Any = 1.0, **kwargs: Any) -> Any:  # type: ignore[override]
+        """Create the distribution without adding it to a model.
+
+        Parameters
+        ----------
+        mu : tensor_like of float, (..., 3)
+            Mean direction, of any length.
+        kappa : tensor_like of float, default 1
+            Concentration.
+        **kwargs
+            Passed to PyMC, such as ``shape`` or ``size``.
+
+        Returns
+        -------
+        TensorVariable
+            The random variable.
+        """
         return super().dist(mu, kappa, 0.0, 0.0, None, **kwargs)

@@ -14,6 +14,7 @@ from bayescirc.data.rounding import Grid, kappa_limit
 
 # Beyond this many standard deviations, any wider component outweighs this one.
 BODY_SIGMAS = 7.0
+# The largest quadrature rule. More points would be more exact on wide cells, and slower.
 MOST_POINTS = 32
 
 
@@ -23,13 +24,17 @@ def gauss_rule(points: int) -> tuple[Array, Array]:
     return nodes / 2, weights / 2
 
 
+# Row n holds the rule with n points, padded with zeros, so that a graph can look it up.
 SHIFTS, WEIGHTS = np.zeros((2, MOST_POINTS + 1, MOST_POINTS))
 for _points in range(1, MOST_POINTS + 1):
     SHIFTS[_points, :_points], WEIGHTS[_points, :_points] = gauss_rule(_points)
 
 
 def points_needed(kappa: Any, step: Any, reach: Any) -> Any:
-    """Count the points for about 1e-7, by the fall of the log-density across a cell at `reach`."""
+    """Return the number of quadrature points for an error of about 1e-7.
+
+    It grows with the fall of the log-density across a cell at the distance `reach` from the mean.
+    """
     fall = (kappa + 1) * step * (reach + step / 2) / 2
     return 2.55 + 2.6 * fall**0.5 + 3 * step
 
@@ -43,6 +48,7 @@ class Cells(NamedTuple):
 
     @classmethod
     def of(cls, grid: Grid, radians: Array, limit: float = math.inf) -> Cells:
+        """Return the cells of angles that were rounded to `grid`, with kappa at most `limit`."""
         steps = grid.steps(radians) if grid.heaps else float(grid.step) or None
         return cls(steps, float(min(kappa_limit(grid.coarsest), limit)))
 
@@ -60,15 +66,17 @@ class Cells(NamedTuple):
         return xp.logsumexp(logp(offset + self.step * shifts, kappa) + xp.log(weights), axis=0)
 
     def _points(self, offset: Any, kappa: Any, to_the_tails: Any) -> Any:
+        """Return the size of the rule that suffices for every angle."""
         reach = xp.minimum(BODY_SIGMAS / xp.sqrt(kappa), np.pi)
         farthest = xp.abs(offset - TWO_PI * xp.floor(offset / TWO_PI + 0.5))
+        # `to_the_tails` may be a tensor, so it cannot be tested with `if`.
         reach = xp.maximum(reach, _largest(farthest) * (1.0 * to_the_tails))
         needed = _largest(points_needed(kappa, self.step, reach))
         return xp.minimum(needed, MOST_POINTS).astype("int64")
 
 
 def _largest(positive: Any) -> Any:
-    """Pass over missing angles, and make do with none."""
+    """Return the largest value that is not NaN, or 0 if there is none."""
     if xp.is_symbolic(positive):
         return xp.where(positive > 0, positive, 0.0).max()
     return np.fmax.reduce(positive, axis=None, initial=0.0)

@@ -21,12 +21,25 @@ EXACT = Cells()
 def contaminate(
     reference: Callable[[Any, Any], Any], values: Mapping[str, Any], uniform: float = UNIFORM
 ) -> dict[str, Any]:
-    """Add the anomalies that `values` has shares for.
+    """Return the log of each component's share times its density, by label.
 
-    ``reference(eta, is_widest)`` is the log-density with kappa divided by ``eta``. Its far tails
-    matter only if no wider component outweighs them.
+    Parameters
+    ----------
+    reference : callable
+        ``reference(eta, is_widest)`` is the log-density with kappa divided by ``eta``. Its far
+        tails matter only if it is the widest, since any wider component outweighs them.
+    values : mapping
+        ``delta_u`` adds gross anomalies. ``delta_c`` and ``eta`` add mild ones.
+    uniform : float
+        The log-density of a gross anomaly.
+
+    Returns
+    -------
+    dict
+        ``"regular"``, and ``"mild"`` and ``"gross"`` where `values` has their shares.
     """
-    gross, mild = values.get("delta_u", 0.0), values.get("delta_c", 0.0)
+    gross = values.get("delta_u", 0.0)
+    mild = values.get("delta_c", 0.0)
     logs = {"regular": xp.log_share(1 - gross - mild) + reference(1.0, gross + mild <= 0)}
     if "delta_c" in values:
         logs["mild"] = xp.log_share(mild) + reference(values["eta"], gross <= 0)
@@ -38,12 +51,16 @@ def contaminate(
 def log_components(
     family: Family, angles: Any, values: Mapping[str, Any], cells: Cells = EXACT
 ) -> dict[str, Any]:
-    """Evaluate values that broadcast with the angles; see `log_modes` for several modes."""
+    """Return the weighted log-density of each component at the angles, by label.
+
+    The values must broadcast with the angles. See `log_modes` for several modes.
+    """
 
     def reference(eta: Any, is_widest: Any) -> Any:
         if "weight" in values:
             return xp.logsumexp(log_modes(family, angles, values, cells, eta, is_widest), axis=0)
-        offset, kappa = angles - values["mu"], values["kappa"] / eta
+        offset = angles - values["mu"]
+        kappa = values["kappa"] / eta
         return cells.mean(logp, offset, kappa, to_the_tails=is_widest)
 
     def logp(offset: Any, kappa: Any) -> Any:

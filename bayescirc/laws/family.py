@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescirc.core.circle import Array
 
+# A family holds lambdas, so it is pickled by name.
 _BY_NAME: dict[str, "Family"] = {}
 
 

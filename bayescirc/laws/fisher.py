@@ -12,7 +12,7 @@ FLAT = 1e-12
 
 
 def logp(cosine: Any, kappa: Any) -> Any:
-    """Take the cosine of the distance from the mean. The density is per steradian."""
+    """Return the log-density per steradian, given the cosine of the distance from the mean."""
     return kappa * (cosine - 1) + xp.log(kappa / -xp.expm1(-2 * kappa) / TWO_PI)
 
 

@@ -17,6 +17,7 @@ from bayescirc.laws.structure import ABSENT, LABELS
 # The most draws × angles evaluated at once, which bounds memory whatever the sample size.
 BLOCK = 400_000
 _NODES, _WEIGHTS = gauss_rule(6)
+_ONE = np.ones((1, 1))
 
 
 def blocks(length: int, other_length: int, most: int = BLOCK) -> list[slice]:
@@ -27,14 +28,17 @@ def blocks(length: int, other_length: int, most: int = BLOCK) -> list[slice]:
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """Angles are in radians. Each value is (draw, 1), (draw, angle) or, of modes, (draw, mode)."""
+    """A contaminated law, with one set of parameters for each draw.
+
+    Angles are in radians. Each value is (draw, 1), (draw, angle) or, for modes, (draw, mode).
+    """
 
     family: Family
     values: dict[str, Array]
 
     @classmethod
     def of(cls, family: Family, values: Mapping[str, Any]) -> Law:
-        """Take the parameters by name. Those that are left out are switched off."""
+        """Make a law from parameters by name. Those that are left out are switched off."""
         return cls(family, {name: np.reshape(a, (len(a), -1)) for name, a in values.items()})
 
     @property
@@ -55,7 +59,8 @@ class Law:
         total = np.zeros(len(angles))
         for mu, kappa, weight in zip(*self.modes, strict=True):
             one = Law(self.family, shared | {"mu": 0 * _ONE, "kappa": kappa * _ONE})
-            knots, near = graded_offsets(kappa**-0.5, 0.25), signed(angles - mu)
+            knots = graded_offsets(kappa**-0.5, 0.25)
+            near = signed(angles - mu)
             below = np.searchsorted(knots[1:-1], near, side="right")
             masses = one._mass(np.append(knots[:-1], knots[below]), np.append(knots[1:], near))
             up_to_knot = np.append(0.0, masses[: len(knots) - 2].cumsum())
@@ -64,14 +69,15 @@ class Law:
         return total
 
     def grid(self, growth: float) -> Array:
-        """Go once round the circle, from opposite the first mode, most finely at the peaks."""
+        """Return one turn of angles, from opposite the first mode, finest at the peaks."""
         centres, kappas, _ = self.modes
         return centres[0] + graded_around(centres - centres[0], kappas**-0.5, growth)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """Draw (draw, n) radians in [0, 2π)."""
         values: Any = ABSENT | self.values
-        mu, kappa, shape = values["mu"], values["kappa"], (len(values["mu"]), n)
+        mu, kappa = values["mu"], values["kappa"]
+        shape = (len(mu), n)
         choice = rng.random(shape)
         if "weight" in values:
             bounds = values["weight"].cumsum(axis=1)[:, :-1, None]
@@ -87,10 +93,8 @@ class Law:
         return positive(np.where(is_gross, rng.uniform(0, TWO_PI, shape), mu + offsets))
 
     def _mass(self, starts: Array, ends: Array) -> Array:
+        """Integrate the density over short arcs, by Gauss-Legendre quadrature."""
         points = (starts + ends)[:, None] / 2 + (ends - starts)[:, None] * _NODES
         logs = log_components(self.family, points.ravel(), self.values)
         density: Any = sum(map(np.exp, logs.values()))
         return (ends - starts) * (density.reshape(points.shape) @ _WEIGHTS)
-
-
-_ONE = np.ones((1, 1))

@@ -30,6 +30,11 @@ class CircularMixture:
         anomalies; ``delta_c`` and ``eta`` with mild ones. They broadcast together. ``skew``,
         from -1 to 1, multiplies :math:`f_R` by ``1 + skew * sin(angle - mu)``.
 
+    References
+    ----------
+    .. [1] Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and gross
+       anomalies in circular data via double-contaminated models".
+
     Examples
     --------
     >>> law = bc.CircularMixture("uVM", mu=0.0, kappa=20.0, delta_u=0.1)
@@ -44,34 +49,70 @@ class CircularMixture:
                 f"{model} takes exactly {', '.join(chosen.parameters)}, and maybe skew; "
                 f"got {', '.join(params) or 'none'}."
             )
-        self.model, self.params, self._family = model, params, chosen.family
+        self.model = model
+        self.params = params
+        self._family = chosen.family
         try:
             self._values = {name: np.asarray(v, float) for name, v in (ABSENT | params).items()}
             self._shape = np.broadcast_shapes(*(v.shape for v in self._values.values()))
         except (TypeError, ValueError) as error:
             raise InputError("The parameters must be numbers that broadcast together.") from error
         kappa, delta_u, delta_c, eta = (self._values[name] for name in ("kappa", *ABSENT))
-        for rule, holds in {
+        rules = {
             "finite values": all(np.isfinite(v).all() for v in self._values.values()),
             "kappa > 0": kappa > 0,
             "delta_u >= 0 and delta_c >= 0": (delta_u >= 0) & (delta_c >= 0),
             "delta_u + delta_c <= 1": delta_u + delta_c <= 1,
             "eta >= 1": eta >= 1,
             "-1 <= skew <= 1": np.abs(self._values.get("skew", 0)) <= 1,
-        }.items():
+        }
+        for rule, holds in rules.items():
             if not np.all(holds):
                 raise InputError(f"{model} needs {rule}; got {params}.")
 
     def logpdf(self, x: ArrayLike) -> Array:
-        """Return the log-density per radian, at any real angle."""
+        """Return the log-density per radian.
+
+        Parameters
+        ----------
+        x : array_like
+            Any real angles, in radians.
+
+        Returns
+        -------
+        ndarray or float
+            In the shape of `x` broadcast with the parameters.
+        """
         return self._evaluate(x)[0][()]
 
     def pdf(self, x: ArrayLike) -> Array:
-        """Return the density per radian, at any real angle."""
+        """Return the density per radian.
+
+        Parameters
+        ----------
+        x : array_like
+            Any real angles, in radians.
+
+        Returns
+        -------
+        ndarray or float
+            In the shape of `x` broadcast with the parameters.
+        """
         return np.exp(self.logpdf(x))
 
     def component_probabilities(self, x: ArrayLike) -> Array:
-        """Return the regular, mild and gross probabilities along a new last axis."""
+        """Return the probability that each angle is regular, mild or gross.
+
+        Parameters
+        ----------
+        x : array_like
+            Any real angles, in radians.
+
+        Returns
+        -------
+        ndarray
+            The three probabilities, in that order, along a new last axis.
+        """
         return np.moveaxis(self._evaluate(x)[1], 0, -1)
 
     def cdf(self, x: ArrayLike) -> Array:
@@ -79,6 +120,16 @@ class CircularMixture:
 
         Each further turn adds 1, and below 0 it is negative, so ``cdf(b) - cdf(a)`` is the
         probability of any arc.
+
+        Parameters
+        ----------
+        x : array_like
+            Any real angles, in radians.
+
+        Returns
+        -------
+        ndarray or float
+            In the shape of `x` broadcast with the parameters.
         """
         shape = np.broadcast_shapes(np.shape(x), self._shape)
         values = self._flat(shape if self._shape else ())
@@ -91,27 +142,50 @@ class CircularMixture:
         return result.reshape(shape)[()]
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Array:
-        """Draw angles in [0, 2π)."""
+        """Draw random angles.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. By default that of the parameters.
+        random_state : int or numpy.random.Generator, optional
+            The seed, or the generator to draw from.
+
+        Returns
+        -------
+        ndarray or float
+            Radians in [0, 2π).
+        """
         shape = self._shape if size is None else tuple(np.atleast_1d(size))
         law = Law.of(self._family, self._flat(shape if self._shape else ()))
         each = 1 if self._shape else int(np.prod(shape))
         return law.draw(each, np.random.default_rng(random_state)).reshape(shape)[()]
 
     def mean_resultant_length(self) -> Array:
-        """Return the expected cosine of the distance to ``mu``."""
+        """Return the expected cosine of the distance to ``mu``.
+
+        Returns
+        -------
+        ndarray or float
+            In the shape of the parameters.
+        """
         kappa, delta_u, delta_c, eta = (self._values[name] for name in ("kappa", *ABSENT))
         length = self._family.mean_resultant_length
         mixed = (1 - delta_u - delta_c) * length(kappa) + delta_c * length(kappa / eta)
         return mixed + np.zeros(self._shape)
 
     def _flat(self, shape: tuple[int, ...]) -> dict[str, Array]:
+        """Broadcast each parameter to `shape`, and flatten it."""
         return {name: np.broadcast_to(v, shape).ravel() for name, v in self._values.items()}
 
     def _evaluate(self, x: ArrayLike) -> tuple[Array, Array]:
+        """Return the log-density, and the components' probabilities along a first axis."""
         shape = np.broadcast_shapes(np.shape(x), self._shape)
-        values, angles = self._flat(shape if self._shape else ()), np.broadcast_to(x, shape).ravel()
+        values = self._flat(shape if self._shape else ())
+        angles = np.broadcast_to(x, shape).ravel()
         if self._shape:  # each angle has parameters of its own, so it moves into its mu
-            values, angles = values | {"mu": values["mu"] - angles}, np.zeros(1)
+            values["mu"] = values["mu"] - angles
+            angles = np.zeros(1)
         density, shares = Law.of(self._family, values).components(angles)
         return density.reshape(shape), shares.reshape(3, *shape)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import product
 from numbers import Integral
 from typing import Any
 
@@ -29,14 +30,29 @@ class Structure:
 
     @property
     def name(self) -> str:
-        shape = "axial " if self.axial else f"{self.modes}-mode " * (self.modes > 1)
-        return "skewed " * self.skew + shape + "c" * self.mild + "u" * self.gross + self.family.name
+        """The model's name, such as "cuVM", "skewed uWN" or "2-mode VM"."""
+        prefix = "skewed " if self.skew else ""
+        if self.axial:
+            prefix += "axial "
+        elif self.modes > 1:
+            prefix += f"{self.modes}-mode "
+        if self.mild:
+            prefix += "c"
+        if self.gross:
+            prefix += "u"
+        return prefix + self.family.name
 
     @classmethod
     def named(cls, name: str) -> Structure:
+        """Return the structure that has this `name`."""
         *words, plain = name.split()
         shape = words[0] if words else ""
-        modes = 2 if shape == "axial" else int(shape.removesuffix("-mode")) if "-" in shape else 1
+        if shape == "axial":
+            modes = 2
+        elif "-" in shape:
+            modes = int(shape.removesuffix("-mode"))
+        else:
+            modes = 1
         return replace(
             get_structure(plain), skew=shape == "skewed", modes=modes, axial=shape == "axial"
         )
@@ -48,21 +64,32 @@ class Structure:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return (
-            "mu",
-            "kappa",
-            *["skew"] * self.skew,
-            *["delta_u"] * self.gross,
-            *["delta_c", "eta"] * self.mild,
-        )
+        """The names of the law's parameters."""
+        names = ["mu", "kappa"]
+        if self.skew:
+            names.append("skew")
+        if self.gross:
+            names.append("delta_u")
+        if self.mild:
+            names += ["delta_c", "eta"]
+        return tuple(names)
 
     def variant(self, *, mild: bool, gross: bool) -> Structure:
+        """Return the same reference with other kinds of anomaly."""
         return replace(self, mild=mild, gross=gross)
 
     def smaller(self) -> list[Structure]:
         """List the structures that are limits of this one, simplest first."""
-        count = self.gross + 2 * self.mild
-        return [self.variant(mild=index == 2, gross=index == 1) for index in range(count)]
+        plain = self.variant(mild=False, gross=False)
+        only_gross = self.variant(mild=False, gross=True)
+        only_mild = self.variant(mild=True, gross=False)
+        if self.mild and self.gross:
+            return [plain, only_gross, only_mild]
+        if self.mild:
+            return [plain, only_gross]  # a mild component tends to the uniform as eta grows
+        if self.gross:
+            return [plain]
+        return []
 
 
 STRUCTURES = {
@@ -78,6 +105,7 @@ _AUTO = ("VM", "uVM", "cVM", "cuVM")
 
 
 def get_structure(name: Any) -> Structure:
+    """Look up a plain model name, such as "cuVM"."""
     if not isinstance(name, str) or name not in STRUCTURES:
         raise InputError(f"Unknown model {name!r}. Choose from {', '.join(STRUCTURES)}.")
     return STRUCTURES[name]
@@ -106,10 +134,15 @@ def get_structures(names: Any, modes: Any = 1, skew: Any = False) -> tuple[Struc
             "Skew is not offered with several modes. Leave skew out: a further mode can follow a "
             "lopsided peak. For one mode, leave modes out."
         )
-    counts = _AUTO_MODES if modes == "auto" else [2 if modes == "axial" else int(modes)]
+    counts: tuple[int, ...]
+    if modes == "auto":
+        counts = _AUTO_MODES
+    elif modes == "axial":
+        counts = (2,)
+    else:
+        counts = (int(modes),)
+    skews = (False, True) if skew == "auto" else (bool(skew),)
     return tuple(
-        replace(structure, skew=bool(skewed), modes=count, axial=modes == "axial")
-        for count in counts
-        for skewed in ((False, True) if skew == "auto" else [skew])
-        for structure in plain
+        replace(structure, skew=skewed, modes=count, axial=modes == "axial")
+        for count, skewed, structure in product(counts, skews, plain)
     )

@@ -11,11 +11,15 @@ from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.laws.family import Family
 
+# From this kappa on, log I0 comes from its asymptotic series, well before I0 overflows.
+_SWITCH = 300.0
+
 
 def _logp(offset: Any, kappa: Any) -> Any:
     # Each branch gets an argument it is safe at, or the unused one poisons the gradient.
-    small = kappa < 300
-    low, high = xp.where(small, kappa, 1.0), xp.where(small, 300.0, kappa)
+    small = kappa < _SWITCH
+    low = xp.where(small, kappa, 1.0)
+    high = xp.where(small, _SWITCH, kappa)
     t = 1 / high
     series = t * (1 / 8 + t * (1 / 16 + t * (25 / 384)))
     scaled_i0 = xp.where(small, xp.log(xp.i0(low)) - low, series - xp.log(TWO_PI * high) / 2)

@@ -11,7 +11,8 @@ from bayescirc.laws.family import Family
 
 def _logp(offset: Any, kappa: Any) -> Any:
     scale = 1 / xp.sqrt(kappa)
-    rho, gap = xp.exp(-scale), -xp.expm1(-scale)
+    rho = xp.exp(-scale)
+    gap = -xp.expm1(-scale)  # 1 - rho, without cancellation
     distance = xp.square(gap) + 4 * rho * xp.square(xp.sin(offset / 2))
     return xp.log(gap * (1 + rho) / TWO_PI) - xp.log(distance)
 

@@ -14,21 +14,26 @@ from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI
 from bayescirc.laws.family import Family
 
-SWITCH, HARMONICS = 0.7, 5
+# The cosine series serves below this kappa, with so many terms. A higher switch would need more.
+SWITCH = 0.7
+HARMONICS = 5
 
 
 def _logp(offset: Any, kappa: Any) -> Any:
     # Each branch gets an argument it is safe at, or the unused one poisons the gradient.
     small = kappa < SWITCH
-    low, high = xp.where(small, kappa, SWITCH), xp.where(small, SWITCH, kappa)
+    low = xp.where(small, kappa, SWITCH)
+    high = xp.where(small, SWITCH, kappa)
 
     cosines = [1.0, xp.cos(offset)]
     while len(cosines) <= HARMONICS:
         cosines.append(2 * cosines[1] * cosines[-1] - cosines[-2])
     # The weights are rho to the power of each square. Products are far quicker than powers.
     rho = xp.exp(-0.5 / low)
-    eighth = xp.square(fourth := xp.square(xp.square(rho)))
-    ninth, sixteenth = rho * eighth, xp.square(eighth)
+    fourth = xp.square(xp.square(rho))
+    eighth = xp.square(fourth)
+    ninth = rho * eighth
+    sixteenth = xp.square(eighth)
     weights = rho, fourth, ninth, sixteenth, ninth * sixteenth
     series = sum(weight * (2 * cosine) for weight, cosine in zip(weights, cosines[1:], strict=True))
 
