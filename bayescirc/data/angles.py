@@ -26,7 +26,8 @@ def parse_unit(unit: Any) -> Unit:
     """Return a unit's name, or its period where it has no name."""
     if isinstance(unit, str):
         name = unit.strip().lower()
-        if (name := _ALIASES.get(name, name)) in PERIODS:
+        name = _ALIASES.get(name, name)
+        if name in PERIODS:
             return name
     elif isinstance(unit, Real) and not isinstance(unit, bool) and 0 < float(unit) < np.inf:
         return next((name for name in PERIODS if PERIODS[name] == unit), float(unit))
@@ -37,10 +38,12 @@ def parse_unit(unit: Any) -> Unit:
 
 
 def period_of(unit: Unit) -> float:
+    """Return the length of a full turn in `unit`."""
     return PERIODS[unit] if isinstance(unit, str) else unit
 
 
 def unit_label(unit: Unit) -> str:
+    """Write a unit for a message."""
     return unit if isinstance(unit, str) else f"period {unit:g}"
 
 
@@ -48,7 +51,7 @@ def unit_label(unit: Unit) -> str:
 class Angles:
     """A column of angles with its unit and row labels.
 
-    Attributes
+    Parameters
     ----------
     values : ndarray
         One number per input row, in `unit`; NaN where the angle is missing.
@@ -73,7 +76,7 @@ class Angles:
     beside : tuple of str
         The names of the other columns of the table that the angles came from.
     told : tuple of str
-        Those of the `warnings` that have been issued, which a fit keeps but does not issue again.
+        The `warnings` that were already issued. A fit keeps them, but does not issue them again.
     pair : tuple of str
         For a difference that was read with ``minus``, the names of its two columns.
     zones : tuple of float
@@ -139,13 +142,41 @@ class Angles:
         return self.index if is_time or self.timed else None
 
     def take(self, rows: np.ndarray) -> Angles:
-        """Select rows by position. What is known only of the whole column is left behind."""
-        whole: dict[str, Any] = {"missing": {}, "notes": (), "warnings": ()}
-        whole["minuend"] = None if self.minuend is None else self.minuend[rows]
-        return replace(self, values=self.values[rows], index=self.index[rows], **whole)
+        """Select rows by position.
+
+        Parameters
+        ----------
+        rows : ndarray
+            The positions of the rows, or a mask.
+
+        Returns
+        -------
+        Angles
+            Those rows, without `missing`, `notes` and `warnings`, which describe the whole column.
+        """
+        return replace(
+            self,
+            values=self.values[rows],
+            index=self.index[rows],
+            minuend=None if self.minuend is None else self.minuend[rows],
+            missing={},
+            notes=(),
+            warnings=(),
+        )
 
     def in_unit(self, unit: Unit) -> Angles:
-        """Convert the values to another unit of the same circle."""
+        """Convert the values to another unit of the same circle.
+
+        Parameters
+        ----------
+        unit : str or float
+            ``"radians"``, ``"degrees"``, ``"hours"``, or the period.
+
+        Returns
+        -------
+        Angles
+            The same angles in that unit.
+        """
         if unit == self.unit:
             return self
         factor = period_of(unit) / self.period
@@ -153,22 +184,79 @@ class Angles:
         return replace(self, values=self.values * factor, unit=unit, minuend=minuend, codes=())
 
     def to_radians(self, values: Any) -> Any:
+        """Scale values from `unit` to radians, without wrapping them.
+
+        Parameters
+        ----------
+        values : float or ndarray
+            Angles or distances in `unit`.
+
+        Returns
+        -------
+        float or ndarray
+            The values with one period scaled to 2π.
+        """
         return values * (TWO_PI / self.period)
 
     def from_radians(self, radians: Any) -> Any:
+        """Scale values from radians to `unit`, without wrapping them.
+
+        Parameters
+        ----------
+        radians : float or ndarray
+            Angles or distances in radians.
+
+        Returns
+        -------
+        float or ndarray
+            The values with 2π scaled to one period.
+        """
         return radians * (self.period / TWO_PI)
 
     def direction(self, radians: Any) -> Array:
-        """Express a direction in `unit`, within [0, period)."""
+        """Express a direction in `unit`, within [0, period).
+
+        Parameters
+        ----------
+        radians : float or ndarray
+            Directions in radians.
+
+        Returns
+        -------
+        ndarray
+            The wrapped directions.
+        """
         return positive(self.from_radians(radians), self.period)
 
     def like_values(self, radians: Any) -> Array:
-        """Express a direction in `unit`, around 0 if any of the values is negative."""
+        """Express a direction in `unit`, in the range that the values use.
+
+        Parameters
+        ----------
+        radians : float or ndarray
+            Directions in radians.
+
+        Returns
+        -------
+        ndarray
+            Wrapped around 0 if any of the values is negative, and otherwise into [0, period).
+        """
         is_signed = np.fmin.reduce(self.values, initial=0) < 0
         return self.from_radians(signed(radians)) if is_signed else self.direction(radians)
 
     def quantity(self, value: float) -> str:
-        """Write a value that is in `unit` for a message."""
+        """Write a value for a message.
+
+        Parameters
+        ----------
+        value : float
+            An angle or a distance in `unit`.
+
+        Returns
+        -------
+        str
+            Four significant digits and the unit's symbol, such as ``"12.5°"``.
+        """
         suffixes: dict[Unit, str] = {"radians": " rad", "degrees": "°", "hours": " h"}
         return f"{value:.4g}{suffixes.get(self.unit, '')}"
 
@@ -180,9 +268,10 @@ class Angles:
 
     def __repr__(self) -> str:
         codes = listing(f"{code or 'empty'}: {count}" for code, count in self.missing.items())
+        by_code = f" ({codes})" if codes else ""
         head = (
-            f"{self.name or 'Angles'}: {len(self)} rows, {self.n_missing} missing"
-            f"{f' ({codes})' if codes else ''}, {unit_label(self.unit)}"
+            f"{self.name or 'Angles'}: {len(self)} rows, {self.n_missing} missing{by_code}, "
+            f"{unit_label(self.unit)}"
         )
         return for_console("\n".join(map(printable, [head, *self.notes])))
 
@@ -205,7 +294,8 @@ def _numbers(data: Any) -> tuple[Array, pd.Index]:
     except ValueError as error:
         raise InputError("The angles must be one flat sequence of numbers.") from error
     if raw.shape[1:] == (1,):
-        data, raw = np.ma.ravel(data) if np.ma.isMaskedArray(data) else raw.ravel(), raw.ravel()
+        raw = raw.ravel()
+        data = np.ma.ravel(data) if np.ma.isMaskedArray(data) else raw
     if raw.ndim != 1:
         raise InputError(f"The angles must be one-dimensional, not of shape {raw.shape}.")
     if len(raw) > MAX_ANGLES:
@@ -216,7 +306,8 @@ def _numbers(data: Any) -> tuple[Array, pd.Index]:
     if np.ma.isMaskedArray(data):
         values[np.ma.getmaskarray(data)] = np.nan
     values.flags.writeable = False
-    return values, data.index if isinstance(data, pd.Series) else pd.RangeIndex(len(values))
+    index = data.index if isinstance(data, pd.Series) else pd.RangeIndex(len(values))
+    return values, index
 
 
 def _is_frozen(data: Any) -> bool:
@@ -226,6 +317,7 @@ def _is_frozen(data: Any) -> bool:
 
 
 def _from_objects(data: Any, raw: np.ndarray) -> Array:
+    """Convert Python objects to floats, and name the first that is not a number."""
     # NumPy turns every item of a mixed list into text, which would hide the culprit.
     items = np.array(data, object) if isinstance(data, list | tuple) else raw
     absent = np.asarray(pd.isna(items))

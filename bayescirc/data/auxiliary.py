@@ -6,6 +6,7 @@ import difflib
 import re
 from collections.abc import Sequence
 
+from bayescirc.core.messages import Message, joined, option, warning
 from bayescirc.data.angles import Angles
 
 # The share of the median speed below which the wind may not move a vane.
@@ -23,13 +24,17 @@ def find_speed_and_spread(
     others = [c for c in columns if c != name and not _NOT_A_MEAN.search(c)]
     speeds = [c for c in others if _SPEED.search(c) and not _DEVIATION.search(c)]
     deviations = [c for c in others if _DEVIATION.search(c) and not _SPEED.search(c)]
+    # Keep those that name a direction, or are too short to name any other quantity.
     deviations = [
         c for c in deviations if _DIRECTION.search(c) or (name and name in c) or len(c) < 6
     ]
-    speed, deviation = (
-        difflib.get_close_matches(name or "", each, 1, 0) for each in (speeds, deviations)
-    )
-    return next(iter(speed), None), next(iter(deviation), None)
+    return _most_similar(name, speeds), _most_similar(name, deviations)
+
+
+def _most_similar(name: str | None, candidates: Sequence[str]) -> str | None:
+    """Return the candidate that is spelled most like `name`, or None if there is none."""
+    matches = difflib.get_close_matches(name or "", candidates, n=1, cutoff=0)
+    return matches[0] if matches else None
 
 
 def speed_column(columns: Sequence[str], spread: str | None, of_kappa: Sequence[str]) -> str | None:
@@ -39,11 +44,19 @@ def speed_column(columns: Sequence[str], spread: str | None, of_kappa: Sequence[
 
 
 def unused_columns_hint(angles: Angles, *, has_kappa: bool, has_spread: bool) -> list[str]:
+    """Suggest, in at most one sentence, a speed or a deviation that the fit does not use."""
     speed, deviation = find_speed_and_spread(angles.beside, angles.name)
     uses = []
     if speed and not has_kappa:
         term = speed if speed.isidentifier() else f"`{speed}`"
-        uses.append(f'kappa="log({term} + 0.5)", so that a calm excuses a swing')
+        kappa = option("kappa", f"log({term} + 0.5)", "--kappa-on")
+        uses.append(Message(kappa, ", so that a calm excuses a swing"))
     if deviation and not has_spread and angles.minuend is None:
-        uses.append(f'spread="{deviation}", to find a vane that has stopped moving')
-    return [f"Other columns could help. Give {'; and '.join(uses)}."] * bool(uses)
+        uses.append(
+            Message(option("spread", deviation), ", to find a vane that has stopped moving")
+        )
+    if not uses:
+        return []
+    return [
+        warning("unused_columns", "Other columns could help. Give ", joined("; and ", uses), ".")
+    ]

@@ -1,4 +1,4 @@
-"""What one cell of a table holds."""
+"""Parse one cell of a table: a number, a bearing, a clock time or a word for missing."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from bayescirc.data import compass
 
 
 class Kind(IntEnum):
+    """The notation that a cell is written in."""
+
     MISSING = 0
     UNREADABLE = 1
     NUMBER = 2
@@ -58,6 +60,7 @@ _LOOKALIKES = str.maketrans({"−": "-", "º": "°", "˚": "°", "’": "'"})
 
 
 def normalise(cell: str) -> str:
+    """Return a cell trimmed and in upper case, with look-alike characters replaced."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_LOOKALIKES))
         cell = "".join(char for char in cell if unicodedata.category(char) != "Cf")
@@ -68,7 +71,8 @@ def normalise(cell: str) -> str:
 def parse_cell(cell: str) -> tuple[float, Kind]:
     """Return a cell's value and kind. Clock times give hours; dates and compass points, NaN."""
     try:
-        if math.isfinite(value := float(cell)) and "_" not in cell:
+        value = float(cell)
+        if math.isfinite(value) and "_" not in cell:
             return value, Kind.NUMBER
     except ValueError:
         pass
@@ -86,16 +90,21 @@ def parse_cell(cell: str) -> tuple[float, Kind]:
         value = sum(_number(part) / 60**i for i, part in enumerate(match.groups("0")[1:]))
         return -value if match[1] == "-" else value, Kind.DEGREES
     if match := _CLOCK.fullmatch(text):
-        hour, rest = int(match[1]), int(match[2] or 0) / 60 + _number(match[3] or "0") / 3600
-        if match[4] and hour <= 12:
-            hour = hour % 12 + 12 * (match[4] == "P")
-        if hour + rest < LATEST_HOUR and (hour <= 24 or not match[4]):
-            return hour + rest, Kind.CLOCK
+        hour = int(match[1])
+        fraction = int(match[2] or 0) / 60 + _number(match[3] or "0") / 3600
+        am_or_pm = match[4]
+        if am_or_pm and hour <= 12:
+            hour %= 12
+            if am_or_pm == "P":
+                hour += 12
+        if hour + fraction < LATEST_HOUR and (hour <= 24 or not am_or_pm):
+            return hour + fraction, Kind.CLOCK
     if match := _QUADRANT.fullmatch(text):
         angle, kind = parse_cell(match[2])
         if kind in (Kind.NUMBER, Kind.COMMA, Kind.DEGREES) and 0 <= angle <= 90:
             from_north = angle if match[1] == "N" else 180 - angle
-            return from_north if match[3] == "E" else (360 - from_north) % 360, Kind.DEGREES
+            bearing = from_north if match[3] == "E" else (360 - from_north) % 360
+            return bearing, Kind.DEGREES
     if match := _PACKED.fullmatch(text):
         return float(match[1] or match[2]), Kind.PACKED
     if _DATE_ONLY.fullmatch(text):
@@ -109,4 +118,5 @@ def shape_of(cell: str) -> str:
 
 
 def _number(text: str) -> float:
+    """Read a number that has a decimal point or a decimal comma."""
     return float(text.replace(",", "."))

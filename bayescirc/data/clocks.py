@@ -11,7 +11,8 @@ from bayescirc.core.circle import Array
 
 _DAY = 86_400
 # A spreadsheet's days for 1970 and 2050. Later ones could be modified Julian dates.
-_SERIAL_DAYS, _SERIAL_ORIGIN = (25_569, 54_789), pd.Timestamp("1899-12-30")
+_SERIAL_DAYS = (25_569, 54_789)
+_SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
 _COMPACT_FORMATS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
@@ -21,7 +22,8 @@ def from_numbers(numbers: pd.Series, *, is_padded: bool = False) -> pd.Series:
     if not len(known) or not np.isfinite(known).all() or known.min() < 0:
         return numbers
     for read in (_compact, _serial):
-        if (found := read(numbers, known)) is not None:
+        found = read(numbers, known)
+        if found is not None:
             return found
     is_short = known.max() <= 2400 and not is_padded
     seconds = _seconds(numbers.astype(float) * (100 if is_short else 1))
@@ -37,6 +39,7 @@ def over_midnight(seconds: pd.Series) -> pd.Series:
 
 
 def _compact(numbers: pd.Series, known: Array) -> pd.Series | None:
+    """Read numbers such as 202203011430 as timestamps, or return None if they are not."""
     text = f"{np.median(known):.0f}"
     if len(text) not in _COMPACT_FORMATS or text[:2] not in ("18", "19", "20") or (known % 1).any():
         return None
@@ -52,7 +55,11 @@ def _compact(numbers: pd.Series, known: Array) -> pd.Series | None:
 
 
 def _serial(numbers: pd.Series, known: Array) -> pd.Series | None:
-    """The column's name must speak of dates, or its fractions be whole minutes by no chance."""
+    """Read a spreadsheet's serial dates as timestamps, or return None if they are not.
+
+    The column's name must mention a date, or its fractions must be whole minutes more often than
+    chance or three printed decimals would make them.
+    """
     name = str(numbers.name).lower()
     if (
         known.min() < _SERIAL_DAYS[0]
@@ -76,22 +83,30 @@ def _are_whole(values: Array, error: float) -> np.ndarray:
 
 
 def _seconds(packed: pd.Series) -> pd.Series:
-    hours, minutes, seconds = packed // 10_000, packed // 100 % 100, packed % 100
+    """Convert hhmmss to seconds since midnight, or to NaN where it is no time of day."""
+    hours = packed // 10_000
+    minutes = packed // 100 % 100
+    seconds = packed % 100
     return (3600 * hours + 60 * minutes + seconds).where(
         (packed <= 240_000) & (minutes < 60) & (seconds < 60)
     )
 
 
 def _is_clock(plain: Array, seconds: Array) -> bool:
-    """A clock carries at 60, so its steps are more even as times than as plain numbers."""
+    """Tell whether numbers are hhmmss times, given what they would be in seconds.
+
+    A clock carries at 60, so its steps are more even as times than as plain numbers.
+    """
     if len(seconds) < len(plain) or len(plain) < 3:
         return False
-    as_times, as_numbers = (
-        np.unique(steps.round(3), return_counts=True)[1].max()
-        for steps in (np.diff(seconds) % _DAY, np.diff(plain))
-    )
+    as_times = _count_of_commonest(np.diff(seconds) % _DAY)
+    as_numbers = _count_of_commonest(np.diff(plain))
     # If the steps are uneven, so many numbers would not all end below 60 by chance.
     is_no_chance = (
         plain.max() > 10_000 and len(np.unique(plain // 1 % 100)) > 25 and np.ptp(plain) > 200
     )
     return bool((as_times > as_numbers and as_times > len(plain) / 2) or is_no_chance)
+
+
+def _count_of_commonest(steps: Array) -> int:
+    return int(np.unique(steps.round(3), return_counts=True)[1].max())

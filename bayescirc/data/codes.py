@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from bayescirc.core.circle import TWO_PI, Array
+from bayescirc.core.messages import Message, either, option
 from bayescirc.data.angles import LARGEST_RADIAN, Unit, period_of
 from bayescirc.data.cells import LATEST_HOUR
 from bayescirc.data.units import is_yearly
@@ -14,14 +15,19 @@ from bayescirc.data.units import is_yearly
 # Runs of nines or eights, and the variants that agencies use. They count only beyond one turn.
 _USUAL_CODE = re.compile(r"9{2,}(\.9+)?|99+[08]|8{3,}(\.8+)?|[67]999|3276[78]|65535")
 _NEGATIVE_CODES = (-1, -9, -9.9, -9.99, -99, -99.9, -99.99)
+# Of more distinct values than this, only some are matched, which bounds the time taken.
+_MOST_MATCHED = 10_000
 # An axis may be written as either of its ends, anywhere on the whole circle.
 _WHOLE_CIRCLES = {180.0: 360.0, 90.0: 360.0, 12.0: 24.0, np.pi: LARGEST_RADIAN}
 
 
 def largest_angle(unit: Unit) -> float:
+    """Return the largest magnitude that is still an ordinary angle in `unit`."""
     period = period_of(unit)
-    if unit == "radians" or is_yearly(unit):
-        return 366.0 if is_yearly(unit) else period * LARGEST_RADIAN / TWO_PI
+    if is_yearly(unit):
+        return 366.0
+    if unit == "radians":
+        return period * LARGEST_RADIAN / TWO_PI
     return _WHOLE_CIRCLES.get(period, period)
 
 
@@ -30,18 +36,18 @@ def is_usual_code(values: Array, *, negative: bool = False) -> np.ndarray:
     # Such a code has few digits, which spares matching a million distinct values.
     distinct = np.unique(values[(np.abs(values) >= 99) & (np.round(values, 3) == values)])
     usual = [value for value in distinct if _USUAL_CODE.fullmatch(f"{abs(value):.10g}")]
-    return np.isin(values, [*usual, *_NEGATIVE_CODES * negative])
+    if negative:
+        usual.extend(_NEGATIVE_CODES)
+    return np.isin(values, usual)
 
 
 def find_codes(values: Array, unit: Unit) -> tuple[np.ndarray, np.ndarray]:
     """Mark the usual codes for no data, and the other values that are out of range."""
-    period, beyond = period_of(unit), np.abs(values) > largest_angle(unit)
+    period = period_of(unit)
+    beyond = np.abs(values) > largest_angle(unit)
     distinct = np.unique(values[beyond])
-    usual = [
-        v
-        for v in distinct[:: len(distinct) // 10_000 + 1]
-        if _USUAL_CODE.fullmatch(f"{abs(v):.10g}")
-    ]
+    thinned = distinct[:: len(distinct) // _MOST_MATCHED + 1]
+    usual = [value for value in thinned if _USUAL_CODE.fullmatch(f"{abs(value):.10g}")]
     is_usual = np.isin(values, usual)
     strays = beyond & ~is_usual
     # Many different values in the second turn are angles, as from a 540° vane.
@@ -57,3 +63,13 @@ def find_codes(values: Array, unit: Unit) -> tuple[np.ndarray, np.ndarray]:
         if negative[0] <= -99 or (unsigned and unit != "radians"):
             strays |= values == negative[0]
     return is_usual, strays
+
+
+def out_of_range_remedy(found: Array, period: float) -> str:
+    """Suggest a code for no data if one value is out of range, and otherwise another unit."""
+    if len(found) == 1:
+        missing = either(f"missing={found[0]:g}", f"--missing {found[0]:g}")
+        return Message("if that means no data, give ", missing, ".")
+    if period < 360:
+        return Message("give the right unit or period, such as ", option("unit", "degrees"), ".")
+    return "give the right unit or period."

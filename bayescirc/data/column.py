@@ -15,15 +15,18 @@ import pyarrow.compute as pc
 
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, listing
+from bayescirc.core.messages import MISSING_CODES, Message, option, warning
 from bayescirc.data import compass
 from bayescirc.data.angles import Unit, parse_unit, period_of, unit_label
 from bayescirc.data.cells import LATEST_HOUR, Kind, normalise, parse_cell
-from bayescirc.data.codes import find_codes, largest_angle
+from bayescirc.data.codes import find_codes, largest_angle, out_of_range_remedy
 from bayescirc.data.dates import check_date_order, parse_stamps
-from bayescirc.data.units import could_be_hhmm, is_yearly, unit_from_values
+from bayescirc.data.units import contradicts, could_be_hhmm, is_yearly, unit_from_values
 from bayescirc.data.zones import mixed_zones_warning, zone_of
 
+# More distinct values out of range than this suggest a wrong unit rather than codes.
 _MOST_STRAY_VALUES = 10
+_NUMERIC = (Kind.NUMBER, Kind.COMMA, Kind.COMMA_OR_THOUSANDS, Kind.DEGREES)
 _PADDED = "^0[0-9]{3}$"
 # What Arrow converts in bulk. `parse_cell` reads the rest, once for each distinct text.
 _BULK = {
@@ -46,7 +49,13 @@ class Hints:
 
     @classmethod
     def of(cls, unit: Any = None, missing: Any = None, **options: Any) -> Hints:
-        items = [] if missing is None else [missing] if np.isscalar(missing) else list(missing)
+        """Make hints from a user's options, with `missing` split into numbers and words."""
+        if missing is None:
+            items = []
+        elif np.isscalar(missing):
+            items = [missing]
+        else:
+            items = list(missing)
         parsed = {str(item): parse_cell(str(item)) for item in items}
         codes = (value for value, kind in parsed.values() if kind in (Kind.NUMBER, Kind.COMMA))
         words = (normalise(item) for item, (_, kind) in parsed.items() if kind != Kind.NUMBER)
@@ -69,7 +78,8 @@ class Column:
     kinds: np.ndarray
 
     def __init__(self, name: str, hints: Hints) -> None:
-        self.name, self.hints = name, hints
+        self.name = name
+        self.hints = hints
         self.missing: Counter[str] = Counter()
         self.codes = list(hints.codes)  # with the numbers that were taken for no data
         self.notes: list[str] = []
@@ -83,27 +93,33 @@ class Column:
         self._zone_by_text: dict[str, float] = {}
 
     def add(self, cells: Any) -> None:
-        """Take an Arrow array of text, without nulls."""
+        """Parse a batch of cells, given as an Arrow array of text without nulls."""
         numbers = _all_plain_numbers(cells)
         if numbers is None:
-            numbers = _all_plain_numbers(cells := pc.ascii_trim_whitespace(cells))
+            cells = pc.ascii_trim_whitespace(cells)
+            numbers = _all_plain_numbers(cells)
         if is_yearly(self.hints.unit or self.hints.usual_unit):
             self._texts.append(cells)
         self.is_padded |= bool(pc.any(pc.match_substring_regex(cells[:2000], _PADDED)).as_py())
         if numbers is not None:
             self._parts.append((numbers, np.full(len(cells), Kind.NUMBER, np.int8)))
             return
-        values, kinds = np.empty(len(cells)), np.empty(len(cells), np.int8)
+        values = np.empty(len(cells))
+        kinds = np.empty(len(cells), np.int8)
         rest = np.arange(len(cells))
         for kind, pattern in _BULK.items():
             matches = pc.match_substring_regex(cells, pattern)
-            is_match, texts = matches.to_numpy(zero_copy_only=False), cells.filter(matches)
-            texts = pc.replace_substring(texts, ",", ".") if kind == Kind.COMMA else texts
+            is_match = matches.to_numpy(zero_copy_only=False)
+            texts = cells.filter(matches)
+            if kind == Kind.COMMA:
+                texts = pc.replace_substring(texts, ",", ".")
             values[rest[is_match]] = texts.cast(pa.float64()).to_numpy()
             kinds[rest[is_match]] = kind
-            cells, rest = cells.filter(pc.invert(matches)), rest[~is_match]
+            cells = cells.filter(pc.invert(matches))
+            rest = rest[~is_match]
         encoded = cells.dictionary_encode()
-        distinct, which = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        distinct = encoded.dictionary.to_pylist()
+        which = encoded.indices.to_numpy()
         counts = np.bincount(which, minlength=len(distinct))
         parsed = np.reshape(
             [self._parse(*each) for each in zip(distinct, counts.tolist(), strict=True)], (-1, 2)
@@ -112,8 +128,10 @@ class Column:
         self._parts.append((values, kinds))
 
     def finish(self, lines: np.ndarray | None = None) -> None:
+        """Join the batches, and settle what takes the whole column, such as decimal commas."""
         self.values, self.kinds = map(np.concatenate, zip(*self._parts, strict=True))
-        self.lines, self._parts = lines, []
+        self.lines = lines
+        self._parts = []
         self._settle_commas()
         self._drop_codes(np.isin(self.values, self.hints.codes) & ~self._are(Kind.COMPASS))
         self._read_points()
@@ -122,8 +140,11 @@ class Column:
         self._read_clocks()
         if self.count(Kind.PACKED):
             self.warnings.append(
-                f"Each cell of {self.name!r} packs several fields, and the first was taken for the "
-                "direction. If it is another, split the column first."
+                warning(
+                    "packed_fields",
+                    f"Each cell of {self.name!r} packs several fields, and the first was taken for "
+                    "the direction. If it is another, split the column first.",
+                )
             )
 
     @property
@@ -132,6 +153,7 @@ class Column:
         return tuple(sorted(set(self._zone_by_text.values()))) if self.count(Kind.CLOCK) else ()
 
     def count(self, *kinds: Kind) -> int:
+        """Count the cells of these kinds that have a value."""
         return int(np.count_nonzero(self._are(*kinds) & ~np.isnan(self.values)))
 
     def stated_unit(self) -> tuple[Unit, str] | None:
@@ -147,7 +169,8 @@ class Column:
 
     def drop_out_of_range(self, unit: Unit) -> None:
         """Make codes missing, and put what is left within the period of an axis."""
-        values, period = self.values, period_of(unit)
+        values = self.values
+        period = period_of(unit)
         is_large = np.fmax.reduce(values[values != 999], initial=0) > 99
         if unit == "hours" and (self.is_padded or is_large) and could_be_hhmm(values):
             is_time = (values >= 0) & (values < 100 * LATEST_HOUR) & (values != 999)
@@ -155,59 +178,62 @@ class Column:
             values[is_time] = values[is_time] // 100 + values[is_time] % 100 / 60
             self.notes.append(f"The cells of {self.name!r} were read as HHMM clock times.")
         is_usual, strays = find_codes(values, unit)
-        found, present = np.unique(values[strays]), (~np.isnan(values) & ~is_usual).sum()
+        found = np.unique(values[strays])
+        present = (~np.isnan(values) & ~is_usual).sum()
         # One value may be a code however often it comes, as 511 is for a ship's heading.
         is_most = strays.sum() > present / 2 and (len(found) > 1 or present - strays.sum() < 3)
         if len(found) > max(_MOST_STRAY_VALUES, present / 1000) or is_most:
             raise InputError(
                 f"{strays.sum()} values of {self.name!r} are out of range for {unit_label(unit)}, "
-                f"from {found[0]:g} to {found[-1]:g}. Check the column, or "
-                + (
-                    f"if that means no data, give missing={found[0]:g}."
-                    if len(found) == 1
-                    else "give the right unit or period"
-                    + ', such as unit="degrees"' * (period < 360)
-                    + "."
-                )
+                f"from {found[0]:g} to {found[-1]:g}. Check the column, or ",
+                out_of_range_remedy(found, period),
             )
         self._drop_codes(is_usual)
         if strays.any():
-            self._warn(strays, f"are out of range ({listing(found.tolist(), 4)})")
+            self._warn("out_of_range", strays, f"are out of range ({listing(found.tolist(), 4)})")
             self._drop_codes(strays)
         if largest_angle(unit) > 1.5 * period:
             values[values > period] = np.round(values[values > period] % period, 12)
 
     def drop(self, rows: np.ndarray, reason: str, token: str) -> None:
+        """Make some rows missing, warn with `reason`, and count them under `token`."""
         if rows.any():
-            self._warn(rows, reason)
+            self._warn("cells_left_out", rows, reason)
             self.missing[token] += int(rows.sum())
             self.values[rows] = np.nan
 
     def _are(self, *kinds: Kind) -> np.ndarray:
+        """Mark the cells of these kinds."""
         # NumPy would widen the whole column to compare it with an enum.
         return reduce(np.logical_or, (self.kinds == kind.value for kind in kinds))
 
     def _parse(self, cell: str, count: int) -> tuple[float, Kind]:
+        """Parse a text that occurs `count` times, and record what `finish` needs of it."""
         value, kind = parse_cell(cell)
         if kind == Kind.MISSING or (self.hints.tokens and normalise(cell) in self.hints.tokens):
             self.missing[cell.strip()] += count
             return np.nan, Kind.MISSING
         if kind in self._examples and len(self._examples[kind]) < 5:
             self._examples[kind].append(cell.strip()[:30])
-        if kind == Kind.CLOCK and (zone := zone_of(cell.strip().upper())) is not None:
-            self._zone_by_text[cell] = zone
+        if kind == Kind.CLOCK:
+            zone = zone_of(cell.strip().upper())
+            if zone is not None:
+                self._zone_by_text[cell] = zone
         if kind == Kind.COMPASS:  # its value depends on the language, which takes the whole column
             value = self._points.setdefault(compass.letters(normalise(cell)), len(self._points))
         return value, kind
 
     def _read_clocks(self) -> None:
-        if (is_late := self._are(Kind.CLOCK) & (self.values > 24)).any():
+        """Wrap the times past 24:00, and warn of mixed zones."""
+        is_late = self._are(Kind.CLOCK) & (self.values > 24)
+        if is_late.any():
             self.values[is_late] -= 24
             self.notes.append(f"{is_late.sum():,} times past 24:00 are those of the next morning.")
         if self.zones:
             self.warnings += mixed_zones_warning(self.name, self._zone_by_text)
 
     def _read_points(self) -> None:
+        """Convert compass points to degrees."""
         is_point = self._are(Kind.COMPASS)
         # A few in a column of numbers are flags or slips, such as E for error.
         if is_point.sum() < self.count(*_NUMERIC) / 4:
@@ -216,16 +242,20 @@ class Column:
             degrees, note = compass.read_points(list(self._points), self.hints.east, self.name)
             self.values[is_point] = degrees[self.values[is_point].astype(int)]
             self.kinds[is_point & np.isnan(self.values)] = Kind.UNREADABLE
-            self.notes += [note] * bool(note)
+            if note:
+                self.notes.append(note)
 
     def _read_dates(self) -> None:
-        dated, unit = self._are(Kind.DATE, Kind.CLOCK), self.hints.unit or self.hints.usual_unit
+        """Convert dates to days of the year if the period is a year. Otherwise reject them."""
+        dated = self._are(Kind.DATE, Kind.CLOCK)
+        unit = self.hints.unit or self.hints.usual_unit
         if is_yearly(unit) and dated.sum() > self.count(*_NUMERIC):
             texts = pa.chunked_array(self._texts).to_pandas().astype("string").str.upper()
             stamps = parse_stamps(texts.where(dated), self.hints.date_order, local=True)
             if stamps.dtype.kind == "M":
                 self.values = stamps.dt.day_of_year.to_numpy(float, na_value=np.nan, copy=True)
-                is_read, is_missing = ~np.isnan(self.values), self._are(Kind.MISSING)
+                is_read = ~np.isnan(self.values)
+                is_missing = self._are(Kind.MISSING)
                 self.kinds = np.select(
                     [is_read, is_missing], [Kind.NUMBER, Kind.MISSING], Kind.UNREADABLE
                 )
@@ -237,24 +267,30 @@ class Column:
         ):
             raise InputError(
                 f"{self.name!r} holds dates without a time of day. To read them as days of the "
-                "year, give unit=365.25."
+                "year, give ",
+                option("unit", 365.25),
+                ".",
             )
         self.kinds[self._are(Kind.DATE)] = Kind.UNREADABLE
 
     def _drop_codes(self, rows: np.ndarray) -> None:
+        """Make some rows missing, and record their values as codes for no data."""
         for code, count in zip(*np.unique(self.values[rows], return_counts=True), strict=True):
             self.missing[f"{code:g}"] += int(count)
             self.codes.append(float(code))
         self.values[rows] = np.nan
 
-    def _warn(self, rows: np.ndarray, reason: str) -> None:
-        self.warnings.append(dropped_warning(self.name, rows, reason, self.lines))
+    def _warn(self, code: str, rows: np.ndarray, reason: str) -> None:
+        self.warnings.append(dropped_warning(code, self.name, rows, reason, self.lines))
 
     def _place(self, row: Any) -> str:
+        """Say where a row is, for a message."""
         return f"at position {row}" if self.lines is None else f"on line {self.lines[row]}"
 
     def _settle_commas(self) -> None:
-        doubtful, decimal = self._are(Kind.COMMA_OR_THOUSANDS), self.hints.decimal
+        """Decide whether the comma in 9,999 marks decimals or thousands, or ask the user."""
+        doubtful = self._are(Kind.COMMA_OR_THOUSANDS)
+        decimal = self.hints.decimal
         if decimal == ".":
             self.values[doubtful] = np.rint(self.values[doubtful] * 1000)
             self.kinds[self._are(Kind.COMMA)] = Kind.UNREADABLE
@@ -265,38 +301,45 @@ class Column:
         ):
             raise InputError(
                 f"{self._examples[Kind.COMMA_OR_THOUSANDS][0]!r} {self._place(doubtful.argmax())} "
-                'could have a decimal comma or a thousands separator. Give decimal="," or '
-                'decimal=".".'
+                "could have a decimal comma or a thousands separator. Give ",
+                option("decimal", ","),
+                " or ",
+                option("decimal", "."),
+                ".",
             )
 
     def _drop_unreadable(self) -> None:
+        """Make unreadable cells missing, or refuse the column if most are unreadable."""
         examples = dict.fromkeys(self._examples[Kind.UNREADABLE])
-        bad, present = self._are(Kind.UNREADABLE), (~self._are(Kind.MISSING)).sum()
+        bad = self._are(Kind.UNREADABLE)
+        present = (~self._are(Kind.MISSING)).sum()
         # A cell of another kind than its column is a flag or a slip.
         families = [(*_NUMERIC, Kind.COMPASS), (Kind.CLOCK,), (Kind.PACKED,)]
         families.remove(max(families, key=lambda family: self.count(*family)))
         bad |= self._are(*sum(families, ())) & ~np.isnan(self.values)
         shown = f" (such as {listing(map(repr, examples), 3)})" if examples else ""
         if bad.sum() > present / 2:
-            remedy = "Check the column, or list them in missing=[...]."
+            remedy: str = Message("Check the column, or list them in ", MISSING_CODES, ".")
             if bad.sum() == present:
                 remedy = "Check the column: angles are numbers, compass points, bearings or times."
             raise InputError(
                 f"Most cells of {self.name!r} cannot be read as angles{shown}, first "
-                f"{self._place(bad.argmax())}. {remedy}"
+                f"{self._place(bad.argmax())}. ",
+                remedy,
             )
         self.drop(bad, f"cannot be read{shown}", "unreadable")
 
 
-_NUMERIC = (Kind.NUMBER, Kind.COMMA, Kind.COMMA_OR_THOUSANDS, Kind.DEGREES)
-
-
-def dropped_warning(name: str, rows: np.ndarray, reason: str, lines: np.ndarray | None) -> str:
+def dropped_warning(
+    code: str, name: str, rows: np.ndarray, reason: str, lines: np.ndarray | None
+) -> str:
+    """Make the warning that the marked rows count as missing."""
     where = np.flatnonzero(rows)
     in_file = "" if lines is None else f" (lines {listing(lines[where])} of the file)"
-    return (
+    return warning(
+        code,
         f"{len(where)} cells of {name!r} {reason} and count as missing: data rows "
-        f"{listing(where + 1)}{in_file}."
+        f"{listing(where + 1)}{in_file}.",
     )
 
 
@@ -305,7 +348,9 @@ def choose_unit(
 ) -> tuple[Unit, str, list[str]]:
     """Return the unit, where it came from, and any warning."""
     in_cells = dict(filter(None, (column.stated_unit() for column in columns)))
-    stated, name, given = in_cells or in_header, columns[0].name, columns[0].hints.unit
+    stated = in_cells or in_header
+    name = columns[0].name
+    given = columns[0].hints.unit
     if len(stated) > 1:
         raise InputError(
             f"The two columns are in different units ({listing(stated)}). Convert one first."
@@ -314,7 +359,8 @@ def choose_unit(
     if given is None and usual and not any(contradicts(usual, unit) for unit in stated):
         return usual, "the saved fit", []
     if given is None and stated:
-        return (*next(iter(stated.items())), [])
+        unit, source = next(iter(stated.items()))
+        return unit, source, []
     if given is None:
         values = np.concatenate([column.values[~np.isnan(column.values)] for column in columns])
         unit, warnings = unit_from_values(values, name, is_padded=columns[0].is_padded)
@@ -325,16 +371,14 @@ def choose_unit(
             f"{name!r} holds {in_cells[conflict]}, which are not in {unit_label(given)}. Leave the "
             "unit out."
         )
-    said, asked = unit_label(conflict or given), unit_label(given)
-    warning = f"The header of {name!r} says {said}, but it was read as {asked}, as asked."
-    return given, "the caller", [warning] * bool(conflict)
-
-
-def contradicts(given: Unit, stated: Unit) -> bool:
-    """A number as the unit is a period in the stated measure, such as 180 for axial degrees."""
-    if isinstance(given, str):
-        return given != stated
-    return given > period_of(stated) * 1.001
+    if not conflict:
+        return given, "the caller", []
+    overridden = warning(
+        "unit_overridden",
+        f"The header of {name!r} says {unit_label(conflict)}, but it was read as "
+        f"{unit_label(given)}, as asked.",
+    )
+    return given, "the caller", [overridden]
 
 
 def _all_plain_numbers(cells: Any) -> Array | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import option
 
 _POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 _BY_POINTS = "NBE NEBN NEBE EBN EBS SEBE SEBS SBE SBW SWBS SWBW WBS WBN NWBW NWBN NBW"
@@ -42,6 +43,7 @@ def letters(text: str) -> str:
 
 
 def is_point(text: str) -> bool:
+    """Tell whether normalised text is a compass point in any of the languages."""
     return len(text) < 30 and letters(text) in _ANY_POINT
 
 
@@ -53,12 +55,17 @@ def read_points(points: list[str], east: str | None, column: str) -> tuple[Array
         if east is None or (own[1] == "O") == (east == "O")
     }
     known = {language: np.isfinite(degrees).sum() for language, degrees in readings.items()}
-    best, *others = (language for language in readings if known[language] == max(known.values()))
-    if best != "English" and any(
-        not np.array_equal(readings[best], readings[o], True) for o in others
-    ):
+    most = max(known.values())
+    best, *others = (language for language in readings if known[language] == most)
+    if best == "English":
+        return readings[best], ""
+    if any(not np.array_equal(readings[best], readings[other], equal_nan=True) for other in others):
         raise InputError(
             f"In the compass points of {column!r}, O could be east (as in German) or west (as in "
-            'French), and no other point tells. Give east="O" or east="E".'
+            "French), and no other point tells. Give ",
+            option("east", "O"),
+            " or ",
+            option("east", "E"),
+            ".",
         )
-    return readings[best], f"The compass points were read as {best}." * (best != "English")
+    return readings[best], f"The compass points were read as {best}."

@@ -1,4 +1,4 @@
-"""From whatever users hold in Python to `Angles`, with the understanding that files get."""
+"""Convert Python objects to `Angles`. Text is parsed as it would be in a file."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ import pandas as pd
 
 from bayescirc.core.circle import TWO_PI
 from bayescirc.core.errors import InputError, emit, listing
+from bayescirc.core.messages import MISSING_CODES, Message, either, option, warning
 from bayescirc.data.angles import LARGEST_RADIAN, MAX_ANGLES, Angles, Unit, parse_unit, unit_label
 from bayescirc.data.cells import normalise
 from bayescirc.data.codes import find_codes, largest_angle
-from bayescirc.data.column import Column, Hints, choose_unit, contradicts, dropped_warning
+from bayescirc.data.column import Column, Hints, choose_unit, dropped_warning
 from bayescirc.data.directions import Directions
 from bayescirc.data.pairing import check_paired, index_of
-from bayescirc.data.units import unit_in_cell
+from bayescirc.data.units import contradicts, unit_in_cell
 from bayescirc.data.zones import describe_zones
 
 _WRITTEN = (str, datetime.date, datetime.time, datetime.timedelta)
@@ -33,10 +34,15 @@ def as_angles(data: Any, unit: Any = None, missing: Any = None, counts: Any = No
 
 def like_fitted(data: Any, fitted: Angles) -> Angles:
     """Convert new angles, and check that they lie on the same circle as the fitted ones."""
-    has_unit = isinstance(data, Angles) or _without_unit(data)[1] in ("radians", "degrees")
-    has_unit &= isinstance(data, Angles) or fitted.unit in ("radians", "degrees")
-    unit = None if has_unit else fitted.unit
-    angles = convert(data, unit, None if has_unit else fitted.codes)[0]
+    if isinstance(data, Angles):
+        has_unit = True
+    else:
+        carried = _without_unit(data)[1]
+        has_unit = carried in ("radians", "degrees") and fitted.unit in ("radians", "degrees")
+    if has_unit:
+        angles = convert(data, None, None)[0]
+    else:
+        angles = convert(data, fitted.unit, fitted.codes)[0]
     if angles.unit != fitted.unit and {angles.unit, fitted.unit} != {"radians", "degrees"}:
         raise InputError(
             f"The new angles are in {unit_label(angles.unit)}, but the fit is in "
@@ -54,21 +60,30 @@ def _differences_in_source(new: Angles, fitted: Angles) -> list[str]:
     has_extra_minus = not fitted.pair and fitted.name in new.pair
     if lacks_minus or has_extra_minus or (new.pair and new.pair == fitted.pair[::-1]):
         first, *second = fitted.pair or [fitted.name]
-        minus = f'and minus="{second[0]}"' if second else "alone"
+        minus = Message("and ", option("minus", second[0])) if second else "alone"
         raise InputError(
-            f"The fit is of {fitted.name}, but the new angles are of {new.name}. Read "
-            f'column="{first}" {minus}.'
+            f"The fit is of {fitted.name}, but the new angles are of {new.name}. Read ",
+            option("column", str(first)),
+            " ",
+            minus,
+            ".",
         )
-    found = []
+    found: list[str] = []
     if new.name and fitted.name and normalise(new.name) != normalise(fitted.name):
         found.append(
-            f"The fit is of {fitted.name}, but the new angles are of {new.name}. Check that they "
-            "measure the same thing."
+            warning(
+                "column_differs",
+                f"The fit is of {fitted.name}, but the new angles are of {new.name}. Check that "
+                "they measure the same thing.",
+            )
         )
     if new.zones and fitted.zones and not {*new.zones} & {*fitted.zones}:
         found.append(
-            f"The fitted times of day are at {describe_zones(fitted.zones)}, but the new ones at "
-            f"{describe_zones(new.zones)}. Unless that is summer time, convert them first."
+            warning(
+                "zone_differs",
+                f"The fitted times of day are at {describe_zones(fitted.zones)}, but the new ones "
+                f"at {describe_zones(new.zones)}. Unless that is summer time, convert them first.",
+            )
         )
     return found
 
@@ -92,8 +107,9 @@ def convert(data: Any, unit: Any, missing: Any) -> tuple[Angles, bool]:
     if isinstance(data, Angles):
         if given not in (None, data.unit):
             raise InputError(
-                f"These angles are in {unit_label(data.unit)}, but unit={unit!r} was given. "
-                "Leave unit out, or give it where the angles are read."
+                f"These angles are in {unit_label(data.unit)}, but ",
+                either(f"unit={unit!r}", f"--unit {unit}"),
+                " was given. Leave unit out, or give it where the angles are read.",
             )
         return _mark_missing(data, missing), True
     name = None if getattr(data, "name", None) is None else str(data.name)
@@ -101,20 +117,27 @@ def convert(data: Any, unit: Any, missing: Any) -> tuple[Angles, bool]:
     data, carried = _without_unit(data)
     if carried and given and contradicts(given, carried):
         raise InputError(
-            f"The data carry the unit {unit_label(carried)}, but unit={unit!r} was given. "
-            "Leave unit out."
+            f"The data carry the unit {unit_label(carried)}, but ",
+            either(f"unit={unit!r}", f"--unit {unit}"),
+            " was given. Leave unit out.",
         )
-    if (written := _as_written(data)) is not None:
+    written = _as_written(data)
+    if written is not None:
         angles = _read_cells(written, name, Hints.of(given or carried, missing))
         return replace(angles, has_index=has_index), True
     angles = Angles(data, given or carried or "radians", name=name, has_index=has_index)
     angles = _mark_missing(angles, missing)
-    return (_without_strays(angles), True) if given or carried else (angles, False)
+    if given or carried:
+        return _without_strays(angles), True
+    return angles, False
 
 
 def check_range(angles: Angles, *, knows_unit: bool = True) -> Angles:
-    values, period = angles.values, angles.period
-    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    """Refuse values that do not suit the unit, and warn of those in a second turn."""
+    values = angles.values
+    period = angles.period
+    low = np.fmin.reduce(values, initial=np.inf)
+    high = np.fmax.reduce(values, initial=-np.inf)
     if low > high:
         return angles
     largest = max(-low, high)
@@ -128,24 +151,36 @@ def check_range(angles: Angles, *, knows_unit: bool = True) -> Angles:
         return angles
     if not knows_unit:
         raise InputError(
-            f"The values reach {largest:g}, beyond 2π, so they do not look like radians. Pass "
-            'unit="degrees" or unit="hours", and list any codes for no data in missing=[...].'
+            f"The values reach {largest:g}, beyond 2π, so they do not look like radians. Pass ",
+            option("unit", "degrees"),
+            " or ",
+            option("unit", "hours"),
+            ", and list any codes for no data in ",
+            MISSING_CODES,
+            ".",
         )
     if high - low <= period and largest <= 2 * period:
         return angles
     if largest > 2 * period:
         strays = np.unique(values[np.abs(values) > 2 * period])
-        degrees = ' If they are degrees, pass unit="degrees".' if period < 360 else ""
+        degrees = ""
+        if period < 360:
+            degrees = Message(" If they are degrees, pass ", option("unit", "degrees"), ".")
         raise InputError(
-            f"Out of range for {unit_label(angles.unit)}: {listing(strays[:1000].tolist(), 4)}."
-            f"{degrees} If they mean no data, list them in missing=[...]. If they count several "
-            f"turns, wrap them first with values % {period:g}."
+            f"Out of range for {unit_label(angles.unit)}: {listing(strays[:1000].tolist(), 4)}.",
+            degrees,
+            " If they mean no data, list them in ",
+            MISSING_CODES,
+            f". If they count several turns, wrap them first with values % {period:g}.",
         )
-    warning = (
+    wrapped = warning(
+        "wrapped",
         f"{(np.abs(values) > one_turn).sum()} values lie beyond one turn (up to {largest:g}) and "
-        "were wrapped. If they mean no data, list them in missing=[...]."
+        "were wrapped. If they mean no data, list them in ",
+        MISSING_CODES,
+        ".",
     )
-    return replace(angles, warnings=tuple(dict.fromkeys((*angles.warnings, warning))))
+    return replace(angles, warnings=tuple(dict.fromkeys((*angles.warnings, wrapped))))
 
 
 def _without_unit(data: Any) -> tuple[Any, Unit | None]:
@@ -167,13 +202,16 @@ def _without_unit(data: Any) -> tuple[Any, Unit | None]:
     inner = np.ma.getdata(data) if np.ma.isMaskedArray(data) else data
     if isinstance(inner, pd.Series | pd.DataFrame | pd.Index) or not hasattr(inner, "to"):
         return (data.to_pandas() if hasattr(data, "to_pandas") else data), None
-    if not (stated := getattr(inner, "units", None) or getattr(inner, "unit", None)):
+    stated = getattr(inner, "units", None) or getattr(inner, "unit", None)
+    if not stated:
         return getattr(data, "magnitude", data), None
-    if (carried := "hours" if str(stated) == "hourangle" else unit_in_cell(str(stated))) is None:
+    carried = "hours" if str(stated) == "hourangle" else unit_in_cell(str(stated))
+    if carried is None:
         try:
-            inner, carried = inner.to("degree"), "degrees"
+            inner = inner.to("degree")
         except (TypeError, ValueError) as error:
             raise InputError(f"The data are in {stated}, which is not a unit of angle.") from error
+        carried = "degrees"
     values = getattr(inner, "magnitude", inner)
     is_masked = getattr(values, "mask", False)
     if np.ma.isMaskedArray(data):
@@ -207,6 +245,7 @@ def _as_written(data: Any) -> pd.Series | None:
 
 
 def _read_cells(cells: pd.Series, name: str | None, hints: Hints) -> Angles:
+    """Parse text as the column of a file would be parsed."""
     import pyarrow as pa
 
     column = Column(name or "the angles", hints)
@@ -217,34 +256,34 @@ def _read_cells(cells: pd.Series, name: str | None, hints: Hints) -> Angles:
         column.drop_out_of_range(unit)
     except InputError as error:
         raise InputError(
-            f"The angles are not numeric, so they were read as text. {error}"
+            "The angles are not numeric, so they were read as text. ", error.message
         ) from None
-    notes = (*column.notes, f"Unit: {unit_label(unit)}, from {source}.")
-    doubts = (*warnings, *column.warnings)
     return Angles(
         column.values,
         unit,
         cells.index,
         name,
-        dict(column.missing),
-        notes,
-        doubts,
+        missing=dict(column.missing),
+        notes=(*column.notes, f"Unit: {unit_label(unit)}, from {source}."),
+        warnings=(*warnings, *column.warnings),
         codes=tuple(dict.fromkeys(column.codes)),
         zones=column.zones,
     )
 
 
 def _mark_missing(angles: Angles, missing: Any) -> Angles:
+    """Replace the codes in `missing` by NaN, and count the rows of each."""
     try:
-        listed = [] if missing is None else list(missing) if isinstance(missing, set) else missing
-        codes = np.array(listed, float).ravel()
+        listed = list(missing) if isinstance(missing, set) else missing
+        codes = np.array([] if listed is None else listed, float).ravel()
     except (TypeError, ValueError) as error:
         raise InputError(
             f"missing must be a number or a list of numbers, not {missing!r}."
         ) from error
     if not len(codes):
         return angles
-    values, counts = angles.values.copy(), dict(angles.missing)
+    values = angles.values.copy()
+    counts = dict(angles.missing)
     for code in codes:
         # A code such as 999.9 may have been stored in single precision.
         with np.errstate(over="ignore"):
@@ -258,27 +297,30 @@ def _mark_missing(angles: Angles, missing: Any) -> Angles:
 
 def _without_strays(angles: Angles) -> Angles:
     """Drop the few values that would pass for directions. Those that cannot are refused later."""
-    values, period = angles.values, angles.period
-    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    values = angles.values
+    period = angles.period
+    low = np.fmin.reduce(values, initial=np.inf)
+    high = np.fmax.reduce(values, initial=-np.inf)
     one_turn = period * LARGEST_RADIAN / TWO_PI
     if max(-low, high) > 2 * period or (low >= 0 and high <= one_turn):
         return angles
     strays = find_codes(values, angles.unit)[1] & ((values < 0) | (values > one_turn))
     rest = values[~strays & ~np.isnan(values)]
+    if not strays.any() or len(rest) < 3:
+        return angles
     # Angles that were unwrapped run on past a full turn without a break.
-    if (
-        not strays.any()
-        or len(rest) < 3
-        or (low >= 0 and high - low <= period and high - rest.max() < period / 4)
-    ):
+    if low >= 0 and high - low <= period and high - rest.max() < period / 4:
         return angles
     found = np.unique(values[strays]).tolist()
-    reason = f"are out of range ({listing(found, 4)}){', beyond one turn,' * (max(found) > period)}"
-    warning = dropped_warning(angles.name or "the angles", strays, reason, None)
-    return replace(_mark_missing(angles, found), warnings=(warning,))
+    reason = f"are out of range ({listing(found, 4)})"
+    if max(found) > period:
+        reason += ", beyond one turn,"
+    dropped = dropped_warning("out_of_range", angles.name or "the angles", strays, reason, None)
+    return replace(_mark_missing(angles, found), warnings=(dropped,))
 
 
 def _repeat(angles: Angles, counts: Any) -> Angles:
+    """Repeat each angle as often as `counts` says."""
     try:
         times = np.asarray(counts, float)
     except (TypeError, ValueError):

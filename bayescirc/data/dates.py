@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import option
 from bayescirc.data.cells import DATE, MISSING_TOKENS, Kind, normalise, parse_cell
 from bayescirc.data.clocks import from_numbers, over_midnight
 
@@ -48,21 +49,20 @@ def parse_times(columns: Sequence[pd.Series], order: str | None = None) -> pd.In
     first midnight.
     """
     check_date_order(order)
-    first, *rest = columns = _without_padding([_tidy(column) for column in columns])
-    numbers = [
-        pd.to_numeric(c.str.replace(",", "."), errors="coerce").astype(float) for c in columns
+    columns = _without_padding([_tidy(column) for column in columns])
+    first, *rest = columns
+    numbers = [_as_floats(column) for column in columns]
+    is_number = [
+        values.count() > texts.count() / 2 for values, texts in zip(numbers, columns, strict=True)
     ]
-    is_number = numbers[0].notna().sum() > first.notna().sum() / 2
-    if is_number and not rest:
+    if is_number[0] and not rest:
         return pd.Index(from_numbers(numbers[0], is_padded=first.str.match(r"0\d{5}").any()))
-    if is_number and first.str.fullmatch(rf"{_COMPACT}(\d\d){{0,3}}").sum() <= first.count() / 2:
-        if len(rest) > 1 and numbers[-1].count() <= rest[-1].count() / 2:  # a clock, as text
+    if is_number[0] and first.str.fullmatch(rf"{_COMPACT}(\d\d){{0,3}}").sum() <= first.count() / 2:
+        if len(rest) > 1 and not is_number[-1]:  # a clock, as text
             clock = pd.to_timedelta(_by_value(rest[-1], _seconds_of_day), "s")
             return pd.Index(_from_parts(numbers[:-1], order) + clock)
         return pd.Index(_from_parts(numbers, order))
-    if rest and all(
-        n.notna().sum() > c.count() / 2 for n, c in zip(numbers[1:], rest, strict=True)
-    ):
+    if rest and all(is_number[1:]):
         return pd.Index(parse_stamps(first, order) + _clock_from_parts(numbers[1:]))
     return pd.Index(parse_stamps(first.str.cat(rest, sep=" ") if rest else first, order))
 
@@ -98,19 +98,28 @@ def _without_padding(columns: list[pd.Series]) -> list[pd.Series]:
     if not rest and date.dropna().str.fullmatch(r"[2-5]\d{4}").all():
         days = from_numbers(pd.to_numeric(date).astype(float).rename("date"))
         date = days.astype("string").rename(date.name)
-    shares = pd.to_numeric(clock.str.replace(",", "."), errors="coerce").astype(float)
+    shares = _as_floats(clock)
     if not rest and 0 < shares.median() < 1 and shares.max() <= 1:
         seconds = (shares * 86400).round()
         clock = seconds.map(_as_clock, na_action="ignore").astype("string")
     return [date, clock, *rest]
 
 
+def _as_floats(texts: pd.Series) -> pd.Series:
+    """Read numbers with a decimal point or comma. Other text becomes NaN."""
+    return pd.to_numeric(texts.str.replace(",", "."), errors="coerce").astype(float)
+
+
 def _as_clock(seconds: float) -> str:
+    """Write seconds since midnight as HH:MM:SS."""
     return f"{seconds // 3600:02.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:02.0f}"
 
 
 def _without_ends(texts: pd.Series) -> pd.Series:
-    """A period, such as 13:00-14:00, stands for its start. Unlike a zone, its end moves along."""
+    """Replace each period, such as 13:00-14:00, by its start.
+
+    The end looks like a zone's offset, but unlike a zone it changes from row to row.
+    """
     sample = texts.dropna()[:200].str.extract(_PERIOD).dropna(subset="end")
     if len(sample) <= min(texts.count(), 200) / 2:
         return texts
@@ -124,6 +133,7 @@ def _without_ends(texts: pd.Series) -> pd.Series:
 
 
 def _tidy(column: pd.Series) -> pd.Series:
+    """Trim text, put it in upper case, and mask the words for missing."""
     text = column.astype("string").str.strip().str.upper()
     return text.mask(text.isin(MISSING_TOKENS))
 
@@ -135,6 +145,7 @@ def _by_value(texts: pd.Series, read: Any) -> pd.Series:
 
 
 def _seconds_of_day(clock: str) -> float:
+    """Read a time such as 13:30, 13.30 or 1330 as seconds since midnight, or as NaN."""
     if re.fullmatch(r"\d{1,6}", clock):
         clock = clock.zfill(len(clock) + len(clock) % 2)
         clock = ":".join(re.findall(r"\d\d", clock.ljust(4, "0")))
@@ -145,6 +156,7 @@ def _seconds_of_day(clock: str) -> float:
 
 
 def _seconds_ahead(zone: str) -> float:
+    """Read a zone such as +01:00 as seconds ahead of UTC."""
     digits = re.sub(r"\D", "", zone).ljust(4, "0")
     return (int(digits[:2]) * 3600 + int(digits[2:]) * 60) * (-1 if "-" in zone else 1)
 
@@ -153,25 +165,31 @@ def _dates(texts: pd.Series, order: str | None) -> pd.Series:
     """Read the dates in the one order of day, month and year that suits the most of them."""
     codes, distinct = pd.factorize(texts)
     fields = [_fields(text) for text in distinct]
-    readings = {
-        each: _assemble(*np.transpose([_in_order(tokens, each) for tokens in fields]))
-        for each in ([order] if order else DATE_ORDERS)
-    }
+    readings = {}
+    for each in [order] if order else DATE_ORDERS:
+        years, months, days = np.transpose([_in_order(tokens, each) for tokens in fields])
+        readings[each] = _assemble(years, months, days)
     most = max(reading.count() for reading in readings.values())
     best, *others = (each for each, reading in readings.items() if reading.count() == most)
     for other in others:
-        if (differ := (readings[best] != readings[other]) & readings[best].notna()).any():
+        differ = (readings[best] != readings[other]) & readings[best].notna()
+        if differ.any():
             at = int(differ.to_numpy().argmax())
-            alternative = "a slip" if pd.isna(day := readings[other][at]) else f"{day:%d %B %Y}"
+            day = readings[other][at]
+            alternative = "a slip" if pd.isna(day) else f"{day:%d %B %Y}"
             raise InputError(
                 f"The date {distinct[at]!r} could be {readings[best][at]:%d %B %Y} or "
-                f"{alternative}, and no other row settles it. Give "
-                f'date_order="{best}" or date_order="{other}".'
+                f"{alternative}, and no other row settles it. Give ",
+                option("date_order", best),
+                " or ",
+                option("date_order", other),
+                ".",
             )
     return readings[best].reindex(codes).set_axis(texts.index)
 
 
 def _fields(date: str) -> list[str]:
+    """Split a date into its three fields, in the order written."""
     if date.isdigit():
         return [date[:4], date[4:6], date[6:]]
     return re.findall(r"\d+|[A-Z]{3,}", date)[-3:]
@@ -194,15 +212,16 @@ def _in_order(fields: list[str], order: str) -> list[float]:
 
 
 def _assemble(year: Any, month: Any, day: Any) -> pd.Series:
+    """Make dates of years, months and days. An impossible date becomes missing."""
     # Two digits stand for 1969 to 2068, as in POSIX.
     year = np.where(year < 69, year + 2000, np.where(year < 100, year + 1900, year))
     parts = pd.DataFrame({"year": year, "month": month, "day": day})
-    sound = (
+    is_valid = (
         parts["year"].between(1678, 2261)
         & parts["month"].between(1, 12)
         & parts["day"].between(1, 31)
     )
-    return pd.to_datetime(parts[sound].astype(int), errors="coerce").reindex(parts.index)
+    return pd.to_datetime(parts[is_valid].astype(int), errors="coerce").reindex(parts.index)
 
 
 def _from_parts(numbers: list[pd.Series], order: str | None) -> pd.Series:
@@ -210,12 +229,12 @@ def _from_parts(numbers: list[pd.Series], order: str | None) -> pd.Series:
     names = [re.sub(r"^\W+", "", normalise(str(column.name))) for column in numbers]
     if re.fullmatch(_HOUR_NAME, names[0]):
         return over_midnight(_clock_from_parts(numbers).dt.total_seconds())
-    found = {
-        part: column
-        for name, column in reversed(list(zip(names[:3], numbers, strict=False)))
-        for part, pattern in _PART_NAMES.items()
-        if re.fullmatch(pattern, name)
-    }
+    found = {}
+    # In reverse, so that the first of two columns with a matching name wins.
+    for name, column in reversed(list(zip(names[:3], numbers, strict=False))):
+        for part, pattern in _PART_NAMES.items():
+            if re.fullmatch(pattern, name):
+                found[part] = column
     if "day of year" in found or (
         len(numbers) < 4 and "month" not in found and numbers[1].max() > 31
     ):
@@ -241,6 +260,7 @@ def _from_parts(numbers: list[pd.Series], order: str | None) -> pd.Series:
 
 
 def _clock_from_parts(numbers: list[pd.Series]) -> Any:
+    """Join numeric columns of hours, minutes and seconds into the time since midnight."""
     if len(numbers) > len(_SECONDS):
         raise InputError("There are too many columns for a date, an hour, a minute and a second.")
     if numbers and numbers[0].median() > 24:  # such as 1330 or 133000, in one column

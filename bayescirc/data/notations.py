@@ -12,6 +12,7 @@ import pandas as pd
 from bayescirc.core import sphere
 from bayescirc.core.circle import Array, positive
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import MISSING_CODES, Message
 from bayescirc.data import compass
 from bayescirc.data.angles import Angles
 from bayescirc.data.cells import Kind, normalise, parse_cell
@@ -27,6 +28,7 @@ _NUMBERS = (Kind.MISSING, Kind.NUMBER, Kind.COMMA, Kind.COMMA_OR_THOUSANDS, Kind
 # A dip's letters may be this far, in degrees, from the true direction of the dip.
 _LOOSEST_LETTERS = 80.0
 DIP_SIDE = "dip_side"  # the keyword for a column of those letters
+_CORRECT_OR_LIST = Message("Correct it, or list a code for no data in ", MISSING_CODES, ".")
 
 
 class Notation(NamedTuple):
@@ -40,15 +42,20 @@ class Notation(NamedTuple):
         return self.to_pole is not None
 
     def vectors(self, columns: Array) -> Array:
+        """Convert coordinates along the last axis, in degrees if angles, to unit vectors."""
         if len(self.names) == 3:
             return sphere.unit(columns)
         azimuth, elevation = np.moveaxis(columns, -1, 0)
         if self.to_pole is not None:
-            azimuth, elevation = azimuth + self.to_pole, 90 - elevation
+            azimuth = azimuth + self.to_pole
+            elevation = 90 - elevation
         return sphere.from_angles(np.radians(azimuth), np.radians(elevation))
 
     def coordinate(self, position: int, vectors: Array) -> Array:
-        """Give one, in radians if it is an angle. An upward pole has a dip beyond the vertical."""
+        """Return one coordinate of unit vectors, in radians if it is an angle.
+
+        An upward pole has a dip beyond the vertical.
+        """
         if len(self.names) == 3:
             return vectors[..., position]
         angle = sphere.to_angles(vectors)[position]
@@ -57,7 +64,7 @@ class Notation(NamedTuple):
         return np.pi / 2 - angle if position else angle - np.radians(self.to_pole)
 
     def columns(self, vectors: Array) -> Array:
-        """Invert `vectors`."""
+        """Convert unit vectors to this notation's coordinates. This inverts `vectors`."""
         if len(self.names) == 3:
             return vectors
         vectors = sphere.towards(vectors, np.eye(3)[2]) if self.is_plane else vectors
@@ -65,6 +72,7 @@ class Notation(NamedTuple):
         return np.stack([positive(azimuth, 360), elevation], axis=-1)
 
     def describe(self, vector: Array) -> str:
+        """Write one direction for a message, such as "dec 12.0°, inc 55.0°"."""
         form = "{} {:.3f}" if len(self.names) == 3 else "{} {:.1f}°"
         return ", ".join(map(form.format, self.names, self.columns(vector)))
 
@@ -80,6 +88,7 @@ NOTATIONS = (
 
 
 def notation_of(names: Any) -> Notation:
+    """Find the notation whose coordinates have these names."""
     for notation in NOTATIONS:
         if {*notation.names} == {*names} - ({DIP_SIDE} if notation.is_plane else set()):
             return notation
@@ -110,6 +119,7 @@ def read(notation: Notation, given: Mapping[str, Any], codes: Array, where: Wher
             )
         downhill = np.cos(np.radians(columns[:, 0] + notation.to_pole - 180 - sides))
         clear = np.cos(np.radians(_LOOSEST_LETTERS))
+        # A strike may be given by either of its ends.
         is_wrong = (np.abs(downhill) if notation.names[0] == "strike" else downhill) < clear
         _refuse(
             is_wrong,
@@ -131,15 +141,21 @@ def numbers_of(name: str, data: Any, codes: Array, where: Where) -> tuple[Array,
     if hasattr(data, "to") and not isinstance(data, pd.Series):  # it carries a unit
         data = data.to("degree") if name not in "xyz" else data
         data = np.asarray(getattr(data, "magnitude", data))
-    if (cells := pd.Series(data)).dtype.kind in "fiu":
-        values, letters = np.array(Angles(cells).values), np.full(len(cells), np.nan)
+    cells = pd.Series(data)
+    if cells.dtype.kind in "fiu":
+        values = np.array(Angles(cells).values)
+        letters = np.full(len(cells), np.nan)
     else:
         positions, distinct = pd.factorize(cells)
         table = np.array([*(_cell(name, str(cell)) for cell in distinct), (np.nan, np.nan)])
         values, letters = table[positions].T
     values[np.isin(values, codes)] = np.nan
-    remedy = "Correct it, or list a code for no data in missing=[...]."
-    _refuse(np.isinf(values), where, lambda i: f"{name} is {str(cells.iloc[i])[:40]!r}", remedy)
+    _refuse(
+        np.isinf(values),
+        where,
+        lambda i: f"{name} is {str(cells.iloc[i])[:40]!r}",
+        _CORRECT_OR_LIST,
+    )
     return values, letters
 
 
@@ -156,7 +172,9 @@ def sides_of(cells: Any) -> Array:
 
 
 def _read_sides(cells: Any, count: int, where: Where) -> Array:
-    if len(sides := sides_of(cells)) != count:
+    """Read and check the column of compass letters that says which way each plane dips."""
+    sides = sides_of(cells)
+    if len(sides) != count:
         raise InputError(f"dip_side has {len(sides):,} rows for {count:,} dips. Give one for each.")
     remedy = "Write it as N, NE, E and so on."
     _refuse(np.isinf(sides), where, lambda _: "dip_side is no compass point", remedy)
@@ -164,24 +182,25 @@ def _read_sides(cells: Any, count: int, where: Where) -> Array:
 
 
 def _cell(name: str, cell: str) -> tuple[float, float]:
-    """Infinity stands for what cannot be read."""
-    text, letters = normalise(cell), ""
+    """Return a cell's number, and the bearing of its letters. An unreadable number is infinite."""
+    text = normalise(cell)
+    letters = ""
     if name in ("strike", "dip_direction", "trend", "dec") and text in _BEARINGS:
         return _BEARINGS[text], np.nan
     if match := _LETTERED.fullmatch(text):
         text, letters = match.groups()
     value, kind = parse_cell(text)
-    if kind not in _NUMBERS or letters not in (
-        "",
-        *(_BEARINGS if name == "dip" else _SIGNS.get(name, ())),
-    ):
+    allowed = _BEARINGS if name == "dip" else _SIGNS.get(name, {})
+    if kind not in _NUMBERS or (letters and letters not in allowed):
         return np.inf, np.nan
     return value * _SIGNS.get(name, {}).get(letters, 1), _BEARINGS.get(letters, np.nan)
 
 
 def _check_ranges(notation: Notation, azimuth: Array, elevation: Array, where: Where) -> None:
-    (first, second), low = notation.names, 0 if notation.is_plane else -90
-    remedy = "Correct it, or list a code for no data in missing=[...]."
+    """Refuse an azimuth beyond a turn, or an elevation beyond the vertical."""
+    first, second = notation.names
+    low = 0 if notation.is_plane else -90
+    remedy: str = _CORRECT_OR_LIST
     _refuse(
         np.abs(azimuth) > 360, where, lambda i: f"{first} is {azimuth[i]:g}°, beyond a turn", remedy
     )
@@ -195,6 +214,8 @@ def _check_ranges(notation: Notation, azimuth: Array, elevation: Array, where: W
 
 
 def _refuse(is_bad: np.ndarray, where: Where, fault: Callable[[int], str], remedy: str) -> None:
-    if len(rows := np.flatnonzero(is_bad)):
-        more = f", and so in {len(rows) - 1:,} more" * (len(rows) > 1)
-        raise InputError(f"In {where(rows[0])}, {fault(rows[0])}{more}. {remedy}")
+    """Raise an error that describes the first bad row, if there is one."""
+    rows = np.flatnonzero(is_bad)
+    if len(rows):
+        more = f", and so in {len(rows) - 1:,} more" if len(rows) > 1 else ""
+        raise InputError(f"In {where(rows[0])}, {fault(rows[0])}{more}. ", remedy)

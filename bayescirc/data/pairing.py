@@ -38,6 +38,7 @@ def check_paired(data: Any, other: Any, name: str) -> None:
 
 
 def _are_equal(first: Any, second: Any) -> bool:
+    """Tell whether two indexes hold the same labels, whatever the precision of their times."""
     if first.dtype.kind == second.dtype.kind == "M" and (first.tz is None) == (second.tz is None):
         return bool(((first == second) | (first.isna() & second.isna())).all())
     return bool(first.equals(second))
@@ -53,12 +54,15 @@ def _holds(table: Any, index: pd.Index) -> bool:
 
 
 def _is_reordered(index: pd.Index) -> bool:
-    """Row numbers that do not rise are what sorting or shuffling a table leaves."""
+    """Tell whether row numbers are out of order, as after sorting or shuffling a table."""
     return index.dtype.kind in "iu" and not index.is_monotonic_increasing
 
 
 def _share_labels(first: pd.Index, second: pd.Index) -> bool:
-    """The numbers 0, 1, 2 and so on name no rows, so they go with any that are in order."""
+    """Tell whether two indexes have a label in common.
+
+    The default index 0, 1, 2 and so on names no rows, so it shares none.
+    """
     if any(index.equals(pd.RangeIndex(len(index))) for index in (first, second)):
         return False
     return first.nlevels == second.nlevels and bool(np.any(first.isin(second)))

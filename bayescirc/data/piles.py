@@ -9,20 +9,27 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescirc.core.circle import Array, signed
+from bayescirc.core.messages import either, warning
 from bayescirc.data.angles import Angles
 from bayescirc.data.heaps import is_on_grid
 from bayescirc.data.rounding import detect_step
 from bayescirc.data.sample import Sample
 
-_MOST_PILES, _WIDEST_PEAK = 5, 0.6
+# Only the fullest few are examined, which bounds the work and the number of warnings.
+_MOST_PILES = 5
+# In radians. With a larger spread, the peak is too vague for a pile to be at its centre.
+_WIDEST_PEAK = 0.6
 
 
 class Pile(NamedTuple):
+    """A value that repeats too often, and the number of its rows."""
+
     value: float  # as it is written: 360 is not 0
     rows: int
 
 
 def find_piles(angles: Angles, sample: Sample) -> list[Pile]:
+    """Find the values that repeat far more often than their neighbours, the fullest first."""
     sample = with_grid(sample)
     offsets, counts = sample.repeated
     least = min(5, max(3, sample.n / 5))
@@ -38,13 +45,15 @@ def find_piles(angles: Angles, sample: Sample) -> list[Pile]:
     for grid in sample.heaps.grids:
         is_heap = is_on_grid(sample.centre + offsets, grid)
         heaps = [cell_counts(sample, offsets + way * grid, 0)[:, 0] for way in (-1, 1)]
-        beside, cells[is_heap] = np.maximum(beside, np.maximum(*heaps) * is_heap), grid
-    needed, piles = 2 * beside + 4.5 * np.sqrt(beside + 1.5), []
+        beside = np.maximum(beside, np.maximum(*heaps) * is_heap)
+        cells[is_heap] = grid
+    needed = 2 * beside + 4.5 * np.sqrt(beside + 1.5)
+    piles = []
     for i in np.flatnonzero(counts > needed)[:_MOST_PILES]:
         pile = _as_written(angles, sample.centre + offsets[i])
-        if pile.rows > needed[i] and not _is_narrow_reference(
-            replace(sample, step=cells[i]), offsets[i], pile
-        ):
+        if pile.rows <= needed[i]:
+            continue
+        if not _is_narrow_reference(replace(sample, step=cells[i]), offsets[i], pile):
             piles.append(pile)
     return piles
 
@@ -70,15 +79,23 @@ def is_on(radians: Array, piles: list[float]) -> np.ndarray:
 
 
 def pile_warning(angles: Angles, pile: Pile, *, is_set_aside: bool) -> str:
-    meaning = "It may be a stuck sensor or a code for no data"
-    consequence = (
-        "It would collapse the reference, so it is labelled gross and the rest is fitted. "
-    )
-    return (
+    """Make the warning for one pile, which says how to declare it missing."""
+    consequence = ""
+    if is_set_aside:
+        consequence = (
+            "It would collapse the reference, so it is labelled gross and the rest is fitted. "
+        )
+    if pile.value:
+        meaning = "It may be a stuck sensor or a code for no data"
+    else:
+        meaning = "0 may mean calm or no reading"
+    value = repr(pile.value).removesuffix(".0")  # every digit, so that it matches exactly
+    return warning(
+        "pile",
         f"A pile of {pile.rows} values sits at exactly {angles.quantity(pile.value)}, far more "
-        f"than nearby. {consequence * is_set_aside}"
-        f"{meaning if pile.value else '0 may mean calm or no reading'}; if so, pass "
-        f"missing={repr(pile.value).removesuffix('.0')}."
+        f"than nearby. {consequence}{meaning}; if so, pass ",
+        either(f"missing={value}", f"--missing {value}"),
+        ".",
     )
 
 
@@ -87,20 +104,24 @@ def zeros_beside_full_turn(angles: Angles, sample: Sample) -> int:
     # At the peak, the neighbours do not tell how full a cell should be.
     if not sample.step or abs(signed(sample.centre + sample.peak)) < 1.5 * sample.step:
         return 0
-    zeros, turns = (int((angles.values == value).sum()) for value in (0, angles.period))
+    zeros = int((angles.values == 0).sum())
+    turns = int((angles.values == angles.period).sum())
     if min(zeros, turns) < 5:
         return 0
-    far_left, left, _, right, far_right = (
-        cell_counts(sample, np.array([-sample.centre]), 2)[0] + 0.5
-    )
-    near, far = math.sqrt(left * right), math.sqrt(far_left * far_right)
+    around_zero = cell_counts(sample, np.array([-sample.centre]), 2)[0] + 0.5
+    far_left, left, _, right, far_right = around_zero
+    near = math.sqrt(left * right)
+    far = math.sqrt(far_left * far_right)
     expected = max((left + right) / 2, near * (near / far) ** (1 / 3))
     excess = zeros + turns - expected
     return zeros if excess > max(0.3 * expected, 3.3 * math.sqrt(1.5 * expected)) else 0
 
 
 def with_grid(sample: Sample) -> Sample:
-    """Find the step of rounded values that are fitted as exact: their gaps are not valleys."""
+    """Return the sample with its step detected, if rounded values are fitted as exact.
+
+    Otherwise the gaps between the values would pass for valleys of the density.
+    """
     if sample.step or not sample.is_exact or (sample.repeated[1] > 2).sum() < 2:
         return sample
     return replace(sample, step=detect_step(sample.nodes, sample.counts))
@@ -113,7 +134,10 @@ def cell_counts(sample: Sample, offsets: Array, reach: int) -> Array:
 
 
 def _typical_repeats(sample: Sample, offsets: Array) -> Array:
-    """Tell how often the nearest other values repeat. They may lie on a grid that was not found."""
+    """Return how often the values nearest to each offset repeat.
+
+    They may lie on a grid that was not detected.
+    """
     if not sample.is_exact or len(sample.nodes) < 30:
         return np.zeros(len(offsets))
     around = np.searchsorted(sample.nodes, offsets)[:, None] + np.r_[-5:0, 1:6]

@@ -1,4 +1,4 @@
-"""Readings put in the order of time, whatever the clock did."""
+"""Put readings in the order of time, allowing for repeated rows and the end of summer time."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, listing
+from bayescirc.core.messages import either, option, warning
 from bayescirc.data.angles import Angles
 from bayescirc.data.clocks import from_numbers
 from bayescirc.data.dates import parse_times
@@ -47,12 +48,15 @@ class Record:
 
 def time_frame(time: Any, angles: Angles) -> pd.DataFrame | None:
     """Check `time`, or take what the angles carry. None stands for the order of the rows."""
-    if time is None and (time := angles.time) is None:
+    if time is None:
+        time = angles.time
+    if time is None:
         return None
     if isinstance(time, str) or np.ndim(time) != 1:
         raise InputError(
-            "time must hold one timestamp or number for each reading. For a file's column, give "
-            "time= to bc.read_angles."
+            "time must hold one timestamp or number for each reading. For a file's column, give ",
+            either("time= to bc.read_angles", "--time"),
+            ".",
         )
     check_paired(angles, time, "time")
     index = pd.Index(time)
@@ -68,16 +72,27 @@ def time_frame(time: Any, angles: Angles) -> pd.DataFrame | None:
 
 
 def make_record(angles: Angles, time: pd.Index | None, typical: float | None = None) -> Record:
-    """Readings that follow a fitted record take its `typical` interval."""
+    """Sort the readings by time, and merge the rows that repeat one.
+
+    For readings that follow a fitted record, give that record's `typical` interval.
+    """
     clock = np.arange(len(angles), dtype=float) if time is None else _as_numbers(time)
-    radians, notes, warnings = angles.radians, [], []
-    for slip in mend_slips(time)[1] if time is not None else ():
-        warnings.append(f"{slip}. Those rows are judged at the wrong place. Correct the times.")
+    radians = angles.radians
+    notes: list[str] = []
+    warnings: list[str] = []
+    if time is not None:
+        for slip in mend_slips(time)[1]:
+            remedy = ". Those rows are judged at the wrong place. Correct the times."
+            warnings.append(warning("misdated_rows", slip, remedy))
     rows = np.flatnonzero(np.isfinite(clock))
-    if len(untimed := np.flatnonzero(~np.isfinite(clock) & ~np.isnan(radians))):
+    untimed = np.flatnonzero(~np.isfinite(clock) & ~np.isnan(radians))
+    if len(untimed):
         warnings.append(
-            f"{len(untimed)} readings have no readable time, and so get no label: data rows "
-            f"{listing(untimed + 1)}."
+            warning(
+                "unreadable_times",
+                f"{len(untimed)} readings have no readable time, and so get no label: data rows "
+                f"{listing(untimed + 1)}.",
+            )
         )
     if np.sign(np.diff(clock[rows])).sum() < -len(rows) / 2:
         rows = rows[::-1]
@@ -99,12 +114,19 @@ def make_record(angles: Angles, time: pd.Index | None, typical: float | None = N
     is_copy &= np.abs(signed(np.diff(radians[rows], prepend=np.nan))) < SAME_READING
     if is_copy.any():
         notes.append(f"{is_copy.sum()} rows repeat another's time and angle, and share its label.")
-    if (clashes := int((same_time & ~is_copy).sum())) > 0.1 * len(rows):
+    clashes = int((same_time & ~is_copy).sum())
+    if clashes > 0.1 * len(rows):
         warnings.append(
-            f"{clashes} readings have the time of another, and were taken in the order of the "
-            "rows. If the time is split over several columns, give them all. If the readings come "
-            'from several sensors, fit each alone, with by="COLUMN" in bc.fit_groups, or '
-            'compare them with sensor="COLUMN".'
+            warning(
+                "shared_times",
+                f"{clashes} readings have the time of another, and were taken in the order of the "
+                "rows. If the time is split over several columns, give them all. If the readings "
+                "come from several sensors, fit each alone, with ",
+                either('by="COLUMN" in bc.fit_groups', "--by COLUMN"),
+                ", or compare them with ",
+                option("sensor", "COLUMN"),
+                ".",
+            )
         )
     reading_of_row = np.full(len(angles), -1)
     reading_of_row[rows] = np.cumsum(~is_copy) - 1
@@ -123,20 +145,31 @@ def make_record(angles: Angles, time: pd.Index | None, typical: float | None = N
 
 
 def _as_numbers(time: pd.Index) -> Array:
+    """Return timestamps as seconds since the earliest, and numeric times as floats."""
     if time.dtype.kind in "mM":
         return np.array((time - time.min()).total_seconds(), float)
     return np.array(time.to_numpy(float, na_value=np.nan))
 
 
 def _turns_back(clock: Array, hours: Any, radians: Array) -> list[int]:
-    """Find where a night's hour starts again with other readings. Sorting would shuffle the two."""
+    """Find the positions at which the clock goes back an hour at the end of summer time.
+
+    The hour starts again with other readings, so sorting would interleave the two.
+    """
     gaps = np.diff(clock)
-    backwards, turns = np.flatnonzero(gaps < 0) + 1, []
-    for turn in backwards if len(backwards) <= 2 + len(gaps) / 100 else ():
+    backwards = np.flatnonzero(gaps < 0) + 1
+    if len(backwards) > 2 + len(gaps) / 100:
+        return []
+    turns = []
+    for turn in backwards:
         earlier = np.flatnonzero(clock[:turn] == clock[turn])
-        again = radians[turn : turn + turn - earlier[-1]] if len(earlier) else radians[:0]
-        is_copy = len(earlier) and np.array_equal(again, radians[earlier[-1] :][: len(again)], True)
-        back, usual = -gaps[turn - 1], np.median(np.abs(gaps)) or _HOUR
+        is_copy = False
+        if len(earlier):
+            start = earlier[-1]
+            again = radians[turn : turn + turn - start]
+            is_copy = np.array_equal(again, radians[start : start + len(again)], equal_nan=True)
+        back = -gaps[turn - 1]
+        usual = np.median(np.abs(gaps)) or _HOUR
         # A late row leaves no more rows in that hour than any other hour has.
         held = ((clock >= clock[turn]) & (clock <= clock[turn - 1])).sum()
         is_repeated = held > 1.5 * (back / usual + 1) and 0.75 * _HOUR - 2 * usual <= back <= _HOUR

@@ -9,7 +9,9 @@ from bayescirc.data.heaps import Heaps
 
 # A grid survives being printed coarsely, as when 22.5° is logged as 22° or 23°.
 _LARGEST_SLIP = 0.06
+# The smallest gap may span up to this many steps. More would find sparser grids, and false ones.
 _FINEST_DIVISOR = 12
+# With more distinct values than this, they count as exact, and the search is spared.
 _MOST_CELLS = 200_000
 # A reference this many standard deviations to a cell fits inside it: larger kappa changes nothing.
 SIGMAS_PER_CELL = 12.0
@@ -22,11 +24,14 @@ def kappa_limit(step: float) -> float:
 
 
 class Grid(NamedTuple):
+    """The points to which a sample was rounded, in radians."""
+
     origin: float  # one of its points
     step: float  # 0 for exact values
     heaps: Heaps = Heaps()
 
     def round(self, radians: Array) -> Array:
+        """Round simulated angles as the sample was rounded."""
         if not self.step:
             return self.heaps.round(radians, radians)
         cells = np.rint(signed(radians - self.origin) / self.step)
@@ -34,6 +39,7 @@ class Grid(NamedTuple):
 
     @property
     def coarsest(self) -> float:
+        """The width of the widest cell."""
         return max([self.step, *self.heaps.grids, *(width for _, width in self.heaps.lumps)])
 
     def steps(self, radians: Array) -> Any:
@@ -56,6 +62,7 @@ def detect_step(values: Array, counts: Array, finest: float = 0.0) -> float:
 
 
 def _common_step(values: Array, finest: float) -> float:
+    """Return the largest step that divides nearly all gaps between sorted values, or 0."""
     gaps = np.sort(np.diff(values, append=values[0] + TWO_PI))
     if len(gaps) == 2:
         # Two values say nothing of a grid unless their distance divides the circle.
@@ -69,7 +76,8 @@ def _common_step(values: Array, finest: float) -> float:
         ratios = gaps[: 8 + odd, None] / candidates
         slips = np.abs(ratios - np.rint(ratios)) > _LARGEST_SLIP * (1 + ratios / 2)
         for candidate in candidates[(slips.sum(axis=0) <= odd) & (candidates >= finest)]:
-            if step := _confirm(gaps, candidate, odd):
+            step = _confirm(gaps, candidate, odd)
+            if step:
                 return step
     return 0.0
 
@@ -79,20 +87,24 @@ def _confirm(gaps: Array, step: float, odd: int) -> float:
     for reach in (4.5, 40.5, np.inf):
         multiples = np.rint(gaps / step)
         usable = (multiples > 0) & (multiples < reach) & (np.abs(gaps / step - multiples) < 0.1)
-        kept, multiple = gaps[usable], multiples[usable]
+        kept = gaps[usable]
+        multiple = multiples[usable]
         if len(kept) < 0.5 * np.count_nonzero(multiples < reach) - odd:
             return 0.0
         if len(kept):
             # The median is exact on an exact grid, whatever the seam holds.
             exact = float(np.sort(kept / multiple)[len(kept) // 2])
             agreeing = np.count_nonzero(np.abs(kept / exact - multiple) < 1e-7)
-            step = (
-                exact if agreeing >= max(2, len(kept) - odd) else float(kept.sum() / multiple.sum())
-            )
+            if agreeing >= max(2, len(kept) - odd):
+                step = exact
+            else:
+                step = float(kept.sum() / multiple.sum())
     # A step that nearly divides the circle was printed coarsely, unless it fits exactly as it is.
-    choices = [(TWO_PI / max(round(TWO_PI / step), 1), 0), (step, odd)]
-    if (np.abs(signed(gaps, step)) < 1e-9 * step).sum() >= max(len(gaps) - odd, 4):
-        choices = choices if abs(choices[0][0] / step - 1) < 1e-6 else choices[1:]
+    divisor = TWO_PI / max(round(TWO_PI / step), 1)
+    choices = [(divisor, 0), (step, odd)]  # each with the number of gaps that may miss it
+    fits_exactly = (np.abs(signed(gaps, step)) < 1e-9 * step).sum() >= max(len(gaps) - odd, 4)
+    if fits_exactly and abs(divisor / step - 1) >= 1e-6:
+        choices = [(step, odd)]
     for candidate, spared in choices:
         slips = np.sort(np.abs(gaps / candidate - np.rint(gaps / candidate)))
         worst = max(slips[len(gaps) - 1 - spared], 1e-12)

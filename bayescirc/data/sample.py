@@ -16,14 +16,21 @@ from bayescirc.data.heaps import Heaps
 from bayescirc.data.rounding import Grid, detect_step, kappa_limit
 
 MIN_ANGLES = 3
+# More distinct angles than this are compressed, which trades a small error for speed.
 MAX_EXACT_NODES = 2000
 _SAME_ANGLE = 1e-12
-_SUBSAMPLE_SIZE, _MOST_REPEATED = 2048, 400
+# Rough statistics, such as the densest arc, use this many angles, which bounds their cost.
+_SUBSAMPLE_SIZE = 2048
+# The number of tied values that are kept as candidates for piles.
+_MOST_REPEATED = 400
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Everything is in radians. Offsets and nodes are sorted and measured from `centre`."""
+    """A sample of angles, centred and reduced to weighted nodes.
+
+    Everything is in radians. Offsets and nodes are sorted and measured from `centre`.
+    """
 
     centre: float  # the known mean if there is one, else the middle of the densest half
     mu_is_fixed: bool
@@ -51,34 +58,37 @@ class Sample:
 
     @cached_property
     def kappa_ceiling(self) -> float:
-        """Where ties among exact values would let a posterior collapse: what keeps it from that."""
-        (commonest, *_), (most, *_) = self.repeated
-        if self.step or most < max(3, self.n / 5):
+        """The bound on kappa that keeps a posterior from collapsing on tied exact values."""
+        offsets, counts = self.repeated
+        if self.step or counts[0] < max(3, self.n / 5):
             return np.inf
-        distances = (
-            np.abs(signed(self.nodes - commonest)) if most >= self.n / 2 else np.diff(self.nodes)
-        )
+        if counts[0] >= self.n / 2:
+            distances = np.abs(signed(self.nodes - offsets[0]))
+        else:
+            distances = np.diff(self.nodes)
         # The reference then still covers a second value.
         return float(15 / distances[distances > _SAME_ANGLE].min() ** 2)
 
     @property
     def grid(self) -> Grid:
+        """The grid of rounding, through the commonest value."""
         return Grid(self.centre + self.repeated[0][0], self.step, self.heaps)
 
     @cached_property
     def compressed(self) -> Sample:
         """This sample with the nodes that it would have if it were large."""
-        is_heaped = np.zeros(self.n, bool) | (
-            self.grid.steps(self.centre + self.offsets) > 1.01 * self.step
-        )
-        parts: list[Any] = [np.unique(self.offsets[is_heaped].round(12), return_counts=True)]
+        steps = self.grid.steps(self.centre + self.offsets)
+        is_heaped = np.broadcast_to(steps > 1.01 * self.step, self.n)
         if (~is_heaped).sum() < MIN_ANGLES:
             return self
-        parts.append(_compress(self.offsets[~is_heaped], self.peak))
-        nodes, counts = (np.concatenate(each, dtype=float) for each in zip(*parts, strict=True))
+        heap_nodes, heap_counts = np.unique(self.offsets[is_heaped].round(12), return_counts=True)
+        other_nodes, other_counts = _compress(self.offsets[~is_heaped], self.peak)
+        nodes = np.concatenate([heap_nodes, other_nodes], dtype=float)
+        counts = np.concatenate([heap_counts, other_counts], dtype=float)
         return replace(self, nodes=np.sort(nodes), counts=counts[nodes.argsort()], is_exact=False)
 
     def with_heaps(self, heaps: Heaps) -> Sample:
+        """Return this sample with heaps, each of which keeps a node of its own."""
         if not heaps:
             return self
         heaped = replace(self, heaps=heaps)
@@ -90,6 +100,7 @@ class Sample:
         if not self.heaps:
             return self
         steps = self.grid.steps(self.centre + self.offsets)
+        # Multiples of the golden ratio fill a cell evenly, without random draws.
         evenly = np.arange(self.n) * (5**0.5 - 1) / 2 % 1 - 0.5
         spread = self.centre + self.offsets + steps * (steps > 1.01 * self.step) * evenly
         rounded = self.grid._replace(heaps=Heaps()).round(spread)
@@ -97,11 +108,9 @@ class Sample:
 
     def distinct(self) -> tuple[Array, Array]:
         """Return each distinct angle, and its count."""
-        offsets, counts = (
-            (self.nodes, self.counts)
-            if self.is_exact
-            else np.unique(self.offsets.round(11), return_counts=True)
-        )
+        if self.is_exact:
+            return self.centre + self.nodes, self.counts.astype(float)
+        offsets, counts = np.unique(self.offsets.round(11), return_counts=True)
         return self.centre + offsets, counts.astype(float)
 
     def covers_one_value(self, mu: float, kappa: float) -> bool:
@@ -172,8 +181,9 @@ def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = Non
             f"The sample is constant: all {len(offsets)} angles are equal, so there is no spread "
             "to fit. Check the column, and whether this value is a code for no data."
         )
-    nodes, counts = offsets[firsts], np.diff(firsts, append=len(offsets)).astype(float)
-    spread = half_width / 0.6745
+    nodes = offsets[firsts]
+    counts = np.diff(firsts, append=len(offsets)).astype(float)
+    spread = half_width / 0.6745  # half of a normal law lies within so many standard deviations
     if step is None:
         # A finer grid changes no estimate, and is just the number of digits printed.
         step = detect_step(nodes, counts, finest=spread / 2000)
@@ -181,19 +191,20 @@ def make_sample(radians: Array, step: float | None = 0.0, mu: float | None = Non
     tied = np.flatnonzero(counts > 1) if counts.max() > 1 else np.zeros(1, int)
     tied = tied[np.argsort(-counts[tied], kind="stable")[:_MOST_REPEATED]]
     repeated = nodes[tied], counts[tied]
-    if not (is_exact := len(nodes) <= MAX_EXACT_NODES):
+    is_exact = len(nodes) <= MAX_EXACT_NODES
+    if not is_exact:
         nodes, counts = _compress(offsets, middle - centre)
     return Sample(
-        float(centre),
-        mu is not None,
-        offsets,
-        nodes,
-        counts,
-        is_exact,
-        step,
-        spread,
-        middle - centre,
-        repeated,
+        centre=float(centre),
+        mu_is_fixed=mu is not None,
+        offsets=offsets,
+        nodes=nodes,
+        counts=counts,
+        is_exact=is_exact,
+        step=step,
+        spread=spread,
+        peak=middle - centre,
+        repeated=repeated,
     )
 
 
@@ -230,7 +241,8 @@ def _compress(offsets: Array, peak: float) -> tuple[Array, Array]:
             counts.append([float(len(members))])
             continue
         half_skew = (squares * deviations).mean() / sd**3 / 2
-        low, high = half_skew - np.hypot(1, half_skew), half_skew + np.hypot(1, half_skew)
+        low = half_skew - np.hypot(1, half_skew)
+        high = half_skew + np.hypot(1, half_skew)
         nodes.append([mean + sd * low, mean + sd * high])
         counts.append([len(members) * high / (high - low), -len(members) * low / (high - low)])
     # A large pile fills several bins.

@@ -14,7 +14,8 @@ def mend_slips(time: pd.Index) -> tuple[pd.Index, list[str]]:
     """Return the times as they were meant, and a description of each kind of slip."""
     if not isinstance(time, pd.DatetimeIndex) or time.notna().sum() < 3:
         return time, []
-    stamps, found = pd.Series(time).dropna(), []
+    stamps = pd.Series(time).dropna()
+    found = []
     if _runs_backwards(stamps):
         stamps = stamps[::-1]
     swapped = _with_day_and_month_exchanged(stamps)
@@ -26,7 +27,8 @@ def mend_slips(time: pd.Index) -> tuple[pd.Index, list[str]]:
             "belongs"
         )
         stamps = swapped
-    if (is_early := _is_a_day_early(stamps)).any():
+    is_early = _is_a_day_early(stamps)
+    if is_early.any():
         found.append(
             f"{is_early.sum():,} stamps at midnight have the date of the day that ends, and so "
             f"jump back by a day: the first is {stamps[is_early].iloc[0]:%Y-%m-%d %H:%M}"
@@ -43,6 +45,7 @@ def _runs_backwards(stamps: pd.Series) -> bool:
 
 
 def _leaps(stamps: pd.Series) -> int:
+    """Count the steps, either way, that are long enough to come from an exchanged day and month."""
     return int((stamps.diff().abs() > _LEAP).sum())
 
 
@@ -51,6 +54,7 @@ def _backward_leaps(stamps: pd.Series) -> int:
 
 
 def _with_day_and_month_exchanged(stamps: pd.Series) -> pd.Series:
+    """Exchange day and month wherever that makes a date, if the stamps ever leap backwards."""
     if not _backward_leaps(stamps):
         return stamps
     own = stamps[stamps.dt.day <= 12]

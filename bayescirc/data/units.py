@@ -1,4 +1,4 @@
-"""What the unit of a column is, going by its name or by its values."""
+"""Infer the unit of a column from its name or from its values."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError
-from bayescirc.data.angles import LARGEST_RADIAN, Unit
+from bayescirc.core.messages import Message, option, warning
+from bayescirc.data.angles import LARGEST_RADIAN, Unit, period_of
 from bayescirc.data.cells import LATEST_HOUR, MISSING_TOKENS, normalise
 
 _DEGREES = re.compile(r"°(?! ?[CFK]\b)|(?<![A-Z])DEG(?:REES?|S|[TNM])?(?![A-Z]|[ _][CFK]\b)")
@@ -28,14 +29,29 @@ _OTHER_MEASURES = re.compile(
 )
 _CLOCK_NAME = re.compile(r"(?<![A-Z])(TIME|CLOCK|HHMM)(?![A-Z])")
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|[A-Z°Μ]{1,3}/[A-Z0-9]{1,3}|%|H|HRS?|HOURS|[-=]{4,}|HH:MM.*")
-HOW_TO_READ_HHMM = 'For HHMM clock times (HH:MM without the colon), give unit="hours"'
+_IN_DEGREES = option("unit", "degrees")
+_IN_HOURS = option("unit", "hours")
+HOW_TO_READ_HHMM = Message("For HHMM clock times (HH:MM without the colon), give ", _IN_HOURS)
 
 
 def is_yearly(unit: Unit | None) -> bool:
+    """Tell whether the unit is a period of one year, in days."""
     return isinstance(unit, float) and 365 <= unit <= 366
 
 
+def contradicts(given: Unit, stated: Unit) -> bool:
+    """Tell whether the caller's unit conflicts with the one that the data state.
+
+    A number is a period in the stated measure, such as 180 for axial degrees, so it conflicts only
+    if it exceeds a full turn.
+    """
+    if isinstance(given, str):
+        return given != stated
+    return given > period_of(stated) * 1.001
+
+
 def unit_in_name(name: str) -> Unit | None:
+    """Return the unit that a column's name states, if any."""
     text = normalise(re.sub(r"(?<=[a-z])(?=Deg|Rad)", " ", name))
     return next((unit for unit, pattern in _UNITS.items() if pattern.search(text)), None)
 
@@ -73,8 +89,11 @@ def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit
     hints_at_clock = is_padded or len(beyond) > 5 or _CLOCK_NAME.search(normalise(name))
     if hints_at_clock and could_be_hhmm(values):
         raise InputError(
-            f"The values of {name!r} could be clock times or degrees. {HOW_TO_READ_HHMM}; "
-            'otherwise unit="degrees".'
+            f"The values of {name!r} could be clock times or degrees. ",
+            HOW_TO_READ_HHMM,
+            "; otherwise ",
+            _IN_DEGREES,
+            ".",
         )
     # What is left is no code in any unit.
     values = values[(np.abs(values) <= 720) & ~np.isin(values, (-99, -99.9, -99.99))]
@@ -82,55 +101,104 @@ def unit_from_values(values: Array, name: str, *, is_padded: bool) -> tuple[Unit
         raise InputError(
             f"{name!r} holds no angles: every cell is missing or out of range. Check the column."
         )
-    low, high, sizes = float(values.min()), float(values.max()), np.abs(values)
+    low, high = float(values.min()), float(values.max())
+    sizes = np.abs(values)
     are_whole = _are_whole(values)
     if are_whole and low >= 1 and 360 < high <= 366 and len(beyond[beyond <= 366]) > 1:
         raise InputError(
             f"The values of {name!r} are whole numbers up to {high:g}, like days of the year. If "
-            'they are, give unit=365.25; otherwise unit="degrees".'
+            "they are, give ",
+            option("unit", 365.25),
+            "; otherwise ",
+            _IN_DEGREES,
+            ".",
         )
-    large = np.unique(values[np.flatnonzero(is_large := sizes > 24)[:10_000]])
+    is_large = sizes > 24
+    large = np.unique(values[np.flatnonzero(is_large)[:10_000]])
     if len(large) >= 3 or (np.abs(large) > 100).sum() >= 2 or is_large.mean() > 0.5:
         _refuse_unlike_degrees(values, name)
-        doubts = {
-            "fill half a turn and stop there. They were read as degrees; if they are axes rather "
-            "than directions, give unit=180.": (abs(low) < 5 and 175 < high <= 180)
-            or (-90 <= low < -85 and 85 < high <= 90),
-            "are whole numbers up to 36. They were read as degrees; if they are tens of degrees, "
-            "give unit=36.": are_whole and low >= 0 and values[values != 99].max(initial=0) <= 36,
-            f"stay below {LATEST_HOUR}. They were read as degrees; if they are hours that run past "
-            'midnight, give unit="hours".': not are_whole and low >= 0 and high < LATEST_HOUR,
-            f"run on to {high:g}. They were read as degrees, as from a 540° vane; if the scale is "
-            "another, give its full turn as the unit.": len(np.unique(values[values > 366])) > 3,
-        }
-        return "degrees", [
-            f"The values of {name!r} {text}" for text, holds in doubts.items() if holds
-        ]
+        return "degrees", _degrees_warnings(values, name, are_whole=are_whole)
     if sizes.max() <= LARGEST_RADIAN and not are_whole:
-        warning = (
+        if high - low >= 3:
+            return "radians", []
+        narrow = warning(
+            "unit_doubtful",
             f"The values of {name!r} run only from {low:g} to {high:g}, and were read as radians. "
-            'If they are small angles in degrees, give unit="degrees".'
+            "If they are small angles in degrees, give ",
+            _IN_DEGREES,
+            ".",
         )
-        return "radians", [warning] * (high - low < 3)
-    tens = ", or unit=36 for tens of degrees" * (are_whole and low >= 0 and high <= 36)
+        return "radians", [narrow]
+    tens = ""
+    if are_whole and low >= 0 and high <= 36:
+        tens = Message(", or ", option("unit", 36), " for tens of degrees")
     raise InputError(
         f"The unit of {name!r} is ambiguous: the header names none, and values from {low:g} to "
-        f'{high:g} could be in several. Give unit="degrees", unit="hours" or unit="radians"{tens}.'
+        f"{high:g} could be in several. Give ",
+        _IN_DEGREES,
+        ", ",
+        _IN_HOURS,
+        " or ",
+        option("unit", "radians"),
+        tens,
+        ".",
     )
 
 
+def _degrees_warnings(values: Array, name: str, *, are_whole: bool) -> list[str]:
+    """Warn of each other unit that would suit values which were read as degrees."""
+    low, high = float(values.min()), float(values.max())
+    warnings: list[str] = []
+
+    def warn(*parts: str) -> None:
+        warnings.append(warning("unit_doubtful", f"The values of {name!r} ", *parts, "."))
+
+    if (abs(low) < 5 and 175 < high <= 180) or (-90 <= low < -85 and 85 < high <= 90):
+        warn(
+            "fill half a turn and stop there. They were read as degrees; if they are axes rather "
+            "than directions, give ",
+            option("unit", 180),
+        )
+    if are_whole and low >= 0 and values[values != 99].max(initial=0) <= 36:
+        warn(
+            "are whole numbers up to 36. They were read as degrees; if they are tens of degrees, "
+            "give ",
+            option("unit", 36),
+        )
+    if not are_whole and low >= 0 and high < LATEST_HOUR:
+        warn(
+            f"stay below {LATEST_HOUR}. They were read as degrees; if they are hours that run past "
+            "midnight, give ",
+            _IN_HOURS,
+        )
+    if len(np.unique(values[values > 366])) > 3:
+        warn(
+            f"run on to {high:g}. They were read as degrees, as from a 540° vane; if the scale is "
+            "another, give its full turn as the unit"
+        )
+    return warnings
+
+
 def _refuse_unlike_degrees(values: Array, name: str) -> None:
-    if (beyond := int((np.abs(values) > 360).sum())) > len(values) / 2:
+    """Refuse values that mostly exceed 360, or that look like hours round midnight."""
+    beyond = int((np.abs(values) > 360).sum())
+    if beyond > len(values) / 2:
         raise InputError(
             f"{beyond:,} of the {len(values):,} values of {name!r} exceed 360, so they do not look "
             "like degrees. Check the column and its scale, and give its full turn as the unit; for "
-            'a 540° vane, unit="degrees".'
+            "a 540° vane, ",
+            _IN_DEGREES,
+            ".",
         )
     is_night = (values >= 18) & (values <= 30)
     if is_night.mean() > 0.9 and values.min() >= 0 and values.max() < 48:
         raise InputError(
             f"The values of {name!r} lie round 24, like hours that run past midnight. If they are, "
-            'give unit="hours"; otherwise unit="degrees".'
+            "give ",
+            _IN_HOURS,
+            "; otherwise ",
+            _IN_DEGREES,
+            ".",
         )
 
 

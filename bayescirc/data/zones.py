@@ -7,19 +7,22 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
 from bayescirc.core.errors import listing
+from bayescirc.core.messages import warning
 
 _ZONE = re.compile(r"(?:Z|UTC|([+-])(\d\d):?(\d\d))$")
 
 
 def zone_of(clock: str) -> float | None:
     """Return the hours by which a time is ahead of UTC, if it says."""
-    if not (match := _ZONE.search(clock)):
+    match = _ZONE.search(clock)
+    if not match:
         return None
     sign, hours, minutes = match.groups("0")
     return (int(hours) + int(minutes) / 60) * (-1 if sign == "-" else 1)
 
 
 def describe_zones(zones: Iterable[float]) -> str:
+    """List zones for a message, such as "UTC, UTC+2"."""
     return listing(f"UTC{zone:+g}" if zone else "UTC" for zone in zones)
 
 
@@ -34,7 +37,10 @@ def mixed_zones_warning(name: str, zone_by_text: Mapping[str, float]) -> list[st
         if changes <= 2 * len({text[:4] for text in in_time if text[:4].isdigit()}):
             return []
     return [
-        f"The times of {name!r} are in several zones ({describe_zones(zones)}), and each was read "
-        "as written, so those of one zone may look anomalous. Unless each is local time where it "
-        "was taken, convert them to one zone."
+        warning(
+            "mixed_zones",
+            f"The times of {name!r} are in several zones ({describe_zones(zones)}), and each was "
+            "read as written, so those of one zone may look anomalous. Unless each is local time "
+            "where it was taken, convert them to one zone.",
+        )
     ]
