@@ -49,7 +49,7 @@ def parse_times(columns: Sequence[pd.Series], order: str | None = None) -> pd.In
     first midnight.
     """
     check_date_order(order)
-    columns = _without_padding([_tidy(column) for column in columns])
+    columns = _undo_spreadsheet_split([_tidy(column) for column in columns])
     first, *rest = columns
     numbers = [_as_floats(column) for column in columns]
     is_number = [
@@ -74,7 +74,7 @@ def parse_stamps(texts: pd.Series, order: str | None, *, local: bool = False) ->
         stamps = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
         if stamps.count() == texts.count():
             return stamps.dt.tz_localize(None)
-    parts = _without_ends(texts).str.extract(_STAMP)
+    parts = _starts_of_periods(texts).str.extract(_STAMP)
     seconds = _by_value(parts["clock"], _seconds_of_day).where(parts["clock"].notna(), 0.0)
     if not parts["date"].count():
         return over_midnight(seconds.where(parts["clock"].notna()))
@@ -85,7 +85,7 @@ def parse_stamps(texts: pd.Series, order: str | None, *, local: bool = False) ->
     return (stamps - ahead).dt.tz_localize("UTC")
 
 
-def _without_padding(columns: list[pd.Series]) -> list[pd.Series]:
+def _undo_spreadsheet_split(columns: list[pd.Series]) -> list[pd.Series]:
     """Undo how a spreadsheet keeps a date beside a time: as a midnight, and as a share of a day."""
     if len(columns) < 2:
         return columns
@@ -115,7 +115,7 @@ def _as_clock(seconds: float) -> str:
     return f"{seconds // 3600:02.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:02.0f}"
 
 
-def _without_ends(texts: pd.Series) -> pd.Series:
+def _starts_of_periods(texts: pd.Series) -> pd.Series:
     """Replace each period, such as 13:00-14:00, by its start.
 
     The end looks like a zone's offset, but unlike a zone it changes from row to row.

@@ -80,11 +80,11 @@ def find_heaps(values: Array, counts: Array, step: float, period: float) -> Heap
     sizes = np.array(grids)
     favours = -np.diff(masses, append=0) / -np.diff(1 / sizes, append=0)
     shares = np.maximum(np.diff(favours, prepend=0), 0) / sizes
-    lumps = _favourite(values, counts, grids[1 + shares[1:].argmax()])
+    lumps = _lump_at_fullest_heap(values, counts, grids[1 + shares[1:].argmax()])
     return Heaps(tuple(grids[1:]), tuple((shares / shares.sum())[1:].tolist()), lumps)
 
 
-def _favourite(values: Array, counts: Array, grid: float) -> list[tuple[float, float]]:
+def _lump_at_fullest_heap(values: Array, counts: Array, grid: float) -> list[tuple[float, float]]:
     """Widen the fullest heap if it exceeds what the four beside it predict.
 
     People who round also favour the value that they expect, which would pass for a narrow peak.

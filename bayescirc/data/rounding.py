@@ -8,7 +8,7 @@ from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.data.heaps import Heaps
 
 # A grid survives being printed coarsely, as when 22.5° is logged as 22° or 23°.
-_LARGEST_SLIP = 0.06
+_LARGEST_MISFIT = 0.06
 # The smallest gap may span up to this many steps. More would find sparser grids, and false ones.
 _FINEST_DIVISOR = 12
 # With more distinct values than this, they count as exact, and the search is spared.
@@ -74,15 +74,15 @@ def _common_step(values: Array, finest: float) -> float:
     for unit in (gaps[odd], gaps[0]) if odd > 1 else (gaps[0], gaps[odd]):
         candidates = unit / np.arange(1, _FINEST_DIVISOR + 1)
         ratios = gaps[: 8 + odd, None] / candidates
-        slips = np.abs(ratios - np.rint(ratios)) > _LARGEST_SLIP * (1 + ratios / 2)
-        for candidate in candidates[(slips.sum(axis=0) <= odd) & (candidates >= finest)]:
-            step = _confirm(gaps, candidate, odd)
+        misfits = np.abs(ratios - np.rint(ratios)) > _LARGEST_MISFIT * (1 + ratios / 2)
+        for candidate in candidates[(misfits.sum(axis=0) <= odd) & (candidates >= finest)]:
+            step = _refine_step(gaps, candidate, odd)
             if step:
                 return step
     return 0.0
 
 
-def _confirm(gaps: Array, step: float, odd: int) -> float:
+def _refine_step(gaps: Array, step: float, odd: int) -> float:
     """Refine a candidate step, and return it if the gaps match it better than chance would."""
     for reach in (4.5, 40.5, np.inf):
         multiples = np.rint(gaps / step)
@@ -106,9 +106,9 @@ def _confirm(gaps: Array, step: float, odd: int) -> float:
     if fits_exactly and abs(divisor / step - 1) >= 1e-6:
         choices = [(step, odd)]
     for candidate, spared in choices:
-        slips = np.sort(np.abs(gaps / candidate - np.rint(gaps / candidate)))
-        worst = max(slips[len(gaps) - 1 - spared], 1e-12)
+        misfits = np.sort(np.abs(gaps / candidate - np.rint(gaps / candidate)))
+        worst = max(misfits[len(gaps) - 1 - spared], 1e-12)
         evidence = len(gaps) - 1 - max(spared, 1)
-        if worst < _LARGEST_SLIP and evidence * np.log(2 * worst) < np.log(1e-9):
+        if worst < _LARGEST_MISFIT and evidence * np.log(2 * worst) < np.log(1e-9):
             return candidate if candidate < 1.6 else 0.0
     return 0.0
