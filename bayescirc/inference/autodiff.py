@@ -27,11 +27,15 @@ _LOCK = RLock()
 
 
 class _Input(NamedTuple):
+    """The dtype and rank of an array that becomes an input of the graph."""
+
     dtype: str
     ndim: int
 
 
 class _Group(NamedTuple):
+    """The form of a dict or tuple: its type, its keys, and the form of each member."""
+
     kind: type
     keys: tuple[str, ...]
     members: tuple[Any, ...]
@@ -53,7 +57,7 @@ def value_and_gradient(
 
 @contextmanager
 def building() -> Iterator[None]:
-    """Keep other threads, and the user's settings, away from PyTensor."""
+    """Lock PyTensor and fix its settings while a graph is built or compiled."""
     with _LOCK, pytensor.config.change_flags(floatX="float64"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # none is needed
         warnings.filterwarnings("ignore", category=numba.NumbaPerformanceWarning)
@@ -61,17 +65,20 @@ def building() -> Iterator[None]:
 
 
 def _form(item: Any, arrays: list[np.ndarray]) -> Any:
-    """Move the numbers to `arrays`, and describe what is left."""
+    """Append the arrays and floats in `item` to `arrays`, and return its hashable form."""
     if isinstance(item, np.ndarray | float):
-        arrays.append(array := np.require(np.asarray(item), requirements=["C", "W"]))
+        array = np.require(np.asarray(item), requirements=["C", "W"])
+        arrays.append(array)
         return _Input(array.dtype.name, array.ndim)
     if isinstance(item, dict | tuple):
-        keys, members = (tuple(item), item.values()) if isinstance(item, dict) else ((), item)
+        keys = tuple(item) if isinstance(item, dict) else ()
+        members = item.values() if isinstance(item, dict) else item
         return _Group(type(item), keys, tuple(_form(member, arrays) for member in members))
     return item
 
 
 def _symbolic(form: Any, inputs: list[Any]) -> Any:
+    """Rebuild the arguments from their form, adding a tensor to `inputs` for each array."""
     if isinstance(form, _Input):
         inputs.append(pt.tensor(dtype=form.dtype, shape=(None,) * form.ndim))
         return inputs[-1]
@@ -85,7 +92,9 @@ def _symbolic(form: Any, inputs: list[Any]) -> Any:
 
 @cache
 def _differentiated(function: Callable[..., Any], form: _Group, compiled: bool) -> Any:
-    inputs = [x := pt.dvector("x")]
+    """Build and cache the function that returns the value and the gradient."""
+    x = pt.dvector("x")
+    inputs = [x]
     value = function(x, *_symbolic(form, inputs))
     value = rewrite_graph(value, include=["merge"])
     outputs = [value, pt.grad(value, x)]

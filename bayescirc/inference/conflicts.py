@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayescirc.core.circle import Array
+from bayescirc.core.messages import option, warning
 from bayescirc.inference.density import LogDensity
 from bayescirc.inference.optimiser import Optimiser
 from bayescirc.models.base import Model
@@ -21,11 +22,11 @@ TAIL = 0.002
 STRONG_PULL = 1.0
 # The log-likelihood that a prior may cost: as much as an error of 3 sd.
 LARGEST_SHORTFALL = 4.5
-_PRIOR_DRAWS = 4000
+_PRIOR_DRAWS = 4000  # more would place the `TAIL` quantile better, at more cost
 
 
 def prior_conflicts(estimate: PointEstimate | Posterior, optimiser: Optimiser) -> tuple[str, ...]:
-    """Return a warning, if one is due, for a posterior or its mode."""
+    """Return a warning if the data contradict a prior, for a posterior or a MAP estimate."""
     model = estimate.model
     if isinstance(estimate, PointEstimate):
         return tuple(_against_likelihood(model, entries(model), optimiser))
@@ -36,6 +37,7 @@ def prior_conflicts(estimate: PointEstimate | Posterior, optimiser: Optimiser) -
 
 
 def _is_slope(entry: Entry) -> bool:
+    """Tell whether an entry is a slope's default prior, which is scaled to the data."""
     return entry.source == "scaled" and entry.target.link == "identity" and not entry.target.refusal
 
 
@@ -92,17 +94,19 @@ def _pull_at(model: Model, mode: Array, entry: Entry) -> float:
 
 
 def _warning(found: Sequence[Entry], evidence: str) -> list[str]:
+    """Return one warning that names the conflicting priors, or none if there are none."""
     if not found:
         return []
     first, *others = found
     text = f"The prior on {first.name}, {first.prior}, conflicts with the data: {evidence}."
     if others:
         text += f" So do those on {', '.join(entry.name for entry in others[:5])}."
-    return [f'{text} Give a wider prior in priors=, or use method="ml".']
+    text += " Give a wider prior in priors=, or use "
+    return [warning("prior_conflict", text, option("method", "ml"), ".")]
 
 
 def _in_tails(model: Model, log_priors: Array) -> np.ndarray:
-    """Mark the coordinates at which the prior is as low as it hardly ever is at its own draws."""
+    """Mark the coordinates whose log-prior is below nearly all of those at prior draws."""
     usual = model.space.log_priors(_prior_draws(model))
     return np.asarray((usual <= log_priors + 1e-9).mean(axis=0) < TAIL)
 
@@ -112,6 +116,7 @@ def _prior_draws(model: Model) -> Array:
 
 
 def _shown(model: Model, entry: Entry, coordinate: float) -> float:
+    """Convert a coordinate to the entry's quantity, in the data's unit."""
     points = model.problem.points
     if entry.target.link == "direction":
         return float(points.direction(coordinate))

@@ -29,11 +29,23 @@ def log_density(
 
 
 class LogDensity:
+    """A model's log-density as a function of its unconstrained coordinates.
+
+    Parameters
+    ----------
+    model : Model
+        The model, with its data.
+    objective : {"likelihood", "mode", "mass"}
+        The likelihood; the posterior without the Jacobian, for MAP; or with it, for sampling.
+    """
+
     def __init__(self, model: Model, objective: Objective) -> None:
-        self.model, self.objective = model, objective
+        self.model = model
+        self.objective = objective
         self.prior = model.space.prior(jacobian=objective != "mode")
         if objective == "likelihood":
-            precision = 1.0 * model.space.latent
+            # Only the standard normal priors of random effects belong to the likelihood.
+            precision = model.space.latent.astype(float)
             self.prior = JointPrior(0 * precision, precision, 0 * precision, 0 * precision, 0.0)
 
     def __call__(self, x: Array) -> Array:
@@ -49,6 +61,7 @@ class LogDensity:
         return float(value), gradient
 
     def at(self, x: Array) -> Values:
+        """Return the model's named values at one point."""
         return self.model.values(x[None])
 
     def unit(self, x: Array) -> Array:
@@ -57,6 +70,7 @@ class LogDensity:
 
     @cached_property
     def _differentiated(self) -> Callable[[Array], Any]:
+        """The function that returns the value and the gradient, built on first use."""
         from bayescirc.inference.autodiff import value_and_gradient
 
         model = self.model

@@ -1,5 +1,6 @@
 """The marginal likelihood, by bridge sampling (Meng and Wong 1996) from the posterior draws."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,26 +12,58 @@ from bayescirc.inference.density import LogDensity
 from bayescirc.inference.transform import CircleTransform
 from bayescirc.models.base import Model
 
+# Each draw that is kept costs two evaluations of the posterior, so long chains are thinned.
 _MOST_DRAWS_PER_CHAIN = 1000
+# The least for the t proposal. Fewer give heavier tails, which are safer but waste draws.
 _DEGREES_OF_FREEDOM = 8
+_MOST_ITERATIONS = 1000
 
 
 def log_evidence(
     model: Model, x: Array, inside: Callable[[Array], np.ndarray], rng: np.random.Generator
 ) -> tuple[float, float]:
-    """Integrate the posterior over a region; return the logarithm, and its standard error.
+    """Estimate the log of the posterior's integral over a region, by bridge sampling.
 
-    `x` is (chain, draw, coordinate), from the region that `inside` tests for. The first half of
-    each chain shapes the proposal and the second half enters the estimate: using one draw for
-    both would bias it.
+    The first half of each chain fits the proposal and the second half enters the estimate: using
+    one draw for both would bias it.
+
+    Parameters
+    ----------
+    model : Model
+        The model that was sampled.
+    x : ndarray of shape (chain, draw, coordinate)
+        Posterior draws from the region.
+    inside : callable
+        Marks the rows of an array of coordinates that lie in the region.
+    rng : numpy.random.Generator
+        For the proposal's draws.
+
+    Returns
+    -------
+    log_evidence : float
+        The estimate, counting every symmetric copy of the region.
+    error : float
+        Its standard error.
+
+    References
+    ----------
+    Meng and Wong (1996), "Simulating ratios of normalizing constants via a simple identity".
+
+    Frühwirth-Schnatter (2004), "Estimating marginal likelihoods for mixture and Markov switching
+    models using bridge sampling techniques".
     """
-    size, density = model.space.size, LogDensity(model, "mass")
-    middle, directions = x.mean(axis=(0, 1)), model.space.directions
+    size = model.space.size
+    density = LogDensity(model, "mass")
+    directions = model.space.directions
+    middle = x.mean(axis=(0, 1))
     middle[directions] = np.angle(np.exp(1j * x[..., directions]).mean(axis=(0, 1)))
     transform = CircleTransform.around(model.space, middle)
-    y, half = transform.to_y(x), x.shape[1] // 2
+    y = transform.to_y(x)
+    half = x.shape[1] // 2
     shaping = y[:, :half].reshape(-1, size)
-    kept = y[:, half :: max(-(-half // _MOST_DRAWS_PER_CHAIN), 1 + (half >= 250))]
+    least_thinning = 2 if half >= 250 else 1
+    thinning = max(math.ceil(half / _MOST_DRAWS_PER_CHAIN), least_thinning)
+    kept = y[:, half::thinning]
     # Whitening first, because the scales can differ by more than a covariance matrix can hold.
     mean, sd = shaping.mean(axis=0), shaping.std(axis=0) + 1e-300
     correlation = np.atleast_2d(np.cov((shaping - mean) / sd, rowvar=False))
@@ -42,7 +75,7 @@ def log_evidence(
     log_normaliser += size * np.log(freedom * np.pi) / 2 + np.log(sd * np.diag(root)).sum()
 
     def log_ratio(white: Array) -> Array:
-        """Divide the posterior by the proposal, a multivariate t."""
+        """Return the log of the posterior over the t proposal, at whitened points."""
         points = mean + sd * (white @ root.T)
         posterior = density(transform.to_x(points)) + transform.log_jacobian(points)
         fall = (freedom + size) / 2 * np.log1p((white**2).sum(axis=1) / freedom)
@@ -55,8 +88,9 @@ def log_evidence(
     at_proposals[~inside(transform.to_x(mean + sd * (white @ root.T)))] = -np.inf
 
     estimate = float(np.median(at_draws))
-    for _ in range(1000):
-        forward, backward = expit(at_proposals - estimate), expit(estimate - at_draws)
+    for _ in range(_MOST_ITERATIONS):
+        forward = expit(at_proposals - estimate)
+        backward = expit(estimate - at_draws)
         change = np.log((forward.sum() + 1e-300) / (backward.sum() + 1e-300))
         estimate += change
         if abs(change) < 1e-8:

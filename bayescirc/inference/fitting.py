@@ -17,7 +17,8 @@ from bayescirc.models.priors import FLAT
 def estimate(problem: Problem, names: Sequence[str], options: Options) -> list[Any]:
     """Return a point estimate or a posterior of each named model that is worth fitting."""
     check_priors(problem, names)
-    optimiser, method = Optimiser(), options.method
+    optimiser = Optimiser()
+    method = options.method
     models = problem.candidate_models(names, optimiser.maximum, is_point=method != "posterior")
     estimates: Sequence[Any]
     if method == "posterior":

@@ -1,6 +1,6 @@
 """Run a PyTensor graph as plain NumPy calls.
 
-A climb needs too few gradients to repay Numba's ten seconds, and PyTensor's own Python linker
+An optimiser needs too few gradients to repay Numba's ten seconds, and PyTensor's own Python linker
 spends ten times as long on each node as NumPy does.
 """
 
@@ -29,18 +29,21 @@ _ELEMENTWISE: dict[type, Callable[..., Any]] = {
 
 
 def on_numpy(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., tuple[Any, ...]]:
-    """Make a function that keeps no state, so threads can share it."""
+    """Turn a graph into a NumPy function. It keeps no state, so threads can share it."""
     graph = FunctionGraph(inputs, outputs)
     MergeOptimizer().rewrite(graph)
     places = {variable: i for i, variable in enumerate({*graph.variables, *graph.inputs})}
     constants = [v.data if isinstance(v, Constant) else None for v in places]
-    steps, needed = list[Any](), set(graph.outputs)
+    steps: list[Any] = []
+    needed = set(graph.outputs)
     for node in reversed(graph.toposort()):
         # Dropping each array after its last use keeps the memory to a few rows of data.
-        sources, spent = node.inputs, set(node.inputs) - needed
+        spent = set(node.inputs) - needed
         needed |= spent
-        at = ([places[v] for v in variables] for variables in (sources, node.outputs, spent))
-        steps.append((_function_of(node), *at))
+        source_slots = [places[variable] for variable in node.inputs]
+        target_slots = [places[variable] for variable in node.outputs]
+        spent_slots = [places[variable] for variable in spent]
+        steps.append((_function_of(node), source_slots, target_slots, spent_slots))
     steps.reverse()
 
     def run(*arguments: Any) -> tuple[Any, ...]:
@@ -63,14 +66,17 @@ def on_numpy(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., tup
 
 
 def _function_of(node: Any) -> Callable[..., Any]:
+    """Return the NumPy function for a node, or else a wrapper of its Op's `perform`."""
     op = node.op
     if isinstance(op, Elemwise):
         if type(op.scalar_op) in _ELEMENTWISE:
             return _ELEMENTWISE[type(op.scalar_op)]
         if isinstance(op.scalar_op, scalar.Cast):
             return partial(np.asarray, dtype=node.outputs[0].dtype)
-        if spec := getattr(op.scalar_op, "nfunc_spec", None):
-            return getattr(special if "scipy" in spec[0] else np, spec[0].rpartition(".")[2])
+        spec = getattr(op.scalar_op, "nfunc_spec", None)
+        if spec:
+            module = special if "scipy" in spec[0] else np
+            return getattr(module, spec[0].rpartition(".")[2])
     if isinstance(op, DimShuffle) and op.shuffle == list(range(node.inputs[0].ndim)):
         return operator.itemgetter(tuple(None if i == "x" else slice(None) for i in op.new_order))
     if isinstance(op, Sum):
@@ -79,6 +85,6 @@ def _function_of(node: Any) -> Callable[..., Any]:
     def perform(*arguments: Any) -> Any:
         cells: list[Any] = [[None] for _ in node.outputs]
         op.perform(node, arguments, cells)
-        return [cell[0] for cell in cells] if cells[1:] else cells[0][0]
+        return [cell[0] for cell in cells] if len(cells) > 1 else cells[0][0]
 
     return perform

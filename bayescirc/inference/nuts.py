@@ -12,6 +12,7 @@ from bayescirc.inference.optimiser import Optimum
 from bayescirc.inference.transform import CircleTransform
 from bayescirc.models.parameters import ParameterSpace
 
+# nutpie's names for the sampler's statistics, and PyMC's.
 _STATS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -21,10 +22,12 @@ _STATS = {
     "step_size": "step_size",
     "mean_tree_accept": "acceptance_rate",
 }
-_LOGIT_OF_ZERO = -1000.0
+_LOGIT_OF_ZERO = -1000.0  # its sigmoid underflows to 0, which switches a component off
 
 
 class NutsSettings(NamedTuple):
+    """The settings of one run of NUTS, under nutpie's names."""
+
     draws: int
     tune: int
     target_accept: float
@@ -32,6 +35,8 @@ class NutsSettings(NamedTuple):
 
 
 class Chains(NamedTuple):
+    """Posterior draws of the coordinates, with the sampler's statistics."""
+
     x: Array  # (chain, draw, coordinate)
     stats: dict[str, np.ndarray]  # each (chain, draw)
 
@@ -39,11 +44,15 @@ class Chains(NamedTuple):
 def run_chains(
     optimum: Optimum, nuts: NutsSettings, chains: int, rng: np.random.Generator, *, bars: bool
 ) -> Chains:
-    """Start the chains around a summit. PyMC's own starts would miss a narrow peak."""
+    """Sample with nutpie's NUTS, starting the chains around a local maximum.
+
+    PyMC's own starts would miss a narrow peak. `bars` shows progress bars.
+    """
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    size, (density, to_x) = len(optimum.x), whitened(optimum)
+    size = len(optimum.x)
+    density, to_x = whitened(optimum)
     model = from_pyfunc(
         size,
         lambda: density,
@@ -62,9 +71,9 @@ def run_chains(
 
 
 def whitened(optimum: Optimum) -> tuple[Any, Any]:
-    """Take coordinates in which the summit is a standard normal's.
+    """Compile the log-posterior in coordinates that whiten its Laplace approximation.
 
-    Return the compiled density with its gradient, and the way back to the model's coordinates.
+    Return the density with its gradient, and the map back to the model's coordinates.
     """
     from bayescirc.inference.autodiff import building, value_and_gradient
 
@@ -74,14 +83,17 @@ def whitened(optimum: Optimum) -> tuple[Any, Any]:
     is_on = whole.mask(*model.space.parameters)
 
     def padded(array: Array) -> Array:
+        """Insert rows of zeros for the coordinates that are switched off."""
         result = np.zeros((whole.size, *array.shape[1:]))
         result[is_on] = array
         return result
 
     transform = CircleTransform.around(whole, padded(optimum.x))
-    centre = transform.to_y(transform.anchor) + _LOGIT_OF_ZERO * (whole.mask(whole.betas) & ~is_on)
+    is_absent_share = whole.mask(whole.betas) & ~is_on
+    centre = transform.to_y(transform.anchor) + _LOGIT_OF_ZERO * is_absent_share
     root = padded(optimum.root) * np.where(transform.is_direction, 2 / np.pi, 1)[:, None]
-    prior, places = model.space.prior(jacobian=True), np.flatnonzero(is_on).tolist()
+    places = np.flatnonzero(is_on).tolist()
+    prior = model.space.prior(jacobian=True)
     prior = prior._replace(
         mean=padded(prior.mean),
         precision=padded(prior.precision),
@@ -99,5 +111,6 @@ def whitened(optimum: Optimum) -> tuple[Any, Any]:
 def _log_density(
     z: Any, centre: Any, root: Any, transform: CircleTransform, *arguments: Any
 ) -> Any:
+    """Make the graph of the log-posterior at the whitened point `z`."""
     y = centre + root @ z
     return log_density(transform.to_x(y), *arguments) + transform.log_jacobian(y)

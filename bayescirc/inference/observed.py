@@ -29,7 +29,8 @@ _OTHER_DATA = CheckAndRaise(
 
 def observe(model: Model, values: dict[str, Any], typical: Values, per_radian: float) -> None:
     """Add ``angle`` to the current model. Its density is per radian, whatever its unit."""
-    problem, data = model.problem, model.data(model.problem.rows)
+    problem = model.problem
+    data = model.data(problem.rows)
     coords: dict[str, Any] = {"row": problem.fitted}
     if problem.observed.ndim > 1:
         coords["coordinate"] = np.arange(problem.observed.shape[1])
@@ -45,8 +46,10 @@ def observe(model: Model, values: dict[str, Any], typical: Values, per_radian: f
 def _observe_by_law(
     model: ContaminatedModel, values: dict[str, Any], data: Data, per_radian: float
 ) -> None:
-    """Draw from the public distribution, which every backend of PyTensor can do."""
-    named, family, grid = model.rowwise(values, data), model.structure.family, model.grid
+    """Add an observed variable that draws from the public distribution, on any backend."""
+    named = model.rowwise(values, data)
+    family = model.structure.family
+    grid = model.grid
     low = first_angle(data["angles"])
 
     def logp(angle: Any, *arguments: Any) -> Any:
@@ -68,8 +71,9 @@ def _observe_by_law(
 def _observe_by_simulation(
     model: Model, values: dict[str, Any], data: Data, dims: tuple[str, ...]
 ) -> None:
-    """Draw by the model's own `simulate`."""
-    observed, simulate = model.problem.observed, Simulate(model, [*values])
+    """Add an observed variable that draws by the model's own `simulate`."""
+    observed = model.problem.observed
+    simulate = Simulate(model, [*values])
 
     def logp(angle: Any, *arguments: Any) -> Any:
         logs = model.log_rows(with_row_axis(dict(zip(values, arguments, strict=True)), 0), data)
@@ -96,9 +100,13 @@ def _observe_by_simulation(
 
 
 def _fixed_rule(cells: Cells, model: ContaminatedModel, typical: Values) -> Cells:
-    """Size one rule for a hundred times the fitted kappa, since JAX needs shapes that stay."""
+    """Fix the quadrature rule of the rounding cells, since JAX needs static shapes.
+
+    The rule is sized for a hundred times the fitted kappa.
+    """
     if cells.step is None:
         return cells
-    step, kappa = np.max(cells.step), model.law(typical).values["kappa"].max()
+    step = np.max(cells.step)
+    kappa = model.law(typical).values["kappa"].max()
     sigmas = min(10 * step * math.sqrt(kappa), SIGMAS_PER_CELL)
     return cells._replace(limit=(max(sigmas, 1) / step) ** 2, points=math.ceil(3 + 1.5 * sigmas))

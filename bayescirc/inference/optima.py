@@ -1,4 +1,4 @@
-"""Summits of a posterior between which chains do not travel, and the regions around them."""
+"""A posterior's local maxima between which chains do not travel, and the regions around them."""
 
 from __future__ import annotations
 
@@ -11,22 +11,23 @@ from bayescirc.inference.density import LogDensity
 from bayescirc.inference.optimiser import Optimiser, Optimum
 from bayescirc.models.base import Model
 
-# A summit this far behind the best, in log volume, holds under a thousandth of the posterior.
+# A maximum this far behind the best, in log volume, holds under a thousandth of the posterior.
 _OUT_OF_REACH = 7.0
 # Chains cross a valley this shallow by themselves.
 _SHALLOW = 2.0
-_MAX_OPTIMA = 6
+_MAX_OPTIMA = 6  # each costs NUTS a run of its own
 
 
 def competitive_optima(optimiser: Optimiser, model: Model) -> list[Optimum]:
-    """List the separate summits that hold a share of the posterior, the largest first.
+    """List the separate local maxima that hold a share of the posterior, the largest first.
 
-    If all have a flaw, the first start stands in for them.
+    If all are degenerate, return the first starting point in their place.
     """
     optima = optimiser.optima(model, "mass")
     sound = [optimum for optimum in optima if not model.degeneracy(optimum.values, is_point=False)]
     if not sound:
-        density, x = LogDensity(model, "mass"), optimiser.starts(model)[0]
+        density = LogDensity(model, "mass")
+        x = optimiser.starts(model)[0]
         start = Optimum(density, x, density(x[None]).item())
         return [start]
     separate: list[Optimum] = []
@@ -41,15 +42,19 @@ def competitive_optima(optimiser: Optimiser, model: Model) -> list[Optimum]:
 
 
 def region_of(optima: Sequence[Optimum], x: Array) -> np.ndarray:
-    """Tell which summit each row of `x` belongs to, by their Laplace approximations."""
+    """Return the index of the maximum that each row of `x` belongs to."""
     if len(optima) == 1:
         return np.zeros(len(x), int)
-    # Heavy tails, or the widest summit would claim the skirts of all the others.
-    log_densities = [s.value - (5 + len(s.x) / 2) * np.log1p(s.distances(x) / 10) for s in optima]
+    # Laplace approximations with heavy tails, or the widest would claim the tails of all others.
+    log_densities = [
+        optimum.value - (5 + len(optimum.x) / 2) * np.log1p(optimum.distances(x) / 10)
+        for optimum in optima
+    ]
     return np.argmax(log_densities, axis=0)
 
 
 def _are_apart(higher: Optimum, lower: Optimum) -> bool:
+    """Tell whether a valley too deep for chains lies on the line between two maxima."""
     if higher.distances(lower.x[None]).item() < 1:
         return False
     model = higher.density.model

@@ -1,4 +1,4 @@
-"""Climb any model's log-density from its starts, and describe the summits."""
+"""Maximise any model's log-density from its starts, and describe the local maxima."""
 
 from __future__ import annotations
 
@@ -13,20 +13,28 @@ from bayescirc.inference.density import LogDensity, Objective
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
 
-# Log-densities this close are those of one summit.
+# Log-densities this close are those of one maximum.
 SAME_VALUE = 2e-6
 _SAME_PLACE = 0.01  # a squared distance, in standard deviations
-_FARTHEST_LOGIT, _FARTHEST_NORMAL = 25.0, 37.0
-_ROUGH, _FINE = 1e-2, 1e-6
+# Bounds on the coordinates, which stop a search that runs towards a boundary.
+_FARTHEST_LOGIT = 25.0
+_FARTHEST_NORMAL = 37.0
+# Gradient tolerances: a quick one to compare the starts, and a tight one for what is reported.
+_ROUGH = 1e-2
+_FINE = 1e-6
+# A rough search that ends further than this below the best is not worth finishing.
+_CLOSE_BEHIND = 0.05
 # With fewer rows, a gradient is mostly Python, which threads cannot share.
 _WORTH_THREADS = 3000
 
 
 @one_blas_thread()
 def optimise(density: LogDensity, x: Array, *, rough: bool = False) -> Optimum:
+    """Find a local maximum by L-BFGS-B from `x`, to a loose tolerance if `rough`."""
     from scipy.optimize import minimize
 
-    space, unit = density.model.space, density.unit(x)
+    space = density.model.space
+    unit = density.unit(x)
     reach = np.full(space.size, np.inf)
     reach[space.betas] = _FARTHEST_LOGIT
     reach[space.normals] = _FARTHEST_NORMAL * np.maximum(density.model.widths(x), 1)[space.normals]
@@ -56,12 +64,15 @@ def optimise(density: LogDensity, x: Array, *, rough: bool = False) -> Optimum:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """A local maximum of a log-density, with its Laplace approximation."""
+
     density: LogDensity
     x: Array
     value: float
 
     @property
     def values(self) -> Values:
+        """The model's named values at the maximum."""
         return self.density.at(self.x)
 
     @cached_property
@@ -75,7 +86,7 @@ class Optimum:
 
     @cached_property
     def root(self) -> Array:
-        """A square root of the covariance, kept within bounds where the summit is flat."""
+        """A square root of the covariance, kept within bounds where the maximum is flat."""
         unit = self.density.model.widths(self.x)
         scaled = np.nan_to_num(self.curvature * np.outer(unit, unit), posinf=0, neginf=0)
         sharpness, axes = np.linalg.eigh(scaled)
@@ -83,7 +94,7 @@ class Optimum:
 
     @cached_property
     def log_volume(self) -> float:
-        """Laplace's approximation to the logarithm of the integral around the summit."""
+        """Laplace's approximation to the logarithm of the integral around the maximum."""
         width = np.linalg.slogdet(self.root)[1] + len(self.x) * np.log(2 * np.pi) / 2
         return self.value + width + np.log(self.density.model.symmetry.copies)
 
@@ -95,39 +106,37 @@ class Optimum:
 
 
 class Optimiser:
-    """The summits of the models of one problem. Each is found once, and seeds the larger models."""
+    """Finds and caches the local maxima of one problem's models.
+
+    Those of the smaller models are starting points for the larger ones.
+    """
 
     def __init__(self) -> None:
         self._optima: dict[tuple[type, str, Objective], list[Optimum]] = {}
         self._best: dict[tuple[type, str, Objective], tuple[Optimum, str]] = {}
 
     def optima(self, model: Model, objective: Objective) -> list[Optimum]:
-        """Climb roughly from every start. The highest end comes first."""
-        if (key := (type(model), model.name, objective)) not in self._optima:
+        """Optimise roughly from every start, and return the results, the highest first."""
+        key = (type(model), model.name, objective)
+        if key not in self._optima:
             one = partial(optimise, LogDensity(model, objective), rough=True)
             ends = on_threads(one, self.starts(model), if_=model.size > _WORTH_THREADS)
             self._optima[key] = sorted(ends, key=lambda optimum: -optimum.value)
         return self._optima[key]
 
     def starts(self, model: Model) -> list[Array]:
+        """Return the model's starting points as coordinates."""
         found = model.starts(lambda other: self.maximum(other)[0])
         return [model.coordinates(values)[0] for values in found]
 
     def best(self, model: Model, objective: Objective) -> tuple[Optimum, str]:
-        """Return the highest summit without a flaw; if there is none, the highest with its flaw."""
-        if (key := (type(model), model.name, objective)) not in self._best:
-            best, first, optima = None, np.nan, self.optima(model, objective)
-            for rough in optima:
-                # Only a start that ended close behind, and somewhere else, could still win.
-                is_close = SAME_VALUE < first - rough.value < 0.05
-                if best and (not is_close or best.distances(rough.x[None]) < _SAME_PLACE):
-                    continue
-                if not model.degeneracy(rough.values, is_point=True):
-                    optimum = optimise(rough.density, rough.x)
-                    is_higher = best is None or optimum.value > best.value + SAME_VALUE
-                    if is_higher and not model.degeneracy(optimum.values, is_point=True):
-                        best, first = optimum, rough.value
-            best = best or optimise(optima[0].density, optima[0].x)
+        """Return the highest maximum that is not degenerate, and an empty reason.
+
+        If all are degenerate, return the highest and the reason why it is.
+        """
+        key = (type(model), model.name, objective)
+        if key not in self._best:
+            best = _finish_best(model, self.optima(model, objective))
             self._best[key] = best, model.degeneracy(best.values, is_point=True)
         return self._best[key]
 
@@ -136,16 +145,33 @@ class Optimiser:
         if model.fast_path:
             return model.fast_path.maximum(method)
         optima = self.optima(model, "likelihood")
-        optimum = next(
-            (s for s in optima if not model.degeneracy(s.values, is_point=True)), optima[0]
-        )
+        sound = (each for each in optima if not model.degeneracy(each.values, is_point=True))
+        optimum = next(sound, optima[0])
         return optimum.values, optimum.value
 
 
+def _finish_best(model: Model, optima: list[Optimum]) -> Optimum:
+    """Finish the rough searches that could win, and return the best, preferring a sound one."""
+    best: Optimum | None = None
+    best_rough_value = np.nan
+    for rough in optima:
+        # Only a start that ended close behind, and somewhere else, could still win.
+        is_close = SAME_VALUE < best_rough_value - rough.value < _CLOSE_BEHIND
+        if best and (not is_close or best.distances(rough.x[None]) < _SAME_PLACE):
+            continue
+        if model.degeneracy(rough.values, is_point=True):
+            continue
+        optimum = optimise(rough.density, rough.x)
+        is_higher = best is None or optimum.value > best.value + SAME_VALUE
+        if is_higher and not model.degeneracy(optimum.values, is_point=True):
+            best = optimum
+            best_rough_value = rough.value
+    return best or optimise(optima[0].density, optima[0].x)
+
+
 def refine(model: Model, values: Values) -> Values:
-    """Climb roughly to the nearest maximum of the likelihood."""
+    """Optimise roughly from `values` to the nearest maximum of the likelihood."""
     if model.fast_path:
         return model.fast_path.refine(values)
-    return optimise(
-        LogDensity(model, "likelihood"), model.coordinates(values)[0], rough=True
-    ).values
+    start = model.coordinates(values)[0]
+    return optimise(LogDensity(model, "likelihood"), start, rough=True).values

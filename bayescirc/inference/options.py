@@ -10,6 +10,7 @@ import numpy as np
 
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, require_count, require_share
+from bayescirc.core.messages import option
 from bayescirc.models.priors import FLAT, Priors, get_priors
 
 PointMethod = Literal["em", "ml", "map"]
@@ -21,6 +22,28 @@ NEGLIGIBLE_WEIGHT = 0.01
 
 @dataclass(frozen=True)
 class Options:
+    """The checked settings of a fit. `Options.of` makes them from users' keywords.
+
+    Attributes
+    ----------
+    method : {"em", "ml", "map", "posterior"}
+        How to estimate.
+    priors : Priors
+        The priors.
+    entropy : int
+        The seed of all of the fit's randomness.
+    draws, tune, target_accept : optional
+        The sampler's settings. None leaves each to the library.
+    chains : int
+        The number of chains.
+    progressbar : bool
+        Whether to show progress.
+    thorough : bool
+        Whether to sample in full even a model with negligible weight.
+    sampler : {"auto", "importance", "nutpie", "pymc"}
+        Which sampler draws the posterior.
+    """
+
     method: str
     priors: Priors
     entropy: int
@@ -29,21 +52,42 @@ class Options:
     chains: int = 4
     target_accept: float | None = None
     progressbar: bool = True
-    thorough: bool = False  # whether to sample even a model without weight in full
+    thorough: bool = False
     sampler: str = "auto"
 
     @classmethod
     def of(cls, method: str, priors: Any = None, seed: Any = None, **settings: Any) -> Options:
-        """Take the keywords as users give them."""
+        """Make options from the keywords as users give them.
+
+        Parameters
+        ----------
+        method : {"em", "ml", "map", "posterior"}
+            How to estimate.
+        priors : Priors, dict of Prior or "flat", optional
+            The priors, if not the defaults.
+        seed : int or numpy.random.Generator, optional
+            Makes the fit repeatable.
+        **settings
+            Any other attributes.
+
+        Returns
+        -------
+        Options
+            The checked settings.
+        """
         return cls(method, get_priors(priors), entropy_of(seed), **settings)
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise InputError(f"Unknown method {self.method!r}. Choose from {', '.join(METHODS)}.")
         if self.method == "posterior" and self.priors == FLAT:
-            raise InputError('Flat priors give no proper posterior. Use them with method="map".')
+            raise InputError(
+                "Flat priors give no proper posterior. Use them with ", option("method", "map"), "."
+            )
         if self.method in ("em", "ml") and self.priors not in (FLAT, Priors()):
-            raise InputError(f'method="{self.method}" uses no priors. Use "map" or "posterior".')
+            raise InputError(
+                option("method", self.method), ' uses no priors. Use "map" or "posterior".'
+            )
         require_count("chains", self.chains, 1)
         for name in ("draws", "tune"):
             if getattr(self, name) is not None:
@@ -63,13 +107,18 @@ class Options:
             )
         if self.sampler != "auto" and self.method != "posterior":
             raise InputError(
-                f'method="{self.method}" draws no samples. Leave sampler="{self.sampler}" out, or '
-                'use method="posterior".'
+                option("method", self.method),
+                " draws no samples. Leave ",
+                option("sampler", self.sampler),
+                " out, or use ",
+                option("method", "posterior"),
+                ".",
             )
         if self.sampler == "importance" and self.has_nuts_settings:
             raise InputError(
-                'tune and target_accept are settings of NUTS. Leave them or sampler="importance" '
-                "out."
+                "tune and target_accept are settings of NUTS. Leave them or ",
+                option("sampler", "importance"),
+                " out.",
             )
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayescirc.core.circle import Array
+from bayescirc.core.messages import option, warning
 from bayescirc.inference.density import LogDensity
 from bayescirc.inference.optimiser import Optimiser, Optimum
 from bayescirc.models.base import Model
@@ -23,6 +24,7 @@ _FLAT_CURVATURE = 1e-3
 def point_estimates(
     optimiser: Optimiser, models: Sequence[Model], method: str
 ) -> list[PointEstimate]:
+    """Estimate each model by `method`, which is "em", "ml" or "map"."""
     estimates = []
     by_likelihood = "em" if method == "em" else "ml"
     for model in models:
@@ -36,12 +38,14 @@ def point_estimates(
 
 
 def _maximum(optimiser: Optimiser, model: Model, method: str) -> PointEstimate:
+    """Find the maximum-likelihood estimate, with its standard errors and warnings."""
     if model.fast_path:
         return PointEstimate(model, *model.fast_path.estimate(method))
     optimum, degeneracy = optimiser.best(model, "likelihood")
     warnings = _on_boundary(optimum)
     if degeneracy:
-        warnings = (f"At every maximum of the {model.name} likelihood, {degeneracy}.",)
+        opening = f"At every maximum of the {model.name} likelihood, "
+        warnings = (warning("degenerate", opening, degeneracy, "."),)
     return PointEstimate(
         model, optimum.values, optimum.value, standard_errors(optimum), warnings=warnings
     )
@@ -52,9 +56,13 @@ def _mode(optimiser: Optimiser, model: Model) -> PointEstimate:
     optimum, degeneracy = optimiser.best(model, "mode")
     if degeneracy:
         estimate = _maximum(optimiser, model, "ml")
-        note = (
-            f"At every mode of the {model.name} posterior, {degeneracy}, so the ML estimate is "
-            'reported. Use method="posterior".'
+        note = warning(
+            "degenerate",
+            f"At every mode of the {model.name} posterior, ",
+            degeneracy,
+            ", so the ML estimate is reported. Use ",
+            option("method", "posterior"),
+            ".",
         )
         return replace(estimate, warnings=(note, *estimate.warnings))
     # Away from the likelihood's maximum its curvature is not a standard error.
@@ -63,6 +71,7 @@ def _mode(optimiser: Optimiser, model: Model) -> PointEstimate:
 
 
 def _on_boundary(optimum: Optimum) -> tuple[str, ...]:
+    """Return a warning if the maximum lies on a boundary of the parameter space."""
     model = optimum.density.model
     boundary = model.boundary(optimum.values)
     return (boundary_warning(model.name, boundary),) if boundary else ()
@@ -71,7 +80,7 @@ def _on_boundary(optimum: Optimum) -> tuple[str, ...]:
 def error_root(optimum: Optimum) -> Array:
     """Return a square root of the inverse observed information: (coordinate, direction).
 
-    Coordinates at an edge do not move, and none does if the summit is no maximum.
+    Coordinates at an edge do not move, and none does if the point is no maximum.
     """
     widths = optimum.density.model.widths(optimum.x)
     free = np.diag(optimum.curvature) * widths**2 > _FLAT_CURVATURE
@@ -83,7 +92,9 @@ def error_root(optimum: Optimum) -> Array:
 
 def standard_errors(optimum: Optimum) -> dict[str, float]:
     """Carry the coordinates' errors to the quantities by the delta method."""
-    model, x, root = optimum.density.model, optimum.x, error_root(optimum)
+    model = optimum.density.model
+    x = optimum.x
+    root = error_root(optimum)
     steps = 1e-5 * model.widths(x)
     moved = model.quantities(model.values(x + np.vstack([np.diag(steps), -np.diag(steps)])))
     slopes = {name: np.subtract(*np.split(a, 2)) / (2 * steps) for name, a in moved.items()}
@@ -93,18 +104,21 @@ def standard_errors(optimum: Optimum) -> dict[str, float]:
 
 def _against_smaller(optimiser: Optimiser, model: Model, method: str) -> list[str]:
     """Warn if the maximum of a smaller model has a lower AIC than this model's."""
-    if not (smaller := model.smaller()):
+    smaller = model.smaller()
+    if not smaller:
         return []
     scores = {
         m.name: 2 * (m.n_free - _reported_loglik(optimiser, m, method)) for m in (model, *smaller)
     }
     best = min(scores, key=scores.__getitem__)
-    warning = (
+    if best == model.name:
+        return []
+    text = (
         f"The smaller model {best} beats {model.name} by AIC ({scores[best]:.1f} against "
         f"{scores[model.name]:.1f}), so {model.name} may call regular points anomalous. Use "
-        f'model="{best.split()[-1]}", or the default posterior.'
     )
-    return [warning] * (best != model.name)
+    remedy = option("model", best.split()[-1])
+    return [warning("smaller_model", text, remedy, ", or the default posterior.")]
 
 
 def _reported_loglik(optimiser: Optimiser, model: Model, method: str) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from bayescirc.core import compat
 from bayescirc.core.circle import unwrap
 from bayescirc.core.errors import InputError
 from bayescirc.core.executors import one_blas_thread
+from bayescirc.core.messages import either, option, warning
 from bayescirc.core.progress import progress_bar, quiet
 from bayescirc.inference.importance import MOST_PARAMETERS, sample_by_importance
 from bayescirc.inference.nuts import NutsSettings, run_chains
@@ -24,15 +26,22 @@ from bayescirc.models.estimates import Posterior
 from bayescirc.models.parameters import Values
 
 # The first and the second attempt of NUTS, while the user has set none of their settings.
-_USUAL, _CAREFUL = NutsSettings(1000, 400, 0.85), NutsSettings(3000, 1000, 0.99)
-# For a model that Laplace's approximation puts this far behind the best, in log evidence.
-_BRIEF, _FAR_BEHIND = NutsSettings(100, 60, 0.85, maxdepth=4), 5.0
-# Above so many terms, a chain has fewer draws; and each evaluation counts as dear.
+_USUAL = NutsSettings(draws=1000, tune=400, target_accept=0.85)
+_CAREFUL = NutsSettings(draws=3000, tune=1000, target_accept=0.99)
+# A model that Laplace's approximation puts this far behind the best, in log evidence, is sampled
+# briefly at first.
+_FAR_BEHIND = 5.0
+_BRIEF = NutsSettings(draws=100, tune=60, target_accept=0.85, maxdepth=4)
+# Draws per chain for a likelihood with more than so many terms, trading precision for time.
 _DRAWS_ABOVE = {25_000: 350, 2000: 500}
+# With more terms than this, importance sampling spends fewer evaluations.
 _EXPENSIVE_TERMS = 1000
-# A summit that holds less of its model's posterior than this is not checked for convergence.
+# A region that holds less of its model's posterior than this is not checked for convergence.
 _MINOR_REGION = 0.1
-_MAX_R_HAT, _MIN_ESS, _MAX_DIVERGENT = 1.01, 400, 0.001
+# Beyond any of these limits, the sampling gets a warning.
+_MAX_R_HAT = 1.01
+_MIN_ESS = 400
+_MAX_DIVERGENT = 0.001  # as a share of the draws
 
 Diagnostics = dict[str, tuple[float, float, float]]
 
@@ -41,7 +50,24 @@ Diagnostics = dict[str, tuple[float, float, float]]
 def sample_posteriors(
     optimiser: Optimiser, models: Sequence[Model], options: Options
 ) -> list[Posterior]:
-    """Sample each model, and again with more care while a model that matters falls short."""
+    """Sample each model's posterior, and estimate its evidence.
+
+    A model that has weight and fails the convergence checks is sampled again with more effort.
+
+    Parameters
+    ----------
+    optimiser : Optimiser
+        Finds the local maxima at which the samplers start.
+    models : sequence of Model
+        The competing models of one problem.
+    options : Options
+        The sampler and its settings.
+
+    Returns
+    -------
+    list of Posterior
+        One for each model, in order.
+    """
     alone = len(models) == 1
     if options.sampler == "pymc":
         models = [model.with_latents() for model in models]
@@ -59,7 +85,10 @@ def sample_posteriors(
             bar.update()
         weights = model_weights([posterior.log_evidence for posterior in posteriors])
         for i in np.flatnonzero(weights >= NEGLIGIBLE_WEIGHT * 0.8):
-            while posteriors[i].warnings and (better := next(attempts[i], None)):
+            while posteriors[i].warnings:
+                better = next(attempts[i], None)
+                if better is None:
+                    break
                 posteriors[i] = better
     return posteriors
 
@@ -67,52 +96,68 @@ def sample_posteriors(
 def _attempts(
     optima: list[Optimum], options: Options, *, is_behind: bool, bars: bool
 ) -> Iterator[Posterior]:
-    """Yield posteriors of one model, each dearer and surer than the last."""
+    """Yield posteriors of one model, each sampled with more effort than the last."""
     model = optima[0].density.model
     # Seeding by name gives a model the same draws alone as in any list.
     rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode())])
-    chosen = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
-    chosen = {name: value for name, value in chosen.items() if value is not None}
+    settings = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
+    user_settings = {name: value for name, value in settings.items() if value is not None}
     is_small = model.space.size <= MOST_PARAMETERS or model.is_nearly_normal
-    must_weigh = options.sampler == "importance"
-    may_weigh = options.sampler == "auto" and is_small and not options.has_nuts_settings
-    can_weigh = must_weigh or may_weigh
-    fewer = [draws for rows, draws in _DRAWS_ABOVE.items() if model.size > rows and is_small]
-    usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**chosen)
+    only_importance = options.sampler == "importance"
+    suits_importance = options.sampler == "auto" and is_small and not options.has_nuts_settings
+    importance_first = only_importance or suits_importance
+    fewer = [draws for terms, draws in _DRAWS_ABOVE.items() if model.size > terms and is_small]
+    usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**user_settings)
+    sample = partial(_sample_once, optima, options, rng, bars=bars)
 
-    def attempt(nuts: NutsSettings, *, weighs: bool) -> Posterior:
-        shape, is_expensive = (
-            (options.chains, nuts.draws),
-            model.size > _EXPENSIVE_TERMS or nuts is _BRIEF,
+    if is_behind and not (user_settings or options.thorough):
+        brief = sample(_BRIEF, importance_first=importance_first)
+        yield replace(brief, warnings=_brevity(model))
+    first = sample(usual, importance_first=importance_first)
+    yield first
+    if user_settings:
+        return
+    if not first.is_by_nuts:
+        yield sample(usual._replace(draws=2 * usual.draws), importance_first=True)
+    if not only_importance:
+        yield sample(_CAREFUL._replace(draws=3 * usual.draws), importance_first=False)
+
+
+def _sample_once(
+    optima: list[Optimum],
+    options: Options,
+    rng: np.random.Generator,
+    nuts: NutsSettings,
+    *,
+    importance_first: bool,
+    bars: bool,
+) -> Posterior:
+    """Sample one model by importance sampling if that is asked for and works, or else by NUTS."""
+    model = optima[0].density.model
+    shape = (options.chains, nuts.draws)
+    only_importance = options.sampler == "importance"
+    if importance_first:
+        is_expensive = model.size > _EXPENSIVE_TERMS or nuts is _BRIEF
+        region = sample_by_importance(
+            optima, shape, rng, is_expensive=is_expensive, must_pass=not only_importance
         )
-        if weighs:
-            region = sample_by_importance(
-                optima, shape, rng, is_expensive=is_expensive, must_pass=not must_weigh
-            )
-            if region:
-                return _posterior(optima, [region], shape, "importance", rng)
-        if must_weigh:
-            raise InputError(
-                f"Importance sampling found no draw of {model.name} with any density. Leave "
-                'sampler="importance" out.'
-            )
-        sampler, run = "nutpie", run_chains
-        if options.sampler == "pymc":
-            from bayescirc.inference.pymc_sampler import run_pymc
+        if region:
+            return _posterior(optima, [region], shape, "importance", rng)
+    if only_importance:
+        raise InputError(
+            f"Importance sampling found no draw of {model.name} with any density. Leave ",
+            option("sampler", "importance"),
+            " out.",
+        )
+    sampler, run = "nutpie", run_chains
+    if options.sampler == "pymc":
+        from bayescirc.inference.pymc_sampler import run_pymc
 
-            sampler, run = "pymc", run_pymc
-        runs = [run(optimum, nuts, options.chains, rng, bars=bars) for optimum in optima]
-        regions = (gather(optima, i, runs, rng) for i in range(len(optima)))
-        return _posterior(optima, [*filter(None, regions)], shape, sampler, rng)
-
-    if is_behind and not (chosen or options.thorough):
-        yield replace(attempt(_BRIEF, weighs=can_weigh), warnings=_brevity(model))
-    yield (first := attempt(usual, weighs=can_weigh))
-    if not chosen:
-        if not first.is_by_nuts:
-            yield attempt(usual._replace(draws=2 * usual.draws), weighs=True)
-        if not must_weigh:
-            yield attempt(_CAREFUL._replace(draws=3 * usual.draws), weighs=False)
+        sampler, run = "pymc", run_pymc
+    runs = [run(optimum, nuts, options.chains, rng, bars=bars) for optimum in optima]
+    gathered = [gather(optima, i, runs, rng) for i in range(len(optima))]
+    regions = [region for region in gathered if region is not None]
+    return _posterior(optima, regions, shape, sampler, rng)
 
 
 def _posterior(
@@ -122,27 +167,27 @@ def _posterior(
     sampler: str,
     rng: np.random.Generator,
 ) -> Posterior:
-    """Draw from each region as its evidence says."""
+    """Combine the regions into one posterior by their evidence, and check its convergence."""
     model = optima[0].density.model
     weights = model_weights([region.log_evidence for region in regions])
     chains = combine(regions, weights, shape, rng)
     x = model.symmetry.canonical(chains.x.reshape(-1, model.space.size), optima[0].x)
     values = model.values(x)
-    checked = [r for r, weight in zip(regions, weights, strict=True) if weight >= _MINOR_REGION]
-    each = (
-        _diagnose(
-            model,
-            values if x is chains.x else model.values(x.reshape(-1, model.space.size)),
-            len(x),
-        )
-        for x in (region.chains.x for region in checked)
-    )
+    diagnostics = []
+    for region, weight in zip(regions, weights, strict=True):
+        if weight >= _MINOR_REGION:
+            own_x = region.chains.x
+            if own_x is chains.x:
+                own_values = values
+            else:
+                own_values = model.values(own_x.reshape(-1, model.space.size))
+            diagnostics.append(_diagnose(model, own_values, len(own_x)))
     log_evidence = np.logaddexp.reduce([region.log_evidence for region in regions])
     posterior = Posterior(
         model,
         values,
         chains.stats,
-        _worst([*each]),
+        _worst(diagnostics),
         float(log_evidence - np.log(model.symmetry.admitted_prior)),
         float(np.linalg.norm(weights * [region.error for region in regions])),
         sampler,
@@ -153,6 +198,7 @@ def _posterior(
 
 
 def _diagnose(model: Model, values: Values, chains: int) -> Diagnostics:
+    """Compute R-hat and the effective sample sizes of each quantity that is not held fixed."""
     diagnostics = {}
     for name, draws in model.quantities(values).items():
         if not model.reported[name].is_held:
@@ -162,19 +208,25 @@ def _diagnose(model: Model, values: Values, chains: int) -> Diagnostics:
 
 
 def _worst(each: list[Diagnostics]) -> Diagnostics:
+    """Return each quantity's worst diagnostics among the regions."""
     return {name: compat.worst_convergence([one[name] for one in each]) for name in each[0]}
 
 
 def _brevity(model: Model) -> tuple[str, ...]:
-    return (
+    """Return the warning that a model with negligible weight was sampled briefly."""
+    text = (
         f"Sampling of {model.name} was kept brief, as it has next to no weight beside the other "
-        "models. For its full posterior, fit it alone.",
+        "models. For its full posterior, fit it alone."
     )
+    return (warning("sampling_brief", text),)
 
 
 def _faults(posterior: Posterior) -> tuple[str, ...]:
+    """Return a warning that lists the failed convergence checks, if any failed."""
     r_hat, ess, _ = compat.worst_convergence(list(posterior.diagnostics.values()))
-    diverging, faults = posterior.stats["diverging"], []
+    diverging = posterior.stats["diverging"]
+    faults = []
+    # The comparisons are negated so that a NaN fails them.
     if not posterior.is_by_nuts and not posterior.pareto_k <= posterior.most_pareto_k:
         faults.append(f"Pareto k is {posterior.pareto_k:.2f}")
     if not r_hat <= _MAX_R_HAT:
@@ -185,8 +237,10 @@ def _faults(posterior: Posterior) -> tuple[str, ...]:
         faults.append(f"{diverging.sum()} of {diverging.size} draws diverged")
     if not faults:
         return ()
-    settings = "tune=2000, target_accept=0.99" if posterior.is_by_nuts else 'sampler="nutpie"'
-    return (
-        f"Sampling of {posterior.model.name} may be unreliable: {', '.join(faults)}. Fit again "
-        f"with draws={max(4 * posterior.shape[1], 2000)}, {settings}, or use a smaller model.",
-    )
+    again = f"Fit again with draws={max(4 * posterior.shape[1], 2000)}"
+    if posterior.is_by_nuts:
+        remedy = either(f"{again}, tune=2000, target_accept=0.99", "Try another --seed")
+    else:
+        remedy = either(f'{again}, sampler="nutpie"', "Fit again with --sampler nutpie")
+    text = f"Sampling of {posterior.model.name} may be unreliable: {', '.join(faults)}. "
+    return (warning("sampling", text, remedy, ", or use a smaller model."),)

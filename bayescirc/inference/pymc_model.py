@@ -31,12 +31,34 @@ def build_model(
     mu: float | None = None,
     priors: PriorsLike = None,
 ) -> pm.Model:
-    """Build the PyMC model behind a fit, to inspect or extend. The arguments are those of `fit`.
+    """Build the PyMC model behind a fit, to inspect or extend.
 
     The model is in radians, but for a ``mu`` with a prior by name, which is in the data's unit. It
     has the variables ``mu``, ``kappa``, ``delta_u``, ``delta_c`` and ``eta`` (those that `model`
     has) and the observed ``angle``, without the missing rows. ``mu`` ranges over one turn centred
     on the data, so its draws can be summarised as they are.
+
+    Parameters
+    ----------
+    data : array-like or Angles
+        The angles, as for `fit`.
+    model : str, default "cuVM"
+        The name of one model.
+    unit : str or float, optional
+        The unit of the angles, as for `fit`.
+    resolution : float or "auto", default "auto"
+        The step to which the angles were rounded, as for `fit`.
+    missing : float or list of float, optional
+        Codes that mean no data.
+    mu : float, optional
+        A known mean direction, in the data's unit.
+    priors : Priors or dict of Prior, optional
+        Priors in place of the defaults.
+
+    Returns
+    -------
+    pymc.Model
+        The model, with the data observed.
 
     Examples
     --------
@@ -44,7 +66,8 @@ def build_model(
     ['angle', 'delta_u', 'kappa', 'log_kappa', 'mu', 'mu_offset']
     """
     angles = as_angles(data, unit, missing)
-    step, known_mu = check_resolution(resolution, angles.period), check_mu(mu, angles.period)
+    step = check_resolution(resolution, angles.period)
+    known_mu = check_mu(mu, angles.period)
     set_aside: Any = None if get_structure(model).can_collapse else []
     chosen = SampleProblem(
         angles, get_priors(priors), step=step, mu=known_mu, set_aside=set_aside
@@ -92,7 +115,10 @@ def _add_priors(model: Model, typical: Values) -> dict[str, Any]:
 
 
 def _add_default_prior(variable: Variable, space: ParameterSpace) -> Any:
-    name, parameter, dims = variable.name, variable.parameter, variable.dims or None
+    """Add a variable with its parameter's default prior, and return its value."""
+    name = variable.name
+    parameter = variable.parameter
+    dims = variable.dims or None
     if variable.labels is not None:
         pm.modelcontext(None).add_coord(variable.dims[0], variable.labels)
     positions = np.subtract(variable.indices, space.slices[parameter.name].start)
@@ -110,6 +136,7 @@ def _add_default_prior(variable: Variable, space: ParameterSpace) -> Any:
 
 
 def _add_set_prior(variable: SetVariable, model: Model) -> Any:
+    """Add a variable with the prior that the user set, truncated to the quantity's range."""
     prior, name = variable.prior, variable.name
     given = dict(model.problem.priors.by_name)[variable.target]
     parameters = {key: np.array(value) for key, value in given.parameters.items()}
@@ -123,8 +150,12 @@ def _add_set_prior(variable: SetVariable, model: Model) -> Any:
 
 
 def _add_circular_prior(variable: SetVariable, model: Model) -> Any:
-    """PyMC's own von Mises is in radians, and cuts the circle at a fixed place."""
-    prior, half_turn = variable.prior, model.problem.points.period / 2
+    """Add a variable with a user's prior on an angle, over one turn around its anchor.
+
+    PyMC's own von Mises is in radians, and cuts the circle at a fixed place.
+    """
+    prior = variable.prior
+    half_turn = model.problem.points.period / 2
     middle = variable.at(np.full((1, model.space.size), variable.anchor)).item()
 
     def logp(value: Any) -> Any:
@@ -152,11 +183,13 @@ def _add_circular_prior(variable: SetVariable, model: Model) -> Any:
 
 
 def _add_values(model: Model, values: dict[str, Any], per_radian: float) -> dict[str, Any]:
-    """Name the values. One that is a quantity is in the data's unit, as it is in ``.idata``.
+    """Add the derived values as Deterministics, and return them in radians.
 
-    PyMC takes a Deterministic from a trace that has its name, so the two must mean the same.
+    One that is a quantity is stored in the data's unit, as it is in ``.idata``. PyMC takes a
+    Deterministic from a trace that has its name, so the two must mean the same.
     """
-    built, named = pm.modelcontext(None), dict(values)
+    built = pm.modelcontext(None)
+    named = dict(values)
     for name, value in values.items():
         quantity = model.reported.get(name)
         is_quantity = quantity is not None and quantity.value in (None, name) and value.ndim == 0
@@ -171,7 +204,8 @@ def _add_values(model: Model, values: dict[str, Any], per_radian: float) -> dict
 
 def _add_quantities(model: Model, values: dict[str, Any], per_radian: float) -> None:
     """Add the summary's other quantities, but for the many effects of groups."""
-    built, one_draw = pm.modelcontext(None), {name: value[None] for name, value in values.items()}
+    built = pm.modelcontext(None)
+    one_draw = {name: value[None] for name, value in values.items()}
     for name, quantity in model.reported.items():
         is_left_out = quantity.is_held or quantity.link or quantity.value == "effect"
         is_taken = safe_name(name) in (*built.named_vars, *RESERVED)

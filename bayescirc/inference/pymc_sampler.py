@@ -15,9 +15,13 @@ from bayescirc.models.variables import coordinates_of, free_variables
 def run_pymc(
     optimum: Optimum, nuts: NutsSettings, chains: int, rng: np.random.Generator, *, bars: bool
 ) -> Chains:
-    """Start the chains around a summit. PyMC's own starts would miss a narrow peak."""
+    """Sample with PyMC's NUTS, starting the chains around a local maximum.
+
+    PyMC's own starts would miss a narrow peak. `bars` shows progress bars.
+    """
     fitted = optimum.density.model
-    model, typical = fitted.plain, fitted.unsorted_values(optimum.x[None])
+    model = fitted.plain
+    typical = fitted.unsorted_values(optimum.x[None])
     variables = free_variables(model, typical)
     moves = rng.uniform(-1, 1, (chains, len(optimum.x))) @ optimum.root.T
     starts = model.coordinates(fitted.unsorted_values(optimum.x + moves))

@@ -1,4 +1,4 @@
-"""Share out the draws among the regions round rival summits, and weigh each by its evidence."""
+"""Divide the draws among the regions around separate maxima, and weigh each by its evidence."""
 
 from __future__ import annotations
 
@@ -12,11 +12,12 @@ from bayescirc.inference.nuts import Chains
 from bayescirc.inference.optima import region_of
 from bayescirc.inference.optimiser import Optimum
 
+# A posterior is restricted to the draws that its model admits only if they hold more than this.
 LEAST_ADMITTED = 0.25
 
 
 class Region(NamedTuple):
-    """The draws around one summit."""
+    """The draws around one local maximum, with the log evidence there and its standard error."""
 
     chains: Chains
     log_evidence: float
@@ -28,24 +29,32 @@ class Region(NamedTuple):
 def gather(
     optima: list[Optimum], which: int, runs: list[Chains], rng: np.random.Generator
 ) -> Region | None:
-    """Take the draws that lie in one region, so that none is counted twice."""
-    optimum, (n_chains, _, size) = optima[which], runs[0].x.shape
+    """Collect the draws in the region of ``optima[which]``, and estimate its evidence.
+
+    `runs` has the chains started at each maximum. Return None if the region has too few draws.
+    """
+    optimum = optima[which]
+    n_chains, _, size = runs[0].x.shape
     model = optimum.density.model
     if (region_of(optima, runs[which].x.reshape(-1, size)) == which).mean() > 0.5:
-        runs = [runs[which]]  # visitors from other runs move in a chart that does not suit it
+        runs = [runs[which]]  # the other runs use transforms that do not suit this region
     x = np.concatenate([run.x for run in runs], axis=1).reshape(-1, size)
     # Data that have fewer modes than were asked for must still get an answer.
     admitted = max(model.symmetry.admits(x[::5]).mean(), 1 / len(x))
     is_strict = admitted > LEAST_ADMITTED
 
     def belong(points: Array) -> np.ndarray:
+        """Mark the points that lie in this region."""
         inside = region_of(optima, points) == which
         return inside & model.symmetry.admits(points) if is_strict else inside
 
-    # A chain whose modes have swapped places crawls along the edge of its chart. Every copy of
-    # the posterior is the same, so leaving such draws out biases nothing.
-    kept, is_own = belong(x), is_unswitched(optimum, x)
-    members: np.ndarray = np.flatnonzero(kept & is_own if is_own.mean() * len(runs) > 0.4 else kept)
+    # A chain whose modes have swapped labels mixes slowly, at the edge of its transform. Every copy
+    # of the posterior is the same, so leaving such draws out biases nothing.
+    kept = belong(x)
+    has_own_labels = is_unswitched(optimum, x)
+    if has_own_labels.mean() * len(runs) > 0.4:
+        kept = kept & has_own_labels
+    members: np.ndarray = np.flatnonzero(kept)
     if len(members) < min(10 * n_chains, LEAST_ADMITTED * len(x) / len(optima) / 2):
         return None
     members = members[: len(members) - len(members) % n_chains].reshape(n_chains, -1)
@@ -64,14 +73,18 @@ def combine(
     """Make chains of `shape` that draw from each region by its weight."""
     if len(regions) == 1 and regions[0].chains.x.shape[:2] == shape:
         return regions[0].chains
-    total, picks, first = shape[0] * shape[1], [], 0
+    total = shape[0] * shape[1]
+    picks = []
+    first = 0
     counts = np.diff(np.rint(np.append(0, weights.cumsum()) * total)).astype(int)
     for region, count in zip(regions, counts, strict=True):
         available = region.chains.stats["lp"].size
         picks.append(first + np.linspace(0, available - 1, count).astype(int))
         first += available
-    # Every chain gets its share of each region.
-    chosen = (rng.permutation(np.concatenate(picks)) if regions[1:] else picks[0]).reshape(shape)
+    chosen = np.concatenate(picks)
+    if len(regions) > 1:
+        chosen = rng.permutation(chosen)  # so that every chain gets its share of each region
+    chosen = chosen.reshape(shape)
     x = np.concatenate([r.chains.x.reshape(-1, r.chains.x.shape[-1]) for r in regions])
     stats = {
         name: np.concatenate([r.chains.stats[name].ravel() for r in regions])[chosen]
@@ -81,6 +94,7 @@ def combine(
 
 
 def is_unswitched(optimum: Optimum, x: Array) -> np.ndarray:
+    """Mark the rows of `x` whose modes are labelled as at `optimum`: no label switching."""
     model = optimum.density.model
     moved = model.space.difference(model.symmetry.canonical(x, optimum.x), x)
     return np.abs(moved).max(axis=1) < 1e-6

@@ -18,8 +18,9 @@ _LEAST_EFFICIENCY = 0.25
 
 
 def reweighted(posterior: Posterior, model: Model) -> tuple[Posterior, bool]:
-    """Move the draws to `model`, which has other priors. Also tell whether that is reliable."""
-    old, values = posterior.model, posterior.values
+    """Resample a posterior for `model`, which has other priors; tell if that is reliable."""
+    old = posterior.model
+    values = posterior.values
     logs = model.space.prior(jacobian=True).log_density(model.coordinates(values))
     logs -= old.space.prior(jacobian=True).log_density(old.coordinates(values))
     weights = np.exp(logs - logs.max())

@@ -36,6 +36,7 @@ class Simulate(Op):
 
 @register_funcify_and_cache_key(Simulate)
 def _in_numba(op: Simulate, node: Apply, **options: Any) -> tuple[Any, None]:
+    """Let Numba run the Op by calling back into Python."""
     with warnings.catch_warnings():
         # Calling back into Python is the intent, and nothing that a user could mend.
         warnings.filterwarnings("ignore", "Numba will use object mode")

@@ -13,10 +13,10 @@ from bayescirc.models.parameters import ParameterSpace
 
 
 class CircleTransform(NamedTuple):
-    """A point ``y`` is ``x`` with each direction as the logit of its place on a cut circle.
+    """The map between coordinates ``x`` and unbounded ones ``y``.
 
-    The cut lies opposite an anchor, which keeps a posterior around it in one piece. These are the
-    PyMC model's transformed variables.
+    Each direction becomes the logit of its place on a circle that is cut opposite an anchor, which
+    keeps a posterior around the anchor in one piece. These are PyMC's transformed variables.
     """
 
     is_direction: np.ndarray
@@ -24,13 +24,16 @@ class CircleTransform(NamedTuple):
 
     @classmethod
     def around(cls, space: ParameterSpace, x: Array) -> CircleTransform:
+        """Make the transform that is anchored at `x`."""
         return cls(space.mask(space.directions), x)
 
     def to_y(self, x: Array) -> Array:
+        """Map coordinates to unbounded ones."""
         places = np.clip(signed(x - self.anchor) / np.pi, -1 + 1e-16, 1 - 1e-16)
         return np.where(self.is_direction, 2 * np.arctanh(places), x)
 
     def to_x(self, y: Any) -> Any:
+        """Map unbounded coordinates back, for an array or a tensor."""
         return xp.where(self.is_direction, self.anchor + np.pi * xp.tanh(y / 2), y)
 
     def log_jacobian(self, y: Any) -> Any:
