@@ -1,7 +1,7 @@
-"""Stand-ins for a pooled regression while it is fitted. They have its name and its values.
+"""Reparameterisations of a pooled regression for fitting. They have its name and its values.
 
-As it is written, each effect is a normal deviate that a climb or a chain keeps on one winding of
-the circle. These integrate the effects out, or sample each on a circle of its own.
+In the plain model, each effect is a normal deviate that an optimiser or a chain keeps on one
+winding of the circle. These integrate the effects out, or sample each on a circle of its own.
 """
 
 from __future__ import annotations
@@ -24,14 +24,20 @@ from bayescirc.models.regression.pooling import Centring, Grouping
 
 # The nodes for each effect, by the number of effects that a group has.
 _NODES = {1: (12, 18, 28, 42, 64, 128, 256), 2: (12, 18, 28)}
-_MOST_TERMS, _QUADRATURE_ERROR = 3_000_000, 0.02
-_PRIOR_REACH = 6.5
+_MOST_TERMS = 3_000_000  # nodes × rows; more would be accurate for more data, but slow
+_QUADRATURE_ERROR = 0.02  # a rule is fine enough if the next one changes the log-likelihood by less
+_PRIOR_REACH = 6.5  # in the prior's standard deviations; a wider range spreads the nodes thinner
 _STACKS_OF_A_KIND = 6  # on average; more would need less padding
 
 
 def stand_in(model: RegressionModel, maximum: Maximum, *, is_point: bool) -> RegressionModel:
+    """Return the form of `model` to fit: with its effects integrated out, recentred, or as is.
+
+    Integration needs a single grouping, with one effect per group, or two for a point estimate.
+    """
     pools = model.formulas.pools
-    if len({pool.name for pool in pools}) == 1 and len(pools) <= 1 + is_point:
+    most_pools = 2 if is_point else 1
+    if len({pool.name for pool in pools}) == 1 and len(pools) <= most_pools:
         sizes = [k for k in _NODES[len(pools)] if k ** len(pools) * model.size <= _MOST_TERMS]
         rules = [Integrated(model, maximum, nodes, is_point=is_point) for nodes in sizes]
         for rule, finer in zip(rules, [*rules[1:], None], strict=False):
@@ -42,11 +48,14 @@ def stand_in(model: RegressionModel, maximum: Maximum, *, is_point: bool) -> Reg
 
 
 class _StandIn(RegressionModel):
+    """A reparameterisation of the `plain` model, which starts from that model's maximum."""
+
     plain: RegressionModel
 
     def __init__(self, model: RegressionModel, maximum: Maximum) -> None:
         super().__init__(model.problem, model.structure, model.rows)
-        self.plain, self.maximum = model, maximum
+        self.plain = model
+        self.maximum = maximum
 
     @cached_property
     def centring(self) -> Centring:
@@ -63,8 +72,9 @@ class _StandIn(RegressionModel):
         yield self.plain.off_the_edges(self.maximum(self.plain)[0])
 
     def widths(self, x: Array) -> Array:
-        """What all the groups share is known no better than their spread allows."""
-        widths, groups = super().widths(x), len(self.formulas.pools[0].groups)
+        """Widen the directions, which are known no better than the groups' spread allows."""
+        widths = super().widths(x)
+        groups = len(self.formulas.pools[0].groups)
         on_mean = [pool.target == "mu" for pool in self.formulas.pools]
         spread = np.exp(x[self.space.slices["log_sd"]][on_mean]).sum()
         widths[self.space.directions] += min(spread, 2.0) * (len(self.rows) / groups) ** 0.5
@@ -73,20 +83,22 @@ class _StandIn(RegressionModel):
 
 
 class Integrated(_StandIn):
-    """The effects of one grouping are integrated out, by a rule that is finest at their peak."""
+    """The model with one grouping's effects integrated out, by a rule finest at their peak."""
 
     def __init__(
         self, model: RegressionModel, maximum: Maximum, nodes: int, *, is_point: bool
     ) -> None:
         super().__init__(model, maximum)
-        self.nodes, self.is_point = nodes, is_point
+        self.nodes = nodes
+        self.is_point = is_point
 
     def parameters(self) -> list[Parameter]:
         return [parameter for parameter in super().parameters() if not parameter.is_latent]
 
     @cached_property
     def fitted_data(self) -> Data:
-        line, pools = (2 * np.arange(self.nodes) + 1) / self.nodes - 1, len(self.formulas.pools)
+        line = (2 * np.arange(self.nodes) + 1) / self.nodes - 1  # midpoints in (-1, 1)
+        pools = len(self.formulas.pools)
         nodes = np.array([*product(line, repeat=pools)])[:, self.formulas.coding.pool_of_group]
         return super().fitted_data | {
             "nodes": nodes,
@@ -126,8 +138,11 @@ class Integrated(_StandIn):
 
     def values(self, x: Array) -> Values:
         """Add the effects: at their peak for a point estimate, and else drawn."""
-        values, data, rng = super().values(x), self.fitted_data, np.random.default_rng(len(x))
-        nodes, places = data["nodes"], []
+        values = super().values(x)
+        data = self.fitted_data
+        rng = np.random.default_rng(len(x))
+        nodes = data["nodes"]
+        places = []
         for block in blocks(len(x), self.size, 100_000):
             logs = np.tile(self._at_nodes(with_row_axis(take(values, block)), data), data["pools"])
             if self.is_point:  # sharpening the weights finds the peak between the nodes
@@ -144,7 +159,7 @@ class Integrated(_StandIn):
         return Recentred(self.plain, self.maximum)
 
     def conditional_errors(self, values: Values) -> dict[str, float]:
-        """Return what each effect would be uncertain by, were the other parameters known."""
+        """Return each effect's standard error, given the other parameters."""
         (scale,) = self.centring.normal(with_row_axis(values), self.formulas.coding)[1]
         return {n: scale[s.position] for n, s in self.reported.items() if s.value == "effect"}
 
@@ -155,8 +170,10 @@ class Integrated(_StandIn):
 
 
 class Recentred(_StandIn):
-    """Each deviate counts from where its effect is expected, so its posterior is near a standard
-    normal whether the group has many rows or few. A direction's stays within half a turn of there.
+    """The model with each deviate measured from its effect's conditional mean.
+
+    Its posterior is then near a standard normal, whether the group has many rows or few. The effect
+    on a direction stays within half a turn of that mean.
     """
 
     def parameters(self) -> list[Parameter]:
@@ -165,7 +182,8 @@ class Recentred(_StandIn):
     @cached_property
     def fitted_data(self) -> Data:
         """Stack the trials of one subject in one condition, whose law is then worked out once."""
-        rows, steps = self.rows, self.grid.steps(self.rows.radians)
+        rows = self.rows
+        steps = self.grid.steps(rows.radians)
         design = [array for terms in rows.terms.values() for array in terms]
         stacks, is_real = _stacks(np.vstack([np.broadcast_to(steps, len(rows)), *design]))
         angles = (rows.radians - rows.offset)[stacks] + rows.offset[stacks[0]]
@@ -174,11 +192,9 @@ class Recentred(_StandIn):
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
-        values, deviate, centring = (
-            super().derive(variables, data),
-            variables["deviate"],
-            data["centring"],
-        )
+        values = super().derive(variables, data)
+        deviate = variables["deviate"]
+        centring = data["centring"]
         given = with_row_axis(
             {name: a for name, a in values.items() if name != "effect"}, deviate.ndim - 1
         )
@@ -204,7 +220,8 @@ class Recentred(_StandIn):
 
     @classmethod
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
-        stacked, axes = data["stacked"], (slice(None), *[None] * (values["sd"].ndim - 1))
+        stacked = data["stacked"]
+        axes = (slice(None), *[None] * (values["sd"].ndim - 1))
         logs = cls.log_components(values, stacked | {"angles": stacked["angles"][axes]})
         by_row = xp.log_sum(logs.values()) * stacked["is_real"][axes]
         return by_row.sum(axis=0).sum(axis=-1) + values["log_correction"].sum(axis=-1)

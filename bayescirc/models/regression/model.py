@@ -29,18 +29,22 @@ from bayescirc.models.regression.rows import Rows
 from bayescirc.models.regression.starts import off_the_edges, starts
 from bayescirc.models.targets import Target
 
-_LARGEST_REPLICATE = 1000
+_LARGEST_REPLICATE = 1000  # rows in a simulated replicate; more would make each refit slower
 # No instrument is as precise as this: the reference is running through a few rows exactly.
 _COLLAPSED_KAPPA = 1e15
-_LEVELLED_SLOPE = 30.0
+_LEVELLED_SLOPE = 30.0  # beyond this scaled slope, the arctangent is almost a step
 
 
 class RegressionModel(ContaminatedModel):
+    """A contaminated model whose direction, kappa and gross share follow formulas."""
+
     problem: PreparedTable
 
     def __init__(self, problem: PreparedTable, structure: Structure, rows: Rows) -> None:
         super().__init__(problem, structure.name)
-        self.structure, self.rows, self.formulas = structure, rows, problem.formulas
+        self.structure = structure
+        self.rows = rows
+        self.formulas = problem.formulas
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The formulas hold closures, which the problem learns again.
@@ -124,16 +128,17 @@ class RegressionModel(ContaminatedModel):
             yield self.values(self.space.coordinates(variables))
 
     def off_the_edges(self, values: Values) -> Values:
+        """Move values away from any boundary, so that a search can start there."""
         return self.values(self.space.coordinates(off_the_edges(self, values)))
 
     def components(self, values: Values, rows: Rows) -> tuple[Array, Array]:
         """Average over the population for the rows of groups that were not fitted."""
         if not any(terms.unseen.any() for terms in rows.terms.values()):
             return super().components(values, rows)
-        data, logs = self.data(rows), []
-        for log_weight, law in population(
-            self.formulas, values, rows, self.law(values, rows).values
-        ):
+        data = self.data(rows)
+        without_effects = self.law(values, rows).values
+        logs = []
+        for log_weight, law in population(self.formulas, values, rows, without_effects):
             parts = log_components(data["family"], rows.radians, law, data["cells"])
             logs.append({label: log_weight + part for label, part in parts.items()})
         return normalise(
@@ -163,15 +168,18 @@ class RegressionModel(ContaminatedModel):
         constants = contamination.quantities(self.structure)
         if "delta_u" in self.formulas.designs:
             del constants["delta_u"]
-            if share := constants.pop("delta_c", None):
+            share = constants.pop("delta_c", None)
+            if share:
                 own["mild_share"] = share.at("delta_c")
         return own | constants
 
     def widths(self, x: Array) -> Array:
-        space, widths = self.space, np.ones(self.space.size)
+        space = self.space
+        widths = np.ones(space.size)
         kappa = math.exp(min(x[space.mask("log_kappa")].max(initial=0), 40))
         widths[space.mask("direction", "scaled_slope")] = kappa**-0.5
-        if groups := len(self.formulas.coding.pool_of_group):
+        groups = len(self.formulas.coding.pool_of_group)
+        if groups:
             widths[space.mask("log_sd", "deviate")] = (len(self.rows) / groups) ** 0.5
         return widths
 
@@ -187,12 +195,14 @@ class RegressionModel(ContaminatedModel):
 
     def degeneracy(self, values: Values, *, is_point: bool) -> str:
         # A curve can be drawn through as many rows as it has coefficients.
-        n, spare = len(self.rows), max(len(self.formulas.designs["mu"].columns) - 1, 0)
+        n = len(self.rows)
+        spare = max(len(self.formulas.designs["mu"].columns) - 1, 0)
         share = (contamination.regular_share(self.shares(values)) * n - 2 * spare) / n
         is_clump = self.structure.can_collapse and contamination.is_too_small(share, n - 2 * spare)
         is_exact = self.predictors(values, self.rows)[1].max() > _COLLAPSED_KAPPA
-        is_degenerate = (is_point and is_clump) or (is_exact and not self.problem.step)
-        return "the reference collapses on a few rows" * bool(is_degenerate)
+        if (is_point and is_clump) or (is_exact and not self.problem.step):
+            return "the reference collapses on a few rows"
+        return ""
 
     def boundary(self, values: Values) -> str:
         kappa = self.predictors(values, self.rows)[1].max()
@@ -212,15 +222,17 @@ class RegressionModel(ContaminatedModel):
         return " and ".join(dict.fromkeys(filter(None, edges)))
 
     def _conditions_at_an_edge(self, gross: Array) -> Iterator[str]:
+        """Name the levels of each category in which the rows' `gross` shares have gone to 0."""
         frame = self.problem.frame.iloc[self.problem.fitted]
+        # The shares go under the empty name, so as not to hide a covariate.
+        frame = frame.assign(**{"": np.broadcast_to(gross, len(frame))})
         for column in dict.fromkeys(self.formulas.designs["delta_u"].categories):
-            by_level = frame.assign(**{"": np.broadcast_to(gross, len(frame))}).groupby(
-                column, observed=True
-            )
-            if len(clean := by_level[""].sum().loc[lambda count: count < 0.01].index):
+            expected = frame.groupby(column, observed=True)[""].sum()
+            clean = expected.loc[expected < 0.01].index
+            if len(clean):
                 yield f"no gross row where {column} is {listing(map(label, clean))}"
 
     def _typical_sd(self) -> float:
-        """Groups are expected to differ by about half the scatter of all the rows."""
+        """Return the prior's typical spread between groups: half the scatter of all the rows."""
         scatter = np.median(np.abs(self.problem.guesses[0].residuals)) / 0.6745
         return float(np.clip(scatter / 2, max(self.problem.step / 4, 1e-7), 0.4))

@@ -22,18 +22,21 @@ class Grouping(NamedTuple):
 
     @classmethod
     def of(cls, members: np.ndarray) -> Grouping:
-        """Every group from the lowest member to the highest must have a row."""
+        """Index the rows by group. Every group from the lowest to the highest must have a row."""
         counts = np.bincount(members - members.min())
         return cls(np.argsort(members, kind="stable"), counts.cumsum() - 1)
 
     def sums(self, by_row: Any) -> Any:
+        """Sum the rows of each group, for an array or a tensor."""
         running = by_row[..., self.order].cumsum(axis=-1)[..., self.ends]
         return xp.concatenate([running[..., :1], running[..., 1:] - running[..., :-1]], axis=-1)
 
 
 def information(parameter: str, law: Mapping[str, Any]) -> Any:
-    """Return roughly what one row is expected to say of a parameter's predictor."""
-    kappa, gross, mild = law["kappa"], law.get("delta_u", 0.0), law.get("delta_c", 0.0)
+    """Approximate one row's expected Fisher information on a parameter's linear predictor."""
+    kappa = law["kappa"]
+    gross = law.get("delta_u", 0.0)
+    mild = law.get("delta_c", 0.0)
     if parameter == "kappa":
         return (1 - gross) / 2
     length = kappa / (0.5 + xp.sqrt(xp.square(kappa) + 2.25))  # the mean resultant's
@@ -43,7 +46,7 @@ def information(parameter: str, law: Mapping[str, Any]) -> Any:
 
 
 class Centring(NamedTuple):
-    """Where each effect lies, given the other parameters, were its likelihood normal.
+    """A normal approximation to each effect's likelihood, given the other parameters.
 
     A group's rows fix its own level, not its distance from the population's. So a `place` is the
     effect plus the other terms in one typical row of the group, its anchor.
@@ -57,20 +60,28 @@ class Centring(NamedTuple):
 
     @classmethod
     def at(cls, formulas: Formulas, values: Values, by_row: Callable[[Values], Array]) -> Centring:
-        """Take differences of the rows' log-densities about a maximum."""
-        pool_of_group, effect = formulas.coding.pool_of_group, values["effect"][0]
+        """Make the approximation at a maximum, by finite differences of `by_row`.
+
+        `by_row` returns each row's log-density at some values.
+        """
+        pool_of_group = formulas.coding.pool_of_group
+        effect = values["effect"][0]
         slope, curvature, leads, is_level = np.zeros((4, len(effect)))
-        rows, kappa = np.zeros(len(effect), int), np.exp(np.max(values.get("kappa_intercept", 0)))
+        rows = np.zeros(len(effect), int)
+        kappa = np.exp(np.max(values.get("kappa_intercept", 0)))
         memberships = [*formulas.memberships()]
         leaders = _leaders(memberships, values["sd"][0])
         for j, (pool, members, loadings) in enumerate(memberships):
-            own, leader = pool_of_group == j, leaders.get(j)
+            own = pool_of_group == j
+            leader = leaders.get(j)
             rows[own] = _typical_rows(formulas.fitted[pool.target], members, loadings)
             is_level[own] = (leader is not None) & (loadings[rows[own]] == 1)
-            leads[own] = is_level[own] * (leader == j)
+            if leader == j:
+                leads[own] = is_level[own]
             if leader not in (None, j) and _is_nested(memberships[leader][1], members):
-                continue  # its rows speak through the leader's groups alone
-            step = 0.02 / (np.abs(loadings).max() or 1) / (1 + kappa * (pool.target == "mu")) ** 0.5
+                continue  # its rows inform the leader's groups alone
+            precision = 1 + kappa if pool.target == "mu" else 1.0
+            step = 0.02 / (np.abs(loadings).max() or 1) / precision**0.5
             moved = (values | {"effect": (effect + way * step * own)[None]} for way in (-1, 0, 1))
             down, middle, up = (Grouping.of(members).sums(by_row(each)[0]) for each in moved)
             slope[own] = (up - down) / (2 * step)
@@ -80,7 +91,8 @@ class Centring(NamedTuple):
         targets = np.array([pool.target for pool in formulas.pools])[pool_of_group]
         anchors, follows = {}, {}
         for name in dict.fromkeys(targets.tolist()):
-            terms, follows[name] = formulas.fitted[name].take(rows), leads * (targets == name)
+            terms = formulas.fitted[name].take(rows)
+            follows[name] = leads * (targets == name)
             anchors[name] = terms._replace(loadings=terms.loadings * (1 - leads[terms.members]))
         found = cls(
             effect + slope / curvature,
@@ -94,21 +106,23 @@ class Centring(NamedTuple):
         )
 
     def normal(self, values: Mapping[str, Any], coding: Coding) -> tuple[Any, Any]:
-        """Return each effect's mean and standard deviation, for `lifted` values."""
+        """Return each effect's mean and standard deviation, for values that have a row axis."""
         variance = xp.square(values["sd"][..., coding.pool_of_group])
-        gap, shrunk = (
-            self.place - self._fixed(values, coding),
-            1 / (1 + variance * self.information),
-        )
+        gap = self.place - self._fixed(values, coding)
+        shrunk = 1 / (1 + variance * self.information)
         turned = xp.arctan2((1 - shrunk) * xp.sin(gap), (1 - shrunk) * xp.cos(gap) + shrunk)
         return xp.where(self.is_circular, turned, (1 - shrunk) * gap), xp.sqrt(variance * shrunk)
 
     def log_prior(self, effect: Any, sd: Any) -> Any:
-        """A direction's effect is a wrapped normal, so no effect is tied to one winding."""
+        """Return each effect's prior log-density.
+
+        That of a direction is a wrapped normal, so no effect is tied to one winding.
+        """
         normal = -xp.square(effect / sd) / 2 - xp.log(sd * TWO_PI**0.5)
         return xp.where(self.is_circular, WRAPPED_NORMAL.logp(effect, 1 / xp.square(sd)), normal)
 
     def _fixed(self, values: Mapping[str, Any], coding: Coding) -> Any:
+        """Return what the other terms add to the predictor at each effect's anchor."""
         total = xp.zeros_like(values["sd"][..., 0, None])
         for name, anchors in self.anchors.items():
             linear = coding.predictors[name].linear(values, anchors)
@@ -131,13 +145,16 @@ def _leaders(memberships: list[tuple[Pool, np.ndarray, Array]], sd: Array) -> di
 
 
 def _is_nested(inner: np.ndarray, outer: np.ndarray) -> bool:
+    """Tell whether each group of `inner` lies within one group of `outer`."""
     return np.unique([inner, outer], axis=1).shape[1] == len(np.unique(inner))
 
 
 def _typical_rows(terms: Terms, members: np.ndarray, loadings: Array) -> np.ndarray:
     """Find in each group the row nearest its mean, of those that its effect bears on."""
-    design, groups = np.vstack([terms.levels, terms.numbers]), Grouping.of(members)
-    design = design / np.where((sd := design.std(axis=1, keepdims=True)) > 0, sd, 1)
+    groups = Grouping.of(members)
+    design = np.vstack([terms.levels, terms.numbers])
+    sd = design.std(axis=1, keepdims=True)
+    design = design / np.where(sd > 0, sd, 1)
     means = groups.sums(design) / groups.sums(np.ones(len(members)))
     distances = np.square(design - means[:, members - members.min()]).sum(axis=0)
     return np.lexsort((distances, loadings == 0, members))[np.append(0, groups.ends[:-1] + 1)]

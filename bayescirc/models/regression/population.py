@@ -18,7 +18,10 @@ _NODES, _WEIGHTS = roots_hermitenorm(9)
 def population(
     formulas: Formulas, values: Values, rows: Rows, law: Values
 ) -> Iterator[tuple[float, Values]]:
-    """Yield laws with their log weights, given the `law` of rows in groups without effects."""
+    """Yield the log weight and the law at each Gauss-Hermite node of a new group's effects.
+
+    `law` is that of the rows with no group effect.
+    """
     sd = {
         name: np.sqrt(formulas.unseen_variance(values["sd"], rows.terms, name))
         for name, terms in rows.terms.items()
@@ -26,10 +29,8 @@ def population(
     }
     spread = sd.pop("mu", 0.0) ** 2
     for nodes in product(range(len(_NODES)), repeat=len(sd)):
-        moves, one = (
-            {name: sd[name] * _NODES[k] for name, k in zip(sd, nodes, strict=True)},
-            dict(law),
-        )
+        moves = {name: sd[name] * _NODES[k] for name, k in zip(sd, nodes, strict=True)}
+        one = dict(law)
         if "delta_u" in moves:
             one["delta_u"] = expit(logit(law["delta_u"]) + moves["delta_u"])
             if "delta_c" in law:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayescirc.core.circle import Array, resultant, signed
 from bayescirc.core.errors import InputError, listing
+from bayescirc.core.messages import option, warning
 from bayescirc.data.angles import Angles
 from bayescirc.data.piles import is_on, pile_warning
 from bayescirc.data.sample import present_radians
@@ -36,8 +37,10 @@ _FEW_LEVELS = 8  # as many as a reader can compare one by one
 def check_formulas(
     mean: Any, kappa: Any, link: Any = "atan", delta_u: Any = None, mu: float | None = None
 ) -> dict[str, Formula]:
+    """Parse and check the right-hand sides, and return them by parameter."""
     formulas = {"mu": parse(mean), "kappa": parse(kappa)}
-    formulas |= {} if delta_u is None else {"delta_u": parse(delta_u)}
+    if delta_u is not None:
+        formulas["delta_u"] = parse(delta_u)
     if link not in LINKS:
         raise InputError(f'link must be "atan" or "identity", not {link!r}.')
     for name, formula in [*formulas.items()][1:]:
@@ -51,9 +54,10 @@ CONSTANTS = {"kappa": POSITIVE, "delta_u": SHARE}
 
 
 class PreparedTable(Problem):
-    """`mean`, `kappa` and `delta_u` are right-hand sides, and `mu` is in radians.
+    """A regression's angles and covariates, with the formulas coded on the usable rows.
 
-    A `step` of None is detected.
+    `mean`, `kappa` and `delta_u` are right-hand sides, and `mu` is in radians. A `step` of None is
+    detected.
     """
 
     covariates: pd.DataFrame
@@ -77,8 +81,10 @@ class PreparedTable(Problem):
     ) -> None:
         super().__init__(angles, priors, covariates)
         self.texts = {"mean": mean, "kappa": kappa, "link": link}
-        self.texts |= {} if delta_u is None else {"delta_u": delta_u}
-        self.mu, parsed = mu, check_formulas(mean, kappa, link, delta_u, mu)
+        if delta_u is not None:
+            self.texts["delta_u"] = delta_u
+        self.mu = mu
+        parsed = check_formulas(mean, kappa, link, delta_u, mu)
         parsed = {name: replace(own, keeps_order=keeps_order) for name, own in parsed.items()}
         self.offsets = parsed["mu"].angles
         present_radians(angles)
@@ -90,7 +96,8 @@ class PreparedTable(Problem):
                 f"Only {len(complete)} rows are complete: {self._gaps()}. A fit needs 3."
             )
         self._code(parsed, complete)
-        if np.ptp(signed((left := self._rows.radians - self._rows.offset) - left[0])) < 1e-12:
+        less_offset = self._rows.radians - self._rows.offset
+        if np.ptp(signed(less_offset - less_offset[0])) < 1e-12:
             raise InputError("The angles, less any offset, are constant. Check the columns.")
         self.is_constant = not self.frame.shape[1] and bool(self.formulas.designs["mu"].spanning)
         # The response alone shows how it was rounded, and whether a value piles up.
@@ -105,10 +112,14 @@ class PreparedTable(Problem):
         if is_piled.any():
             self._code(parsed, complete[~is_piled])
         self.grid = self._response.sample.grid
-        self.step, self.heaps = self.grid.step, self.grid.heaps
+        self.step = self.grid.step
+        self.heaps = self.grid.heaps
 
     def _code(self, parsed: dict[str, Formula], rows: np.ndarray) -> None:
-        frame, angles, is_atan = self.frame.iloc[rows], self.angles, self.texts["link"] == "atan"
+        """Build the formulas' designs on `rows`, which become the fitted rows."""
+        frame = self.frame.iloc[rows]
+        angles = self.angles
+        is_atan = self.texts["link"] == "atan"
         links = {"kappa": ("log_kappa", LOG), "delta_u": ("delta_u", LOGIT)}
         self.formulas = Formulas(parsed, links, frame, angles.period, is_atan=is_atan)
         self.formulas.uncentre(dict(self.priors.by_name), CONSTANTS)
@@ -123,13 +134,12 @@ class PreparedTable(Problem):
 
     def _explains(self, pile: float) -> bool:
         """Tell whether the formula puts the rows of a pile where they are, and few others there."""
-        if not (is_piled := is_on(self._rows.radians, [pile])).any():
+        is_piled = is_on(self._rows.radians, [pile])
+        if not is_piled.any():
             return False
         residuals = guesses(self._rows, self.heading)[0].residuals
-        distances, expected_there = (
-            np.abs(residuals),
-            np.abs(signed(self._rows.radians - residuals - pile)),
-        )
+        distances = np.abs(residuals)
+        expected_there = np.abs(signed(self._rows.radians - residuals - pile))
         typical = np.median(distances[~is_piled])
         is_apart = np.median(expected_there[~is_piled]) > 3 * typical
         return bool(is_apart and np.quantile(distances[is_piled], 0.9) < 1.5 * typical)
@@ -165,30 +175,34 @@ class PreparedTable(Problem):
 
     @cached_property
     def guesses(self) -> list[Guess]:
+        """First guesses at the direction's coefficients, the best first."""
         return guesses(self._rows, self.heading)
 
     @cached_property
     def warnings(self) -> list[str]:
-        found = [
-            *self._code_warnings,
-            *(self._response.warnings if self.is_constant else self._pile_warnings()),
-        ]
-        if lacking := len(self.angles) - self.angles.n_missing - self.n - len(self.piled):
-            found.append(f"{lacking:,} rows lack a covariate and get no label: {self._gaps()}.")
+        found = list(self._code_warnings)
+        found += self._response.warnings if self.is_constant else self._pile_warnings()
+        lacking = len(self.angles) - self.angles.n_missing - self.n - len(self.piled)
+        if lacking:
+            text = f"{lacking:,} rows lack a covariate and get no label: {self._gaps()}."
+            found.append(warning("rows_left_out", text))
         found += self._sparse_levels()
-        slopes, names = self._rows.terms["mu"].numbers, self.formulas.names("mu")[1]
+        slopes = self._rows.terms["mu"].numbers
         is_far = np.abs(slopes.mean(axis=1)) > _FAR_FROM_ZERO * slopes.std(axis=1)
         if self.heading.is_atan and is_far.any():
-            far = names[is_far.argmax()]
-            found.append(
+            far = self.formulas.names("mu")[1][is_far.argmax()]
+            text = (
                 f"{far} lies far from 0 for its spread, where the atan link can hardly turn. Write "
-                f'center({far}), or use link="identity".'
+                f"center({far}), or use "
             )
-        if len(alike := self._angles_among_slopes()):
-            found.append(
+            found.append(warning("uncentred_covariate", text, option("link", "identity"), "."))
+        alike = self._angles_among_slopes()
+        if alike:
+            text = (
                 f"{alike[0]} follows {self.angles.name} round the circle, but enters as a plain "
                 f"number. If it is an angle, write offset({alike[0]})."
             )
+            found.append(warning("angle_as_number", text))
         return found
 
     def usable_rows(self, frame: pd.DataFrame, is_needed: np.ndarray) -> np.ndarray:
@@ -197,7 +211,8 @@ class PreparedTable(Problem):
         So a level that was never fitted costs only its own rows, where those have no angle.
         """
         is_usable = is_complete(frame)
-        if len(spare := np.flatnonzero(is_usable & ~is_needed)):
+        spare = np.flatnonzero(is_usable & ~is_needed)
+        if len(spare):
             try:
                 is_usable[spare] = is_known = self.formulas.knows(frame.iloc[spare])
                 self.rows_of(frame.iloc[spare[is_known]], np.zeros(is_known.sum()))
@@ -206,11 +221,13 @@ class PreparedTable(Problem):
         return np.flatnonzero(is_usable)
 
     def rows_of(self, frame: pd.DataFrame, radians: Array) -> Rows:
-        """Code complete rows."""
+        """Code complete rows with the fitted formulas."""
         return Rows(radians, self._offset(frame), self.formulas.terms(frame))
 
     def _offset(self, frame: pd.DataFrame) -> Array:
-        design, offset = self.formulas.designs["mu"], np.full(len(frame), self.mu or 0.0)
+        """Return each row's offset in radians, including a known `mu`."""
+        design = self.formulas.designs["mu"]
+        offset = np.full(len(frame), self.mu or 0.0)
         for node in sorted(design.formula.offsets, key=str):
             offset += self.angles.to_radians(design.evaluator.numbers(node, frame))
         if not np.isfinite(offset).all():
@@ -218,21 +235,29 @@ class PreparedTable(Problem):
         return offset
 
     def _sparse_levels(self) -> list[str]:
-        """One row fixes its level's direction exactly, and says nothing of a scatter or a share."""
-        found, frame = [], self.frame.iloc[self._fitted]
+        """Warn of the levels that have only one row.
+
+        One row fixes its level's direction exactly, and says nothing of a scatter or a share.
+        """
+        found: list[str] = []
+        frame = self.frame.iloc[self._fitted]
         designs = self.formulas.designs
         for column in dict.fromkeys(c for design in designs.values() for c in design.categories):
             counts = frame[column].value_counts()
-            if len(lone := counts.index[counts == 1]):
-                found.append(
+            lone = counts.index[counts == 1]
+            if len(lone):
+                text = (
                     f"{column} = {listing(map(label, lone))}: only one row, so that level's "
                     "estimates and its row's label mean little. Join it to another level, or "
                     f"pool the levels as (1|{column})."
                 )
+                found.append(warning("sparse_level", text))
         return found
 
     def _pile_warnings(self) -> list[str]:
-        angles, piles = self.angles, self._response.unexplained_piles
+        """Warn of the piles of one value that the formula does not explain."""
+        angles = self.angles
+        piles = self._response.unexplained_piles
         return [
             pile_warning(angles, pile, is_set_aside=angles.to_radians(pile.value) in self.set_aside)
             for pile in piles
@@ -242,7 +267,8 @@ class PreparedTable(Problem):
     def _angles_among_slopes(self) -> list[str]:
         """Name the terms that span over half a turn, and whose subtraction ends most scatter."""
         rows = self._rows.thinned(2000)
-        left, turns = rows.radians - rows.offset, self.angles.to_radians(rows.terms["mu"].numbers)
+        left = rows.radians - rows.offset
+        turns = self.angles.to_radians(rows.terms["mu"].numbers)
         scatter = 1 - resultant(left)[1]
         return [
             name
@@ -251,9 +277,11 @@ class PreparedTable(Problem):
         ]
 
     def _gaps(self) -> str:
+        """Say how often each covariate is missing, among the rows that have an angle."""
         counts = self.frame[~np.isnan(self.angles.values)].isna().sum()
         return listing(f"{name} is missing in {count:,}" for name, count in counts.items() if count)
 
 
 def is_complete(frame: pd.DataFrame) -> np.ndarray:
+    """Mark the rows without a missing value."""
     return frame.notna().to_numpy().all(axis=1)

@@ -16,6 +16,8 @@ from bayescirc.models.regression.prepared import PreparedTable
 
 
 class RegressionProblem(PreparedTable):
+    """A regression's table, and the models that can be fitted to it."""
+
     kind = "regression"
 
     def model(self, name: str) -> RegressionModel:
@@ -27,13 +29,15 @@ class RegressionProblem(PreparedTable):
         return [stand_in(self.model(name), maximum, is_point=is_point) for name in names]
 
     def final_estimate(self, estimate: PointEstimate | Posterior) -> PointEstimate | Posterior:
+        """Restore the plain model, and complete the errors of effects that were integrated out."""
         model = estimate.model
         if (
             isinstance(estimate, PointEstimate)
             and isinstance(model, Integrated)
             and estimate.errors
         ):
-            own, errors = model.conditional_errors(estimate.values), estimate.errors
+            own = model.conditional_errors(estimate.values)
+            errors = estimate.errors
             whole = {name: float(np.hypot(own[name], errors.get(name, 0))) for name in own}
             estimate = replace(estimate, errors=errors | whole)
         return replace(estimate, model=model.plain)

@@ -1,4 +1,4 @@
-"""Where to climb from: the guesses at the mean, with a sample's fit to what they leave."""
+"""Starting points: the guesses at the mean, each with a sample's fit to its residuals."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _FEW_ROWS = 500
 def starts(
     model: ContaminatedModel, problem: PreparedTable, maximum: Callable[[Model], Values]
 ) -> Iterator[Values]:
-    """Yield variables."""
+    """Yield starting variables: the smaller models' maxima, and then those from each guess."""
     n = problem.n
     for smaller in model.smaller()[-2:]:
         yield off_the_edges(model, maximum(smaller))
@@ -38,8 +38,11 @@ def starts(
 
 
 def _from_guess(model: ContaminatedModel, problem: PreparedTable, guess: Guess) -> Iterator[Values]:
-    heading, terms = problem.heading, problem.rows.terms
-    pools, pool_of_group = problem.formulas.pools, problem.formulas.coding.pool_of_group
+    """Yield starting variables from one guess, by fitting its residuals as a plain sample."""
+    heading = problem.heading
+    terms = problem.rows.terms
+    pools = problem.formulas.pools
+    pool_of_group = problem.formulas.coding.pool_of_group
     effect = 0.7 * np.pad(guess.effect, (0, len(pool_of_group) - len(guess.effect)))
     residuals = guess.residuals - terms["mu"].effects({"effect": effect})
     sd = np.array(
@@ -66,7 +69,7 @@ def _from_guess(model: ContaminatedModel, problem: PreparedTable, guess: Guess) 
         ) from None
     turn_at_middle = heading.bend(guess.scaled_slope @ heading.scaling(heading.middle[:, None]))
     found = [*sample.starts(_maximum_of_sample)]
-    # The first is its maximum. Smaller models are covered, and the rest are rival clusters.
+    # The first is its maximum. Smaller models are covered, and the rest are other clusters.
     for values in (found[0], *islice(found, 1 + len(sample.smaller()), None)):
         turn = (values["mu"] + turn_at_middle) * heading.is_constant
         variables = sample.underive(values) | point(
@@ -83,10 +86,11 @@ def _from_guess(model: ContaminatedModel, problem: PreparedTable, guess: Guess) 
 
 
 def off_the_edges(model: ContaminatedModel, values: Values) -> Values:
-    """Return variables from which a climb can start. At an edge, the slope by each vanishes."""
+    """Return variables away from any boundary, where the gradient would vanish."""
     variables = model.underive(values)
     variables["log_kappa"] = np.clip(variables.get("log_kappa", np.zeros(1)), -3, 30)
-    kappa, n = np.exp(variables["log_kappa"].max()), model.problem.n
+    kappa = np.exp(variables["log_kappa"].max())
+    n = model.problem.n
     structure = model.structure
     if "delta_u" in cast(PreparedTable, model.problem).formulas.designs:
         structure = structure.variant(mild=structure.mild, gross=False)
