@@ -13,7 +13,7 @@ from typing import Any
 
 from bayescirc.core.errors import InputError
 
-_MOST_TERMS = 2000
+_MOST_TERMS = 2000  # crossing multiplies the terms, so a short text could ask for millions
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ INTERCEPT = Term()
 
 
 class Unread(InputError):
-    """A part of a formula has no meaning. The message says why."""
+    """Raised for a part of a formula that has no meaning. The message says why."""
 
 
 def expand(text: str) -> list[Term]:
@@ -80,6 +80,7 @@ def _add(terms: list[Term], tree: Any, *, is_removed: bool) -> list[Term]:
 
 
 def _pooled(tree: Any) -> list[Term]:
+    """Expand ``(terms | grouping)`` into the terms that vary by group."""
     varying = _add([INTERCEPT], tree.left, is_removed=False)
     if not varying or any(term.grouping for term in varying):
         raise Unread("a pool needs 1 or plain terms before its bar, as in (1 + x|group)")
@@ -118,6 +119,7 @@ def _product(tree: Any) -> list[Term]:
 
 
 def _power(terms: list[Term], order: Any) -> list[Term]:
+    """Expand ``(a + b + c)**order`` into the interactions up to that order."""
     if len(terms) < 2 or type(order) is not int or not 1 <= order <= 3 or len(terms) > 20:
         raise Unread("** crosses a few terms, as in (a + b + c)**2. For a square, write I(x**2)")
     chosen = (each for size in range(1, order + 1) for each in combinations(terms, size))
@@ -125,14 +127,17 @@ def _power(terms: list[Term], order: Any) -> list[Term]:
 
 
 def _times(first: Term, second: Term) -> Term:
+    """Return the interaction of two terms."""
     return Term(tuple(dict.fromkeys((*first.factors, *second.factors))))
 
 
 def _distinct(terms: list[Term]) -> list[Term]:
+    """Drop repeated terms, and refuse too many."""
     if len(terms) > _MOST_TERMS:
         raise Unread("it crosses too many terms")
     return list(dict.fromkeys(terms))
 
 
 def _operator(tree: Any) -> str | None:
+    """Return the operator at the root of a tree, if it has one."""
     return tree.operator.lexeme if hasattr(tree, "operator") else None

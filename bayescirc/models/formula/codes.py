@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import listing
+from bayescirc.core.messages import MISSING_CODES, warning
 from bayescirc.data.angles import Angles
 from bayescirc.data.codes import find_codes, is_usual_code, largest_angle
 from bayescirc.data.conversion import like_fitted
@@ -16,8 +17,9 @@ from bayescirc.models.formula.syntax import Formula
 
 
 class CodeFilter:
-    """Blanks each value by itself, so a row fares the same whatever else is in its batch.
+    """Replaces the covariates' codes for no data with NaN.
 
+    Each value is judged by itself, so a row fares the same whatever else is in its batch.
     An angle gets the response's codes and range. In another number, a listed code counts if it lies
     beyond the other values, unless it is 0: a direction of 0 may mean calm, while a speed of 0 is a
     reading. A usual one, such as -9999, must lie further from them than they are wide.
@@ -49,7 +51,9 @@ class CodeFilter:
 
     def __call__(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         """Return the frame without its codes, and a warning for those that nobody had listed."""
-        frame, warnings, response = frame.copy(deep=False), [], self.response
+        frame = frame.copy(deep=False)
+        response = self.response
+        warnings: list[str] = []
         for name, column in frame.items():
             is_text = column.dtype != float
             if name in self.angles and column.notna().any() and (is_text or not self.finds_codes):
@@ -58,16 +62,19 @@ class CodeFilter:
             elif not is_text:
                 is_listed, is_found = self._codes(name, column.to_numpy())
                 frame[name] = column.mask(is_listed | is_found)
-                if (is_found := is_found & ~is_listed).any():
-                    codes = listing(np.unique(column[is_found]).tolist(), 4)
-                    warnings.append(
-                        f"{is_found.sum():,} values of {name} look like a code for no data "
-                        f"({codes}), and count as missing. To say so, list it in missing=[...]; "
-                        "if it is a reading, rescale the column."
+                is_unlisted = is_found & ~is_listed
+                if is_unlisted.any():
+                    codes = listing(np.unique(column[is_unlisted]).tolist(), 4)
+                    text = (
+                        f"{is_unlisted.sum():,} values of {name} look like a code for no data "
+                        f"({codes}), and count as missing. To say so, list it in "
                     )
+                    otherwise = "; if it is a reading, rescale the column."
+                    warnings.append(warning("covariate_codes", text, MISSING_CODES, otherwise))
         return frame, warnings
 
     def _codes(self, name: str, values: Array) -> tuple[np.ndarray, np.ndarray]:
+        """Mark a column's codes that the user listed, and the values that look like codes."""
         low, high = self._ranges.get(name, (np.nan, np.nan))
         beyond = np.maximum(low - values, values - high)
         if name in self.angles:
@@ -78,6 +85,7 @@ class CodeFilter:
         return self._is_listed(values) & ~(beyond <= 0), is_usual_code(values) & is_far
 
     def _is_listed(self, values: Array) -> np.ndarray:
+        """Mark the values that are among the user's codes, other than 0."""
         return np.isin(values, [code for code in self.response.codes if code])
 
 

@@ -51,6 +51,7 @@ def in_natural_order(ids: pd.Series) -> pd.Series:
 
 
 def _plain(column: pd.Series, *, is_id: bool) -> np.ndarray | pd.Categorical:
+    """Convert a column to floats or categories, and refuse times and mixed types."""
     if column.dtype == "category":
         return column.array.copy()
     values = column.infer_objects()

@@ -19,10 +19,14 @@ from bayescirc.models.formula.expressions import Node
 from bayescirc.models.formula.syntax import Formula
 from bayescirc.models.formula.transforms import Evaluator
 
-_MOST_CELLS, _MOST_LEVELS = 200_000_000, 2000
+# Limits that keep the design matrix, which is dense, within memory.
+_MOST_CELLS = 200_000_000
+_MOST_LEVELS = 2000
 
 
 class DesignColumn(NamedTuple):
+    """One column of a design matrix."""
+
     name: str
     values: Array
     is_category: bool  # 0 or 1, with no number in it
@@ -88,7 +92,10 @@ class Design:
         return own + [column for _, design in self.pools.values() for column in design.categories]
 
     def evaluate(self, frame: pd.DataFrame, *, is_first: bool = False) -> list[DesignColumn]:
-        """Code a category against its first level, where the other terms make up for that level."""
+        """Return the design's columns for the rows of `frame`.
+
+        A category is coded against its first level, where the other terms make up for that level.
+        """
         formula = self.formula
         present = {frozenset(map(str, term)) for term in formula.terms}
         if formula.has_intercept or self._spanning_term:
@@ -115,6 +122,7 @@ class Design:
         return sorted(columns, key=lambda column: (column.name not in spanning, column.factors))
 
     def effects(self, frame: pd.DataFrame) -> Iterator[Effects]:
+        """Yield each column whose coefficient varies by group, with the rows' groups."""
         for pool, (groups, design) in self.pools.items():
             members = _positions(groups, self._keys(pool, frame))
             place = [*self.formula.pools].index(pool)
@@ -139,6 +147,7 @@ class Design:
         return terms[0] if as_written else min(terms, key=lambda term: (len(term), _sorted(term)))
 
     def _refuse_empty_cells(self, frame: pd.DataFrame) -> None:
+        """Refuse an interaction of categories in which some combination has no row."""
         for term in self.formula.terms:
             if len(term) < 2 or not all(str(node) in self.levels for node in term):
                 continue
@@ -151,10 +160,12 @@ class Design:
                 )
 
     def _keys(self, pool: tuple[Node, ...], frame: pd.DataFrame) -> pd.Index:
+        """Return each row's level, or combination of levels, of some factors."""
         keys: list[np.ndarray] = [np.asarray(self.evaluator.factor(node, frame)) for node in pool]
         return pd.MultiIndex.from_arrays(keys) if keys[1:] else pd.Index(keys[0])
 
     def _factor(self, node: Node, frame: pd.DataFrame, is_reduced: bool) -> list[DesignColumn]:
+        """Return one factor's columns, without a category's first level if `is_reduced`."""
         factor: Any = self.evaluator.factor(node, frame)
         if (levels := self.levels.get(name := str(node))) is None:
             if isinstance(factor, pd.Categorical):
@@ -181,11 +192,12 @@ class Design:
 
 
 def stack(columns: list[DesignColumn], rows: int) -> Array:
-    """Make (column, row), even of no columns."""
+    """Stack columns into an array of shape (column, row), even if there are none."""
     return np.array([column.values for column in columns], float).reshape(len(columns), rows)
 
 
 def too_many_terms(count: int, rows: int, culprit: str) -> InputError:
+    """Make the error for more coefficients than the rows can carry."""
     return InputError(
         f"With {culprit}, the formulas have {count:,} coefficients, which is more than {rows:,} "
         "complete rows can carry. Leave terms out, or pool a category as (1|group)."
@@ -193,6 +205,7 @@ def too_many_terms(count: int, rows: int, culprit: str) -> InputError:
 
 
 def refuse_collinear(columns: list[DesignColumn], rows: int) -> None:
+    """Refuse a collinear design, naming the first column that follows from earlier ones."""
     columns = sorted(columns, key=lambda column: column.place)
     matrix = stack(columns, rows)
     matrix /= np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
@@ -224,14 +237,17 @@ def _name(term: tuple[Node, ...]) -> str:
 
 
 def _sorted(term: tuple[Node, ...]) -> list[str]:
+    """Return the names of a term's factors, sorted."""
     return sorted(map(str, term))
 
 
 def _single(name: str, values: Array, is_category: bool) -> DesignColumn:
+    """Make a column of one factor."""
     return DesignColumn(name, values, is_category, (name,))
 
 
 def _times(first: DesignColumn, second: DesignColumn) -> DesignColumn:
+    """Make the column of an interaction."""
     return DesignColumn(
         f"{first.name}:{second.name}",
         first.values * second.values,

@@ -63,6 +63,7 @@ class Node:
 
 
 def read(text: str) -> Node:
+    """Parse one call or expression into a `Node`, and refuse any syntax that is not offered."""
     words: list[str] = []
 
     def hidden(token: re.Match[str]) -> str:
@@ -74,9 +75,11 @@ def read(text: str) -> Node:
         return f"{'q' if token[1] else 'n'}{len(words) - 1}_"
 
     def shown(tree: ast.AST) -> str:
+        """Write a tree as text, with the original names put back."""
         return re.sub(r"[nq](\d+)_", lambda hit: words[int(hit[1])], ast.unparse(tree))
 
     def node(tree: Any) -> Node:
+        """Convert a Python syntax tree to a `Node`."""
         own = shown(tree)
         match tree:
             case ast.Name(id=name):

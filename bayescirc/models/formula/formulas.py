@@ -36,6 +36,8 @@ _TYPICAL_SD = {"kappa": 0.4, "delta_u": 0.7}
 
 
 class Pool(NamedTuple):
+    """One term whose coefficient varies between the groups of one grouping."""
+
     name: str
     groups: list[str]
     first: int  # the position of its first group among those of all pools
@@ -46,7 +48,7 @@ class Pool(NamedTuple):
 
 
 class Formulas:
-    """Takes a formula for each of some parameters, by name.
+    """The formulas of some parameters, by name, with their designs on the fitted rows.
 
     That of ``"mu"`` is a direction's. For each other, `links` has the model's variable that becomes
     its intercept, and its link.
@@ -97,7 +99,7 @@ class Formulas:
                 name,
                 is_atan,
                 Scaling.of(numbers, centred=has_level and not is_atan),
-                numbers.mean(axis=1) * has_level,
+                numbers.mean(axis=1) if has_level else np.zeros(len(numbers)),
                 (np.arange(len(self.fitted[name].levels)) < design.spanning).astype(float),
                 bool(design.pools),
             )
@@ -105,7 +107,7 @@ class Formulas:
         self.coding = Coding(predictors, np.repeat(np.arange(len(sizes)), sizes))
 
     def terms(self, frame: pd.DataFrame) -> dict[str, Terms]:
-        """Code complete rows."""
+        """Return each formula's design for complete rows."""
         terms, n = {}, len(frame)
         for name, design in self.designs.items():
             levels, numbers = self._split(name, design.evaluate(frame))
@@ -188,7 +190,7 @@ class Formulas:
         return quantities
 
     def targets(self, constants: Mapping[str, Quantity]) -> dict[str, Target]:
-        """Say how each quantity of `scales` follows from its variable."""
+        """Say how each of the `quantities` follows from its variable, so it can take a prior."""
         targets = {name: self._target(scale) for name, scale in self.quantities(constants).items()}
         if "kappa" in targets:
             targets["log_kappa"] = Target("log_kappa", "identity")
@@ -210,6 +212,7 @@ class Formulas:
                 self.coding.predictors[name] = predictor._replace(scaling=scaling)
 
     def _target(self, scale: Quantity) -> Target:
+        """Return the target of one reported quantity."""
         value, position, angular = str(scale.value), scale.position, scale.angular
         if value == "sd":
             is_scaled = angular or self.pools[position or 0].size != 1
@@ -247,6 +250,7 @@ class Formulas:
         return sd[:, own] ** 2 @ terms[parameter].unseen ** 2
 
     def _linked(self, name: str) -> str:
+        """Name a parameter on the scale of its link, such as ``log_kappa``."""
         predictor = self.coding.predictors[name]
         assert isinstance(predictor, Predictor)
         return f"{predictor.link.name}_{name}"
@@ -254,11 +258,13 @@ class Formulas:
     def _split(
         self, name: str, columns: list[DesignColumn]
     ) -> tuple[list[DesignColumn], list[DesignColumn]]:
+        """Split a formula's columns into its levels, and those that have slopes."""
         if name == HEADING:
             return [c for c in columns if c.is_category], [c for c in columns if not c.is_category]
         return columns[: self.designs[name].spanning], columns[self.designs[name].spanning :]
 
     def _check_size(self, n: int) -> None:
+        """Refuse formulas that are collinear, or have too many coefficients for `n` rows."""
         columns = [column for design in self.designs.values() for column in design.columns]
         if 2 * len(columns) - 1 > n:
             raise too_many_terms(len(columns), n, [c.name for c in columns if c.name][-1])

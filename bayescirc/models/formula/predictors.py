@@ -16,6 +16,8 @@ from bayescirc.models.parameters import Values
 
 
 class Link(NamedTuple):
+    """A link function, by its name and its inverse."""
+
     name: str
     inverse: Callable[[Any], Any]
     is_of_share: bool  # the model's variable is then the share itself, and not yet linked
@@ -45,6 +47,7 @@ class Terms(NamedTuple):
         return Terms(*(array[..., rows] for array in self))
 
     def effects(self, values: Mapping[str, Any]) -> Any:
+        """Return the sum of each row's group effects."""
         return (values["effect"][..., self.members] * self.loadings).sum(axis=-2)
 
     def in_no_group(self) -> Terms:
@@ -60,7 +63,8 @@ class Scaling(NamedTuple):
 
     @classmethod
     def of(cls, terms: Array, *, centred: bool) -> Scaling:
-        centre = terms.mean(axis=1) * centred
+        """Scale each term by its root mean square, about its mean if `centred`."""
+        centre = terms.mean(axis=1) if centred else np.zeros(len(terms))
         return cls(centre, np.sqrt(((terms - centre[:, None]) ** 2).mean(axis=1)))
 
     def __call__(self, terms: Array) -> Array:
@@ -82,6 +86,7 @@ class Predictor(NamedTuple):
     has_levels: bool = False  # an intercept for each, all with that prior
 
     def derive(self, variables: Mapping[str, Any]) -> dict[str, Any]:
+        """Convert the scaled variables to an intercept and slopes in the covariates' units."""
         values = {}
         if (scaled := variables.get(f"scaled_{self.name}_slope")) is not None:
             values[f"{self.name}_slope"] = scaled / self.scaling.scale
@@ -93,6 +98,7 @@ class Predictor(NamedTuple):
         return values
 
     def underive(self, values: Values) -> Values:
+        """Invert `derive`."""
         variables = {}
         if (slope := values.get(f"{self.name}_slope")) is not None:
             variables[f"scaled_{self.name}_slope"] = slope * self.scaling.scale
@@ -102,6 +108,7 @@ class Predictor(NamedTuple):
         return variables
 
     def linear(self, values: Mapping[str, Any], terms: Terms) -> Any:
+        """Return each row's linear predictor, without the group effects."""
         total = values.get(f"{self.name}_intercept", 0.0)
         if self.has_levels:
             total = total @ terms.levels
@@ -110,6 +117,7 @@ class Predictor(NamedTuple):
         return total
 
     def _at_the_means(self, values: Mapping[str, Any]) -> Any:
+        """Return what the slopes add to the predictor at the means of the terms."""
         if (slope := values.get(f"{self.name}_slope")) is None:
             return 0.0
         return (slope * self.scaling.centre).sum(axis=-1, keepdims=self.has_levels)
@@ -130,9 +138,11 @@ class DirectionPredictor(NamedTuple):
     is_pooled: bool
 
     def bend(self, linear: Any) -> Any:
+        """Apply the inverse link: twice the arctangent, or the identity."""
         return 2 * xp.arctan(linear) if self.is_atan else linear
 
     def derive(self, variables: Mapping[str, Any]) -> dict[str, Any]:
+        """Convert the scaled variables to turns and slopes in the covariates' units."""
         values = {}
         if "scaled_slope" in variables:
             values["slope"] = variables["scaled_slope"] / self.scaling.scale
@@ -141,6 +151,7 @@ class DirectionPredictor(NamedTuple):
         return values
 
     def underive(self, values: Values) -> Values:
+        """Invert `derive`."""
         variables = {}
         if "slope" in values:
             variables["scaled_slope"] = values["slope"] * self.scaling.scale
@@ -149,10 +160,12 @@ class DirectionPredictor(NamedTuple):
         return variables
 
     def linear(self, values: Mapping[str, Any], terms: Terms) -> Any:
+        """Return each row's direction, without the offset and the group effects."""
         total = values["turn"] @ terms.levels if "turn" in values else 0.0
         return total + self.bend(values["slope"] @ terms.numbers) if "slope" in values else total
 
     def _turn_at_middle(self, values: Mapping[str, Any]) -> Any:
+        """Return what the slopes add to the direction at the middle of the data."""
         if "slope" not in values:
             return 0.0
         return self.bend((values["slope"] * self.middle).sum(axis=-1))[..., None] * self.is_constant
@@ -165,6 +178,7 @@ class Coding(NamedTuple):
     pool_of_group: np.ndarray
 
     def derive(self, variables: Mapping[str, Any]) -> dict[str, Any]:
+        """Convert the variables to coefficients, the pools' sds and the groups' effects."""
         values: dict[str, Any] = {}
         for predictor in self.predictors.values():
             values |= predictor.derive(variables)
@@ -175,6 +189,7 @@ class Coding(NamedTuple):
         return values
 
     def underive(self, values: Values) -> Values:
+        """Invert `derive`."""
         variables: Values = {}
         for predictor in self.predictors.values():
             variables |= predictor.underive(values)

@@ -11,7 +11,9 @@ from bayescirc.models.formula.algebra import Term, Unread, expand
 from bayescirc.models.formula.expressions import Node, read
 
 # Crossing multiplies the terms, so a short text could ask for millions.
-_LONGEST, _MOST_CROSSINGS, _HIGH_POWER = 2000, 10, re.compile(r"\)\s*\*\*\s*([4-9]|\d\d)")
+_LONGEST = 2000
+_MOST_CROSSINGS = 10
+_HIGH_POWER = re.compile(r"\)\s*\*\*\s*([4-9]|\d\d)")
 _QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 _START_OF_CALL = re.compile(rf"{_QUOTED}|([^\W\d][\w.]*\s*\(|{{)")
 _BRACKET = re.compile(rf"{_QUOTED}|([({{])|([)}}])")
@@ -36,21 +38,22 @@ class Formula:
 
     @property
     def factors(self) -> list[Node]:
-        """Those of its terms, and of the terms that vary by group."""
+        """The factors of its terms, and of the terms that vary by group."""
         return [node for own in (self, *self.pools.values()) for term in own.terms for node in term]
 
     @property
     def angles(self) -> list[str]:
-        """Those that hold angles in the response's unit."""
+        """The columns that hold angles in the response's unit."""
         return [name for node in self.offsets if node.is_a_sum for name in node.columns]
 
     @property
     def bare_offsets(self) -> list[str]:
+        """The columns that are offsets by themselves."""
         return [node.column for node in self.offsets if node.column is not None]
 
     @property
     def other_than_ids(self) -> list[str]:
-        """Those that are read other than as ``C(column)`` or as a pool's groups."""
+        """The columns that are read other than as ``C(column)`` or as a pool's groups."""
         nodes = [*self.factors, *self.offsets]
         nodes += [node for pool in self.pools for node in pool if node.column is None]
         is_id = (node.callee == "C" and all(part.column for part in node.args) for node in nodes)

@@ -69,13 +69,14 @@ _LEARNING: dict[str, Any] = {
 
 
 class Evaluator:
-    """The first frame that it sees fixes every centre, scale and knot."""
+    """Evaluates factors on a frame. The first frame fixes every centre, scale and knot."""
 
     def __init__(self, period: float) -> None:
         self.period = period
         self._learned: dict[Node, Callable[[Array], Factor]] = {}
 
     def factor(self, node: Node, frame: pd.DataFrame) -> Factor:
+        """Evaluate a factor to finite numbers, named columns of them, or categories."""
         with np.errstate(all="ignore"):
             value = self._value(node, frame)
         if isinstance(value, pd.Categorical):
@@ -89,6 +90,7 @@ class Evaluator:
         return value
 
     def numbers(self, node: Node, frame: pd.DataFrame) -> Any:
+        """Evaluate a node that must give plain numbers."""
         value = self._value(node, frame)
         if isinstance(value, dict | pd.Categorical) or np.asarray(value).dtype.kind not in "fb":
             raise InputError(
@@ -97,6 +99,7 @@ class Evaluator:
         return np.asarray(value, float)
 
     def _value(self, node: Node, frame: pd.DataFrame) -> Any:
+        """Evaluate any node, without checking the result."""
         if node.column is not None:
             column = frame[node.column]
             return column.array if column.dtype == "category" else column.to_numpy()
@@ -105,11 +108,13 @@ class Evaluator:
         return self._operate(node, frame) if node.op else self._call(node, frame)
 
     def _operate(self, node: Node, frame: pd.DataFrame) -> Any:
+        """Evaluate an arithmetic operation or a comparison."""
         if node.op in (operator.eq, operator.ne):
             return node.op(*(np.asarray(self._value(part, frame)) for part in node.args))
         return node.op(*(self.numbers(part, frame) for part in node.args))
 
     def _call(self, node: Node, frame: pd.DataFrame) -> Any:
+        """Evaluate a call of one of the functions on offer."""
         name = str(node.callee)
         if name not in (known := ("C", "I", *_PLAIN, *_LEARNING)):
             raise InputError(
@@ -129,6 +134,7 @@ class Evaluator:
         return self._learned[node](x)
 
     def _learn(self, node: Node, x: Array, frame: pd.DataFrame) -> Any:
+        """Check a stateful transform's arguments, and fit it to `x`."""
         learn = _LEARNING[name := str(node.callee)]
         defaults = {"period": self.period} if name == "harmonics" else {}
         try:
@@ -142,6 +148,7 @@ class Evaluator:
 
 
 def _count(name: str, value: float, least: int) -> int:
+    """Check that a setting is a whole number in range, and return it."""
     if not (least <= value <= _MOST_COLUMNS and value == int(value)):
         raise InputError(f"{name} must be a whole number from {least} to {_MOST_COLUMNS}.")
     return int(value)

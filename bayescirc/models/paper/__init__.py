@@ -28,6 +28,8 @@ class Searches(dict[str, MaximumLikelihood | ExpectationMaximisation]):
 
 
 class PaperPath:
+    """The `FastPath` of one of the paper's models."""
+
     def __init__(self, structure: Structure, searches: Searches) -> None:
         self.structure, self.searches = structure, searches
         self.sample = searches.sample
@@ -53,5 +55,6 @@ class PaperPath:
         return self._values(to_theta(z, present.mild, present.gross))
 
     def _values(self, theta: Array) -> Values:
+        """Convert a ``theta`` to named values, with mu as a direction again."""
         values = by_name(theta, self.structure)
         return values | {"mu": values["mu"] + self.sample.centre}

@@ -15,6 +15,7 @@ _points_needed = helper(points_needed)
 
 @helper
 def nearest_offset(offset: float) -> float:
+    """Wrap an offset to [-π, π]."""
     return offset - TWO_PI * np.rint(offset * (1 / TWO_PI))
 
 

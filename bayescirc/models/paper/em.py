@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescirc.core.circle import Array
 from bayescirc.core.jit import kernel
+from bayescirc.core.messages import either, option, warning
 from bayescirc.data.sample import Sample
 from bayescirc.laws.structure import Structure
 from bayescirc.models.paper.likelihood import GROSS, MILD, Problem, evaluate
@@ -23,8 +24,10 @@ from bayescirc.models.paper.surface import (
     vanished,
 )
 
-MAX_ITERATIONS = 5000
-_START_DELTA, _START_ETA = 0.01, 1.01
+MAX_ITERATIONS = 5000  # after these, Newton steps finish the search
+# A new component starts small and like the reference, so the start is near the smaller model.
+_START_DELTA = 0.01
+_START_ETA = 1.01
 
 
 class ExpectationMaximisation:
@@ -33,6 +36,11 @@ class ExpectationMaximisation:
     A small gain does not show that EM has converged, because the starts lie on a plateau. So when
     the gain falls below 1e-10, or after `iterations`, Newton steps go on from there until the
     gradient and the curvature are those of a maximum. Where EM has converged they add nothing.
+
+    References
+    ----------
+    Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and gross anomalies in
+    circular data via double-contaminated models", sections 4.2 and 4.3.
     """
 
     def __init__(self, sample: Sample, iterations: int = MAX_ITERATIONS) -> None:
@@ -45,6 +53,7 @@ class ExpectationMaximisation:
         return self._found[model.name]
 
     def _start(self, model: Structure) -> tuple[float, ...]:
+        """Return the best smaller model's estimate, with the missing components added."""
         if not (model.mild or model.gross):
             return moment_start(self.sample)
         parents = model.smaller() if model.mild and model.gross else model.smaller()[:1]
@@ -57,15 +66,20 @@ class ExpectationMaximisation:
         return mu, kappa, delta_u, delta_c, eta
 
     def _run(self, model: Structure) -> Maximum:
+        """Run EM and finish with Newton steps. If the reference collapses, fall back on ML."""
         surface = Surface(self.sample, model)
         z = surface.start(self._start(model))
         history = _iterate(surface.tag, surface.problem, z, surface.bounds, self.iterations)
         optimum = surface.optimum(z, loglik := surface.ascend(z))
         if optimum is None:
-            note = (
+            note = warning(
+                "degenerate",
                 f"EM collapsed the {model.name} reference on a few values, so the best regular "
-                'maximum of method="ml" is reported. If the data are rounded, give the step as '
-                "resolution."
+                "maximum of ",
+                option("method", "ml"),
+                " is reported. If the data are rounded, give the step as ",
+                either("resolution", "--resolution"),
+                ".",
             )
             return replace(MaximumLikelihood(self.sample)(model), note=note, history=history)
         if loglik > history[-1]:

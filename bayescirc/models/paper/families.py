@@ -38,11 +38,12 @@ TAGS = {"VM": VonMises(), "WN": WrappedNormal(), "WC": WrappedCauchy()}
 
 
 def family_constants(tag: Any, kappa: float) -> Constants:
+    """Return the numbers that a family's terms need and that depend on kappa alone."""
     return _FUNCTIONS[type(tag)][0](kappa)
 
 
 def family_terms(tag: Any, constants: Constants, offset: float) -> Terms:
-    """Take an offset from mu in [-π, π]."""
+    """Return the log-density and its derivatives, at an offset from mu in [-π, π]."""
     return _FUNCTIONS[type(tag)][1](constants, offset)
 
 
@@ -60,6 +61,7 @@ def _compiled_terms(tag: Any, constants: Any, offset: Any) -> Any:
 
 @helper
 def _half_angle(offset: float) -> tuple[float, float]:
+    """Return the sine and the cosine of half the offset."""
     return math.sin(offset / 2), math.cos(offset / 2)
 
 
@@ -137,6 +139,7 @@ def _wrapped_normal_terms(constants: Constants, offset: float) -> Terms:
 
 @helper
 def _cosine_series(half_variance: float, rho: float, offset: float) -> Terms:
+    """Return the wrapped normal's terms from its Fourier series, for a small kappa."""
     half_sine, half_cosine = _half_angle(offset)
     cos1, sin1 = 1 - 2 * half_sine * half_sine, 2 * half_sine * half_cosine
     cosine, sine, weight, ratio = 1.0, 0.0, 2.0, rho

@@ -23,13 +23,16 @@ Problem = tuple[Array, Array, Array, bool, bool]
 
 
 def to_theta(z: Array, mild: bool, gross: bool) -> Array:
-    odds_u, odds_c = gross * math.exp(z[GROSS]), mild * math.exp(z[MILD])
+    """Convert the optimisers' ``z`` to the parameters in `THETA`."""
+    odds_u = math.exp(z[GROSS]) if gross else 0.0
+    odds_c = math.exp(z[MILD]) if mild else 0.0
     total = 1 + odds_u + odds_c
     eta = math.exp(z[ETA]) if mild else 1.0
     return np.array([z[MU], math.exp(z[KAPPA]), odds_u / total, odds_c / total, eta])
 
 
 def to_z(mu: float, kappa: float, delta_u: float, delta_c: float, eta: float) -> Array:
+    """Convert the parameters to the optimisers' ``z``."""
     regular = max(1 - delta_u - delta_c, 1e-12)
     odds = [math.log(max(delta, 1e-12) / regular) for delta in (delta_u, delta_c)]
     return np.array([mu, math.log(kappa), *odds, math.log(eta)])
@@ -134,7 +137,7 @@ def _shares(t0: float, t1: float, t2: float) -> tuple[float, float, float, float
 
 @helper
 def _exp(x: float) -> float:
-    """Skip the call for the largest term and for those below rounding error."""
+    """Return exp(x), skipping the call for 0 and for results below rounding error."""
     if x == 0.0:
         return 1.0
     return math.exp(x) if x > -40.0 else 0.0

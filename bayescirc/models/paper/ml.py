@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from bayescirc.core.circle import signed
+from bayescirc.core.messages import either, warning
 from bayescirc.data.sample import Sample, densest_arcs
 from bayescirc.laws.structure import Structure
 from bayescirc.models.paper.surface import SAME_LOGLIK, Maximum, Surface, as_limit, moment_start
@@ -15,9 +16,10 @@ from bayescirc.models.paper.surface import SAME_LOGLIK, Maximum, Surface, as_lim
 Start = tuple[float, ...]
 # Starts are compared at this accuracy; only one that could win is finished.
 _ROUGH_GAIN = 1e-3
+# A start's width comes from the shortest arc that holds this share of its component.
 _ARC_COVERAGE = 0.7
 _ARC_DEVIATES = NormalDist().inv_cdf((1 + _ARC_COVERAGE) / 2)
-_MOST_TIES = 8
+_MOST_TIES = 8  # each of the equally dense arcs costs a start
 
 
 class MaximumLikelihood:
@@ -33,6 +35,7 @@ class MaximumLikelihood:
         return self._found[model.name]
 
     def _search(self, model: Structure) -> Maximum:
+        """Find the best maximum without a collapse, counting the smaller models as limits."""
         surface, best, collapsed = Surface(self.sample, model), None, []
         for smaller in model.smaller():
             if best is None or self(smaller).loglik > best.loglik + SAME_LOGLIK:
@@ -49,15 +52,19 @@ class MaximumLikelihood:
                 best = optimum
         assert best is not None  # the reference model cannot collapse, and is a limit of the rest
         if any(collapsed) and best.boundary:
-            note = (
+            note = warning(
+                "degenerate",
                 f"The {model.name} likelihood rises only by collapsing the reference on a few "
                 "values, so the best fit without a collapse is reported. If the data are rounded, "
-                "give the step as resolution."
+                "give the step as ",
+                either("resolution", "--resolution"),
+                ".",
             )
             return replace(best, note=note)
         return best
 
     def _starts(self, model: Structure) -> Iterator[Start]:
+        """Yield starting values of ``theta``, from the smaller models and the densest arcs."""
         if not (model.mild or model.gross):
             yield moment_start(self.sample)
             # Where the mean says little, a wrapped normal has more than one maximum.

@@ -9,8 +9,8 @@ from bayescirc.core.circle import Array
 from bayescirc.core.jit import helper, kernel
 from bayescirc.models.paper.likelihood import KAPPA, MU, Problem, evaluate
 
-_MOST_STEPS = 400
-_LARGEST_RADIUS = 2.0
+_MOST_STEPS = 400  # ends a search that creeps along a plateau
+_LARGEST_RADIUS = 2.0  # of the trust region; longer steps are quicker, but may skip a maximum
 # Curvature below this is flat, as it is along a component that has vanished.
 _FLAT = 1e-7
 

@@ -26,7 +26,7 @@ _SMALLEST_KAPPA = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """A summit of the surface. Here mu is still an offset from the sample's centre."""
+    """A local maximum of the likelihood. Here mu is still an offset from the sample's centre."""
 
     theta: Array
     loglik: float
@@ -36,6 +36,8 @@ class Maximum:
 
 
 class Surface:
+    """One model's log-likelihood on one sample, with the bounds of the coordinates ``z``."""
+
     def __init__(self, sample: Sample, model: Structure) -> None:
         self.sample, self.model, self.tag = sample, model, TAGS[model.family.name]
         steps = np.full(len(sample.nodes), sample.grid.steps(sample.centre + sample.nodes), float)
@@ -50,6 +52,7 @@ class Surface:
         self.bounds = np.where(self.free, [lower, upper], 0.0)
 
     def start(self, theta: Array | tuple[float, ...]) -> Array:
+        """Convert a ``theta`` to a ``z`` within the bounds."""
         return np.minimum(np.maximum(to_z(*theta), self.bounds[0]), self.bounds[1])
 
     def evaluate(self, z: Array) -> tuple[float, Array]:
@@ -60,6 +63,7 @@ class Surface:
         ), hessian
 
     def ascend(self, z: Array, gain: float = 1e-9) -> float:
+        """Move `z` to a local maximum in place, and return the log-likelihood there."""
         return ascend(self.tag, self.problem, z, self.bounds, self.shares, False, gain)
 
     def optimum(self, z: Array, loglik: float) -> Maximum | None:
@@ -84,8 +88,10 @@ class Surface:
         return is_clump or sample.covers_one_value(sample.centre + mu, kappa)
 
     def _try_limit(self, z: Array, loglik: float) -> tuple[Array, float, str]:
+        """Move kappa to the limit that the rounding sets, unless that lowers the likelihood."""
         limit, bounds = z.copy(), self.bounds.copy()
-        limit[-1] += self.model.mild * (bounds[1, KAPPA] - z[KAPPA])
+        if self.model.mild:  # eta grows with kappa, so the mild component keeps its width
+            limit[-1] += bounds[1, KAPPA] - z[KAPPA]
         limit[KAPPA] = bounds[0, KAPPA] = bounds[1, KAPPA]
         value = ascend(self.tag, self.problem, limit, bounds, self.shares, False, 1e-9)
         if value < loglik - SAME_LOGLIK:
@@ -134,12 +140,15 @@ def as_limit(smaller: Structure, maximum: Maximum, model: Structure) -> Maximum:
 
 
 def by_name(theta: Array, model: Structure) -> Values:
+    """Convert a ``theta`` to one draw of the parameters that `model` has."""
     return {name: theta[i : i + 1] for i, name in enumerate(THETA) if name in model.parameters}
 
 
 def vanished(theta: Array, model: Structure) -> str:
+    """Name the boundaries at which a component of `model` has vanished."""
     return contamination.vanished(by_name(theta, model), theta[KAPPA])
 
 
 def aic(loglik: float, model: Structure, sample: Sample) -> float:
-    return 2 * (len(model.parameters) - sample.mu_is_fixed) - 2 * loglik
+    n_free = len(model.parameters) - 1 if sample.mu_is_fixed else len(model.parameters)
+    return 2 * n_free - 2 * loglik
