@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayescirc.core import xp
+from bayescirc.core.messages import warning
 from bayescirc.laws.structure import Structure
 from bayescirc.models.parameters import SHARE, Beta, Normal, Parameter, Quantity, Values
 from bayescirc.models.priors import Priors
@@ -27,6 +28,7 @@ TARGETS = {
 
 
 def parameters(structure: Structure, priors: Priors) -> list[Parameter]:
+    """Declare the contamination's parameters, switching off those that `structure` lacks."""
     return [
         Beta("delta_u", *priors.delta_u, is_off=not structure.gross),
         Beta("mild_share", *priors.mild_share, is_off=not structure.mild),
@@ -35,12 +37,14 @@ def parameters(structure: Structure, priors: Priors) -> list[Parameter]:
 
 
 def quantities(structure: Structure) -> dict[str, Quantity]:
+    """Return those of delta_u, delta_c and eta that `structure` reports."""
     return {
         name: quantity for name, quantity in _QUANTITIES.items() if name in structure.parameters
     }
 
 
 def derive(variables: dict[str, Any]) -> dict[str, Any]:
+    """Compute delta_u, delta_c and eta from the variables that carry their priors."""
     values = {"delta_u": variables["delta_u"]} if "delta_u" in variables else {}
     if "mild_share" in variables:
         values["delta_c"] = variables["mild_share"] * (1 - values.get("delta_u", 0.0))
@@ -49,6 +53,7 @@ def derive(variables: dict[str, Any]) -> dict[str, Any]:
 
 
 def underive(values: Values) -> Values:
+    """Invert `derive`."""
     variables = {"delta_u": values["delta_u"]} if "delta_u" in values else {}
     if "delta_c" in values:
         variables["mild_share"] = values["delta_c"] / (1 - values.get("delta_u", 0.0))
@@ -57,6 +62,7 @@ def underive(values: Values) -> Values:
 
 
 def regular_share(values: Values) -> float:
+    """Return the share of the reference component, at one draw."""
     return 1 - sum(values[name].item() for name in ("delta_u", "delta_c") if name in values)
 
 
@@ -66,7 +72,7 @@ def is_too_small(share: float, n: int) -> bool:
 
 
 def vanished(values: Values, kappa: float, least: float = 1e-6) -> str:
-    """Name the boundaries at which a component has ceased to exist. `least` is a share of 0."""
+    """Name the boundaries at which a component vanishes. A share below `least` counts as 0."""
     delta_u, delta_c, eta = (values.get(name, np.nan) for name in _QUANTITIES)
     mild = delta_c >= least
     edges = {
@@ -79,19 +85,26 @@ def vanished(values: Values, kappa: float, least: float = 1e-6) -> str:
 
 
 def boundary_warning(model: str, boundary: str) -> str:
-    return (
-        f"The {model} estimate lies on a boundary ({boundary}), where standard errors are missing "
-        "or unreliable. Use a smaller model if there is one, or the posterior."
+    """Make the warning that the estimate of the named model lies on `boundary`."""
+    return warning(
+        "boundary",
+        f"The {model} estimate lies on a boundary (",
+        boundary,
+        "), where standard errors are missing or unreliable. Use a smaller model if there is one, "
+        "or the posterior.",
     )
 
 
 def inside(values: Values, structure: Structure, kappa: float, n: int) -> Values:
-    """Give `structure` its components, off any boundary, so that a search can start there."""
+    """Return values with all of `structure`'s components off any boundary, to start a search."""
     given = {name: values[name].item() for name in _QUANTITIES if name in values}
-    floor, eta = min(0.1, 3 / n), given.get("eta", 1.0)
+    floor = min(0.1, 3 / n)
+    eta = given.get("eta", 1.0)
     if eta < 1.1 or kappa / eta < 0.01:
         eta = max(min(10.0, 100 * kappa) if eta < 1.1 else 10 * kappa, 2.0)
-    delta_u = min(max(given.get("delta_u", 0.0), floor), 1 - 2 * floor) * structure.gross
+    delta_u = 0.0
+    if structure.gross:
+        delta_u = min(max(given.get("delta_u", 0.0), floor), 1 - 2 * floor)
     delta_c = min(max(given.get("delta_c", 0.0), floor), 1 - delta_u - floor / 2)
     moved = {"delta_u": delta_u, "delta_c": delta_c, "eta": eta}
     others = {name: array for name, array in values.items() if name not in _QUANTITIES}

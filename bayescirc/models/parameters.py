@@ -32,9 +32,11 @@ class Quantity(NamedTuple):
     by_median: bool = False  # on the circle, the estimate is otherwise the mean direction
 
     def at(self, value: str, position: int | None = None, link: Any = None) -> Quantity:
+        """Return a copy that is read from `value`, at `position`, through `link`."""
         return self._replace(value=value, position=position, link=link)
 
     def pick(self, name: str, values: Values) -> Array:
+        """Return the draws of this quantity, whose name is `name`, from a model's values."""
         array = values[self.value or name]
         array = array if self.position is None else array[:, self.position]
         return array if self.link is None else self.link(array)
@@ -42,19 +44,32 @@ class Quantity(NamedTuple):
 
 DIRECTION = Quantity(angular=True, wraps_from=0.0)
 TURN = Quantity(angular=True, wraps_from=-0.5)
-POSITIVE, SHARE = Quantity(low=0.0), Quantity(0.0, 1.0)
+POSITIVE = Quantity(low=0.0)
+SHARE = Quantity(low=0.0, high=1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Parameter:
-    """A variable of the PyMC model. Its class gives its prior and its unconstrained coordinate."""
+    """A variable of the PyMC model. Its class gives its prior and its unconstrained coordinate.
+
+    Parameters
+    ----------
+    name : str
+        Its name among the model's values.
+    length : int, optional
+        The length of a vector. By default it is a single number.
+    is_off : bool, default False
+        Whether this model leaves it out, so that a share is 0. Models that differ only in what is
+        switched off share one compiled graph.
+    is_latent : bool, default False
+        Whether it is a random effect, whose prior is part of the likelihood, and which does not
+        count in the AIC.
+    """
 
     name: str
     _: KW_ONLY
-    length: int | None = None  # of a vector
-    # Models that differ only in what is switched off share one compiled graph. A share is then 0.
+    length: int | None = None
     is_off: bool = False
-    # The prior of a random effect is part of the likelihood, and it does not count in the AIC.
     is_latent: bool = False
     quantity: ClassVar[Quantity] = Quantity()
     link: ClassVar[Link] = "identity"
@@ -65,7 +80,13 @@ class Parameter:
 
 
 class Direction(Parameter):
-    """Uniform on the circle. The coordinate is the angle itself."""
+    """An angle with a uniform prior on the circle. The coordinate is the angle itself.
+
+    Parameters
+    ----------
+    name : str
+        Its name. The keywords are those of `Parameter`.
+    """
 
     quantity = DIRECTION
     link = "direction"
@@ -73,7 +94,17 @@ class Direction(Parameter):
 
 @dataclass(frozen=True, eq=False)
 class Normal(Parameter):
-    """The coordinate is the value itself, so a positive quantity is declared by its logarithm."""
+    """A number with a normal prior. The coordinate is the value itself.
+
+    Declare a positive quantity by its logarithm.
+
+    Parameters
+    ----------
+    name : str
+        Its name. The keywords are those of `Parameter`.
+    mean, sd : float or array_like
+        The prior's mean and standard deviation.
+    """
 
     mean: Any
     sd: Any
@@ -81,7 +112,15 @@ class Normal(Parameter):
 
 @dataclass(frozen=True, eq=False)
 class Beta(Parameter):
-    """A share. The coordinate is its logit."""
+    """A share with a beta prior. The coordinate is its logit.
+
+    Parameters
+    ----------
+    name : str
+        Its name. The keywords are those of `Parameter`.
+    alpha, beta : float or array_like
+        The prior's shapes.
+    """
 
     alpha: Any
     beta: Any
@@ -122,6 +161,7 @@ class JointPrior(NamedTuple):
     jacobian: bool = True  # for those
 
     def log_density(self, x: Any) -> Any:
+        """Return the log-prior of coordinates along the last axis, for an array or a tensor."""
         of_normals = self.precision / 2 * xp.square(x - self.mean)
         of_betas = self.alpha * x - self.total * xp.softplus(x)
         total = (of_betas - of_normals).sum(axis=-1) - self.log_normaliser
@@ -137,24 +177,28 @@ class ParameterSpace:
         self.set_priors: dict[int, SetPrior] = {}  # by coordinate, in place of its parameter's
         self.parameters = {p.name: p for p in parameters if p.length != 0}
         self.slices: dict[str, slice] = {}
-        self.size, blocks, kinds = 0, [], []
+        self.size = 0
+        blocks = []
+        kinds = []
         for kind in (Direction, Normal, Beta):
             first = self.size
             for p in self.parameters.values():
                 if isinstance(p, kind):
-                    start, self.size = self.size, self.size + math.prod(p.shape)
+                    start = self.size
+                    self.size += math.prod(p.shape)
                     self.slices[p.name] = slice(start, self.size)
                     kinds.append((p.name, kind, p.length is not None))
             blocks.append(slice(first, self.size))
         self.directions, self.normals, self.betas = blocks
         bounds = np.array([0, *(where.stop for where in self.slices.values())])
         self.layout = CoordinateLayout(tuple(kinds), bounds)
-        self.mean, self.sd, self.alpha, self.beta = map(
-            self._gather, ("mean", "sd", "alpha", "beta")
-        )
+        self.mean = self._gather("mean")
+        self.sd = self._gather("sd")
+        self.alpha = self._gather("alpha")
+        self.beta = self._gather("beta")
 
     def coordinates(self, variables: Mapping[str, Any]) -> Array:
-        """Invert `Layout.variables`. Names that are not parameters are ignored."""
+        """Invert `CoordinateLayout.variables`. Names that are not parameters are ignored."""
         x = np.hstack([np.reshape(variables[n], (len(variables[n]), -1)) for n in self.slices])
         shares = np.clip(x[:, self.betas], 1e-13, 1 - 1e-13)
         x[:, self.betas] = np.log(shares / (1 - shares))
@@ -172,11 +216,12 @@ class ParameterSpace:
         return every if position is None else [every[position]]
 
     def prior(self, *, jacobian: bool) -> JointPrior:
-        """With `jacobian` it is the density of the coordinates, and without, that of the values."""
+        """Return the joint prior: of the coordinates with `jacobian`, or else of the values."""
         coefficients, log_normalisers = self._default_prior(jacobian=jacobian)
         coefficients[:, [*self.set_priors]] = log_normalisers[[*self.set_priors]] = 0
         mean, precision, alpha, total = coefficients
-        log_normaliser, set_priors = float(log_normalisers.sum()), tuple(self.set_priors.items())
+        log_normaliser = float(log_normalisers.sum())
+        set_priors = tuple(self.set_priors.items())
         # Without set priors, both densities have one form, and so share a graph.
         jacobian = jacobian or not set_priors
         return JointPrior(mean, precision, alpha, total, log_normaliser, set_priors, jacobian)
@@ -191,6 +236,7 @@ class ParameterSpace:
         return logs
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw `size` rows of coordinates from the prior."""
         shares = np.clip(rng.beta(self.alpha, self.beta, (size, len(self.alpha))), 1e-13, 1 - 1e-13)
         x = np.hstack(
             [
@@ -205,10 +251,11 @@ class ParameterSpace:
 
     @property
     def latent(self) -> np.ndarray:
+        """A mask of the coordinates of random effects."""
         return self.mask(*(name for name, p in self.parameters.items() if p.is_latent))
 
     def mask(self, *parts: str | slice) -> np.ndarray:
-        """Mark the coordinates of some parameters, of those that there are."""
+        """Mark the coordinates of parameters by name, or of slices. Unknown names are ignored."""
         marked = np.zeros(self.size, bool)
         for part in parts:
             marked[self.slices.get(part, slice(0)) if isinstance(part, str) else part] = True
@@ -217,9 +264,13 @@ class ParameterSpace:
     def _default_prior(self, *, jacobian: bool) -> tuple[Array, Array]:
         """Return the four arrays of a `JointPrior`, and each coordinate's log normaliser."""
         mean, precision, alpha, total = coefficients = np.zeros((4, self.size))
-        mean[self.normals], precision[self.normals] = self.mean, self.sd**-2.0
-        alpha[self.betas] = self.alpha - (not jacobian)
-        total[self.betas] = self.alpha + self.beta - 2 * (not jacobian)
+        mean[self.normals] = self.mean
+        precision[self.normals] = self.sd**-2.0
+        alpha[self.betas] = self.alpha
+        total[self.betas] = self.alpha + self.beta
+        if not jacobian:  # the logit's Jacobian adds 1 to each of a beta density's exponents
+            alpha[self.betas] -= 1
+            total[self.betas] -= 2
         log_normalisers = np.full(self.size, math.log(TWO_PI))
         log_normalisers[self.normals] = np.log(self.sd * TWO_PI**0.5)
         log_normalisers[self.betas] = [
@@ -229,6 +280,7 @@ class ParameterSpace:
         return coefficients, log_normalisers
 
     def _gather(self, setting: str) -> Array:
+        """Concatenate one setting of the priors, such as "sd", over the coordinates with it."""
         having = (p for p in self.parameters.values() if hasattr(p, setting))
         return np.concatenate(
             [[], *(np.full(p.shape, getattr(p, setting)).ravel() for p in having)]

@@ -125,6 +125,7 @@ class Prior:
 
 
 def _shapes_from_moments(family: str, mean: float, sd: float) -> dict[str, float]:
+    """Return the alpha and beta of a Gamma or a Beta with this mean and sd."""
     if family == "Gamma":
         alpha, beta = (mean / sd) ** 2, mean / sd**2
     else:

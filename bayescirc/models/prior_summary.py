@@ -45,7 +45,8 @@ def entries(model: Model) -> list[Entry]:
     for name, target in model.targets.items():
         if model.space.parameters[target.parameter].is_latent:
             continue
-        place, indices = (target.parameter, target.position), _indices(model, target)
+        place = (target.parameter, target.position)
+        indices = _indices(model, target)
         if name in given:
             by_place[place] = Entry(name, target, indices, repr(given[name]), "set")
         elif place not in by_place:
@@ -59,9 +60,11 @@ def _indices(model: Model, target: Target) -> list[int]:
 
 def _unnamed_prior(model: Model, target: Target) -> tuple[str, str]:
     """Describe the prior of a quantity that has none under its own name, and give its source."""
-    priors, parameter = model.problem.priors, model.space.parameters[target.parameter]
+    priors = model.problem.priors
+    parameter = model.space.parameters[target.parameter]
     inherited = {model.set_coordinates.get(index) for index in _indices(model, target)}
-    if len(inherited) == 1 and (name := inherited.pop()):
+    name = inherited.pop() if len(inherited) == 1 else None
+    if name:
         return f"{dict(priors.by_name)[name]!r}, as {name}", "set"
     source = "scaled" if target.is_scaled else "fixed"
     if parameter.name in priors.changed():
@@ -79,6 +82,7 @@ def _unnamed_prior(model: Model, target: Target) -> tuple[str, str]:
 
 
 def _of_normal(target: Target, mean: float, sd: float) -> str:
+    """Describe the prior that a normal on the coordinate gives the target."""
     if target.link == "identity":
         mean = target.origin + target.factor * mean
         return repr(Prior("Normal", mu=mean, sigma=target.factor * sd))
@@ -91,6 +95,7 @@ def _of_normal(target: Target, mean: float, sd: float) -> str:
 
 
 def _of_beta(target: Target, alpha: float, beta: float) -> str:
+    """Describe the prior that a beta on the share gives the target."""
     share = repr(Prior("Beta", alpha=alpha, beta=beta))
     if target.link == "identity":
         return f"logit({share})"

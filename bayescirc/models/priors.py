@@ -46,7 +46,8 @@ class Priors:
 
     def __post_init__(self) -> None:
         for name in PAIRS:
-            given, normal = getattr(self, name), name.startswith("log_")
+            given = getattr(self, name)
+            normal = name.startswith("log_")
             try:
                 first, second = map(float, given)
             except (TypeError, ValueError):
@@ -65,11 +66,28 @@ class Priors:
         object.__setattr__(self, "by_name", tuple(sorted(by_name.items())))
 
     def changed(self) -> list[str]:
-        """Name the pairs that are not at their defaults."""
+        """Name the pairs that are not at their defaults.
+
+        Returns
+        -------
+        list of str
+            Names such as ``"delta_u"``.
+        """
         return [name for name in PAIRS if getattr(self, name) != getattr(Priors, name)]
 
     def updated(self, by_name: Mapping[str, Prior]) -> Priors:
-        """Add priors by name, in place of any of the same names."""
+        """Return a copy with more priors by name.
+
+        Parameters
+        ----------
+        by_name : dict of str to Prior
+            The priors to add. They replace any of the same names.
+
+        Returns
+        -------
+        Priors
+            The copy.
+        """
         return replace(self, by_name=(*self.by_name, *by_name.items()))
 
 
@@ -81,6 +99,7 @@ PriorsLike = Priors | Mapping[str, Prior] | str | None
 
 
 def get_priors(priors: Any) -> Priors:
+    """Turn whatever a user gave as ``priors`` into a `Priors`."""
     if priors is None or isinstance(priors, Priors):
         return priors or Priors()
     if isinstance(priors, Mapping):

@@ -11,16 +11,18 @@ from bayescirc.models.parameters import Beta
 
 
 def dirichlet(name: str, concentrations: Sequence[float]) -> Beta:
+    """Declare the stick-breaking fractions whose shares have this Dirichlet prior."""
     later = np.cumsum(concentrations[::-1])[::-1]
     return Beta(name, concentrations[:-1], later[1:], length=len(later) - 1)
 
 
 def from_sticks(sticks: Any) -> Any:
-    """Along the last axis, each share is its stick's part of what the earlier ones left."""
+    """Turn stick-breaking fractions into shares that sum to 1, along the last axis."""
     one = xp.ones_like(sticks.sum(axis=-1, keepdims=True))
     left = xp.exp(xp.log(xp.maximum(1 - sticks, 1e-300)).cumsum(axis=-1))
     return xp.concatenate([one, left], axis=-1) * xp.concatenate([sticks, one], axis=-1)
 
 
 def to_sticks(shares: Array) -> Array:
+    """Invert `from_sticks`."""
     return (shares / (shares[..., ::-1].cumsum(axis=-1)[..., ::-1] + 1e-300))[..., :-1]

@@ -42,6 +42,7 @@ class Target(NamedTuple):
     refusal: str = ""  # why no prior can be set, if none can
 
     def in_unit(self, per_radian: float) -> Target:
+        """Convert an angular target from radians to the data's unit."""
         if not self.angular:
             return self
         return self._replace(origin=self.origin * per_radian, factor=self.factor * per_radian)
@@ -52,6 +53,7 @@ class Target(NamedTuple):
 
     @property
     def bounds(self) -> tuple[float, float]:
+        """The lowest and the highest value of the quantity."""
         if self.link == "share":
             return self.origin, self.origin + self.factor
         return self.origin if self.link in ("exp", "hypot") else -np.inf, np.inf
@@ -100,9 +102,13 @@ class SetPrior(NamedTuple):
 
     @classmethod
     def of(cls, name: str, prior: Prior, target: Target, per_radian: float) -> SetPrior:
-        """Check that `prior` suits the target. `per_radian` gives the data's unit."""
+        """Check that `prior` suits the target, and truncate it to the target's range.
+
+        `per_radian` gives the data's unit.
+        """
         _check_support(name, prior, target)
-        target, parameters = target.in_unit(per_radian), dict(prior.parameters)
+        target = target.in_unit(per_radian)
+        parameters = dict(prior.parameters)
         low, high = target.bounds
         if prior.family == "VonMises":
             parameters["mu"] /= per_radian
@@ -110,11 +116,21 @@ class SetPrior(NamedTuple):
         if target.is_circular:
             low, high = (parameters["mu"] + way * np.pi * target.factor for way in (-1, 1))
         elif target.link == "share" and (low < 0 or high > 1):  # the Beta is stretched to fit
-            target, low, high = target._replace(origin=0.0, factor=1.0), 0.0, 1.0
-        numbers = map(float, (target.origin, target.factor, low, high))
-        found = cls(prior.family, tuple(parameters.values()), target.link, *numbers, 0.0)  # type: ignore[call-arg, arg-type]
+            target = target._replace(origin=0.0, factor=1.0)
+            low, high = 0.0, 1.0
+        found = cls(
+            family=prior.family,
+            parameters=tuple(parameters.values()),
+            link=target.link,
+            origin=float(target.origin),
+            factor=float(target.factor),
+            low=float(low),
+            high=float(high),
+            log_normaliser=0.0,
+        )
         law = found.in_scipy()
-        if not (mass := law.sf(low) - law.sf(high)) > 1e-9:
+        mass = law.sf(low) - law.sf(high)
+        if not mass > 1e-9:
             raise InputError(
                 f"{name} lies between {low:g} and {high:g}, where {prior} has next to no mass. "
                 "Choose a prior for that range."
@@ -136,7 +152,7 @@ class SetPrior(NamedTuple):
         return FAMILIES[self.family].in_scipy(stats, *self.parameters)
 
     def log_density(self, x: Any, *, jacobian: bool) -> Any:
-        """With `jacobian` it is the density of the coordinate, and without, that of the target."""
+        """Return the log-density: of the coordinate with `jacobian`, or else of the target."""
         if self.is_circular:
             middle = (self.low + self.high) / 2 / self.factor
             x = middle + xp.arctan2(xp.sin(x - middle), xp.cos(x - middle))
@@ -154,6 +170,7 @@ class SetPrior(NamedTuple):
 
 
 def _check_support(name: str, prior: Prior, target: Target) -> None:
+    """Refuse a prior whose family does not suit the target, or a target that takes none."""
     if target.refusal:
         raise InputError(f"No prior can be set on {name}: {target.refusal}.")
     suitable = [each for each in FAMILIES if FAMILIES[each].support in _SUPPORTS[target.link]]

@@ -1,4 +1,4 @@
-"""What only some models have, and inference must still know of."""
+"""Optional parts of a model that inference uses: a fast optimiser, and label symmetry."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from bayescirc.models.parameters import Values
 
 
 class Assessed(NamedTuple):
-    """A maximum of the likelihood."""
+    """A maximum of the likelihood, with its standard errors and warnings."""
 
     values: Values
     loglik: float
@@ -26,10 +26,11 @@ class FastPath(Protocol):
     def maximum(self, method: str) -> tuple[Values, float]:
         """Return the best maximum and its log-likelihood."""
 
-    def estimate(self, method: str) -> Assessed: ...
+    def estimate(self, method: str) -> Assessed:
+        """Return the best maximum with its standard errors and warnings."""
 
     def refine(self, values: Values) -> Values:
-        """Climb roughly to the nearest maximum."""
+        """Optimise roughly from `values` to the nearest maximum."""
 
 
 class Symmetry:
@@ -43,5 +44,8 @@ class Symmetry:
         return x
 
     def admits(self, x: Array) -> np.ndarray:
-        """Mark the rows of `x` that are this model in more than name. A posterior keeps to them."""
+        """Mark the rows of `x` that do not reduce to a smaller model, as merged modes would.
+
+        A posterior is restricted to them.
+        """
         return np.ones(len(x), bool)

@@ -42,7 +42,7 @@ class Variable:
         return () if self.labels is None else (f"{self.name}_dim",)
 
     def at(self, x: Array) -> Array:
-        """Give the variable at each row of coordinates."""
+        """Return the variable's value at each row of coordinates."""
         own = self._of_coordinates(x[:, self.indices])
         return own[:, 0] if self.labels is None else own
 
@@ -53,6 +53,7 @@ class Variable:
         return xp.log(value) - xp.log1p(-value) if isinstance(self.parameter, Beta) else value
 
     def _of_coordinates(self, x: Array) -> Array:
+        """Convert this variable's own coordinates to its values."""
         if isinstance(self.parameter, Direction):
             return signed(x - self.anchor)
         return xp.sigmoid(x) if isinstance(self.parameter, Beta) else x
@@ -80,7 +81,8 @@ class SetVariable(Variable):
 
 def free_variables(model: Model, typical: Values) -> list[Variable]:
     """List a model's free variables, with the directions anchored at one draw."""
-    space, anchor = model.space, model.coordinates(typical)[0]
+    space = model.space
+    anchor = model.coordinates(typical)[0]
     names = {}
     for name, target in reversed(model.targets.items()):
         if target.position is not None:
@@ -89,12 +91,14 @@ def free_variables(model: Model, typical: Values) -> list[Variable]:
     for parameter in space.parameters.values():
         every = space.indices(parameter.name)
         labels = {index: names.get(index, str(i)) for i, index in enumerate(every)}
-        if usual := [index for index in every if index not in space.set_priors]:
+        usual = [index for index in every if index not in space.set_priors]
+        if usual:
             own = None if parameter.length is None else [labels[index] for index in usual]
             name = _name_of(parameter, model)
             variables.append(Variable(name, parameter, usual, own, anchor[usual]))
-        for index in (index for index in every if index in space.set_priors):
-            variables.append(_set_variable(model, parameter, index, anchor))
+        for index in every:
+            if index in space.set_priors:
+                variables.append(_set_variable(model, parameter, index, anchor))
     return variables
 
 
@@ -108,7 +112,7 @@ def coordinates_of(variables: list[Variable], draws: dict[str, Array]) -> Array:
 
 
 def _name_of(parameter: Parameter, model: Model) -> str:
-    """Keep the parameter's name, unless a quantity of another meaning has it."""
+    """Name a parameter's variable, avoiding the name of a quantity with another meaning."""
     name = f"{parameter.name}_offset" if isinstance(parameter, Direction) else parameter.name
     if name not in model.reported:
         return name
@@ -121,12 +125,13 @@ def _name_of(parameter: Parameter, model: Model) -> str:
 
 
 def _set_variable(model: Model, parameter: Parameter, index: int, anchor: Array) -> SetVariable:
-    name, prior = model.set_coordinates[index], model.space.set_priors[index]
-    target, shown = model.targets[name], safe_name(name)
-    is_stretched = prior.link == "share" and (prior.origin, prior.factor) != (
-        target.origin,
-        target.factor,
-    )
+    """Make the variable for one coordinate whose prior the user has set."""
+    name = model.set_coordinates[index]
+    prior = model.space.set_priors[index]
+    target = model.targets[name]
+    shown = safe_name(name)
+    has_same_range = (prior.origin, prior.factor) == (target.origin, target.factor)
+    is_stretched = prior.link == "share" and not has_same_range
     if is_stretched:
         shown = parameter.name
     elif target.position is None and parameter.length is not None:
