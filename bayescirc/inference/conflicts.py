@@ -29,11 +29,11 @@ def prior_conflicts(estimate: PointEstimate | Posterior, optimiser: Optimiser) -
     """Return a warning if the data contradict a prior, for a posterior or a MAP estimate."""
     model = estimate.model
     if isinstance(estimate, PointEstimate):
-        return tuple(_against_likelihood(model, entries(model), optimiser))
+        return tuple(_conflicts_with_likelihood(model, entries(model), optimiser))
     # Other defaults are wide, and the likelihood's maximum may lie at an edge of their range.
     suspects = [entry for entry in entries(model) if entry.source == "set" or _is_slope(entry)]
-    found = _against_draws(model, estimate.values)
-    return tuple(found or _against_likelihood(model, suspects, optimiser))
+    found = _conflicts_with_draws(model, estimate.values)
+    return tuple(found or _conflicts_with_likelihood(model, suspects, optimiser))
 
 
 def _is_slope(entry: Entry) -> bool:
@@ -41,7 +41,7 @@ def _is_slope(entry: Entry) -> bool:
     return entry.source == "scaled" and entry.target.link == "identity" and not entry.target.refusal
 
 
-def _against_draws(model: Model, values: Values) -> list[str]:
+def _conflicts_with_draws(model: Model, values: Values) -> list[str]:
     """Warn of the priors in whose tails a posterior lies.
 
     A default prior must also pull on the posterior, by the first-order effect of scaling its power
@@ -62,7 +62,9 @@ def _against_draws(model: Model, values: Values) -> list[str]:
     return _warning(found, "the posterior lies far out in its tail")
 
 
-def _against_likelihood(model: Model, suspects: list[Entry], optimiser: Optimiser) -> list[str]:
+def _conflicts_with_likelihood(
+    model: Model, suspects: list[Entry], optimiser: Optimiser
+) -> list[str]:
     """Warn of the priors that keep the mode from the likelihood's maximum.
 
     This finds a prior so tight that the posterior cannot leave it, or that favours a false peak.
@@ -83,7 +85,9 @@ def _against_likelihood(model: Model, suspects: list[Entry], optimiser: Optimise
     pulled = [entry for entry in found if _pull_at(model, mode, entry) > STRONG_PULL] or found
     worst = max(pulled, key=lambda entry: losses[entry.indices].max())
     index = worst.indices[np.argmax(losses[worst.indices])]
-    return _warning([worst], f"the likelihood is highest at {_shown(model, worst, x[index]):.3g}")
+    return _warning(
+        [worst], f"the likelihood is highest at {_in_data_unit(model, worst, x[index]):.3g}"
+    )
 
 
 def _pull_at(model: Model, mode: Array, entry: Entry) -> float:
@@ -115,7 +119,7 @@ def _prior_draws(model: Model) -> Array:
     return model.space.draw_prior(_PRIOR_DRAWS, np.random.default_rng(0))
 
 
-def _shown(model: Model, entry: Entry, coordinate: float) -> float:
+def _in_data_unit(model: Model, entry: Entry, coordinate: float) -> float:
     """Convert a coordinate to the entry's quantity, in the data's unit."""
     points = model.problem.points
     if entry.target.link == "direction":

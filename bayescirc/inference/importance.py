@@ -17,7 +17,7 @@ from bayescirc.core.circle import Array
 from bayescirc.inference.density import LogDensity
 from bayescirc.inference.nuts import Chains
 from bayescirc.inference.optimiser import Optimum
-from bayescirc.inference.proposal import Proposal, effective, normalised
+from bayescirc.inference.proposal import Proposal, effective_sample_size, normalised
 from bayescirc.inference.regions import LEAST_ADMITTED, Region, is_unswitched
 from bayescirc.models.base import Model
 
@@ -58,7 +58,7 @@ class _Draws(NamedTuple):
     def efficiency(self) -> float:
         """The effective sample size, as a share of the draws."""
         logs = self.log_weights
-        return float(effective(np.exp(logs - logs.max()))) / len(logs)
+        return float(effective_sample_size(np.exp(logs - logs.max()))) / len(logs)
 
     @property
     def pareto_k(self) -> tuple[float, float]:
@@ -67,7 +67,7 @@ class _Draws(NamedTuple):
         return compat.pareto_k(logs), compat.most_pareto_k(int(np.isfinite(logs).sum()))
 
 
-class _Sampler:
+class _AdaptiveSampler:
     """An adaptive importance sampler, which keeps the proposal and draws of each round."""
 
     def __init__(self, optima: Sequence[Optimum], rng: np.random.Generator) -> None:
@@ -78,9 +78,9 @@ class _Sampler:
         self.mixture = Proposal.around(optima)
         self.rounds: list[tuple[Proposal, _Draws]] = []
 
-    def draw(self, count: int, *, chases_tail: bool = False) -> _Draws:
+    def draw(self, count: int, *, targets_tail: bool = False) -> _Draws:
         """Adapt the proposal, draw `count` points from it, and record them as a new round."""
-        proposal = self._next_proposal(chases_tail=chases_tail)
+        proposal = self._next_proposal(targets_tail=targets_tail)
         x, is_inside = proposal.draw(count, self.rng)
         is_inside &= is_unswitched(self.optimum, x)
         logs = np.full(count, -np.inf)
@@ -89,10 +89,10 @@ class _Sampler:
         self.rounds.append((proposal, draws))
         return draws
 
-    def _next_proposal(self, *, chases_tail: bool) -> Proposal:
+    def _next_proposal(self, *, targets_tail: bool) -> Proposal:
         """Refit the mixture to all the rounds so far, and add defensive components to it.
 
-        With `chases_tail`, half of the draws go where the largest weights were.
+        With `targets_tail`, half of the draws go where the largest weights were.
         """
         if not self.rounds:
             # Nothing is known yet, so the defensive components are as wide as the prior.
@@ -100,11 +100,11 @@ class _Sampler:
             return self.mixture.guarded(_FIRST_DEFENSIVE_SHARE, prior.std(axis=0))
         pool = self.pooled()
         if self.model.is_nearly_normal:
-            self.mixture = self.mixture.adjusted(pool.x, pool.log_weights)
+            self.mixture = self.mixture.shifted_and_scaled(pool.x, pool.log_weights)
         else:
             self.mixture = self.mixture.refitted(pool.x, pool.log_weights, self.rng)
         proposal = self.mixture.guarded(_DEFENSIVE_SHARE, np.zeros(self.model.space.size))
-        if chases_tail:
+        if targets_tail:
             # Squaring the weights gives the law of where their variance comes from.
             tail = self.mixture.refitted(pool.x, 2 * pool.log_weights, self.rng)
             proposal = proposal.mixed_with(tail)
@@ -158,8 +158,8 @@ def sample_by_importance(
     ----------
     Cornuet, Marin, Mira and Robert (2012), "Adaptive multiple importance sampling".
     """
-    sampler = _Sampler(optima, rng)
-    budget = _budget(sampler.model, is_expensive=is_expensive)
+    sampler = _AdaptiveSampler(optima, rng)
+    budget = _choose_budget(sampler.model, is_expensive=is_expensive)
     efficiency = _adapt_proposal(sampler, budget)
     if efficiency is None or (must_pass and efficiency <= _LEAST_EFFICIENCY):
         return None
@@ -167,7 +167,7 @@ def sample_by_importance(
     draws, has_passed = _draw_to_target_ess(sampler, target_ess, efficiency)
     if must_pass and not has_passed:
         return None
-    return _region(draws, shape, sampler.model.symmetry.copies, rng)
+    return _resample_into_chains(draws, shape, sampler.model.symmetry.copies, rng)
 
 
 class _Budget(NamedTuple):
@@ -179,7 +179,7 @@ class _Budget(NamedTuple):
     ess_share: float  # the effective sample size to reach, as a share of the draws asked for
 
 
-def _budget(model: Model, *, is_expensive: bool) -> _Budget:
+def _choose_budget(model: Model, *, is_expensive: bool) -> _Budget:
     """Choose the size of the pilot rounds and the targets, by the model's size and cost."""
     size = model.space.size
     least_pilots = 2 if is_expensive else 3
@@ -191,7 +191,7 @@ def _budget(model: Model, *, is_expensive: bool) -> _Budget:
     return _Budget(max(150 * size, 600), least_pilots, _GOOD_EFFICIENCY, ess_share=0.75)
 
 
-def _adapt_proposal(sampler: _Sampler, budget: _Budget) -> float | None:
+def _adapt_proposal(sampler: _AdaptiveSampler, budget: _Budget) -> float | None:
     """Run pilot rounds until the efficiency is good or stops rising, and return the best.
 
     Return None if a round has no draw with any density.
@@ -209,7 +209,7 @@ def _adapt_proposal(sampler: _Sampler, budget: _Budget) -> float | None:
 
 
 def _draw_to_target_ess(
-    sampler: _Sampler, target_ess: float, pilot_efficiency: float
+    sampler: _AdaptiveSampler, target_ess: float, pilot_efficiency: float
 ) -> tuple[_Draws, bool]:
     """Draw rounds until the effective sample size is near its target and Pareto k is acceptable.
 
@@ -221,7 +221,7 @@ def _draw_to_target_ess(
     has_long_tail = False
     for _ in range(_MOST_RUNS):
         expected_efficiency = max(efficiency, pilot_efficiency / 2, _LEAST_EFFICIENCY / 2)
-        sampler.draw(int(missing_ess / expected_efficiency), chases_tail=has_long_tail)
+        sampler.draw(int(missing_ess / expected_efficiency), targets_tail=has_long_tail)
         draws = sampler.pooled(first)
         efficiency = draws.efficiency
         missing_ess = target_ess - efficiency * len(draws.x)
@@ -236,7 +236,9 @@ def _draw_to_target_ess(
     return draws, False
 
 
-def _region(draws: _Draws, shape: tuple[int, int], copies: int, rng: np.random.Generator) -> Region:
+def _resample_into_chains(
+    draws: _Draws, shape: tuple[int, int], copies: int, rng: np.random.Generator
+) -> Region:
     """Resample weighted draws into chains, and estimate the evidence by their mean weight."""
     logs = draws.log_weights
     # Each chain is weighted apart from the others, so that a heavy draw shows in R-hat.

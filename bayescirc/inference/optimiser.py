@@ -20,8 +20,8 @@ _SAME_PLACE = 0.01  # a squared distance, in standard deviations
 _FARTHEST_LOGIT = 25.0
 _FARTHEST_NORMAL = 37.0
 # Gradient tolerances: a quick one to compare the starts, and a tight one for what is reported.
-_ROUGH = 1e-2
-_FINE = 1e-6
+_ROUGH_TOLERANCE = 1e-2
+_FINE_TOLERANCE = 1e-6
 # A rough search that ends further than this below the best is not worth finishing.
 _CLOSE_BEHIND = 0.05
 # With fewer rows, a gradient is mostly Python, which threads cannot share.
@@ -54,7 +54,7 @@ def optimise(density: LogDensity, x: Array, *, rough: bool = False) -> Optimum:
         bounds=np.column_stack([-reach - x, reach - x]) / unit[:, None],
         options={
             "ftol": 1e-15,
-            "gtol": _ROUGH if rough else _FINE,
+            "gtol": _ROUGH_TOLERANCE if rough else _FINE_TOLERANCE,
             "maxiter": 500,
             "maxcor": 20,
         },

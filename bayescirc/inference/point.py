@@ -29,20 +29,20 @@ def point_estimates(
     by_likelihood = "em" if method == "em" else "ml"
     for model in models:
         if method == "map" and model.problem.priors != FLAT:
-            estimate = _mode(optimiser, model)
+            estimate = _map_estimate(optimiser, model)
         else:
-            estimate = _maximum(optimiser, model, by_likelihood)
-        warnings = (*estimate.warnings, *_against_smaller(optimiser, model, by_likelihood))
+            estimate = _ml_estimate(optimiser, model, by_likelihood)
+        warnings = (*estimate.warnings, *_smaller_model_warning(optimiser, model, by_likelihood))
         estimates.append(replace(estimate, warnings=warnings))
     return estimates
 
 
-def _maximum(optimiser: Optimiser, model: Model, method: str) -> PointEstimate:
+def _ml_estimate(optimiser: Optimiser, model: Model, method: str) -> PointEstimate:
     """Find the maximum-likelihood estimate, with its standard errors and warnings."""
     if model.fast_path:
         return PointEstimate(model, *model.fast_path.estimate(method))
     optimum, degeneracy = optimiser.best(model, "likelihood")
-    warnings = _on_boundary(optimum)
+    warnings = _warn_of_boundary(optimum)
     if degeneracy:
         opening = f"At every maximum of the {model.name} likelihood, "
         warnings = (warning("degenerate", opening, degeneracy, "."),)
@@ -51,11 +51,11 @@ def _maximum(optimiser: Optimiser, model: Model, method: str) -> PointEstimate:
     )
 
 
-def _mode(optimiser: Optimiser, model: Model) -> PointEstimate:
+def _map_estimate(optimiser: Optimiser, model: Model) -> PointEstimate:
     """Find the mode of the PyMC model's density, on the scales on which the priors are stated."""
     optimum, degeneracy = optimiser.best(model, "mode")
     if degeneracy:
-        estimate = _maximum(optimiser, model, "ml")
+        estimate = _ml_estimate(optimiser, model, "ml")
         note = warning(
             "degenerate",
             f"At every mode of the {model.name} posterior, ",
@@ -67,10 +67,10 @@ def _mode(optimiser: Optimiser, model: Model) -> PointEstimate:
         return replace(estimate, warnings=(note, *estimate.warnings))
     # Away from the likelihood's maximum its curvature is not a standard error.
     loglik = LogDensity(model, "likelihood")(optimum.x[None]).item()
-    return PointEstimate(model, optimum.values, loglik, warnings=_on_boundary(optimum))
+    return PointEstimate(model, optimum.values, loglik, warnings=_warn_of_boundary(optimum))
 
 
-def _on_boundary(optimum: Optimum) -> tuple[str, ...]:
+def _warn_of_boundary(optimum: Optimum) -> tuple[str, ...]:
     """Return a warning if the maximum lies on a boundary of the parameter space."""
     model = optimum.density.model
     boundary = model.boundary(optimum.values)
@@ -102,7 +102,7 @@ def standard_errors(optimum: Optimum) -> dict[str, float]:
     return {name: error for name, error in errors.items() if error}
 
 
-def _against_smaller(optimiser: Optimiser, model: Model, method: str) -> list[str]:
+def _smaller_model_warning(optimiser: Optimiser, model: Model, method: str) -> list[str]:
     """Warn if the maximum of a smaller model has a lower AIC than this model's."""
     smaller = model.smaller()
     if not smaller:

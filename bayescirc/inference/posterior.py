@@ -20,7 +20,7 @@ from bayescirc.inference.nuts import NutsSettings, run_chains
 from bayescirc.inference.optima import competitive_optima
 from bayescirc.inference.optimiser import Optimiser, Optimum
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, Options, model_weights
-from bayescirc.inference.regions import Region, combine, gather
+from bayescirc.inference.regions import Region, collect_region, merge_regions
 from bayescirc.models.base import Model
 from bayescirc.models.estimates import Posterior
 from bayescirc.models.parameters import Values
@@ -75,7 +75,7 @@ def sample_posteriors(
     volumes = [np.logaddexp.reduce([optimum.log_volume for optimum in own]) for own in optima]
     bars = options.progressbar and alone and not quiet()
     attempts = [
-        _attempts(own, options, is_behind=volume < max(volumes) - _FAR_BEHIND, bars=bars)
+        _sampling_attempts(own, options, is_behind=volume < max(volumes) - _FAR_BEHIND, bars=bars)
         for own, volume in zip(optima, volumes, strict=True)
     ]
     posteriors = []
@@ -93,7 +93,7 @@ def sample_posteriors(
     return posteriors
 
 
-def _attempts(
+def _sampling_attempts(
     optima: list[Optimum], options: Options, *, is_behind: bool, bars: bool
 ) -> Iterator[Posterior]:
     """Yield posteriors of one model, each sampled with more effort than the last."""
@@ -112,7 +112,7 @@ def _attempts(
 
     if is_behind and not (user_settings or options.thorough):
         brief = sample(_BRIEF, importance_first=importance_first)
-        yield replace(brief, warnings=_brevity(model))
+        yield replace(brief, warnings=_brief_sampling_warning(model))
     first = sample(usual, importance_first=importance_first)
     yield first
     if user_settings:
@@ -142,7 +142,7 @@ def _sample_once(
             optima, shape, rng, is_expensive=is_expensive, must_pass=not only_importance
         )
         if region:
-            return _posterior(optima, [region], shape, "importance", rng)
+            return _assemble_posterior(optima, [region], shape, "importance", rng)
     if only_importance:
         raise InputError(
             f"Importance sampling found no draw of {model.name} with any density. Leave ",
@@ -155,12 +155,12 @@ def _sample_once(
 
         sampler, run = "pymc", run_pymc
     runs = [run(optimum, nuts, options.chains, rng, bars=bars) for optimum in optima]
-    gathered = [gather(optima, i, runs, rng) for i in range(len(optima))]
+    gathered = [collect_region(optima, i, runs, rng) for i in range(len(optima))]
     regions = [region for region in gathered if region is not None]
-    return _posterior(optima, regions, shape, sampler, rng)
+    return _assemble_posterior(optima, regions, shape, sampler, rng)
 
 
-def _posterior(
+def _assemble_posterior(
     optima: list[Optimum],
     regions: list[Region],
     shape: tuple[int, int],
@@ -170,7 +170,7 @@ def _posterior(
     """Combine the regions into one posterior by their evidence, and check its convergence."""
     model = optima[0].density.model
     weights = model_weights([region.log_evidence for region in regions])
-    chains = combine(regions, weights, shape, rng)
+    chains = merge_regions(regions, weights, shape, rng)
     x = model.symmetry.canonical(chains.x.reshape(-1, model.space.size), optima[0].x)
     values = model.values(x)
     diagnostics = []
@@ -187,14 +187,14 @@ def _posterior(
         model,
         values,
         chains.stats,
-        _worst(diagnostics),
+        _worst_diagnostics(diagnostics),
         float(log_evidence - np.log(model.symmetry.admitted_prior)),
         float(np.linalg.norm(weights * [region.error for region in regions])),
         sampler,
         regions[0].pareto_k,
         regions[0].most_pareto_k,
     )
-    return replace(posterior, warnings=_faults(posterior))
+    return replace(posterior, warnings=_convergence_warning(posterior))
 
 
 def _diagnose(model: Model, values: Values, chains: int) -> Diagnostics:
@@ -207,12 +207,12 @@ def _diagnose(model: Model, values: Values, chains: int) -> Diagnostics:
     return diagnostics
 
 
-def _worst(each: list[Diagnostics]) -> Diagnostics:
+def _worst_diagnostics(each: list[Diagnostics]) -> Diagnostics:
     """Return each quantity's worst diagnostics among the regions."""
     return {name: compat.worst_convergence([one[name] for one in each]) for name in each[0]}
 
 
-def _brevity(model: Model) -> tuple[str, ...]:
+def _brief_sampling_warning(model: Model) -> tuple[str, ...]:
     """Return the warning that a model with negligible weight was sampled briefly."""
     text = (
         f"Sampling of {model.name} was kept brief, as it has next to no weight beside the other "
@@ -221,7 +221,7 @@ def _brevity(model: Model) -> tuple[str, ...]:
     return (warning("sampling_brief", text),)
 
 
-def _faults(posterior: Posterior) -> tuple[str, ...]:
+def _convergence_warning(posterior: Posterior) -> tuple[str, ...]:
     """Return a warning that lists the failed convergence checks, if any failed."""
     r_hat, ess, _ = compat.worst_convergence(list(posterior.diagnostics.values()))
     diverging = posterior.stats["diverging"]

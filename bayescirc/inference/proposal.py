@@ -73,8 +73,8 @@ class Proposal:
         )
 
     @property
-    def freedom(self) -> float:
-        """The degrees of freedom. They grow with the dimension, where heavy tails waste more."""
+    def nu(self) -> float:
+        """The degrees of freedom: more in more dimensions, where heavy tails waste more draws."""
         return 3.0 + self.space.size
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, np.ndarray]:
@@ -84,25 +84,25 @@ class Proposal:
         """
         which = rng.choice(len(self.weights), count, p=self.weights)
         moves = rng.normal(size=(count, self.space.size))
-        moves /= np.sqrt(rng.chisquare(self.freedom, (count, 1)) / self.freedom)
+        moves /= np.sqrt(rng.chisquare(self.nu, (count, 1)) / self.nu)
         for component, root in enumerate(self.roots):
             moves[which == component] = moves[which == component] @ root.T
         is_near = np.abs(moves[:, self.space.directions]) < np.pi
         return self.means[which] + moves, np.asarray(is_near.all(axis=1))
 
-    def log_parts(self, x: Array) -> Array:
+    def component_log_densities(self, x: Array) -> Array:
         """Return each component's weighted log-density, (component, draw)."""
         size = self.space.size
         gaps = self.space.difference(x, self.means[:, None])
         squares = np.square(gaps @ np.linalg.inv(self.roots).mT).sum(axis=-1)
-        log_peak = gammaln((self.freedom + size) / 2) - gammaln(self.freedom / 2)
-        log_peak -= size * np.log(self.freedom * np.pi) / 2 + np.linalg.slogdet(self.roots)[1]
-        fall = (self.freedom + size) / 2 * np.log1p(squares / self.freedom)
+        log_peak = gammaln((self.nu + size) / 2) - gammaln(self.nu / 2)
+        log_peak -= size * np.log(self.nu * np.pi) / 2 + np.linalg.slogdet(self.roots)[1]
+        fall = (self.nu + size) / 2 * np.log1p(squares / self.nu)
         return (np.log(self.weights) + log_peak)[:, None] - fall
 
     def log_density(self, x: Array) -> Array:
         """Return the mixture's log-density at each row of `x`."""
-        return xp.logsumexp(self.log_parts(x), axis=0)
+        return xp.logsumexp(self.component_log_densities(x), axis=0)
 
     def refitted(self, x: Array, log_weights: Array, rng: np.random.Generator) -> Proposal:
         """Refit the mixture to weighted draws: add components, then take a few steps of EM."""
@@ -120,10 +120,12 @@ class Proposal:
     def _with_new_components(self, x: Array, weights: Array, rng: np.random.Generator) -> Proposal:
         """Add components at heavily weighted draws, as far as the effective sample size allows."""
         size = self.space.size
-        affordable = min(int(effective(weights) / (3 * size + size**2 / 2)), _MOST_COMPONENTS)
+        affordable = min(
+            int(effective_sample_size(weights) / (3 * size + size**2 / 2)), _MOST_COMPONENTS
+        )
         count = min(max(affordable - len(self.weights), 0), _MOST_NEW_COMPONENTS, len(x))
         new_means = x[rng.choice(len(x), count, replace=False, p=normalised(weights**3))]
-        nearest = self.log_parts(new_means).argmax(axis=0)
+        nearest = self.component_log_densities(new_means).argmax(axis=0)
         kept = np.argsort(-self.weights)[: _MOST_COMPONENTS - count]
         return Proposal(
             self.space,
@@ -135,10 +137,10 @@ class Proposal:
     def _em_step(self, x: Array, weights: Array, prior_scales: Array) -> Proposal:
         """Take one step of weighted EM, shrinking each scale matrix towards `prior_scales`."""
         prior_count = self.space.size + 2.0  # the draws that a prior scale counts as
-        parts = self.log_parts(x)
+        parts = self.component_log_densities(x)
         responsibilities = weights * np.exp(parts - xp.logsumexp(parts, axis=0)) + 1e-150
         mass = responsibilities.sum(axis=1)
-        ess = effective(responsibilities)[:, None, None]
+        ess = effective_sample_size(responsibilities)[:, None, None]
         responsibilities /= mass[:, None]
         gaps = self.space.difference(x, self.means[:, None])
         shift = responsibilities[:, None] @ gaps
@@ -147,17 +149,17 @@ class Proposal:
         means = self.means + shift[:, 0]
         return Proposal(self.space, normalised(mass), means, np.linalg.cholesky(scales))
 
-    def adjusted(self, x: Array, log_weights: Array) -> Proposal:
+    def shifted_and_scaled(self, x: Array, log_weights: Array) -> Proposal:
         """Return the main component alone, shifted and rescaled to match weighted draws.
 
         Among many coordinates, the curvature gives the correlations better than any draws can.
         """
         weights = _tempered(log_weights, 40)
-        ess = effective(weights)
+        ess = effective_sample_size(weights)
         main = self.weights.argmax()
         gaps = self.space.difference(x, self.means[main])
         shift = normalised(weights) @ gaps
-        variance = np.square(self.roots[main]).sum(axis=1) * self.freedom / (self.freedom - 2)
+        variance = np.square(self.roots[main]).sum(axis=1) * self.nu / (self.nu - 2)
         log_stretch = np.log(normalised(weights) @ np.square(gaps - shift) / variance) / 2
         # Both are shrunk by what chance alone could have given.
         shift *= np.maximum(1 - 2 * variance / ess / (shift**2 + 1e-300), 0)
@@ -171,13 +173,13 @@ def _tempered(log_weights: Array, least: float) -> Array:
     log_weights = log_weights - log_weights.max()
     power = 1.0
     weights = np.exp(log_weights)
-    while effective(weights) < least and power > 1e-6:
+    while effective_sample_size(weights) < least and power > 1e-6:
         power *= 0.7
         weights = np.exp(power * log_weights)
     return weights * (weights > 1e-3 * weights.mean())
 
 
-def effective(weights: Array) -> Array:
+def effective_sample_size(weights: Array) -> Array:
     """Return the effective sample size of weights, along the last axis."""
     return weights.sum(axis=-1) ** 2 / np.square(weights).sum(axis=-1)
 

@@ -26,7 +26,7 @@ class Region(NamedTuple):
     most_pareto_k: float = np.nan
 
 
-def gather(
+def collect_region(
     optima: list[Optimum], which: int, runs: list[Chains], rng: np.random.Generator
 ) -> Region | None:
     """Collect the draws in the region of ``optima[which]``, and estimate its evidence.
@@ -43,14 +43,14 @@ def gather(
     admitted = max(model.symmetry.admits(x[::5]).mean(), 1 / len(x))
     is_strict = admitted > LEAST_ADMITTED
 
-    def belong(points: Array) -> np.ndarray:
+    def is_in_region(points: Array) -> np.ndarray:
         """Mark the points that lie in this region."""
         inside = region_of(optima, points) == which
         return inside & model.symmetry.admits(points) if is_strict else inside
 
     # A chain whose modes have swapped labels mixes slowly, at the edge of its transform. Every copy
     # of the posterior is the same, so leaving such draws out biases nothing.
-    kept = belong(x)
+    kept = is_in_region(x)
     has_own_labels = is_unswitched(optimum, x)
     if has_own_labels.mean() * len(runs) > 0.4:
         kept = kept & has_own_labels
@@ -63,11 +63,13 @@ def gather(
         for name in runs[0].stats
     }
     x = model.symmetry.canonical(x, optimum.x)[members]
-    total, error = log_evidence(model, x, lambda y: belong(y) & is_unswitched(optimum, y), rng)
+    total, error = log_evidence(
+        model, x, lambda y: is_in_region(y) & is_unswitched(optimum, y), rng
+    )
     return Region(Chains(x, stats), total if is_strict else total + np.log(admitted), error)
 
 
-def combine(
+def merge_regions(
     regions: list[Region], weights: Array, shape: tuple[int, int], rng: np.random.Generator
 ) -> Chains:
     """Make chains of `shape` that draw from each region by its weight."""

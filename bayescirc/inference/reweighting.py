@@ -8,7 +8,7 @@ import numpy as np
 
 from bayescirc.core import compat
 from bayescirc.inference.importance import resample
-from bayescirc.inference.proposal import effective
+from bayescirc.inference.proposal import effective_sample_size
 from bayescirc.models.base import Model
 from bayescirc.models.estimates import Posterior
 from bayescirc.models.parameters import take
@@ -24,7 +24,7 @@ def reweighted(posterior: Posterior, model: Model) -> tuple[Posterior, bool]:
     logs = model.space.prior(jacobian=True).log_density(model.coordinates(values))
     logs -= old.space.prior(jacobian=True).log_density(old.coordinates(values))
     weights = np.exp(logs - logs.max())
-    efficiency = float(effective(weights)) / len(weights)
+    efficiency = float(effective_sample_size(weights)) / len(weights)
     is_reliable = model.symmetry.copies == old.symmetry.copies and efficiency > _LEAST_EFFICIENCY
     if is_reliable and efficiency < 0.9:  # weights that are all but equal have no tail to fit
         is_reliable = compat.pareto_k(logs) <= compat.most_pareto_k(len(logs))

@@ -37,7 +37,7 @@ class Term:
 INTERCEPT = Term()
 
 
-class Unread(InputError):
+class FormulaSyntaxError(InputError):
     """Raised for a part of a formula that has no meaning. The message says why."""
 
 
@@ -50,9 +50,9 @@ def expand(text: str) -> list[Term]:
         parser = Parser(Scanner(text).scan(add_intercept=False))
         tree = parser.parse()
     except Exception as error:  # formulae has no common class for them
-        raise Unread(str(error).rstrip(".")) from error
+        raise FormulaSyntaxError(str(error).rstrip(".")) from error
     if not parser.at_end():
-        raise Unread(f"nothing joins {parser.peek().lexeme} to what comes before it")
+        raise FormulaSyntaxError(f"nothing joins {parser.peek().lexeme} to what comes before it")
     return _add([INTERCEPT], tree, is_removed=False)
 
 
@@ -72,7 +72,7 @@ def _add(terms: list[Term], tree: Any, *, is_removed: bool) -> list[Term]:
     if not is_removed:
         return _distinct([*terms, *own])
     if not set(own) & set(terms):
-        raise Unread(
+        raise FormulaSyntaxError(
             "a minus removes a term that is not there. To subtract an angle, write "
             "offset(-other); to subtract numbers, I(a - b)"
         )
@@ -83,7 +83,9 @@ def _pooled(tree: Any) -> list[Term]:
     """Expand ``(terms | grouping)`` into the terms that vary by group."""
     varying = _add([INTERCEPT], tree.left, is_removed=False)
     if not varying or any(term.grouping for term in varying):
-        raise Unread("a pool needs 1 or plain terms before its bar, as in (1 + x|group)")
+        raise FormulaSyntaxError(
+            "a pool needs 1 or plain terms before its bar, as in (1 + x|group)"
+        )
     return [Term(term.factors, pool.factors) for term, pool in product(varying, _plain(tree.right))]
 
 
@@ -92,7 +94,7 @@ def _plain(tree: Any) -> list[Term]:
     terms = _add([], tree, is_removed=False)
     has_zero = INTERCEPT not in _add([INTERCEPT], tree, is_removed=False)
     if has_zero or not terms or any(term.grouping or not term.factors for term in terms):
-        raise Unread("0, 1 and pools can only be added. For arithmetic, write I(x * 2)")
+        raise FormulaSyntaxError("0, 1 and pools can only be added. For arithmetic, write I(x * 2)")
     return terms
 
 
@@ -104,14 +106,18 @@ def _product(tree: Any) -> list[Term]:
     if kind == "QuotedName":
         return [Term((tree.expression.lexeme[1:-1],))]
     if operator == "|":
-        raise Unread("a pool stands in brackets, as in x + (1|group)")
+        raise FormulaSyntaxError("a pool stands in brackets, as in x + (1|group)")
     if operator == "**":
         return _power(_plain(tree.left), getattr(tree.right, "value", None))
     if operator not in (":", "*", "/"):
-        raise Unread("a term is a column or a call. For arithmetic or a comparison, write I(x / 2)")
+        raise FormulaSyntaxError(
+            "a term is a column or a call. For arithmetic or a comparison, write I(x / 2)"
+        )
     left, right = _plain(tree.left), _plain(tree.right)
     if len(left) == 1 and left == right:
-        raise Unread("a term crossed with itself is that term. For a square, write I(x**2)")
+        raise FormulaSyntaxError(
+            "a term crossed with itself is that term. For a square, write I(x**2)"
+        )
     if operator == "/":
         return _distinct([*left, *(_times(reduce(_times, left), term) for term in right)])
     crossed = [_times(first, second) for first, second in product(left, right)]
@@ -121,7 +127,9 @@ def _product(tree: Any) -> list[Term]:
 def _power(terms: list[Term], order: Any) -> list[Term]:
     """Expand ``(a + b + c)**order`` into the interactions up to that order."""
     if len(terms) < 2 or type(order) is not int or not 1 <= order <= 3 or len(terms) > 20:
-        raise Unread("** crosses a few terms, as in (a + b + c)**2. For a square, write I(x**2)")
+        raise FormulaSyntaxError(
+            "** crosses a few terms, as in (a + b + c)**2. For a square, write I(x**2)"
+        )
     chosen = (each for size in range(1, order + 1) for each in combinations(terms, size))
     return _distinct([reduce(_times, each) for each in chosen])
 
@@ -134,7 +142,7 @@ def _times(first: Term, second: Term) -> Term:
 def _distinct(terms: list[Term]) -> list[Term]:
     """Drop repeated terms, and refuse too many."""
     if len(terms) > _MOST_TERMS:
-        raise Unread("it crosses too many terms")
+        raise FormulaSyntaxError("it crosses too many terms")
     return list(dict.fromkeys(terms))
 
 

@@ -137,7 +137,7 @@ class DirectionPredictor(NamedTuple):
     is_constant: Array  # for each level, whether it is among those that add up to 1
     is_pooled: bool
 
-    def bend(self, linear: Any) -> Any:
+    def inverse_link(self, linear: Any) -> Any:
         """Apply the inverse link: twice the arctangent, or the identity."""
         return 2 * xp.arctan(linear) if self.is_atan else linear
 
@@ -162,13 +162,20 @@ class DirectionPredictor(NamedTuple):
     def linear(self, values: Mapping[str, Any], terms: Terms) -> Any:
         """Return each row's direction, without the offset and the group effects."""
         total = values["turn"] @ terms.levels if "turn" in values else 0.0
-        return total + self.bend(values["slope"] @ terms.numbers) if "slope" in values else total
+        return (
+            total + self.inverse_link(values["slope"] @ terms.numbers)
+            if "slope" in values
+            else total
+        )
 
     def _turn_at_middle(self, values: Mapping[str, Any]) -> Any:
         """Return what the slopes add to the direction at the middle of the data."""
         if "slope" not in values:
             return 0.0
-        return self.bend((values["slope"] * self.middle).sum(axis=-1))[..., None] * self.is_constant
+        return (
+            self.inverse_link((values["slope"] * self.middle).sum(axis=-1))[..., None]
+            * self.is_constant
+        )
 
 
 class Coding(NamedTuple):

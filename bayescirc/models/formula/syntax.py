@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bayescirc.core.errors import InputError
-from bayescirc.models.formula.algebra import Term, Unread, expand
+from bayescirc.models.formula.algebra import FormulaSyntaxError, Term, expand
 from bayescirc.models.formula.expressions import Node, read
 
 # Crossing multiplies the terms, so a short text could ask for millions.
@@ -86,7 +86,7 @@ def parse(text: Any) -> Formula:
         raise InputError("The formula is too long, or crosses too many terms. Shorten it.")
     try:
         terms = expand(plain)
-    except (Unread, RecursionError) as error:
+    except (FormulaSyntaxError, RecursionError) as error:
         raise InputError(
             f"Cannot read the terms {text!r}: {error}. Join terms with +, and put a name that "
             "holds spaces or signs between backticks."

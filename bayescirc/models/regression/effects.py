@@ -30,7 +30,7 @@ _PRIOR_REACH = 6.5  # in the prior's standard deviations; a wider range spreads 
 _STACKS_OF_A_KIND = 6  # on average; more would need less padding
 
 
-def stand_in(model: RegressionModel, maximum: Maximum, *, is_point: bool) -> RegressionModel:
+def reparameterised(model: RegressionModel, maximum: Maximum, *, is_point: bool) -> RegressionModel:
     """Return the form of `model` to fit: with its effects integrated out, recentred, or as is.
 
     Integration needs a single grouping, with one effect per group, or two for a point estimate.
@@ -47,7 +47,7 @@ def stand_in(model: RegressionModel, maximum: Maximum, *, is_point: bool) -> Reg
     return model if is_point or not pools else Recentred(model, maximum)
 
 
-class _StandIn(RegressionModel):
+class _Reparameterised(RegressionModel):
     """A reparameterisation of the `plain` model, which starts from that model's maximum."""
 
     plain: RegressionModel
@@ -82,7 +82,7 @@ class _StandIn(RegressionModel):
         return widths
 
 
-class Integrated(_StandIn):
+class Integrated(_Reparameterised):
     """The model with one grouping's effects integrated out, by a rule finest at their peak."""
 
     def __init__(
@@ -165,11 +165,12 @@ class Integrated(_StandIn):
 
     def smaller(self) -> list[RegressionModel]:
         return [
-            stand_in(model, self.maximum, is_point=self.is_point) for model in self.plain.smaller()
+            reparameterised(model, self.maximum, is_point=self.is_point)
+            for model in self.plain.smaller()
         ]
 
 
-class Recentred(_StandIn):
+class Recentred(_Reparameterised):
     """The model with each deviate measured from its effect's conditional mean.
 
     Its posterior is then near a standard normal, whether the group has many rows or few. The effect

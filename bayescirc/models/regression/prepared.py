@@ -93,9 +93,9 @@ class PreparedTable(Problem):
         complete = np.flatnonzero(is_complete(self.frame) & ~np.isnan(angles.values))
         if len(complete) < 3:
             raise InputError(
-                f"Only {len(complete)} rows are complete: {self._gaps()}. A fit needs 3."
+                f"Only {len(complete)} rows are complete: {self._missing_counts()}. A fit needs 3."
             )
-        self._code(parsed, complete)
+        self._build_designs(parsed, complete)
         less_offset = self._rows.radians - self._rows.offset
         if np.ptp(signed(less_offset - less_offset[0])) < 1e-12:
             raise InputError("The angles, less any offset, are constant. Check the columns.")
@@ -106,16 +106,16 @@ class PreparedTable(Problem):
         )
         self.set_aside = self._response.set_aside
         if set_aside is None and not self.is_constant:
-            self.set_aside = [pile for pile in self.set_aside if not self._explains(pile)]
+            self.set_aside = [pile for pile in self.set_aside if not self._explains_pile(pile)]
         is_piled = is_on(angles.radians[complete], self.set_aside)
         self.piled = complete[is_piled]
         if is_piled.any():
-            self._code(parsed, complete[~is_piled])
+            self._build_designs(parsed, complete[~is_piled])
         self.grid = self._response.sample.grid
         self.step = self.grid.step
         self.heaps = self.grid.heaps
 
-    def _code(self, parsed: dict[str, Formula], rows: np.ndarray) -> None:
+    def _build_designs(self, parsed: dict[str, Formula], rows: np.ndarray) -> None:
         """Build the formulas' designs on `rows`, which become the fitted rows."""
         frame = self.frame.iloc[rows]
         angles = self.angles
@@ -132,7 +132,7 @@ class PreparedTable(Problem):
         self._rows = Rows(angles.radians[rows], self._offset(frame), self.formulas.fitted)
         self._fitted = rows
 
-    def _explains(self, pile: float) -> bool:
+    def _explains_pile(self, pile: float) -> bool:
         """Tell whether the formula puts the rows of a pile where they are, and few others there."""
         is_piled = is_on(self._rows.radians, [pile])
         if not is_piled.any():
@@ -184,7 +184,7 @@ class PreparedTable(Problem):
         found += self._response.warnings if self.is_constant else self._pile_warnings()
         lacking = len(self.angles) - self.angles.n_missing - self.n - len(self.piled)
         if lacking:
-            text = f"{lacking:,} rows lack a covariate and get no label: {self._gaps()}."
+            text = f"{lacking:,} rows lack a covariate and get no label: {self._missing_counts()}."
             found.append(warning("rows_left_out", text))
         found += self._sparse_levels()
         slopes = self._rows.terms["mu"].numbers
@@ -261,7 +261,7 @@ class PreparedTable(Problem):
         return [
             pile_warning(angles, pile, is_set_aside=angles.to_radians(pile.value) in self.set_aside)
             for pile in piles
-            if not self._explains(angles.to_radians(pile.value))
+            if not self._explains_pile(angles.to_radians(pile.value))
         ]
 
     def _angles_among_slopes(self) -> list[str]:
@@ -276,7 +276,7 @@ class PreparedTable(Problem):
             if np.pi < np.ptp(turn) < 2.01 * np.pi and 1 - resultant(left - turn)[1] < scatter / 3
         ]
 
-    def _gaps(self) -> str:
+    def _missing_counts(self) -> str:
         """Say how often each covariate is missing, among the rows that have an angle."""
         counts = self.frame[~np.isnan(self.angles.values)].isna().sum()
         return listing(f"{name} is missing in {count:,}" for name, count in counts.items() if count)

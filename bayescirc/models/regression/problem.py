@@ -10,7 +10,7 @@ import numpy as np
 from bayescirc.laws.structure import Structure
 from bayescirc.models.base import Maximum, Model
 from bayescirc.models.estimates import PointEstimate, Posterior
-from bayescirc.models.regression.effects import Integrated, stand_in
+from bayescirc.models.regression.effects import Integrated, reparameterised
 from bayescirc.models.regression.model import RegressionModel
 from bayescirc.models.regression.prepared import PreparedTable
 
@@ -26,7 +26,7 @@ class RegressionProblem(PreparedTable):
     def candidate_models(
         self, names: Sequence[str], maximum: Maximum, *, is_point: bool
     ) -> list[Model]:
-        return [stand_in(self.model(name), maximum, is_point=is_point) for name in names]
+        return [reparameterised(self.model(name), maximum, is_point=is_point) for name in names]
 
     def final_estimate(self, estimate: PointEstimate | Posterior) -> PointEstimate | Posterior:
         """Restore the plain model, and complete the errors of effects that were integrated out."""

@@ -33,7 +33,7 @@ def guesses(rows: Rows, heading: DirectionPredictor) -> list[Guess]:
     subsample = rows.thinned(_SUBSAMPLE_SIZE)
     whole = rows.terms["mu"]
     scaling = heading.scaling
-    link = heading.bend
+    link = heading.inverse_link
     is_atan = heading.is_atan
     left = subsample.radians - subsample.offset
     terms = scaling(subsample.terms["mu"].numbers)

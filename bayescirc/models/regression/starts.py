@@ -67,7 +67,9 @@ def _from_guess(model: ContaminatedModel, problem: PreparedTable, guess: Guess) 
             "The formula explains the angles exactly, so there is no scatter to fit. Check that "
             "the response is not among the terms."
         ) from None
-    turn_at_middle = heading.bend(guess.scaled_slope @ heading.scaling(heading.middle[:, None]))
+    turn_at_middle = heading.inverse_link(
+        guess.scaled_slope @ heading.scaling(heading.middle[:, None])
+    )
     found = [*sample.starts(_maximum_of_sample)]
     # The first is its maximum. Smaller models are covered, and the rest are other clusters.
     for values in (found[0], *islice(found, 1 + len(sample.smaller()), None)):
