@@ -102,6 +102,7 @@ def test_renaming_reordering_and_rotating_change_nothing(fit, spiked):
 def test_the_offsets_errors_do_not_hang_on_how_equal_residuals_round(angle):
     frame = mast(60, offsets=(0, 1, 20)).drop(columns="speed")
     errors = [fitted(frame + by).summary()["se"].filter(like="offset") for by in (0, angle)]
+    assert len(errors[0]) == 3 and (errors[0] > 0).all()
     np.testing.assert_allclose(*errors, rtol=1e-4)
 
 
@@ -137,8 +138,9 @@ def test_a_shift_is_put_on_the_sensor_that_moved(length, kind, verdict, tmp_path
     ((_, shift),) = fit.shifts().iterrows()
     assert (shift["sensor"], shift["kind"]) == ("b", kind) and verdicts(fit) == f"s{verdict}s"
     assert abs(frame.index.get_loc(shift["time"]) - 700) <= 2 + length / 10
-    np.testing.assert_allclose(fit.offsets()["b"], change, atol=14 * (length == 1) or 1)
+    np.testing.assert_allclose(fit.offsets()["b"], change, atol=0.5 if kind == "jump" else 1)
     assert np.abs(fit.offsets()["b"] - change).median() < 0.4
+    np.testing.assert_allclose(fit.offsets()[["a", "c"]], 0, atol=0.5)
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(bc.load(tmp_path / "fit.nc").shifts(), fit.shifts())
 
@@ -237,7 +239,7 @@ def test_each_mast_of_a_table_is_a_group():
     [
         (["a"], {}, "two columns or more"),
         (["a", "a"], {}, "named twice"),
-        (["a", "z"], {}, "z"),
+        (["a", "z"], {}, "No column 'z'"),
         (["a", "b"], {"sensor": "c"}, "long table"),
         (["a", "b"], {"method": "em"}, "ml"),
         (["a", "b"], {"tolerance": 200}, "quarter turn"),
