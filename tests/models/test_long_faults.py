@@ -12,7 +12,7 @@ import bayescirc as bc
 from bayescirc.cli import main
 from bayescirc.models.series.faults import lasting
 from tests.inference.densities import assert_sampled_density_is_public
-from tests.records import wandering
+from tests.records import mast, wandering
 from tests.support import outside_file, warns_of
 
 KAPPA, COLUMNS = "log(speed)", ["p_regular", "p_gross", "p_stuck"]
@@ -105,7 +105,9 @@ def test_a_drift_is_one_shift_beside_a_jump_and_the_plot_shows_both():
     fit = fitted(level + np.random.default_rng(0).normal(0, 2, 3000))
     shifts = fit.shifts()
     assert shifts["kind"].tolist() == ["drift", "jump"]
-    np.testing.assert_allclose(shifts[["time", "end"]], [[500, 1300], [2200, 2200]], atol=30)
+    drift, jump = shifts[["time", "end"]].to_numpy()
+    np.testing.assert_allclose(drift, [500, 1300], atol=30)
+    np.testing.assert_allclose(jump, [2200, 2200], atol=1)  # it is six sds high
     assert shifts["size"].tolist() == pytest.approx([25, -12], abs=0.4)
     ax = fit.plot()
     assert {"drift", "shift"} <= {artist.get_gid() for artist in (*ax.patches, *ax.lines)}
@@ -125,7 +127,10 @@ def test_a_pair_states_its_level(tmp_path):
     for text in (repr(fit), (tmp_path / "r.html").read_text(encoding="utf-8")):
         said = re.search(r"a reads (.*?)° less than b \(95% interval (.*?)° to (.*?)°", text)
         exact = stats.norm.ppf([0.5, 0.025, 0.975], 37 - noise.mean(), 2 / 1000**0.5)
-        assert [*map(float, said.groups())] == pytest.approx(exact, abs=0.15)
+        level, low, high = map(float, said.groups())
+        # The interval reaches 0.124° each way, and the text is rounded to 0.1°.
+        assert [level, low, high] == pytest.approx(exact, abs=0.1)
+        assert low < level < high
 
 
 @pytest.mark.parametrize(("fault", "label"), [("dead", "stuck"), ("unrelated", "gross")])
@@ -205,9 +210,35 @@ def test_the_command_line_saves_a_fit_and_flags_new_readings(tmp_path, monkeypat
         assert flags.attrs["flag_values"].dtype == flags.dtype
 
 
-def test_every_kind_of_fit_has_flags(ml):
-    codes = ml.classify()["label"].map({"regular": 1, "mild": 3, "gross": 4}).astype(int)
-    assert (ml.flags() == codes).mean() > 0.95 and (ml.flags() >= codes).all()
+@pytest.mark.parametrize("kind", ["sample", "regression", "series", "sensors", "sphere"])
+def test_every_kind_of_fit_flags_a_spike_and_a_gap(kind):
+    frame, options = mast(120), {"method": "ml", "unit": "degrees"}
+    frame["steady"] = np.random.default_rng(0).normal(100, 3, 120)
+    frame["inc"] = np.random.default_rng(1).normal(10, 3, 120)
+    frame.loc[frame.index[40], ["a", "steady"]] += 150
+    frame.loc[frame.index[70], ["a", "steady", "inc"]] = np.nan
+    frame["a"] %= 360
+    if kind == "sample":
+        flags = bc.fit(frame["steady"], "uVM", **options).flags()
+    elif kind == "regression":
+        flags = bc.regress("a ~ offset(b)", frame, "uVM", **options).flags()
+    elif kind == "series":
+        flags = bc.fit_series(frame["a"], **options).flags()
+    elif kind == "sensors":
+        fit = bc.fit_sensors(frame, [*"abc"], kappa="log(speed + 0.5)", **options)
+        flags = fit.flags().iloc[::3]
+    else:
+        flags = bc.fit(bc.Directions(dec=frame["steady"], inc=frame["inc"]), "uVM", "ml").flags()
+    assert flags.index.equals(frame.index)
+    assert flags.iloc[[40, 70]].tolist() == [4, 9]
+    assert (flags.drop(frame.index[[40, 70]]) == 1).mean() > 0.95
+
+
+def test_flags_follow_the_labels_and_a_row_without_its_covariate_is_not_evaluated(ml):
+    labels = ml.classify()
+    codes = labels["label"].map({"regular": 1, "mild": 3, "gross": 4}).astype(int)
+    codes[(labels["label"] == "regular") & (labels["p_regular"] < 0.5)] = 3  # in real doubt
+    assert ml.flags().tolist() == codes.tolist()
     table = {"y": [0.1, 0.2, np.nan, 0.3, 0.15, 0.4, 0.22], "x": [1, 2, 3, np.nan, 5, 6, 7]}
     assert bc.regress("y ~ x", table, "VM", "ml").flags().tolist() == [1, 1, 9, 2, 1, 1, 1]
 
