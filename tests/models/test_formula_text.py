@@ -51,7 +51,7 @@ def test_text_that_would_not_be_read_is_refused(text):
     ],
 )
 def test_spellings_of_one_formula_have_the_same_terms(text, same):
-    assert terms_of(text) == terms_of(same)
+    assert terms_of(text) == terms_of(same) != terms_of(f"{same} + other")
 
 
 def test_appended_text_changes_the_terms_or_is_refused():

@@ -30,8 +30,10 @@ def test_a_code_in_a_covariate_is_missing_wherever_it_comes(frame, code, tmp_pat
     for each in (clean, fit, bc.load(tmp_path / "fit.nc")):
         for batch in (coded[:1], coded[:4], coded):
             with pytest.warns(bc.FitWarning, match="code for no data"):
-                assert each.classify(batch)["label"][:4].isna().all()
-            assert each.predict(batch)["expected"][:4].isna().all()
+                labels = each.classify(batch)["label"]
+            is_coded = (batch.index < 4).tolist()
+            assert labels.isna().tolist() == is_coded
+            assert each.predict(batch)["expected"].isna().tolist() == is_coded
 
 
 def test_a_reading_that_looks_like_a_code_stays_whatever_its_batch(frame):

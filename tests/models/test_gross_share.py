@@ -99,7 +99,8 @@ def test_a_random_slope_has_the_likelihood_of_a_linear_mixed_model():
     assert fit.loglik == pytest.approx(-best.fun, abs=0.03)
     assert fit.params["sd(x|id)"] == pytest.approx(np.exp(best.x[1]), rel=0.02)
     widths = fit.predict({"x": [20, 20], "id": [0, "new"]}).eval("upper - lower")
-    assert widths[1] == pytest.approx(3.92 * 20 * np.exp(best.x[1]), rel=0.2) != widths[0]
+    assert widths[1] == pytest.approx(3.92 * 20 * np.exp(best.x[1]), rel=0.2)
+    assert widths[0] < 0.5 * widths[1]  # eight rows pin a known group's own slope
 
 
 @pytest.mark.parametrize("formula", [CELLS, "C(load)"])
@@ -157,7 +158,8 @@ def test_zhang_and_lucks_shares():
     frame = pd.read_csv(outside_file("field/vwm_zhang_luck2008.csv"))
     frame = frame.rename(columns={"response_error": "error", "setsize": "load"})
     shares = fitted(frame, kappa=CELLS, delta_u=CELLS).predict({"load": [1, 2, 3, 6]})["delta_u"]
-    np.testing.assert_allclose(1 - shares, [0.993, 0.946, 0.836, 0.373], atol=0.05)
+    # These are means over subjects, from which one fit of all subjects differs a little.
+    np.testing.assert_allclose(1 - shares, [0.993, 0.946, 0.836, 0.373], atol=0.015)
 
 
 @pytest.mark.slow

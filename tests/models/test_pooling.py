@@ -46,12 +46,13 @@ def test_pooled_ml_is_the_maximum_of_the_likelihood_by_quadrature(sd, trials, ka
     assert fit.loglik == pytest.approx(by_quadrature(data, *found), abs=0.05)
     assert fit.aic == pytest.approx(2 * len(found) - 2 * fit.loglik)
     errors = np.diag(fit.summary()["se"].filter(regex="^(mu|kappa|sd|delta)"))
+    assert len(errors) == len(found) == (4 if gross else 3)
     assert all(
         by_quadrature(data, *found + 0.5 * move) < fit.loglik for move in [*errors, *-errors]
     )
 
 
-def test_pools_on_both_direction_and_kappa_match_quadrature_and_bear_on_new_groups():
+def test_pools_on_both_direction_and_kappa_match_quadrature():
     data, means = animals(1, 15, 12, 0.5)
     kappas = 20 * np.random.default_rng(2).lognormal(0, 1, 15)
     data["y"] = np.random.default_rng(3).vonmises(means[data["animal"]], kappas[data["animal"]])

@@ -56,7 +56,8 @@ def test_the_classical_tests_match_their_references():
     answer, u = fit.oriented(towards=1.0), np.cos(x - 1).sum() * (2 / 40) ** 0.5
     assert answer.name == "V test" and answer["statistic"] == pytest.approx(u)
     assert answer["p_value"] == pytest.approx(stats.norm.sf(u))
-    assert answer["p_value"] == pytest.approx(vtest(x, 1.0), abs=1e-3)
+    # Astropy adds a term in 1 / n to the normal tail, which is a ninth of it here.
+    assert answer["p_value"] == pytest.approx(vtest(x, 1.0), rel=0.15)
     with pytest.raises(bc.InputError, match="towards must be an angle"):
         fit.oriented("north")
 
@@ -67,7 +68,9 @@ def test_an_axis_is_oriented_though_it_has_no_mean(modes):
     x = np.random.default_rng(0).vonmises(np.tile([1, 1 + np.pi], 20), 8)
     fit = bc.fit(x, "VM", modes=modes, seed=0)
     free, along, across = (fit.oriented(towards) for towards in (None, 1.0, 1 + np.pi / 2))
-    assert free["bayes_factor"] > 1e4 > across["bayes_factor"]
+    # With one of two free modes across the axis, the other can still fit half of the angles.
+    assert free["bayes_factor"] > 1e4
+    assert across["bayes_factor"] < (0.01 if modes == "axial" else 100)
     assert (free["p_value"] < 1e-6) == (modes == "axial")
     # Savage and Dickey: the gain is the posterior density of a mode's direction over the prior's.
     draws = np.ravel([fit.idata.posterior[name] for name in ("mu", "mu[1]")])
@@ -116,7 +119,9 @@ def test_each_group_is_asked_whether_it_is_oriented(trials):
 
 def test_a_level_without_scatter_gives_no_interval_by_ml():
     frame = {"arm": [*"aaaaaabbbbbb"], "y": [10, 20, 15, 5, 12, 18, *[90] * 6]}
-    assert regress(frame, kappa="arm").contrasts("arm")["lower"].isna().all()
+    table = regress(frame, kappa="arm").contrasts("arm").set_index("quantity")
+    assert table.loc["mu", "estimate"] == pytest.approx(90 - 80 / 6, abs=0.05)
+    assert table.loc[["mu", "kappa"], ["lower", "upper"]].isna().all(axis=None)
 
 
 def test_a_shared_kappa_lends_no_direction(trials):
@@ -159,7 +164,7 @@ def test_gagliardos_pigeons(method):
         for name, (terms, kappa) in formulas.items()
     }
     table = bc.compare(fits)
-    assert table.index[0] == "both" and (table.filter(like="rank").iloc[0] == 1).all()
+    assert table.index[0] == "both" and {*table.filter(like="rank").iloc[0]} == {1}
     if method == "ml":
         expected = [-159.519, -158.404, -144.281]
         np.testing.assert_allclose(table["loglik"][[*fits]], expected, atol=1e-3)

@@ -252,7 +252,6 @@ def test_a_saved_regression_predicts_and_runs_no_text(frame, tmp_path):
 
 
 def test_it_has_all_that_a_fit_has(frame, line, tmp_path):
-    assert line.check(20).p_value > 0.04
     assert line.idata.posterior_predictive["angle"].shape[-1] == 200
     assert line.prior_predictive(3, seed=0).shape == (3, 200)
     ml = bc.regress("y ~ x", frame, "uVM", "ml")
@@ -267,14 +266,20 @@ def test_the_check_notices_a_reference_of_the_wrong_shape(frame):
     assert bc.regress("y ~ x", frame, "VM", "ml").check(30).p_value < 0.05
 
 
+def test_the_check_passes_a_posterior_of_the_right_shape():
+    # Not `frame`, whose p-value is near 0.05 by chance. The least that 30 replicates give is 1/31.
+    assert bc.regress("y ~ x", simulated(seed=4), "uVM", seed=1).check(30).p_value > 0.1
+
+
 def test_the_band_of_the_plot_holds_the_regular_rows(frame):
     fit = bc.regress("y ~ x", frame, "uVM", "ml")
     ax = fit.plot()
     bands = [path for band in ax.collections for path in band.get_paths()]
-    for line in ax.lines:
-        if line.get_gid() in ("regular", "gross") and len(points := line.get_xydata()):
-            inside = np.any([path.contains_points(points) for path in bands], axis=0)
-            assert (inside == (line.get_gid() == "regular")).mean() > 0.94
+    for label in ("regular", "gross"):
+        points = np.vstack([line.get_xydata() for line in ax.lines if line.get_gid() == label])
+        assert len(points) == (fit.classify()["label"] == label).sum() > 10
+        inside = np.any([path.contains_points(points) for path in bands], axis=0)
+        assert (inside == (label == "regular")).mean() > 0.94
     assert fit.plot("residuals", x="x").get_xlabel() == "x"
     with pytest.raises(bc.InputError, match="Choose from x"):
         fit.plot(x="speed")
