@@ -231,11 +231,16 @@ def test_auto_counts_the_modes_and_leaves_a_small_cluster_anomalous():
 
 
 def test_skewed_arcs_are_lopsided(wind):
-    fit = bc.fit(wind, "cVM", "ml", skew=True)
-    arcs = fit.regions()
+    # It takes a gross component: the skew cancels from the odds of regular against mild.
+    fit = bc.fit(wind, "uVM", "ml", skew=True)
+    arcs, p = fit.regions(), fit.params
+    assert arcs["label"].tolist() == ["regular", "gross"]
+    ends = turn(arcs[["start", "end"]].iloc[0] - p["mu"])
+    regular = stats.vonmises.pdf(ends, p["kappa"]) * (1 + p["skew"] * np.sin(ends))
+    np.testing.assert_allclose((1 - p["delta_u"]) * regular, p["delta_u"] / (2 * np.pi), rtol=1e-4)
+    assert ends[1] > -1.25 * ends[0] > 0
     middles = (arcs["start"] + arcs["width"] / 2) % (2 * np.pi)
     assert fit.classify(middles)["label"].tolist() == arcs["label"].tolist()
-    assert abs(turn(fit.params["skew"])) > 0.5
 
 
 @pytest.mark.parametrize(

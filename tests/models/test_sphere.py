@@ -39,7 +39,8 @@ def rows():
 def test_ml_is_scipys(kappa):
     x = cluster(X - Y, kappa, 200)
     fit, (mu, k) = bc.fit(given(x), "VM", "ml"), stats.vonmises_fisher.fit(x)
-    assert fit.params["kappa"] == pytest.approx(k, rel=1e-5) and apart(means(fit)[0], mu) < 1e-4
+    assert fit.params["kappa"] == pytest.approx(k, rel=1e-5)
+    np.testing.assert_allclose(means(fit)[0], mu, atol=2e-6)
     assert fit.loglik == pytest.approx(stats.vonmises_fisher(mu, k).logpdf(x).sum(), abs=1e-5)
     if kappa > 1:
         assert fit.modes["cone"][0] == pytest.approx(fit.fisher()["alpha95"], rel=0.05)
@@ -128,8 +129,11 @@ def test_what_does_not_suit_gets_a_warning():
 
 
 def test_the_ml_cone_of_few_directions_is_fishers():
-    fit = bc.fit(given(cluster(Z, 50, 5)), "VM", "ml")
-    assert fit.modes["cone"][0] == pytest.approx(fit.fisher()["alpha95"], rel=0.04)
+    x = cluster(Z, 50, 5)
+    fit, length = bc.fit(given(x), "VM", "ml"), np.linalg.norm(x.sum(axis=0))
+    alpha95 = np.degrees(np.arccos(1 - (5 - length) / length * (20 ** (1 / 4) - 1)))
+    assert fit.fisher()["alpha95"] == pytest.approx(alpha95)
+    assert fit.modes["cone"][0] == pytest.approx(alpha95, rel=0.04)
 
 
 def test_polarities_that_are_not_opposite_get_a_warning():
@@ -155,9 +159,9 @@ def test_it_has_what_every_fit_has(rows, tmp_path):
     ml, posterior = (bc.fit(directions, method=m, seed=0, draws=200) for m in ("ml", "posterior"))
     assert posterior.idata.posterior_predictive["angle"].shape == (4, 200, 53, 3)
     drawn = posterior.posterior_predictive(200, seed=0)
-    assert np.median(drawn @ means(ml)[0]) == pytest.approx(
-        np.median(rows @ means(ml)[0]), abs=0.01
-    )
+    # Kappa times 1 - cos is exponential. The gross rows raise its median a little.
+    median = -np.log(1 - 0.5 / (50 / 53)) / stats.vonmises_fisher.fit(rows[:50])[1]
+    assert np.median(1 - drawn @ means(ml)[0]) == pytest.approx(median, rel=0.15)
     assert bc.compare_fits(ml, posterior).disagreements.empty and ml.check(20).p_value > 0.05
     assert bc.compare(directions, method="ml")["aic"].idxmin() == "uVM"
     assert posterior.flags().tolist()[-5:] == [1, 4, 4, 4, 9]
@@ -254,3 +258,5 @@ def test_a_cone_beyond_a_quarter_turn_is_not_drawn_as_a_small_ring():
     ax = fit.plot()
     assert not [line for line in ax.lines if line.get_gid() == "cone"]
     assert any("no clear mean" in text.get_text() for text in ax.texts)
+    narrow = bc.fit(given(cluster(Z, 30, 20)), "VM", "ml").plot()
+    assert "cone" in [line.get_gid() for line in narrow.lines]
