@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import bayescirc as bc
+from tests.records import mast
 from tests.support import contaminated, warns_of
 
 
@@ -32,11 +33,14 @@ def test_samples_from_the_family_seldom_warn_of_misfit():
 
 
 def test_a_small_misfit_in_a_large_sample_is_measured_but_not_warned_of():
-    fit = bc.fit(stats.skewnorm.rvs(1, 2, 0.3, size=200_000, random_state=0), "VM", "ml")
+    x = stats.skewnorm.rvs(1, 2, 0.3, size=200_000, random_state=0)
+    fit = bc.fit(x, "VM", "ml")
     check = fit.check(99)
     assert fit.warnings == []
     assert check.p_value == 0.01
-    assert check.misfit < 0.03
+    expected = stats.vonmises.cdf(np.sort(x) - fit.params["mu"], fit.params["kappa"])
+    kuiper = np.ptp(expected - np.arange(len(x)) / len(x))
+    assert kuiper < 0.03 and check.misfit == pytest.approx(kuiper, rel=0.05)
 
 
 def test_a_large_misfit_is_warned_of(wind):
@@ -76,7 +80,13 @@ def test_a_failed_check_is_among_the_warnings_of_every_kind():
     rng = np.random.default_rng(0)
     zigzag = 20 * (np.arange(500) % 2) + rng.normal(100, 1, 500)
     flat = {"x": (x := rng.normal(size=2000)), "y": 0.3 * x + rng.uniform(0, 1, 2000)}
+    vanes = mast(500)
+    vanes["b"] = (vanes["a"] + zigzag - 100) % 360
+    x, y = np.random.default_rng(1).normal(0, [[0.3], [0.05]], (2, 600))
+    oval = bc.Directions(x=x, y=y, z=np.ones(600))
     for fit in (
+        bc.fit_sensors(vanes, [*"abc"], "ml", unit="degrees"),
+        bc.fit(oval, "VM", "ml"),
         bc.fit_series(zigzag, "ml", unit="degrees"),
         bc.regress("y ~ x", flat, "VM", "ml", link="identity"),
         bc.fit(rng.uniform(0, 1, 2000), "VM", "ml"),

@@ -32,6 +32,7 @@ def test_every_method_warns_when_few_labels_are_regular(tmp_path, method):
 def test_a_series_is_noticed_but_sorted_and_published_samples_are_not(published):
     series = bc.fit(wandering(300, 0), method="ml", unit="degrees")
     assert warns_of(series, "bc.fit_series") and warns_of(series, "--series")
+    assert warns_of(series, "strongly dependent")
     x = contaminated(400, 0, mu=0)
     in_two_sorted_parts = np.r_[np.sort(x[:200]), np.sort(x[200:])]
     for data in (
@@ -113,4 +114,6 @@ def test_control_characters_in_group_keys_do_not_reach_the_terminal():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         groups = bc.fit_groups(frame, "x", "g\x07", method="ml")
-    assert not set("\x1b\x9b\x07") & set(repr(groups) + str(caught[0].message))
+    messages = [str(each.message) for each in caught]
+    assert messages and "[2J" in repr(groups)
+    assert not set("\x1b\x9b\x07") & set(repr(groups) + "".join(messages))

@@ -139,7 +139,7 @@ def test_display_and_report_escape_text_and_load_nothing(tmp_path, grouped):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["regression", "series", "sensors", "sphere"])
-def test_ml_is_drawn_beside_the_posterior_of_every_kind(kind):
+def test_ml_is_drawn_beside_the_posterior_row_by_row(kind):
     fits = KINDS[kind](method="ml"), KINDS[kind](draws=100, chains=2)
     ax = bc.compare_fits(*fits).plot()
     heights = [np.sort(line.get_ydata()) for line in ax.get_lines()]
