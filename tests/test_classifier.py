@@ -96,6 +96,7 @@ def test_compare_fits_lists_the_disagreements(ml, average):
     assert both.crosstab.sum(axis=1).tolist() == counts(ml)
     assert both.crosstab.sum(axis=0).tolist() == counts(average)
     differing = ml.classify()["label"] != average.classify()["label"]
+    assert differing.any()
     assert both.disagreements.index.tolist() == np.flatnonzero(differing).tolist()
     assert both.estimates.loc["kappa", ("ml", "estimate")] == ml.params["kappa"]
     with pytest.raises(bc.InputError, match="different data"):

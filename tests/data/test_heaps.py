@@ -1,5 +1,7 @@
 """Mixed rounding, and values that people favour."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,7 +48,10 @@ def test_the_likelihood_takes_each_value_over_its_own_cell(tmp_path):
 )
 def test_heaps_are_found_in_any_unit(unit, scale):
     x = heaped(np.random.default_rng(4).normal(93, 15, 200), 5) * scale
-    assert len(heaps_of(bc.fit(x, "VM", "ml", unit=unit)).grids) >= 1
+    printed = repr(bc.fit(x, "VM", "ml", unit=unit))
+    shares, grids = np.array(re.findall(r"(\d+)% to ([\d.]+)", printed), float).T
+    assert grids == pytest.approx([5 * scale, 10 * scale], rel=1e-3)
+    assert shares == pytest.approx([20, 60], abs=10)
 
 
 def test_plain_rounding_narrow_peaks_and_piles_are_not_heaps():
@@ -86,6 +91,7 @@ def test_a_stuck_value_is_still_found_among_heaps():
 
 def test_precise_recall_is_not_a_stuck_sensor():
     trials = pd.read_csv(outside_file("field/vwm_bays2009.csv")).query("set_size == 1")
-    fit = bc.fit(turn(trials["response"] - trials["target"]), method="ml")
-    assert (fit.classify().query("abs(angle) < 0.1")["label"] == "regular").all()
+    errors = turn(trials["response"] - trials["target"])
+    fit = bc.fit(errors, method="ml")
+    assert {*fit.classify()["label"][abs(errors) < 0.1]} == {"regular"}
     assert not warns_of(fit, "pile")

@@ -72,7 +72,7 @@ def test_rounded_fits_tend_to_the_exact_one(wind, model):
     for step, tolerance in ((1e-2, 0.3), (1e-4, 0.003), (1e-6, 3e-5)):
         fit = bc.fit(np.round(wind / step) * step, model, "ml", resolution=step)
         assert fit.loglik == pytest.approx(exact.loglik, abs=tolerance)
-        assert fit.params == pytest.approx(exact.params, rel=tolerance + 1e-4)
+        assert fit.params == pytest.approx(exact.params, rel=5 * step + 1e-4)
 
 
 @pytest.mark.parametrize("method", ["em", "ml", "map", "posterior"])
