@@ -98,13 +98,13 @@ def grown_modes(
 
 
 def opposite_pairs(space: Space, rows: Array) -> list[Values]:
-    """Place two opposite modes on each principal axis of the rows, and on their median."""
+    """Place two opposite modes on each principal axis of the rows, and where they are densest."""
     vectors = space.to_vectors(rows)
     spreads, axes = np.linalg.eigh(vectors.T @ vectors / len(rows))
     length = np.clip(2 * spreads[-1] - 1, 0.1, 1 - 1e-12)  # of the doubled angles' resultant
     kappa = max(-2 / np.log(length), 1.0)
-    median = sphere.median(vectors, np.ones(len(rows)))
-    centres = space.from_vectors(np.vstack([axes.T[::-1], median]))
+    densest = vectors[np.median(space.cosines(rows, rows), axis=1).argmax()]
+    centres = space.from_vectors(np.vstack([axes.T[::-1], densest]))
     return [
         point(mu=[mu, space.opposite(mu)], kappa=[kappa, kappa], weight=[0.5, 0.5])
         for mu in centres
