@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from bayescirc.core.circle import signed
 from bayescirc.core.errors import InputError, emit, listing
-from bayescirc.core.messages import Message, option, warning
+from bayescirc.core.messages import Message, either, option, warning
 from bayescirc.data.angles import Angles, Unit, unit_label
 from bayescirc.data.cells import normalise
 from bayescirc.data.column import Column, Hints, choose_unit
@@ -170,6 +170,7 @@ def read_columns(
         table, hints, positions, [*other_positions.values(), *time_positions]
     )
 
+    of_stations = _pooled_stations(table, [*other_positions.values()])
     unit, source, unit_warnings = choose_unit(columns, _units_in_header(table, positions, columns))
     notes = [describe(table)]
     for column in columns:
@@ -181,7 +182,7 @@ def read_columns(
     warnings = [
         *table_warnings(table),
         *unit_warnings,
-        *_pooled_stations(table, [*other_positions.values()]),
+        *of_stations,
         *_opposite_senses(senses),
     ]
     for column in columns:
@@ -242,13 +243,11 @@ def _pooled_stations(table: Table, read: list[int]) -> list[str]:
         return []
     key = next(iter(stations.keys), "COLUMN")
     text = Message(
-        f"{table.name} holds {stations.number:,} stations or levels, which must not be pooled. On "
-        "the command line, give ",
-        option("by", key),
-        " to fit each, or ",
-        option("sensor", key),
-        " to compare them. In Python, open the file with xarray, and select one or make a table "
-        "with to_dataframe().",
+        f"{table.name} holds {stations.number:,} stations or levels, which must not be pooled. ",
+        either(
+            "Open the file with xarray, and select one or make a table with to_dataframe().",
+            f"Give --by {key} to fit each, or --sensor {key} to compare them.",
+        ),
     )
     if stations.is_dimension:
         raise InputError("The angles have two dimensions: ", text)

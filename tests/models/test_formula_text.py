@@ -6,7 +6,7 @@ import pytest
 
 import bayescirc as bc
 from bayescirc.models.formula.syntax import parse
-from bayescirc.storage.old_formulas import as_it_was_read
+from bayescirc.storage.legacy.formulas import as_it_was_read
 from tests.support import warns_of
 
 
@@ -76,7 +76,7 @@ def test_appended_text_changes_the_terms_or_is_refused():
 def test_the_order_of_the_terms_changes_nothing(frame, method, seed):
     rng, fits = np.random.default_rng(seed), []
     for _ in range(2):
-        mean = " + ".join(rng.permutation(["x", "z", "arm", "site"]))
+        mean = " + ".join(rng.permutation(["x", "z", "arm", "site", "bird"]))
         kappa = " + ".join(rng.permutation(["0", "x", "arm", "site"]))
         fits.append(bc.regress(f"y ~ {mean}", frame, "VM", method, kappa=kappa, seed=1))
     assert fits[0].params == pytest.approx(fits[1].params, abs=1e-6)

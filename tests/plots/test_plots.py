@@ -142,7 +142,7 @@ def test_display_and_report_escape_text_and_load_nothing(tmp_path, grouped):
 def test_ml_is_drawn_beside_the_posterior_row_by_row(kind):
     fits = KINDS[kind](method="ml"), KINDS[kind](draws=100, chains=2)
     ax = bc.compare_fits(*fits).plot()
-    heights = [np.sort(line.get_ydata()) for line in ax.get_lines()]
+    heights = [np.sort(pd.Series(line.get_ydata()).dropna()) for line in ax.get_lines()]
     for fit in fits:
         wanted = np.sort(fit.classify()["p_anomaly"].dropna())
         assert any(len(own) == len(wanted) and np.allclose(own, wanted) for own in heights)
