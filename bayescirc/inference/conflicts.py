@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayescirc.core.circle import Array
+from bayescirc.core.circle import Array, positive
 from bayescirc.core.messages import option, warning
 from bayescirc.inference.density import LogDensity
 from bayescirc.inference.optimiser import Optimiser
@@ -29,11 +29,16 @@ def prior_conflicts(estimate: PointEstimate | Posterior, optimiser: Optimiser) -
     """Return a warning if the data contradict a prior, for a posterior or a MAP estimate."""
     model = estimate.model
     if isinstance(estimate, PointEstimate):
-        return tuple(_conflicts_with_likelihood(model, entries(model), optimiser))
+        return tuple(_conflicts_with_likelihood(model, _checked_entries(model), optimiser))
     # Other defaults are wide, and the likelihood's maximum may lie at an edge of their range.
     suspects = [entry for entry in entries(model) if entry.source == "set" or _is_slope(entry)]
     found = _conflicts_with_draws(model, estimate.values)
     return tuple(found or _conflicts_with_likelihood(model, suspects, optimiser))
+
+
+def _checked_entries(model: Model) -> list[Entry]:
+    """List a model's priors, but for the defaults that are meant to pull."""
+    return [e for e in entries(model) if e.source == "set" or not e.target.regularises]
 
 
 def _is_slope(entry: Entry) -> bool:
@@ -51,7 +56,7 @@ def _conflicts_with_draws(model: Model, values: Values) -> list[str]:
     logs = model.space.log_priors(x)
     is_in_tail = _in_tails(model, np.median(logs, axis=0))
     found = []
-    for entry in entries(model):
+    for entry in _checked_entries(model):
         for index in entry.indices:
             if not is_in_tail[index]:
                 continue
@@ -123,5 +128,5 @@ def _in_data_unit(model: Model, entry: Entry, coordinate: float) -> float:
     """Convert a coordinate to the entry's quantity, in the data's unit."""
     points = model.problem.points
     if entry.target.link == "direction":
-        return float(points.direction(coordinate))
+        return float(points.from_radians(positive(coordinate)))
     return float(to_quantity(entry.target.in_unit(points.from_radians(1.0)), coordinate)[0])

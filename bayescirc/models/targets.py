@@ -39,6 +39,8 @@ class Target(NamedTuple):
     angular: bool = False  # in radians here, and in the data's unit for the user
     is_scaled: bool = False  # whether the default prior depends on the data
     note: str = ""
+    # Whether the default prior is meant to pull, as one that keeps regimes apart is.
+    regularises: bool = False
     refusal: str = ""  # why no prior can be set, if none can
 
     def in_unit(self, per_radian: float) -> Target:

@@ -79,15 +79,17 @@ class SensorsModel(Model):
                 "log_sd_excess", "hypot", i, problem.least_sd, angular=True, is_scaled=True
             )
         targets |= problem.conditions.formulas.targets({}) if problem.conditions else {}
-        return targets | {
+        # Without the pull of these priors, one level of agreement could stand in for another.
+        structural = {
             "share_close": Target("agreement_stick", "share", 0),
             "agreement_stick[1]": Target(
                 "agreement_stick", "share", 1, note="share_loose / (1 - share_close)"
             ),
-            "delta_u": Target("gross_share", "share", origin=least_gross, factor=_MOST_GROSS),
             "delta_c": Target("mild_share", "share", origin=least_mild, factor=_MOST_MILD),
             "eta": Target("log_eta_excess", "exp", origin=_LEAST_ETA),
         }
+        targets["delta_u"] = Target("gross_share", "share", origin=least_gross, factor=_MOST_GROSS)
+        return targets | {name: own._replace(regularises=True) for name, own in structural.items()}
 
     def data(self, rows: TimeSteps) -> Data:
         problem, conditions = self.problem, self.problem.conditions
