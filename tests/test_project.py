@@ -84,7 +84,7 @@ def test_the_model_on_the_architecture_page_is_whole(method, tmp_path):
         assert fit.params["flipped"] == pytest.approx(stats.beta(3, 19).median(), abs=0.01)
         assert fit.idata.log_likelihood["angle"].shape == (4, 1000, 12)
     assert ((fit.classify()["label"] == "gross") == ((bearings > 180) != mirrored)).all()
-    assert fit.check(5).p_value > 0.1
+    assert fit.check(40).p_value > 0.05
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(bc.load(tmp_path / "fit.nc").classify(), fit.classify())
 

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.api.fitting import plan_sample
-from bayescirc.api.ranking import are_in_one_space, loo_warnings, rank_fits, ranks
+from bayescirc.api.ranking import UNRELIABLE_LOO, loo_warnings, rank_fits, ranks
 from bayescirc.api.sphere import plan_sphere
-from bayescirc.core.circle import signed
 from bayescirc.core.errors import InputError, emit
+from bayescirc.core.messages import code_of
 from bayescirc.data.conversion import as_angles
 from bayescirc.data.directions import Directions
+from bayescirc.data.points import are_same
 from bayescirc.diagnostics.inference_data import loo
 from bayescirc.laws.structure import PAPER_MODELS
 from bayescirc.models.estimates import Posterior
@@ -81,17 +82,17 @@ def compare(
         ranked, warnings = rank_fits(data)
         table = ModelComparison(ranked)
         table.fits, table.warnings, table.attrs["title"] = dict(data), warnings, "Fits, best first"
-        emit([text for text in warnings if text.startswith("PSIS-LOO")])
+        emit([text for text in warnings if code_of(text) == UNRELIABLE_LOO])
         return table
     if isinstance(data, Directions):
-        given: Any = data.azimuths(), data.table
+        given: Any = data
         model = model or [name for name in PAPER_MODELS if "VM" in name]
         plan = plan_sphere(data, model, method, unit=unit, missing=missing, **options)
     else:
-        given = (as_angles(data, unit, missing, options.pop("counts", None)),)
+        given = as_angles(data, unit, missing, options.pop("counts", None))
         model = [*PAPER_MODELS] if model is None else model
-        plan = plan_sample(given[0].period, model, method, **options)
-    fit = replace(plan, options=replace(plan.options, thorough=True)).run_and_warn(*given)
+        plan = plan_sample(given.period, model, method, **options)
+    fit = replace(plan, options=replace(plan.options, thorough=True)).run_and_warn(given)
     table = tabulate(fit)
     emit(table.warnings[len(fit.warnings) :])
     return table
@@ -207,13 +208,8 @@ def compare_fits(first: Fit, second: Fit) -> FitComparison:
     _refuse_groups(first, second)
     if not (isinstance(first, Fit) and isinstance(second, Fit)):
         raise InputError("compare_fits takes two fits, such as those of bc.fit.")
-    a, b = first.data, second.data
-    if (
-        a.unit != b.unit
-        or not np.array_equal(np.isnan(a.values), np.isnan(b.values))
-        or np.nanmax(np.abs(signed(a.radians - b.radians))) > 1e-9
-        or not are_in_one_space(first, second)
-    ):
+    a, b = (fit.view().observations.points for fit in (first, second))
+    if a.period != b.period or not are_same(a, b):
         raise InputError(
             "The two fits are of different data. Fit both to the same rows, in one unit."
         )

@@ -148,7 +148,7 @@ def fit(
         plan = plan_sphere(
             data, model, method, unit=unit, missing=missing, counts=counts, **options
         )
-        return plan.run_and_warn(data.azimuths(), data.table)
+        return plan.run_and_warn(data)
     angles = as_angles(data, unit, missing, counts)
     return plan_sample(angles.period, model, method, **options).run_and_warn(angles)
 

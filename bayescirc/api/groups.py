@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from copy import copy
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from bayescirc.api.fitting import plan_sample
 from bayescirc.api.plan import Plan
 from bayescirc.api.regression import covariates_for, plan_regression
 from bayescirc.api.sensors import as_readings, plan_sensors, read_sensors
-from bayescirc.api.series import plan_series
+from bayescirc.api.series import plan_series, series_observations
 from bayescirc.api.sphere import plan_sphere
 from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.core.executors import (
@@ -30,8 +31,8 @@ from bayescirc.core.progress import progress_bar
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame, convert
 from bayescirc.data.directions import Directions
+from bayescirc.data.observations import Observations
 from bayescirc.data.pairing import check_paired
-from bayescirc.models.series.columns import columns_of_series, series_frame
 from bayescirc.results import Fit, GroupFits
 
 # Fewer point fits than this finish before worker processes would have started.
@@ -39,8 +40,7 @@ _WORTH_PROCESSES = 200
 
 
 class _Task(NamedTuple):
-    angles: Angles
-    covariates: pd.DataFrame | None
+    observations: Observations
     entropy: int
 
 
@@ -102,62 +102,78 @@ def fit_groups(
     ]
     check_executor(executor)
     options = {k: v for k, v in options.items() if v is not None or k not in ("kappa", "delta_u")}
-    are_sensors = isinstance(column, list) or sensor is not None
-    columns = read_sensors(frame, column, sensor, unit, missing) if are_sensors else []
-    own = column.azimuths() if isinstance(column, Directions) else column
-    angles = columns[0] if are_sensors else _whole_column(frame, own, unit, missing)
-    covariates: pd.DataFrame | None
+    options |= {"method": method}
+    reading = {"unit": unit, "missing": missing}
     if isinstance(column, Directions):
         if series or on is not None or time is not None:
             raise InputError(
                 "Directions in space are fitted as samples. Leave series, time and on out."
             )
-        plan = plan_sphere(column, model, method, unit=unit, missing=missing, **options)
-        covariates = column.table.set_axis(frame.index)
-    elif are_sensors:
+        plan, observations = _of_directions(frame, column, model=model, **reading, **options)
+    elif isinstance(column, list) or sensor is not None:
         if model != "auto" or on is not None or series:
             raise InputError("Sensors have one model. Leave model, on and series out.")
-        plan = plan_sensors(angles.period, method, **options)
-        angles, covariates = as_readings(plan, columns, frame, time, sensor)
+        columns = read_sensors(frame, column, sensor, unit, missing)
+        plan = plan_sensors(columns[0].period, **options)
+        observations = as_readings(plan, columns, frame, time, sensor)
     elif series:
         if model != "auto" or on is not None:
             raise InputError(
                 "A series has one model, and no formula for its direction. Leave model and on out."
             )
-        plan = plan_series(angles.period, method, **options)
-        carried = column.time if isinstance(column, Angles) else None
-        used = columns_of_series(
-            plan.settings["kappa"], plan.settings["spread"], [*map(str, frame)]
-        )
-        covariates = series_frame(
-            angles, carried if time is None else _grouper(frame, time), frame, used
-        )
+        plan, observations = _of_series(frame, column, time, **reading, **options)
     elif time is not None:
         raise InputError("time is for a series. Give series=True too.")
-    elif on is not None or options.keys() & {"kappa", "delta_u"}:
-        plan = plan_regression(angles.period, model, method, on=on or "1", **options)
-        covariates = covariates_for(plan, frame, angles.name)
     else:
-        plan, covariates = plan_sample(angles.period, model, method, **options), None
-
+        angles = _whole_column(frame, column, unit, missing)
+        if on is not None or options.keys() & {"kappa", "delta_u"}:
+            plan = plan_regression(angles.period, model, on=on or "1", **options)
+            observations = Observations(angles, covariates_for(plan, frame, angles.name))
+        else:
+            plan, observations = plan_sample(angles.period, model, **options), Observations(angles)
     grouped = frame.groupby(groupers, observed=True, sort=True)
     keys, codes = grouped.size().index, grouped.ngroup().fillna(-1).to_numpy(int)
-    codes = codes.repeat(max(len(columns), 1))
     if not len(keys):
         raise InputError("There are no groups: the table is empty, or every key is missing.")
+    codes = codes.repeat(len(observations) // len(frame))  # a wide table has several readings a row
     order = np.argsort(codes, kind="stable")
     rows = np.split(order, np.searchsorted(codes[order], np.arange(len(keys))))[1:]
     tasks = [
-        _Task(
-            angles.take(r),
-            None if covariates is None else covariates.iloc[r],
-            _group_entropy(plan, key),
-        )
-        for key, r in zip(keys, rows, strict=True)
+        _Task(observations.take(own), _group_entropy(plan, key))
+        for key, own in zip(keys, rows, strict=True)
     ]
-    result = GroupFits(angles, covariates, keys, rows, _run(plan, tasks, executor))
-    emit(text for text in result.warnings if text not in angles.told)
+    result = GroupFits(observations, keys, rows, _run(plan, tasks, executor))
+    emit(text for text in result.warnings if text not in observations.points.told)
     return result
+
+
+def _of_directions(
+    frame: pd.DataFrame, directions: Directions, **options: Any
+) -> tuple[Plan, Observations]:
+    """Plan the fits of directions in space, and give them the table's index."""
+    _check_rows(frame, directions)
+    directions = copy(directions)
+    directions.table = directions.table.set_axis(frame.index)
+    return plan_sphere(directions, **options), Observations(directions)
+
+
+def _of_series(
+    frame: pd.DataFrame, column: Any, time: Any, unit: Any, missing: Any, **options: Any
+) -> tuple[Plan, Observations]:
+    """Plan the fits of series, and gather their times and covariates."""
+    angles, spread = _whole_column(frame, column, unit, missing), options.pop("spread", None)
+    plan = plan_series(angles.period, **options)
+    if time is not None:
+        time = _grouper(frame, time)
+    elif isinstance(column, Angles):
+        time = column.time
+    return plan, series_observations(angles, time, frame, plan.settings["kappa"], spread)
+
+
+def _check_rows(frame: pd.DataFrame, points: Any) -> None:
+    if len(points) != len(frame):
+        raise InputError(f"There are {len(points)} angles for the table's {len(frame)} rows.")
+    check_paired(frame, points, "column")
 
 
 def _column(frame: pd.DataFrame, name: Any) -> Any:
@@ -190,9 +206,7 @@ def _whole_column(frame: pd.DataFrame, column: Any, unit: Any, missing: Any) -> 
     angles, knows_unit = convert(
         column if isinstance(column, Angles) else _column(frame, column), unit, missing
     )
-    if len(angles) != len(frame):
-        raise InputError(f"There are {len(angles)} angles for the table's {len(frame)} rows.")
-    check_paired(frame, angles, "column")
+    _check_rows(frame, angles)
     if not knows_unit:
         as_angles(angles.values[np.isfinite(angles.values)])  # refuses degrees given as radians
     return replace(
@@ -234,14 +248,14 @@ def _run(plan: Plan, tasks: list[_Task], executor: Any, largest_batch: int = 50)
 
 def _fit_batch(plan: Plan, tasks: list[_Task]) -> list[Fit | str]:
     outcomes: list[Fit | str] = []
-    for angles, covariates, entropy in tasks:
+    for observations, entropy in tasks:
         options = replace(plan.options, entropy=entropy, progressbar=False)
         try:
-            outcomes.append(
-                replace(plan, options=options).run(plan.prepare(as_angles(angles), covariates))
-            )
+            if isinstance(observations.points, Angles):  # each group's range is checked apart
+                observations = replace(observations, points=as_angles(observations.points))
+            outcomes.append(replace(plan, options=options).run(plan.prepare(observations)))
         except InputError as error:
-            outcomes.append(str(error))
+            outcomes.append(error.message)
         except Exception as error:  # whatever goes wrong in one group must not cost the others
             outcomes.append(f"{type(error).__name__}: {error}")
     return outcomes

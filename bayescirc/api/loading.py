@@ -2,9 +2,7 @@
 
 from os import PathLike
 
-import pandas as pd
-
-from bayescirc.data.angles import Angles
+from bayescirc.data.observations import Observations
 from bayescirc.models.base import PROBLEMS
 from bayescirc.results import Fit, GroupFits, make_fit
 from bayescirc.storage.netcdf import damage_reported, read
@@ -20,24 +18,18 @@ def load(path: str | PathLike[str]) -> Fit | GroupFits:
     >>> bc.load("fit.nc").model
     'uVM'
     """
-    angles, covariates, records, groups = read(path)
+    observations, records, groups = read(path)
     with damage_reported(path):
         if groups is None:
             assert isinstance(records[0], FitRecord)
-            return _rebuild(angles, covariates, records[0])
+            return _rebuild(observations, records[0])
         outcomes = [
-            record
-            if isinstance(record, str)
-            else _rebuild(
-                angles.take(rows), None if covariates is None else covariates.iloc[rows], record
-            )
+            record if isinstance(record, str) else _rebuild(observations.take(rows), record)
             for rows, record in zip(groups.rows, records, strict=True)
         ]
-        return GroupFits(angles, covariates, groups.keys, groups.rows, outcomes)
+        return GroupFits(observations, groups.keys, groups.rows, outcomes)
 
 
-def _rebuild(angles: Angles, covariates: pd.DataFrame | None, record: FitRecord) -> Fit:
-    problem = PROBLEMS[record.kind].from_settings(
-        angles, record.priors, covariates, record.settings
-    )
-    return make_fit(record.method, record.bind(problem), record.warnings)
+def _rebuild(observations: Observations, record: FitRecord) -> Fit:
+    problem = PROBLEMS[record.kind].from_observations(observations, record.priors, record.settings)
+    return make_fit(record.method, record.bind(problem), record.warnings, record.findings)

@@ -12,7 +12,7 @@ from typing import Any, TypedDict
 import pandas as pd
 
 from bayescirc.core.errors import InputError, emit
-from bayescirc.data.angles import Angles
+from bayescirc.data.observations import Observations
 from bayescirc.inference.fitting import estimate
 from bayescirc.inference.options import Options
 from bayescirc.models.base import Problem
@@ -47,17 +47,19 @@ class Plan:
     models: tuple[str, ...]
     options: Options
 
-    def prepare(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Problem:
-        return self.problem(angles, self.options.priors, covariates, **self.settings)
+    def prepare(self, angles: Any, covariates: pd.DataFrame | None = None) -> Problem:
+        """Make the problem of some points and their covariates, or of whole `Observations`."""
+        observations = Observations.of(angles, covariates)
+        return self.problem.from_observations(observations, self.options.priors, self.settings)
 
     def run(self, problem: Problem) -> Fit:
         return make_fit(self.options.method, estimate(problem, self.models, self.options))
 
-    def run_and_warn(self, angles: Angles, covariates: pd.DataFrame | None = None) -> Any:
+    def run_and_warn(self, angles: Any, covariates: pd.DataFrame | None = None) -> Any:
         """Run for a user, who is told of each doubt as soon as it is known."""
         problem = self.prepare(angles, covariates)
-        early = [*angles.warnings, *problem.warnings]
-        emit(text for text in early if text not in angles.told)
+        early = [*problem.points.warnings, *problem.warnings]
+        emit(text for text in early if text not in problem.points.told)
         result = self.run(problem)
         emit(result.warnings[len(early) :])
         return result

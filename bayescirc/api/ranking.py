@@ -9,9 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import warning
+from bayescirc.data.points import are_same
 from bayescirc.diagnostics.inference_data import Loo, loo
 from bayescirc.inference.options import model_weights
-from bayescirc.results import Fit, PointFit, SphereFit
+from bayescirc.results import Fit, PointFit
+
+UNRELIABLE_LOO = "unreliable_loo"
 
 
 def rank_fits(fits: Mapping[Any, Any]) -> tuple[pd.DataFrame, list[str]]:
@@ -41,20 +45,14 @@ def ranks(scores: pd.Series) -> pd.Series:
 
 
 def loo_warnings(name: str, score: Loo) -> list[str]:
-    warning = (
+    if not score.n_high_k:
+        return []
+    text = (
         f"PSIS-LOO is unreliable for {name}: Pareto k is too high (up to {score.max_k:.2f}) at "
         f"{score.n_high_k} observations, which the model finds very surprising. Go by the model "
         "probabilities."
     )
-    return [warning] * bool(score.n_high_k)
-
-
-def are_in_one_space(first: Fit, second: Fit) -> bool:
-    """Tell whether both are of angles, or else both of the same directions in space."""
-    if not (isinstance(first, SphereFit) and isinstance(second, SphereFit)):
-        return not (isinstance(first, SphereFit) or isinstance(second, SphereFit))
-    own, other = first.directions.vectors, second.directions.vectors
-    return own.shape == other.shape and np.allclose(own, other, equal_nan=True)
+    return [warning(UNRELIABLE_LOO, text)]
 
 
 def _why_incomparable(first: Fit, second: Fit) -> str:
@@ -64,15 +62,15 @@ def _why_incomparable(first: Fit, second: Fit) -> str:
         return f"they are by {first.method} and by {second.method}. Fit both by one method"
     if type(a) is not type(b) and not all(model.rows_are_independent for model in models):
         return f"the densities of a {a.kind} and a {b.kind} fit are of different things"
-    if not are_in_one_space(first, second):
-        return "they are of different directions, or one is per radian and one per steradian"
-    own, other = (p.angles.radians[p.fitted] for p in (a, b))
+    if type(a.points) is not type(b.points):
+        return "they are in different spaces, so one density is per radian and one per steradian"
+    own, other = a.fitted, b.fitted
     if own.shape != other.shape:
         return (
             f"they fit different rows, {len(own):,} and {len(other):,}. Drop the rows that either "
             "leaves out, such as those without a covariate, and fit again"
         )
-    if np.abs(np.exp(1j * own) - np.exp(1j * other)).max() > 1e-9:
+    if not are_same(a.points, b.points, (own, other)):
         return "they are of different rows, or in different units. Fit both to one table"
     if not np.isclose(a.step, b.step) or not np.array_equal(a.heaps.grids, b.heaps.grids):
         return "their densities are for different rounding steps. Give both the same resolution"

@@ -15,6 +15,7 @@ from bayescirc.core.circle import TWO_PI
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame
+from bayescirc.data.observations import Observations
 from bayescirc.data.pairing import check_paired
 from bayescirc.data.sample import check_resolution
 from bayescirc.data.sensors import from_long, from_wide
@@ -22,7 +23,7 @@ from bayescirc.inference.options import Options
 from bayescirc.models.formula.covariates import column_of, in_natural_order, label
 from bayescirc.models.priors import FLAT, PriorsLike
 from bayescirc.models.sensors import SensorsProblem
-from bayescirc.models.series.columns import columns_of_series, series_frame
+from bayescirc.models.series.columns import columns_of_series, timed_observations
 from bayescirc.models.series.conditions import check_kappa
 from bayescirc.results import SensorsPointFit, SensorsPosteriorFit
 
@@ -125,7 +126,7 @@ def fit_sensors(
         progressbar=progressbar,
         sampler=sampler,
     )
-    return plan.run_and_warn(*as_readings(plan, read, frame, time, sensor))
+    return plan.run_and_warn(as_readings(plan, read, frame, time, sensor))
 
 
 def read_sensors(
@@ -157,18 +158,19 @@ def _read(column: pd.Series, unit: Any, missing: Any) -> Angles:
 
 def as_readings(
     plan: Plan, columns: Sequence[Angles], frame: pd.DataFrame, time: Any, sensor: Any
-) -> tuple[Angles, pd.DataFrame]:
-    """Return the angles and the covariates of a wide or a long table, a reading to a row."""
+) -> Observations:
+    """Gather a wide or a long table, with a reading to a row."""
     if time is not None and np.ndim(time) == 0:
         time = column_of(frame, time)
     used = columns_of_series(plan.settings["kappa"], None, ())
-    beside = series_frame(columns[0], time, frame, used)
+    by_row = timed_observations(columns[0], time, frame, used)
     if sensor is None:
-        angles, covariates = from_wide(columns, beside)
+        readings = from_wide(columns, by_row)
     else:
         ids = column_of(frame, sensor).astype(object).map(label, na_action="ignore")
-        angles, covariates = columns[0], from_long(columns[0], in_natural_order(ids).array, beside)
-    return replace(angles, beside=columns[0].beside or tuple(map(str, frame))), covariates
+        readings = from_long(by_row, in_natural_order(ids).array)
+    beside = columns[0].beside or tuple(map(str, frame))
+    return replace(readings, points=replace(readings.points, beside=beside))
 
 
 def plan_sensors(

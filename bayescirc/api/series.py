@@ -5,14 +5,18 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, Literal, Unpack, overload
 
+import pandas as pd
+
 from bayescirc.api.plan import Keywords, Plan, check_keywords, refuse_em
 from bayescirc.core.errors import InputError
+from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame
+from bayescirc.data.observations import Observations
 from bayescirc.data.sample import check_resolution
 from bayescirc.inference.options import Options
 from bayescirc.models.priors import FLAT, PriorsLike
 from bayescirc.models.series import REGIMES, SeriesProblem
-from bayescirc.models.series.columns import columns_of_series, series_frame
+from bayescirc.models.series.columns import columns_of_series, roles_of, timed_observations
 from bayescirc.models.series.conditions import check_kappa
 from bayescirc.results import SeriesPointFit, SeriesPosteriorFit
 
@@ -96,7 +100,6 @@ def fit_series(
         angles.period,
         method,
         kappa=kappa,
-        spread=spread,
         resolution=resolution,
         priors=priors,
         seed=seed,
@@ -110,8 +113,18 @@ def fit_series(
     if covariates is not None:
         covariates = as_frame(covariates, "covariates")
         angles = replace(angles, beside=tuple(map(str, covariates.columns)))
-    columns = columns_of_series(kappa, spread, angles.beside if covariates is not None else ())
-    return plan.run_and_warn(angles, series_frame(angles, time, covariates, columns))
+    return plan.run_and_warn(series_observations(angles, time, covariates, kappa, spread))
+
+
+def series_observations(
+    angles: Angles, time: Any, table: pd.DataFrame | None, kappa: str | None, spread: Any
+) -> Observations:
+    """Gather the readings, their times, and the columns that `kappa` and `spread` need."""
+    if spread is not None and not isinstance(spread, str):
+        raise InputError("spread must be the name of a column of covariates.")
+    columns = columns_of_series(kappa, spread, () if table is None else [*map(str, table)])
+    observations = timed_observations(angles, time, table, columns)
+    return replace(observations, roles=roles_of(columns, kappa, spread))
 
 
 def plan_series(
@@ -119,7 +132,6 @@ def plan_series(
     method: str,
     *,
     kappa: Any = None,
-    spread: Any = None,
     resolution: Any = "auto",
     **options: Any,
 ) -> Plan:
@@ -132,12 +144,9 @@ def plan_series(
             "A series has no mild anomalies, and steps in place of kappa. In bc.Priors, set "
             "delta_u alone; give the others by name."
         )
-    if spread is not None and not isinstance(spread, str):
-        raise InputError("spread must be the name of a column of covariates.")
     has_terms = kappa is not None and check_kappa(kappa).terms
     settings = {
         "step": check_resolution(resolution, period),
         "kappa": kappa if has_terms else None,
-        "spread": spread,
     }
     return Plan(SeriesProblem, settings, tuple(REGIMES), checked)

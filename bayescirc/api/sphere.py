@@ -59,8 +59,6 @@ def plan_sphere(
             "In space the reference is the von Mises-Fisher. Use VM, uVM, cVM or cuVM."
         )
     settings = {
-        "names": directions.notation.names,
-        "axes": directions.axes,
         "least_share": float(least),
         "mode_counts": sorted({structure.modes for structure in structures}),
     }

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from bayescirc.cli import interrupts
-from bayescirc.cli.messages import as_flags
+from bayescirc.cli.kinds import COMMANDS
+from bayescirc.cli.options import flag_of, worded
 from bayescirc.core.errors import FitWarning, InputError
 from bayescirc.core.version import __version__
 
@@ -161,33 +162,10 @@ def _parser() -> argparse.ArgumentParser:
     add = label.add_argument_group(
         "what counts as regular (default: near one direction)"
     ).add_argument
-    add("--series", action="store_true", help="close to the readings before and after")
-    add("--sensors", metavar="A,B,C", help="close to what the other sensors read: their columns")
-    add("--sensor", metavar="C", help="the same in a long table: the column of the sensors' names")
-    add(
-        "--tolerance",
-        type=float,
-        help="for sensors: the least offset to report (default: 5 degrees)",
-    )
-    add(
-        "--sphere",
-        metavar="dec=C,inc=C",
-        help="near a direction in space; or lon, lat; trend, plunge; x, y, z; "
-        "dip_direction or strike, dip, and perhaps dip_side",
-    )
-    add(
-        "--axes",
-        action="store_const",
-        const=True,
-        help="for --sphere: opposite directions are the same",
-    )
-    add("--where", action="append", metavar="C=VALUE", help="for --sphere: use only these rows")
-    add("--on", metavar="TERMS", help='as other columns predict, such as "offset(low) + site"')
-    add("--kappa-on", metavar="TERMS", help='what the scatter depends on, such as "log(speed)"')
-    add("--gross-on", metavar="TERMS", help='what the gross share depends on, such as "C(load)"')
-    add("--spread", metavar="C", help="for --series: the logger's standard deviations")
+    for kind in COMMANDS.values():
+        for name, settings in kind.options.items():
+            add(flag_of(name), **settings)
     add("--fit", metavar="NC", help="label by this saved fit, without a refit")
-    add("--link", help="for --on: atan (default), or identity for phases and rotations")
     label.add_argument(
         "--by", action="append", metavar="C", help="fit each group on its own; may be repeated"
     )
@@ -255,7 +233,7 @@ def _run(argv: Sequence[str] | None) -> int:
         return 141
     except (InputError, OSError) as error:
         message = error.message if isinstance(error, InputError) else str(error)
-        print(f"bayescirc: error: {as_flags(message)}", file=sys.stderr)
+        print(f"bayescirc: error: {worded(message)}", file=sys.stderr)
         return 2
     except MemoryError:
         print("bayescirc: error: The memory ran out. Fit a part of the file.", file=sys.stderr)

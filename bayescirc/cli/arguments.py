@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bayescirc.api.groups import fit_groups
+from bayescirc.cli.options import OF_SAMPLES
 from bayescirc.core.errors import InputError
 from bayescirc.core.files import writable
 from bayescirc.core.progress import announce
@@ -25,8 +26,6 @@ from bayescirc.models.formula.covariates import in_natural_order
 from bayescirc.results import GroupFits
 
 _NOT_CSV = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
-OF_REGRESSIONS = ("on", "gross_on", "link")
-OF_SAMPLES = ("mu", "modes", "min_mode_share", "skew")
 
 
 def check_outputs(arguments: Namespace) -> None:
@@ -43,11 +42,9 @@ def check_outputs(arguments: Namespace) -> None:
         raise InputError("--out writes CSV or netCDF. Give a name that ends in .csv or .nc.")
 
 
-def table_of(arguments: Namespace) -> Table:
+def table_of(arguments: Namespace, column: str | None) -> Table:
+    """Open the file, and in it the table that has the `column`."""
     layout = ("sheet", "delimiter", "encoding", "header_line")
-    column = arguments.column or (getattr(arguments, "sensors", None) or "").split(",")[0] or None
-    if getattr(arguments, "sphere", None):
-        column = next(iter(sphere_columns(arguments).values()))
     return open_table(arguments.file, column, **{n: getattr(arguments, n) for n in layout})
 
 
@@ -78,12 +75,6 @@ def options_of(arguments: Namespace, default_model: Any) -> dict[str, Any]:
     return {"model": model} | {name: value for name, value in options.items() if value is not None}
 
 
-def refuse(arguments: Namespace, names: Sequence[str], kind: str) -> None:
-    for name in names:
-        if getattr(arguments, name) is not None:
-            raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}. Leave it out.")
-
-
 def fit_by(
     angles: Angles | Directions | list[Angles],
     covariates: pd.DataFrame,
@@ -103,7 +94,3 @@ def pairs(flag: str, texts: Sequence[str], example: str) -> dict[str, str]:
     if not all(all(parts) for parts in found):
         raise InputError(f"{flag} takes names with their values, as in {flag} {example}.")
     return {name.strip(): value.strip() for name, _, value in found}
-
-
-def sphere_columns(arguments: Namespace) -> dict[str, str]:
-    return pairs("--sphere", arguments.sphere.split(","), "dec=D,inc=I")

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayescirc.cli.messages import as_flags
+from bayescirc.cli.options import worded
 from bayescirc.core.errors import for_console
 from bayescirc.data.angles import Angles
 from bayescirc.data.directions import Directions
@@ -26,15 +26,21 @@ def keep(arguments: Namespace, result: Any) -> None:
     if arguments.report:
         from bayescirc.output.report import write_report
 
-        write_report(result, arguments.report, arguments.fdr, as_flags)
+        write_report(result, arguments.report, arguments.fdr, worded)
 
 
 def conclude(
-    arguments: Namespace, angles: Angles, labels: pd.DataFrame, digest: Digest, said: Sequence[str]
+    arguments: Namespace,
+    points: Angles | Directions,
+    labels: pd.DataFrame,
+    digest: Digest,
+    said: Sequence[str],
 ) -> None:
-    worst = most_anomalous(labels, angles, None, _ROWS_SHOWN).query("label != 'regular'")
+    worst = most_anomalous(labels, points, None, _ROWS_SHOWN).query("label != 'regular'")
     if len(worst):
-        caption = "Most anomalous rows" + ", counting from 0" * (angles.time is None)
+        caption = "Most anomalous rows"
+        if getattr(points, "time", None) is None:
+            caption += ", counting from 0"
         digest = replace(digest, tables={**digest.tables, caption: worst})
     show(digest, said)
     print(f"Labels: {counts_of(labels)}")
@@ -56,14 +62,15 @@ def counts_of(labels: pd.DataFrame) -> str:
 
 def introduce(angles: Angles | Directions, doubts: list[str]) -> list[str]:
     """Say what was read, and what is doubtful about it, before any long wait."""
-    print(*map(as_flags, repr(angles).splitlines()), "", sep="\n")
+    notes = (for_console(worded(note)) for note in angles.notes)
+    print(repr(angles).splitlines()[0], *notes, "", sep="\n")
     if doubts:
-        print(for_console(warnings_text([*map(as_flags, doubts)])), end="\n\n")
+        print(for_console(warnings_text([*map(worded, doubts)])), end="\n\n")
     sys.stdout.flush()
     return doubts
 
 
 def show(digest: Digest, said: Sequence[str] = ()) -> None:
-    doubts = [as_flags(text) for text in digest.warnings if text not in said]
-    reworded = replace(digest, warnings=doubts, lines=[*map(as_flags, digest.lines)])
+    doubts = [worded(text) for text in digest.warnings if text not in said]
+    reworded = replace(digest, warnings=doubts, lines=[*map(worded, digest.lines)])
     print(for_console(reworded.text()), end="\n\n", flush=True)

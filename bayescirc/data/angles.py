@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from bayescirc.core.circle import TWO_PI, Array, positive, signed
 from bayescirc.core.errors import InputError, for_console, listing, printable
 from bayescirc.data.pairing import index_of
+from bayescirc.data.points import Points
 
 Unit = str | float
 
@@ -48,7 +49,7 @@ def unit_label(unit: Unit) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Angles:
+class Angles(Points):
     """A column of angles with its unit and row labels.
 
     Parameters
@@ -107,6 +108,8 @@ class Angles:
     zones: tuple[float, ...] = ()
     has_index: bool | None = None
 
+    _called: ClassVar[str] = "angles"
+
     def __post_init__(self) -> None:
         if self.has_index is None:
             has_index = self.index is not None or index_of(self.values) is not None
@@ -129,6 +132,16 @@ class Angles:
     def radians(self) -> Array:
         """The values with one period scaled to 2π."""
         return self.to_radians(self.values)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The values, as the column ``angle``."""
+        return pd.DataFrame({"angle": self.values}, self.index, copy=False)
+
+    @property
+    def vectors(self) -> Array:
+        """The cosine and the sine of each angle."""
+        return np.column_stack([np.cos(self.radians), np.sin(self.radians)])
 
     @property
     def n_missing(self) -> int:
@@ -259,6 +272,15 @@ class Angles:
         """
         suffixes: dict[Unit, str] = {"radians": " rad", "degrees": "°", "hours": " h"}
         return f"{value:.4g}{suffixes.get(self.unit, '')}"
+
+    def _state(self) -> dict[str, Any]:
+        unsaved = ("values", "beside", "told", "has_index")
+        return {"angle": self.values} | {n: v for n, v in vars(self).items() if n not in unsaved}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Angles:
+        fields: Any = {n: tuple(v) if isinstance(v, list) else v for n, v in state.items()}
+        return cls(fields.pop("angle"), **fields)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core import sphere
-from bayescirc.core.circle import Array, positive
+from bayescirc.core.circle import TWO_PI, Array, positive
 from bayescirc.core.errors import InputError, for_console, printable
 from bayescirc.data import notations
 from bayescirc.data.angles import LARGEST_RADIAN, Angles
 from bayescirc.data.pairing import check_paired, index_of
+from bayescirc.data.points import Points, columns_as_indexes, table_of_indexes
 
 
-class Directions:
+class Directions(Points):
     """Directions in space, in degrees.
 
     Give one set of columns: ``dec, inc``; ``lon, lat``; ``trend, plunge``; ``x, y, z``, of any
@@ -47,6 +48,9 @@ class Directions:
     >>> bc.Directions(strike=["N38E", "222"], dip=["33SE", "28SE"]).strike
     array([38., 42.])
     """
+
+    _called = "directions"
+    period = 360.0
 
     def __init__(self, *, axes: bool | None = None, missing: Any = None, **columns: Any) -> None:
         self.notation = notations.notation_of(columns)
@@ -126,13 +130,40 @@ class Directions:
         return twin
 
     def azimuths(self) -> Angles:
-        """The rows as fits and files keep track of them. The rest of each is in `table`."""
+        """Give each row's bearing: its first column, or for ``x, y, z`` that of x and y."""
         first = self.table.iloc[:, 0].to_numpy()
         if len(self.notation.names) == 3:
             first = positive(np.degrees(sphere.to_angles(self.vectors)[0]), 360)
         said: dict[str, Any] = {"notes": self.notes, "warnings": self.warnings, "told": self.told}
         said["has_index"] = self.has_index
         return Angles(positive(first, 360), "degrees", self.table.index, self.name, **said)
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Select rows by position, without the notes and warnings of the whole column."""
+        twin = copy(self)
+        vars(twin).pop("vectors", None)
+        twin.table, twin.notes, twin.warnings = self.table.iloc[rows], (), ()
+        return twin
+
+    def from_radians(self, radians: Any) -> Any:
+        """Scale radians to degrees."""
+        return radians * (self.period / TWO_PI)
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "columns": columns_as_indexes(self.table),
+            "index": self.index,
+            "names": self.notation.names,
+            **{name: getattr(self, name) for name in ("axes", "name", "notes", "warnings")},
+        }
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        table = table_of_indexes(state["columns"], state["index"])
+        found = cls(axes=state["axes"] or None, **{name: table[name] for name in state["names"]})
+        found.name, found.notes = str(state["name"]), tuple(state["notes"])
+        found.warnings = tuple(state["warnings"])
+        return found.beside(table.drop(columns=[*state["names"]]))
 
     def __getattr__(self, name: str) -> Array:
         if name not in getattr(vars(self).get("notation"), "names", ()):

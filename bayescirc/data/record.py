@@ -19,8 +19,6 @@ from bayescirc.data.slips import mend_slips
 
 MIN_READINGS = 10
 SAME_READING = 1e-9
-# Among a series' covariates, the column with the first sensor of a difference.
-FIRST_OF_PAIR = "first of the pair"
 _HOUR = 3600.0
 
 
@@ -46,7 +44,7 @@ class Record:
         return by_row
 
 
-def time_frame(time: Any, angles: Angles) -> pd.DataFrame | None:
+def checked_time(time: Any, angles: Angles) -> pd.Index | None:
     """Check `time`, or take what the angles carry. None stands for the order of the rows."""
     if time is None:
         time = angles.time
@@ -68,7 +66,7 @@ def time_frame(time: Any, angles: Angles) -> pd.DataFrame | None:
         index = parse_times([index.to_series(index=range(len(index)))])
     elif index.dtype.kind in "iuf":
         index = pd.Index(from_numbers(index.to_series(index=range(len(index)))))
-    return pd.DataFrame({"time": index.array}, index=angles.index)
+    return pd.Index(index.array, name="time")
 
 
 def make_record(angles: Angles, time: pd.Index | None, typical: float | None = None) -> Record:

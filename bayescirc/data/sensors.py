@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescirc.core.errors import InputError, listing
+from bayescirc.core.messages import option
 from bayescirc.data.angles import Angles, unit_label
+from bayescirc.data.observations import Observations
 
-# The covariates that say whose each reading is, and which readings are of one moment.
-SENSOR, MOMENT = "sensor", "moment"
+SENSOR = "sensor"  # the name of that column in results
 MAX_SENSORS = 500
 # A fit holds a cell for each sensor at each moment. So many may be empty, or 20 for each reading.
 _MOST_EMPTY_CELLS = 2_000_000
@@ -35,10 +35,8 @@ def check_size(sensors: int, moments: int, readings: int) -> None:
         )
 
 
-def from_wide(
-    columns: Sequence[Angles], beside: pd.DataFrame | None
-) -> tuple[Angles, pd.DataFrame]:
-    """Put each row's readings one after the other. `beside` has a row for each of theirs."""
+def from_wide(columns: Sequence[Angles], by_row: Observations) -> Observations:
+    """Put each row's readings one after the other. `by_row` has the rows' times and covariates."""
     first, names = columns[0], [str(column.name) for column in columns]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"The sensor {repeated[0]} is named twice. Give each column once.")
@@ -55,23 +53,16 @@ def from_wide(
         codes=tuple(dict.fromkeys(code for column in columns for code in column.codes)),
     )
     sensor = pd.Categorical.from_codes(np.tile(np.arange(len(names)), len(first)), names)
-    return angles, _beside(angles, None if beside is None else beside.iloc[rows], sensor, rows)
+    return replace(by_row.take(rows), points=angles, sensor=sensor, time_step=rows)
 
 
-def from_long(angles: Angles, sensor: Any, beside: pd.DataFrame | None) -> pd.DataFrame:
-    """Match readings by time. Where a clock repeats, a sensor's second stamp is a second moment."""
-    if beside is None or "time" not in beside:
-        raise InputError('A long table needs time="COLUMN", to tell which readings go together.')
-    keys = pd.DataFrame({"time": beside["time"].array, SENSOR: sensor})
+def from_long(readings: Observations, sensor: pd.Categorical) -> Observations:
+    """Match readings by time. Where a clock repeats, a sensor's second stamp is a second step."""
+    if readings.time is None:
+        raise InputError(
+            "A long table needs ", option("time", "COLUMN"), ", to tell which readings go together."
+        )
+    keys = pd.DataFrame({"time": readings.time.array, SENSOR: sensor})
     keys["again"] = keys.groupby(["time", SENSOR], observed=True, dropna=False).cumcount()
-    moments = keys.groupby(["time", "again"], sort=False, dropna=False).ngroup()
-    return _beside(angles, beside, sensor, moments.to_numpy())
-
-
-def _beside(
-    angles: Angles, beside: pd.DataFrame | None, sensor: Any, moments: np.ndarray
-) -> pd.DataFrame:
-    columns = {} if beside is None else {name: column.array for name, column in beside.items()}
-    if taken := columns.keys() & {SENSOR, MOMENT}:
-        raise InputError(f"A fit of sensors keeps the name {taken.pop()}. Rename that column.")
-    return pd.DataFrame(columns | {SENSOR: sensor, MOMENT: moments}, angles.index)
+    steps = keys.groupby(["time", "again"], sort=False, dropna=False).ngroup()
+    return replace(readings, sensor=sensor, time_step=steps.to_numpy())

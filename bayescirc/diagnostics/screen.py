@@ -14,7 +14,7 @@ from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleModel
 from bayescirc.models.sample.modes import ModesModel
 
-POOR_FIT = "fits poorly"
+POOR_FIT = "poor_fit"  # the code of that warning
 _SURELY_NOT_REGULAR = 0.3
 
 

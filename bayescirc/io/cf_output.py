@@ -13,7 +13,7 @@ import pandas as pd
 from bayescirc.core.files import write_netcdf
 from bayescirc.core.version import __version__
 from bayescirc.data.angles import Angles
-from bayescirc.io.flags import CODES, qartod
+from bayescirc.io.flags import CODES
 
 _FLAG_ATTRIBUTES = {
     "standard_name": "quality_flag",
@@ -39,6 +39,7 @@ def write_flags(
 ) -> None:
     """Write columns of one table with their flags and probabilities, along its time or its rows.
 
+    Each table of `labels` has a ``flag``.
     `keys` has the columns that name each row's sensor or group.
     """
     import xarray as xr
@@ -109,6 +110,6 @@ def _variables(
     probability = {"long_name": "Probability of an anomaly", "units": "1"}
     return {
         name: (angles.values, own | {"ancillary_variables": f"{name}_qc {name}_p_anomaly"}),
-        f"{name}_qc": (qartod(labels), {"long_name": f"Quality of {name}"} | _FLAG_ATTRIBUTES),
+        f"{name}_qc": (labels["flag"], {"long_name": f"Quality of {name}"} | _FLAG_ATTRIBUTES),
         f"{name}_p_anomaly": (labels["p_anomaly"], probability),
     }

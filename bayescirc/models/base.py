@@ -15,6 +15,7 @@ from bayescirc.core.circle import TWO_PI, Array, first_angle
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
 from bayescirc.data.heaps import Heaps
+from bayescirc.data.observations import Observations
 from bayescirc.laws.contaminated import normalise
 from bayescirc.laws.structure import LABELS
 from bayescirc.models.parameters import Parameter, ParameterSpace, Quantity, Values, with_row_axis
@@ -32,7 +33,7 @@ PROBLEMS: dict[str, type[Problem]] = {}
 class Problem(ReleasedNames, ABC):
     """Data, prepared for one meaning of "regular". It makes the models that compete on them.
 
-    Its angles, priors, covariates and `settings` are all that is needed to rebuild it.
+    Its observations, priors and `settings` are all that is needed to rebuild it.
     """
 
     kind: ClassVar[str]  # its name in saved fits
@@ -44,9 +45,17 @@ class Problem(ReleasedNames, ABC):
         if "kind" in vars(cls):
             PROBLEMS[cls.kind] = cls
 
-    def __init__(self, angles: Angles, priors: Priors, covariates: pd.DataFrame | None) -> None:
-        self.angles, self.priors, self.covariates = angles, priors, covariates
-        self.points = angles
+    def __init__(self, angles: Any, priors: Priors, covariates: pd.DataFrame | None = None) -> None:
+        self.observations, self.priors = Observations.of(angles, covariates), priors
+        self.points, self.covariates = self.observations.points, self.observations.covariates
+        self.angles: Angles = self.points  # for the kinds on the circle
+
+    @classmethod
+    def from_observations(
+        cls, observations: Observations, priors: Priors, settings: Any
+    ) -> Problem:
+        """Prepare some observations. By default their points and covariates are all that counts."""
+        return cls.from_settings(observations.points, priors, observations.covariates, settings)
 
     @classmethod
     def from_settings(
@@ -55,7 +64,7 @@ class Problem(ReleasedNames, ABC):
         return cls(angles, priors, covariates, **settings)
 
     def with_priors(self, priors: Priors) -> Problem:
-        return self.from_settings(self.angles, priors, self.covariates, self.settings())
+        return self.from_observations(self.observations, priors, self.settings())
 
     @abstractmethod
     def model(self, name: str) -> Model: ...
@@ -71,7 +80,10 @@ class Problem(ReleasedNames, ABC):
         return estimate
 
     def settings(self) -> dict[str, Any]:
-        """Return the constructor's keywords as JSON values, with what was detected filled in."""
+        """Return the constructor's keywords, with all that was detected filled in.
+
+        They are saved with the fit, so they must be JSON values or arrays.
+        """
         return {}
 
     @property
@@ -82,7 +94,7 @@ class Problem(ReleasedNames, ABC):
     @property
     def fitted(self) -> np.ndarray:
         """The positions of the input's rows that enter the likelihood."""
-        return np.flatnonzero(~np.isnan(self.angles.values))
+        return np.flatnonzero(~self.observations.is_missing)
 
     @property
     def rows(self) -> Any:
@@ -227,7 +239,7 @@ class Model(ReleasedNames, ABC):
     def space(self) -> ParameterSpace:
         space, per_radian = (
             ParameterSpace(self._parameters_in_use),
-            self.problem.angles.from_radians(1.0),
+            self.problem.points.from_radians(1.0),
         )
         for index, name in self.set_coordinates.items():
             prior = dict(self.problem.priors.by_name)[name]

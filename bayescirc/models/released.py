@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 RENAMED = {
     "contenders": "candidate_models",
     "flaw": "degeneracy",
@@ -19,6 +21,9 @@ class ReleasedNames:
         own = dict(vars(cls))
         for old, new in RENAMED.items():
             if new in own and old not in own:
-                setattr(cls, old, own[new])
+                member = own[new]
+                # Called through super(), a cached property would hide the override of its twin.
+                is_cached = isinstance(member, cached_property)
+                setattr(cls, old, property(member.func) if is_cached else member)
             elif old in own and new not in own:
                 setattr(cls, new, own[old])

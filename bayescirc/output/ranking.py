@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import signed
-from bayescirc.data.angles import Angles
 
 
 def most_anomalous(
-    labels: pd.DataFrame, data: Angles, time: pd.Index | None, count: int
+    labels: pd.DataFrame, points: Any, time: pd.Index | None, count: int
 ) -> pd.DataFrame:
     """Choose rows to show, by `time` if that is given. Stuck runs are left to the episodes."""
     # p_regular tells rows apart where p_anomaly has reached 1.
@@ -19,17 +20,16 @@ def most_anomalous(
     if len(rows) > count:
         rows = rows[candidates[rows] <= np.partition(candidates[rows], count)[count]]
     table = labels.iloc[rows]
-    if "distance" in table:  # directions in space, whose own columns come first
-        distance, given = table["distance"], [*table.loc[:, :"p_regular"]][:-1]
+    if "distance" in table:
+        distance = table["distance"]
     else:
-        mean = data.direction(np.angle(np.nanmean(np.exp(1j * data.radians))))
-        distance = np.abs(signed(table["angle"] - table.get("expected", mean), data.period))
-        given = ["angle"]
+        mean = points.direction(np.angle(np.nanmean(np.exp(1j * points.radians))))
+        distance = np.abs(signed(table["angle"] - table.get("expected", mean), points.period))
     order = np.lexsort((-distance, candidates[rows]))[:count]
     columns = [
         "group",
         "sensor",
-        *given,
+        *points.table,
         "distance",
         "expected",
         "residual",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from os import PathLike
 from typing import Any, Protocol
@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayescirc import plots
 from bayescirc.core.files import replacing, writable
 from bayescirc.core.version import __version__
 from bayescirc.data.angles import Angles
@@ -23,20 +22,10 @@ from bayescirc.output import verdict
 from bayescirc.output.display import Digest, table_html, warnings_html
 from bayescirc.output.ranking import most_anomalous
 from bayescirc.output.sampling import describe_convergence, describe_samplers
-from bayescirc.plots.lanes import size_of
-from bayescirc.plots.view import (
-    FitView,
-    GroupsView,
-    RegressionView,
-    SampleView,
-    SensorsView,
-    SeriesView,
-    SphereView,
-    Viewed,
-    view_of,
-)
+from bayescirc.output.sections import Block, Plots, episode_blocks
+from bayescirc.plots.view import FitView, GroupsView, Plot, Viewed
 
-_MOST_ROWS, _MOST_EPISODES, _MOST_GROUP_PLOTS = 20, 20, 12
+_MOST_ROWS, _MOST_GROUP_PLOTS = 20, 12
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; margin: 0 auto;
        max-width: 62rem; padding: 1rem; overflow-wrap: anywhere; }
@@ -53,20 +42,6 @@ th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap;
 footer { margin-top: 2rem; }
 @media (max-width: 30rem) { table { font-size: .7rem; } th, td { padding: .2rem .3rem; } }
 """
-_CAPTIONS = {
-    "circle": "The data by label. The ring shows which label each direction gets.",
-    "dots": "Each angle in order.",
-    "probabilities": "The probability of each label, by angle.",
-    "density": "The fit over the data. Bars that end outside the band are a sign of misfit.",
-    "net": "The directions by label, with the mean of each mode.",
-    "curve": "The expected direction. Rows in the band are regular.",
-    "groups": "The groups side by side, with 95% intervals.",
-    "residuals": "Each row's distance from its expected direction.",
-    "timeline": "The readings in time, by label. Shading marks the longer episodes.",
-    "lanes": "Each sensor against the consensus. Dots are medians; shading marks the episodes.",
-}
-_SIZES = {"circle": (4.8, 5.0), "net": (4.8, 5.4), "timeline": (9.0, 3.9), "groups": (9.0, 5.0)}
-
 Sections = dict[str, str]
 
 
@@ -102,7 +77,9 @@ def write_report(
     is_grouped = isinstance(result.view(), GroupsView)
     sections = (_group_sections if is_grouped else _fit_sections)(result, fdr, reword)
     title = escape(f"Anomalies in {result.data.name or 'the angles'}")
-    body = "".join(f"<h2>{heading}</h2>{html}" for heading, html in sections.items() if html)
+    body = "".join(
+        f"<h2>{escape(heading)}</h2>{html}" for heading, html in sections.items() if html
+    )
     page = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -120,41 +97,21 @@ def write_report(
 def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) -> Sections:
     view, labels, digest = fit.view(), fit.classify(fdr=fdr), fit.digest()
     check = fit.check(200 if view.classifier.model.fast_path else 60)
-    kinds = [kind for kind in plots.kinds_of(view) if kind in _CAPTIONS]
-    if isinstance(view, RegressionView) and not view.categories:
-        kinds.remove("groups")
-    series = view if isinstance(view, SeriesView) else None
-    sensors = view if isinstance(view, SensorsView) else None
-    figures = _figures((fit, kind, _CAPTIONS[kind]) for kind in kinds)
-    opening: Sections = {"Plots": figures}
-    if series:
-        shifts = _paragraphs([reword(series.level)]) + _table(series.shifts)
-        opening = {"Episodes": _episodes(series.episodes(fdr)), "Shifts": shifts, **opening}
-    elif sensors:
-        opening = {
-            "Sensors": figures + _table(sensors.sensors.reset_index()),
-            "Shifts": _table(sensors.shifts.dropna(axis=1, how="all")),
-            "Episodes": _episodes(sensors.episodes(fdr)),
-        }
+    parts, points = view.report_parts(fdr), view.observations.points
+    figures = _figures((fit, plot) for plot in view.plots.values() if plot.caption)
+
+    def rendered(sections: Mapping[str, Sequence[Block]]) -> Sections:
+        return {title: _blocks(blocks, figures, reword) for title, blocks in sections.items()}
+
     sampling = _sampling(view)
-    elsewhere = [*getattr(view, "sentences", ()), *sampling]
+    elsewhere = [*parts.headline, *parts.findings, *sampling]
     told = [line for line in digest.lines[1:] if line not in elsewhere]
     return {
-        "Verdict": _verdict([*map(reword, verdict.of_fit(view, labels, check, fdr))]),
-        **opening,
-        "Most anomalous rows": _most_anomalous(labels, fit.data, series.time if series else None),
-        "Modes": _table(view.modes.reset_index())
-        if isinstance(view, SampleView | SphereView) and len(view.modes) > 1
-        else "",
-        **{
-            caption: table_html(table)
-            for caption, table in digest.tables.items()
-            if "Fisher" in caption
-        },
-        "Arcs": _table(view.regions()) if isinstance(view, SampleView) else "",
-        "What was read": _paragraphs(
-            [*repr(fit.data).splitlines(), f"Fitted: {view.description}."]
-        ),
+        "Verdict": _verdict([*map(reword, verdict.of_fit(view, parts, labels, check, fdr))]),
+        **rendered(parts.opening),
+        "Most anomalous rows": _most_anomalous(labels, points, parts.time),
+        **rendered(parts.details),
+        "What was read": _paragraphs([*repr(points).splitlines(), f"Fitted: {view.description}."]),
         "Parameters": _paragraphs([f"{digest.title}, with 95% intervals.", *map(reword, told)])
         + table_html(view.summary().rename_axis(None), most_rows=100),
         "Diagnostics": _paragraphs([*repr(check).splitlines(), *sampling]),
@@ -174,22 +131,23 @@ def _group_sections(groups: ManyFits, fdr: float | None, reword: Callable[[str],
         }
     )
     table = table.join(summary.drop(columns=["n", "model", "warnings", "error"]))
-    notes = summary["error"].fillna(summary["warnings"]).dropna()
+    points = view.observations.points
     shown = list(groups.fits.items())[:_MOST_GROUP_PLOTS]
     more = [f"The first {len(shown)} of {len(groups.fits)} groups."] * (
         len(shown) < len(groups.fits)
     )
+    episodes = episode_blocks(view.episodes(fdr).reset_index()) if view.episodes else []
     keys = np.array([*map(str, view.keys), ""])[owner]
     return {
-        "Verdict": _verdict([*verdict.of_labels(labels, fdr), *view.findings]),
-        "Episodes": "" if view.episodes is None else _episodes(view.episodes(fdr).reset_index()),
+        "Verdict": _verdict([*verdict.of_labels(labels, points, fdr), *view.findings]),
+        "Episodes": _blocks(episodes, "", reword),
         "Groups": table_html(table, most_rows=None),
         "Plots": _paragraphs(more)
-        + _figures((fit, plots.kinds_of(fit.view())[0], f"Group {key}") for key, fit in shown),
-        "Most anomalous rows": _most_anomalous(labels.assign(group=keys), groups.data, None),
-        "What was read": _paragraphs(repr(groups.data).splitlines()),
+        + _figures((fit, _first_plot(fit, f"Group {key}")) for key, fit in shown),
+        "Most anomalous rows": _most_anomalous(labels.assign(group=keys), points, None),
+        "What was read": _paragraphs(repr(points).splitlines()),
         "Diagnostics": _paragraphs(
-            [f"Group {key}: {reword(text)}" for key, text in notes.items()]
+            [f"Group {key}: {reword(text)}" for key, text in view.notes.items()]
             or ["No group has a warning."]
         ),
     }
@@ -207,22 +165,30 @@ def _table(table: pd.DataFrame) -> str:
     return table_html(table, most_rows=None, index=False) if len(table) else ""
 
 
-def _episodes(episodes: pd.DataFrame) -> str:
-    shown = episodes.sort_values(["rows", "probability"], ascending=False).head(_MOST_EPISODES)
-    note = f"Runs of anomalous readings: {len(episodes):,} in all, the longest first."
-    return _paragraphs([note if len(episodes) else "There are none."]) + _table(shown)
+def _blocks(blocks: Sequence[Block], figures: str, reword: Callable[[str], str]) -> str:
+    """Render one section."""
+    parts = []
+    for block in blocks:
+        if isinstance(block, str):
+            parts.append(_paragraphs([reword(block)]))
+        else:
+            parts.append(figures if isinstance(block, Plots) else _table(block))
+    return "".join(parts)
 
 
-def _figures(wanted: Iterable[tuple[Viewed, str, str]]) -> str:
+def _first_plot(fit: Viewed, caption: str) -> Plot:
+    first = next(iter(fit.view().plots.values()))
+    return Plot(first.draw, caption, first.size)
+
+
+def _figures(wanted: Iterable[tuple[Viewed, Plot]]) -> str:
     return f'<div class="plots">{"".join(_figure(*each) for each in wanted)}</div>'
 
 
-def _figure(fit: Viewed, kind: str, caption: str) -> str:
-    size = _SIZES.get(kind, (5.2, 3.9))
-    if kind == "lanes":
-        size = size_of(view_of(fit, SensorsView))
+def _figure(fit: Viewed, plot: Plot) -> str:
+    draw, caption, size = plot
     figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
-    plots.plot_fit(fit, kind, ax=figure.add_subplot())
+    draw(fit, ax=figure.add_subplot())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in another script
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
@@ -238,8 +204,8 @@ def _sampling(view: FitView) -> list[str]:
     return [describe_samplers(view.posteriors), describe_convergence(view.posteriors)]
 
 
-def _most_anomalous(labels: pd.DataFrame, data: Angles, time: pd.Index | None) -> str:
-    table = most_anomalous(labels, data, time, _MOST_ROWS)
+def _most_anomalous(labels: pd.DataFrame, points: Any, time: pd.Index | None) -> str:
+    table = most_anomalous(labels, points, time, _MOST_ROWS)
     is_position = time is None and isinstance(labels.index, pd.RangeIndex)
     names = [name or ("row" if time is None else "time") for name in table.index.names]
     table = table.reset_index(names=names, allow_duplicates=True)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bayescirc.plots import style
-from bayescirc.plots.view import SampleView
 
 _MOST_VECTOR_MARKS = 5000
 
@@ -18,7 +17,10 @@ def anomaly_marks(comparison: Any, ax: Any) -> Any:
     labels = {name: fit.classify() for name, fit in comparison.fits.items()}
     first, second = labels.values()
     # Beside a sample, the other fit has the more telling axis.
-    places = views[1].places(second) if isinstance(views[0], SampleView) else views[0].places(first)
+    if views[0].labels_depend_on_angle_alone:
+        places = views[1].places(second)
+    else:
+        places = views[0].places(first)
     ax, axis = style.axes(ax, (7.2, 3.7)), style.TimeAxis(places)
     x, is_many = axis.place(places), len(places) > _MOST_VECTOR_MARKS
 

@@ -20,8 +20,9 @@ _LOOKS: dict[str, dict[str, Any]] = {
 }
 
 
-def size_of(view: SensorsView) -> tuple[float, float]:
-    return 9.0, 1.2 + len(view.sensors) * float(np.clip(8 / len(view.sensors), 0.4, 1.1))
+def size_of(sensors: int) -> tuple[float, float]:
+    """Return the size in inches of the plot of so many sensors."""
+    return 9.0, 1.2 + sensors * float(np.clip(8 / sensors, 0.4, 1.1))
 
 
 def lanes(fit: Viewed, *, ax: Any = None) -> Any:
@@ -38,7 +39,7 @@ def lanes(fit: Viewed, *, ax: Any = None) -> Any:
     >>> ax = bc.plots.lanes(bc.fit_sensors(mast, ["a", "b", "c"], "ml", unit="degrees"))
     """
     view = view_of(fit, SensorsView)
-    ax, clock = style.axes(ax, size_of(view)), style.TimeAxis(view.offsets.index)
+    ax, clock = style.axes(ax, size_of(len(view.sensors))), style.TimeAxis(view.offsets.index)
     x, period, episodes = clock.place(view.offsets.index), view.data.period, view.episodes(None)
     blocks = ((x - x.min()) / np.ptp(x) * _BLOCKS).astype(int)
 

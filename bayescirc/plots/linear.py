@@ -86,7 +86,7 @@ def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
     >>> ax = bc.plots.side_by_side(both)
     """
     views = [fit.view() for fit in comparison.fits.values()]
-    if all(isinstance(view, SampleView) for view in views):
+    if all(view.labels_depend_on_angle_alone for view in views):
         return _anomaly_curves(comparison, ax)
     return anomaly_marks(comparison, ax)
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.directions import Directions
+from bayescirc.data.observations import Observations
 from bayescirc.data.record import Record
 from bayescirc.data.sample import Sample
 from bayescirc.diagnostics.contrasts import FactorLevels
@@ -22,9 +23,22 @@ from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.rows import Rows
 
 
+class Plot(NamedTuple):
+    """One of a fit's plots. ``draw(fit, ax=None, **options)`` returns its axes."""
+
+    draw: Callable[..., Any]
+    caption: str = ""  # a plot without one is left out of the report
+    size: tuple[float, float] = (5.2, 3.9)  # in the report, in inches
+
+
 @dataclass(frozen=True, eq=False)
 class FitView:
+    """What any fit shows. A kind's own plots read a subclass."""
+
+    labels_depend_on_angle_alone: ClassVar[bool] = False
+
     data: Angles
+    observations: Observations
     n: int
     warnings: list[str]
     params: dict[str, float]
@@ -34,6 +48,9 @@ class FitView:
     estimates: Sequence[PointEstimate | Posterior]  # those that bear on the labels, the best first
     every_estimate: Sequence[PointEstimate | Posterior]
     sensitivity: Callable[[], str]  # of a posterior's labels to the prior, in words
+    plots: Mapping[str, Plot]  # by name, the default first
+    report_parts: Callable[[float | None], Any]  # the `ReportParts`, given the false discovery rate
+    flags: Callable[[pd.DataFrame], pd.Series]  # QARTOD's, of some labels
 
     @property
     def posteriors(self) -> list[Posterior]:
@@ -46,11 +63,12 @@ class FitView:
 
 @dataclass(frozen=True, eq=False)
 class SampleView(FitView):
+    labels_depend_on_angle_alone = True
+
     classifier: ArcClassifier
     sample: Sample
     regions: Callable[[], pd.DataFrame]
     modes: pd.DataFrame
-    orientation: Callable[[], str]  # in words
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +77,6 @@ class SeriesView(FitView):
     time: pd.Index  # of each row of the input
     episodes: Callable[[float | None], pd.DataFrame]  # given the false discovery rate
     shifts: pd.DataFrame
-    level: str  # in words
-    is_pair: bool
 
     def places(self, labels: pd.DataFrame) -> pd.Index:
         return self.time
@@ -69,7 +85,6 @@ class SeriesView(FitView):
 @dataclass(frozen=True, eq=False)
 class SensorsView(FitView):
     sensors: pd.DataFrame
-    sentences: list[str]  # the first is the headline
     residuals: pd.DataFrame  # each reading less the consensus, by time and sensor
     offsets: pd.DataFrame
     episodes: Callable[[float | None], pd.DataFrame]
@@ -88,7 +103,6 @@ class RegressionView(FitView):
     expected: Callable[[Rows], Array]  # the direction in radians, kappa and the gross share
     categories: list[str]  # the columns of few levels
     levels: Callable[[str], FactorLevels]
-    sentences: list[str]  # on how those levels differ
 
     def places(self, labels: pd.DataFrame) -> pd.Index:
         return pd.Index(labels["residual"], name=f"residual ({unit_label(self.data.unit)})")
@@ -99,7 +113,6 @@ class SphereView(FitView):
     directions: Directions
     modes: pd.DataFrame
     means: Array  # a vector for each mode
-    sentences: list[str]
 
     def places(self, labels: pd.DataFrame) -> pd.Index:
         return pd.Index(labels["distance"], name="distance from the mean (degrees)")
@@ -115,10 +128,15 @@ class Viewed(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class GroupsView:
+    """What the report on the fits of groups reads."""
+
+    observations: Observations
     keys: pd.Index
     rows: Sequence[np.ndarray]  # of the input, for each key
-    episodes: Callable[[float | None], pd.DataFrame] | None  # for series
-    findings: list[str]  # for sensors, a paragraph for each group
+    episodes: Callable[[float | None], pd.DataFrame] | None  # for the kinds that have them
+    findings: list[str]  # a paragraph for each group, where the kind has one
+    notes: dict[Any, str]  # each group's failure, or its warnings
+    flags: Callable[[pd.DataFrame], pd.Series]
 
 
 V = TypeVar("V", bound=FitView)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -14,21 +14,26 @@ import pandas as pd
 from bayescirc.classifier import Classifier, Draws
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, emit, require_count, require_share
+from bayescirc.core.messages import code_of, either, warning
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.conversion import like_fitted
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.inference.optimiser import refine
 from bayescirc.inference.options import model_weights
+from bayescirc.io.flags import qartod
 from bayescirc.laws.structure import ABSENT
 from bayescirc.models.base import Model, Problem
 from bayescirc.models.parameters import Quantity, Values
 from bayescirc.models.prior_summary import prior_table
 from bayescirc.output.display import Digest, Displayed
+from bayescirc.output.sections import ReportParts
 from bayescirc.results.sensitivity import alternatives, describe, spread_of, under_priors
 
 if TYPE_CHECKING:
-    from bayescirc.plots.view import FitView
+    from bayescirc.plots.view import FitView, Plot
     from bayescirc.storage.records import FitRecord
+
+FIT_CLASSES: dict[tuple[type[Problem], bool], type[Fit]] = {}
 
 
 class Fit(Displayed, ABC):
@@ -46,12 +51,26 @@ class Fit(Displayed, ABC):
         Every reason to doubt this fit.
     """
 
+    # A subclass that has both is the class of that problem's fits by such methods.
+    _problem_type: ClassVar[type] = Problem
+    _is_posterior: ClassVar[bool]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if hasattr(cls, "_is_posterior"):
+            FIT_CLASSES.setdefault((cls._problem_type, cls._is_posterior), cls)
+
     def __init__(
-        self, method: str, estimates: Sequence[Any], warnings: Sequence[str] | None = None
+        self,
+        method: str,
+        estimates: Sequence[Any],
+        warnings: Sequence[str] | None = None,
+        findings: dict[str, Any] | None = None,
     ) -> None:
+        self._saved_findings = findings or {}
         self._estimates = tuple(estimates)
         self._problem: Problem = estimates[0].model.problem
-        self.data: Angles = self._problem.angles
+        self.data: Angles = self._problem.observations.as_angles()
         self.method, self.priors = method, self._problem.priors
         self._weights = model_weights([self._log_score(estimate) for estimate in estimates])
         scores = self._weights * [estimate in self._eligible() for estimate in estimates]
@@ -133,15 +152,14 @@ class Fit(Displayed, ABC):
         """
         if fdr is not None:
             require_share("fdr", fdr)
-        angles, table, extras = self._label(new)
-        columns = {"angle": angles.values.copy(), **self._classifier.columns(table, fdr), **extras}
-        return pd.DataFrame(columns, index=angles.index, copy=False)
+        points, table, extras = self._label(new)
+        given = {name: column.array.copy() for name, column in points.table.items()}
+        columns = given | self._classifier.columns(table, fdr) | extras
+        return pd.DataFrame(columns, index=points.index, copy=False)
 
     def flags(self) -> pd.Series:
         """Give each row its QARTOD code: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing."""
-        from bayescirc.io.flags import qartod
-
-        return qartod(self.classify())
+        return self._flags(self.classify())
 
     def check(self, replicates: int = 400, seed: Any = 0) -> goodness.GoodnessOfFit:
         """Test the fit against data simulated from it, and measure the misfit.
@@ -156,7 +174,7 @@ class Fit(Displayed, ABC):
         misfit = self._misfit(self._best.model, self._typical)
         start, end = self.data.direction(np.array(misfit.arc)).tolist()
         result = goodness.GoodnessOfFit(statistic, p_value, misfit.size, (start, end))
-        if result.fails and not any(screen.POOR_FIT in text for text in self.warnings):
+        if result.fails and screen.POOR_FIT not in map(code_of, self.warnings):
             self.warnings.append(self._describe_misfit(misfit))
         return result
 
@@ -226,7 +244,7 @@ class Fit(Displayed, ABC):
         from bayescirc.storage.netcdf import write
         from bayescirc.storage.records import Contents
 
-        write(path, Contents(self.data, self._problem.covariates, [self._record()]))
+        write(path, Contents(self._problem.observations, [self._record()]))
 
     def view(self) -> FitView:
         """Return what plots and reports read. Its contents may change between releases."""
@@ -235,8 +253,12 @@ class Fit(Displayed, ABC):
         return FitView(**self._common_view())
 
     def _common_view(self) -> dict[str, Any]:
+        from bayescirc.plots import trace
+        from bayescirc.plots.view import Plot
+
         return {
             "data": self.data,
+            "observations": self._problem.observations,
             "n": self.n,
             "warnings": self.warnings,
             "params": self.params,
@@ -246,12 +268,15 @@ class Fit(Displayed, ABC):
             "estimates": self._influential(),
             "every_estimate": self._estimates,
             "sensitivity": lambda: describe(self.sensitivity()),
+            "plots": self._plots() | {"trace": Plot(trace)},
+            "report_parts": self._report_parts,
+            "flags": self._flags,
         }
 
     def _record(self) -> FitRecord:
         from bayescirc.storage.records import FitRecord
 
-        return FitRecord.of(self.method, self._estimates, self.warnings)
+        return FitRecord.of(self.method, self._estimates, self.warnings, self._findings_to_save())
 
     def _find_warnings(self) -> list[str]:
         return [
@@ -277,10 +302,14 @@ class Fit(Displayed, ABC):
             ends = signed(ends, self.data.period)
             ends, way = np.sort(ends), "more" if ends[0] < ends[1] else "less"
         start, end = map(self.data.quantity, ends)
-        return (
-            f"{self._best.model.name} {screen.POOR_FIT}: the arc from {start} to {end} holds "
+        return warning(
+            screen.POOR_FIT,
+            f"{self._best.model.name} fits poorly: the arc from {start} to {end} holds "
             f"{misfit.size:.0%} {way} of {self._compared} than it expects, so read the "
-            f"probabilities as approximate. See .check() and .plot(); {self._remedy_for_misfit}"
+            "probabilities as approximate. ",
+            either("See .check() and .plot()", "See the --report"),
+            "; ",
+            self._remedy_for_misfit,
         )
 
     def _printed_summary(self) -> pd.DataFrame:
@@ -335,8 +364,8 @@ class Fit(Displayed, ABC):
     def _classifier(self) -> Classifier:
         return Classifier(self._draws())
 
-    def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
-        """Return the angles, the classifier's table for them, and any further columns."""
+    def _label(self, new: Any) -> tuple[Any, Array, dict[str, Any]]:
+        """Return the points, the classifier's table for them, and any further columns."""
         angles = self.data if new is None else like_fitted(new, self.data)
         present = ~np.isnan(angles.values)
         found = self._classifier.table(angles.radians[present], are_fitted=new is None)
@@ -368,6 +397,27 @@ class Fit(Displayed, ABC):
     def _eligible(self) -> Sequence[Any]:
         """List the estimates whose parameters mean the same, and so can be summarised together."""
         return self._estimates
+
+    def _plots(self) -> dict[str, Plot]:
+        """Name the kind's plots, the default first."""
+        return {}
+
+    def _report_parts(self, fdr: float | None) -> ReportParts:
+        """Give the report the kind's own sentences and sections."""
+        return ReportParts()
+
+    @staticmethod
+    def _flags(labels: pd.DataFrame) -> pd.Series:
+        """Turn a table of labels into QARTOD's codes."""
+        return qartod(labels)
+
+    def _finding_as_group(self, groups: int) -> str:
+        """Say in a paragraph what this fit found, as one of so many groups, or nothing."""
+        return ""
+
+    def _findings_to_save(self) -> dict[str, Any]:
+        """Return what was found in the labels. A loaded fit has it as `_saved_findings`."""
+        return {}
 
     def _extend(self, digest: Digest) -> Digest:
         return digest

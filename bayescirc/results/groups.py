@@ -10,18 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.errors import InputError, listing
-from bayescirc.data.angles import Angles
+from bayescirc.core.messages import joined
+from bayescirc.data.observations import Observations
 from bayescirc.laws.structure import LABELS
 from bayescirc.output.display import Digest, Displayed
 from bayescirc.results.base import Fit, in_summary_order
-from bayescirc.results.sample import SampleFit
-from bayescirc.results.sensors import SensorsFit
-from bayescirc.results.series import SeriesFit
 
 if TYPE_CHECKING:
     from bayescirc.plots.view import GroupsView
-
-_MOST_TOLD = 12
 
 
 class GroupFits(Displayed, Mapping[Any, Any]):
@@ -41,14 +37,18 @@ class GroupFits(Displayed, Mapping[Any, Any]):
 
     def __init__(
         self,
-        data: Angles,
-        covariates: pd.DataFrame | None,
+        observations: Observations,
         keys: pd.Index,
         rows: Sequence[np.ndarray],
         outcomes: Sequence[Fit | str],
     ) -> None:
-        self.data, self._keys, self._rows, self._outcomes = data, keys, rows, outcomes
-        self._covariates = covariates
+        self.data, self._keys, self._rows, self._outcomes = (
+            observations.as_angles(),
+            keys,
+            rows,
+            outcomes,
+        )
+        self._observations = observations
         by_key = dict(zip(keys, outcomes, strict=True))
         self.fits: dict[Any, Any] = {k: fit for k, fit in by_key.items() if isinstance(fit, Fit)}
         self.failures = {key: reason for key, reason in by_key.items() if isinstance(reason, str)}
@@ -71,9 +71,9 @@ class GroupFits(Displayed, Mapping[Any, Any]):
         A share is 0 where the group's model lacks that component.
         """
         shares = {name for fit in self.fits.values() for name in fit.params if "delta" in name}
-        records = []
+        records, is_missing = [], self._observations.is_missing
         for rows, outcome in zip(self._rows, self._outcomes, strict=True):
-            record: dict[str, Any] = {"n": int((~np.isnan(self.data.values[rows])).sum())}
+            record: dict[str, Any] = {"n": int((~is_missing[rows]).sum())}
             if isinstance(outcome, str):
                 record["error"] = outcome
             else:
@@ -97,28 +97,26 @@ class GroupFits(Displayed, Mapping[Any, Any]):
             for rows, outcome in zip(self._rows, self._outcomes, strict=True)
             if isinstance(outcome, Fit)
         ]
+        given = self._observations.points.table
         if not parts:
-            columns = ["angle", "p_regular", "p_mild", "p_gross", "p_anomaly"]
+            columns = [*given, "p_regular", "p_mild", "p_gross", "p_anomaly"]
             parts = [
                 pd.DataFrame(columns=columns, dtype=float).assign(label=pd.Categorical([], LABELS))
             ]
         fitted = pd.concat(parts)
-        given = {"angle": self.data.values} if "angle" in fitted else self._covariates
         table = fitted.reindex(range(len(self.data)))
-        table = table.assign(**{name: pd.Series(own).array for name, own in given.items()})  # type: ignore[union-attr]
+        table = table.assign(**{name: own.array for name, own in given.items()})
         for flag in fitted.select_dtypes(bool):
             table[flag] = table[flag].eq(True)
         return table.set_axis(self.data.index)
 
     def flags(self) -> pd.Series:
         """Give each row its QARTOD code: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing."""
-        from bayescirc.io.flags import qartod
-
-        return qartod(self.classify())
+        return self._flags(self.classify())
 
     def oriented(self, towards: float | None = None) -> pd.DataFrame:
         """Give each group of angles its row of Bayes factors and classical tests."""
-        if not all(isinstance(fit, SampleFit) for fit in self.fits.values()):
+        if not all(hasattr(fit, "oriented") for fit in self.fits.values()):
             raise InputError("Only samples of angles are tested for orientation. Fit them plainly.")
         rows = {key: fit.oriented(towards) for key, fit in self.fits.items()}
         return pd.DataFrame(rows).T.rename_axis(self._keys.names)
@@ -170,18 +168,34 @@ class GroupFits(Displayed, Mapping[Any, Any]):
         from bayescirc.storage.records import Contents, Groups
 
         records = [o._record() if isinstance(o, Fit) else o for o in self._outcomes]
-        write(path, Contents(self.data, self._covariates, records, Groups(self._keys, self._rows)))
+        write(path, Contents(self._observations, records, Groups(self._keys, self._rows)))
 
     def view(self) -> GroupsView:
         """Return what the report reads. Its contents may change between releases."""
         from bayescirc.plots.view import GroupsView
 
         episodes = self.episodes if self._are_series else None
-        return GroupsView(self._keys, self._rows, episodes, self._findings())
+        notes = {}
+        for key, outcome in zip(self._keys, self._outcomes, strict=True):
+            if text := outcome if isinstance(outcome, str) else joined(" ", outcome.warnings):
+                notes[key] = text
+        return GroupsView(
+            self._observations,
+            self._keys,
+            self._rows,
+            episodes,
+            self._findings(),
+            notes,
+            self._flags,
+        )
+
+    def _flags(self, labels: pd.DataFrame) -> pd.Series:
+        """Flag the rows as the groups' kind of fit does."""
+        return next(iter(self.fits.values()), Fit)._flags(labels)
 
     @property
     def _are_series(self) -> bool:
-        return any(isinstance(fit, SeriesFit | SensorsFit) for fit in self.fits.values())
+        return any(hasattr(fit, "episodes") for fit in self.fits.values())
 
     def _of_each_series(self, table: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
         if not self._are_series:
@@ -190,12 +204,8 @@ class GroupFits(Displayed, Mapping[Any, Any]):
         return pd.concat(tables, names=[*self._keys.names, None]).droplevel(-1)
 
     def _findings(self) -> list[str]:
-        if len(self) <= _MOST_TOLD and all(isinstance(fit, SampleFit) for fit in self.values()):
-            return [
-                f"{key}: {fit._orientation.sentence(may_fit=False)}" for key, fit in self.items()
-            ]
-        views = {key: fit.view() for key, fit in self.fits.items() if isinstance(fit, SensorsFit)}
-        return [f"{key}: {' '.join(view.sentences)}" for key, view in views.items()]
+        found = {key: fit._finding_as_group(len(self)) for key, fit in self.fits.items()}
+        return [f"{key}: {text}" for key, text in found.items() if text]
 
     def _overview(self) -> list[str]:
         total, warnings = len(self._keys), list(self.data.warnings)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,17 @@ import pandas as pd
 from bayescirc.core.circle import Array, signed
 from bayescirc.data.angles import Angles
 from bayescirc.models.series.drifts import flips_between_regimes, shifts_and_drifts
-from bayescirc.models.series.shifts import Shift, find_levels
+from bayescirc.models.series.shifts import PiecewiseLevel, Shift, find_levels
 from bayescirc.results.episodes import shifts_table
 
 NEEDS_A_REFERENCE = 'subtract a second sensor: read with minus="COLUMN".'
 
 
 class Level:
-    """Takes the readings that are in no long fault. A `pair` has the names of its two sensors."""
+    """Takes the readings that are in no long fault. A `pair` has the names of its two sensors.
+
+    What was found is taken from `saved`, if that is given.
+    """
 
     def __init__(
         self,
@@ -27,14 +30,25 @@ class Level:
         times: pd.Index,
         step: float,
         pair: list[str] | None = None,
+        saved: dict[str, Any] | None = None,
     ) -> None:
         self.angles, self.times, self.pair = angles, times, pair
-        self.levels = find_levels(radians, step)
+        if saved is None:
+            self.levels = find_levels(radians, step)
+            # Between two sensors, a level that comes and goes is a fault, and not the weather.
+            is_weather = not pair and flips_between_regimes(self.levels)
+            self.is_steady = self.levels.is_steady and not is_weather
+            self._shifts = self._find(0.95)
+        else:
+            self.levels = PiecewiseLevel(radians, **saved["pieces"])
+            self.is_steady = saved["is_steady"]
+            self._shifts = [Shift(*shift) for shift in saved["shifts"]]
 
-    @cached_property
-    def is_steady(self) -> bool:
-        # Between two sensors, a level that comes and goes is a fault, and not the weather.
-        return self.levels.is_steady and bool(self.pair or not flips_between_regimes(self.levels))
+    def state(self) -> dict[str, Any]:
+        """Return what was found, for a saved fit."""
+        names = ("bounds", "levels", "scale", "memory")
+        pieces = {name: getattr(self.levels, name) for name in names}
+        return {"pieces": pieces, "is_steady": self.is_steady, "shifts": self._shifts}
 
     def shifts(self, prob: float = 0.95) -> pd.DataFrame:
         found = self._shifts if prob == 0.95 else self._find(prob)
@@ -72,10 +86,6 @@ class Level:
         return (
             f"{self.pair[0]} reads {size} {way} than {self.pair[1]} (95% interval {low} to {high})"
         )
-
-    @cached_property
-    def _shifts(self) -> list[Shift]:
-        return self._find(0.95)
 
     def _find(self, prob: float) -> list[Shift]:
         return shifts_and_drifts(self.levels, prob) if self.is_steady else []

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import either, option
 from bayescirc.data.angles import Angles
-from bayescirc.data.record import FIRST_OF_PAIR, Record, make_record
+from bayescirc.data.observations import Observations
 from bayescirc.models.series.faults import WINDOW, stretches
 from bayescirc.models.series.prepared import PreparedRecord
 
@@ -18,69 +19,54 @@ from bayescirc.models.series.prepared import PreparedRecord
 _CONTEXT = 3 * WINDOW
 
 
-@dataclass(frozen=True, eq=False)
-class Recent:
-    """The last readings in the order of time: a frame of their covariates, and ``angle``."""
+def recent_part(readings: Observations, is_lasting: np.ndarray, newest: int = 0) -> Observations:
+    """Keep the `newest` readings and some before, and any long fault that reaches into those."""
+    start = max(len(readings) - newest - _CONTEXT, 0)
+    for first, end in stretches(is_lasting)[::-1]:
+        if first - WINDOW < start < end + WINDOW:
+            start = max(first - WINDOW, 0)
+            break
+    return readings.take(np.arange(start, len(readings)))
 
-    problem: PreparedRecord
-    frame: pd.DataFrame
 
-    @classmethod
-    def of(
-        cls, problem: PreparedRecord, rows: pd.DataFrame, is_lasting: np.ndarray, newest: int = 0
-    ) -> Recent:
-        """Keep the `newest` rows and some before, and any fault that reaches into those."""
-        start = max(len(rows) - newest - _CONTEXT, 0)
-        for first, end in stretches(is_lasting)[::-1]:
-            if first - WINDOW < start < end + WINDOW:
-                start = max(first - WINDOW, 0)
-                break
-        return cls(problem, rows.iloc[start:].reset_index(drop=True))
-
-    def followed_by(
-        self, angles: Angles, covariates: pd.DataFrame | None
-    ) -> tuple[pd.DataFrame, Record]:
-        """Return all the rows, the new ones last, and their record."""
-        problem, old = self.problem, self.frame
-        new = (
-            pd.DataFrame(index=range(len(angles)))
-            if covariates is None
-            else covariates.reset_index(drop=True)
+def continued(problem: PreparedRecord, recent: Observations, new: Observations) -> Observations:
+    """Put `new` readings after the recent ones, in place of any that are no earlier."""
+    angles, time = new.points.in_unit(problem.angles.unit), None
+    if problem.detector.pair and angles.minuend is None:
+        raise InputError(
+            "The fit is of two sensors. Read the new rows with ", option("minus", "COLUMN"), " too."
         )
-        if problem.pair and FIRST_OF_PAIR not in new:
-            raise InputError(
-                'The fit is of two sensors. Read the new rows with minus="COLUMN" too.'
-            )
-        if problem.time is None:
-            new = new.drop(columns="time", errors="ignore")
-        else:
-            if "time" in new and getattr(new["time"].dtype, "tz", None):
-                zone = getattr(problem.time, "tz", None)
-                new = new.assign(time=new["time"].dt.tz_convert(zone or new["time"].dt.tz))
-            old = old[old["time"] < self._first_time(new)]
-        rows = pd.concat(
-            [old, new.assign(angle=problem.angles.from_radians(angles.radians))], ignore_index=True
-        )
-        time = None if problem.time is None else pd.Index(rows["time"])
-        return rows, make_record(
-            Angles(rows["angle"], problem.angles.unit), time, problem.record.typical
-        )
+    if recent.time is not None:
+        time = _checked_times(problem, new.time)
+        recent = recent.take(np.flatnonzero(recent.time < time.min()))
+        assert recent.time is not None
+        time = recent.time.append(time)
+    joined = Angles(np.append(recent.points.values, angles.values), angles.unit)
+    if problem.detector.pair:
+        joined = replace(joined, minuend=np.append(recent.points.minuend, angles.minuend))
+    columns = pd.concat([recent.columns, new.columns], ignore_index=True)
+    return Observations(joined, columns, time, roles=recent.roles)
 
-    def _first_time(self, new: pd.DataFrame) -> Any:
-        fitted = self.problem.time
-        assert fitted is not None
-        last = fitted[self.problem.record.rows[-1]]
-        if "time" not in new:
-            raise InputError("The fit has times, so new readings need them too. Give time=.")
-        try:
-            is_early = new["time"].min() <= last
-        except TypeError as error:
-            raise InputError(
-                f"The new times must be like the fitted ones, such as {last}."
-            ) from error
-        if is_early:
-            raise InputError(
-                f"New readings must follow the fitted record, which ends at {last}, but these "
-                f"start at {new['time'].min()}. Leave out the earlier ones, or fit them all."
-            )
-        return new["time"].min()
+
+def _checked_times(problem: PreparedRecord, time: Any) -> pd.Index:
+    """Put new times in the fitted zone, and refuse those that do not follow the fitted ones."""
+    fitted: Any = problem.time
+    last = fitted[problem.record.rows[-1]]
+    if time is None:
+        raise InputError(
+            "The fit has times, so new readings need them too. Give ",
+            either("time=", "--time"),
+            ".",
+        )
+    if getattr(time, "tz", None) and getattr(fitted, "tz", None):
+        time = time.tz_convert(fitted.tz)
+    try:
+        is_early = time.min() <= last
+    except TypeError as error:
+        raise InputError(f"The new times must be like the fitted ones, such as {last}.") from error
+    if is_early:
+        raise InputError(
+            f"New readings must follow the fitted record, which ends at {last}, but these "
+            f"start at {time.min()}. Leave out the earlier ones, or fit them all."
+        )
+    return time

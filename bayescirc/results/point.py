@@ -24,6 +24,7 @@ _FLAT_LOGIT = 10.0
 class PointFit(Fit):
     """A point estimate. Of several models, it is that of the best by AIC."""
 
+    _is_posterior = False
     _best: PointEstimate
     _summary_columns = ("estimate", "se", "lower", "upper")
 

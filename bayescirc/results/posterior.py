@@ -11,6 +11,7 @@ from bayescirc.classifier import Draws, weighted_quantiles
 from bayescirc.core import compat
 from bayescirc.core.circle import Array, resultant, unwrap
 from bayescirc.core.errors import InputError, require_count
+from bayescirc.core.messages import Message
 from bayescirc.diagnostics.inference_data import inflated, to_idata
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, model_weights
 from bayescirc.models.estimates import Posterior
@@ -32,6 +33,7 @@ class PosteriorFit(Fit):
     comes from the models that have it.
     """
 
+    _is_posterior = True
     _best: Posterior
     _summary_columns = ("estimate", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
 
@@ -205,4 +207,4 @@ class PosteriorFit(Fit):
         if not (doubtful := [e for e in self._influential() if e.warnings]):
             return []
         worst, names = doubtful[0], ", ".join(e.model.name for e in doubtful[1:])
-        return [worst.warnings[0] + (f" The same goes for {names}." if names else "")]
+        return [Message(worst.warnings[0], f" The same goes for {names}." if names else "")]

@@ -28,12 +28,13 @@ from bayescirc.models.regression.prepared import is_complete
 from bayescirc.models.regression.rows import Rows
 from bayescirc.output.contrasts import sentences
 from bayescirc.output.display import Digest, key_to
+from bayescirc.output.sections import ReportParts
 from bayescirc.results.base import Fit
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 
 if TYPE_CHECKING:
-    from bayescirc.plots.view import RegressionView
+    from bayescirc.plots.view import Plot, RegressionView
 
 
 class RegressionFit(Fit):
@@ -44,6 +45,7 @@ class RegressionFit(Fit):
     """
 
     _problem: RegressionProblem
+    _problem_type = RegressionProblem
     _compared, _most_u2 = "the residuals", 0.2
     _remedy_for_misfit = 'a term may be missing, or try model="cuWC".'
 
@@ -109,7 +111,6 @@ class RegressionFit(Fit):
             expected=self._expected,
             categories=self._problem.categories,
             levels=self._levels,
-            sentences=self._sentences,
         )
 
     def _levels(self, column: str, at: Mapping[str, Any] | None = None) -> FactorLevels:
@@ -123,7 +124,7 @@ class RegressionFit(Fit):
         estimate = None if self.method == "posterior" else self._typical
         draws = self._plausible(4000)
         if estimate and (
-            "rounding" in model.boundary(estimate) or model.degeneracy(estimate, is_point=True)
+            model.is_narrower_than_rounding(estimate) or model.degeneracy(estimate, is_point=True)
         ):
             # Where a kappa runs off, the curvature says nothing of the errors.
             draws = [draws[0]._replace(values={n: np.nan * a for n, a in draws[0].values.items()})]
@@ -229,6 +230,24 @@ class RegressionFit(Fit):
             return [f"A slope is in {unit_label(self.data.unit)} for each unit of its term."]
         first = f"slope × {names[0]}" + " + ..." * (len(names) > 1)
         return [f"A slope is not an angle: the direction turns by 2 atan({first})."]
+
+    def _plots(self) -> dict[str, Plot]:
+        from bayescirc import plots
+        from bayescirc.plots.view import Plot
+
+        side_by_side = "The groups side by side, with 95% intervals."
+        return {
+            "curve": Plot(plots.curve, "The expected direction. Rows in the band are regular."),
+            "residuals": Plot(plots.residuals, "Each row's distance from its expected direction."),
+            "groups": Plot(plots.groups, side_by_side if self._problem.categories else "", (9, 5)),
+        }
+
+    def _report_parts(self, fdr: float | None) -> ReportParts:
+        formula = self._describe_formula()
+        return ReportParts(
+            definition=f"An angle is regular if it is near what its row predicts: {formula}.",
+            findings=self._sentences,
+        )
 
     def _extend(self, digest: Digest) -> Digest:
         table = digest.tables[""]

@@ -23,6 +23,7 @@ from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleProblem
 from bayescirc.models.sample.modes import ModesModel
 from bayescirc.output.display import Digest, key_to
+from bayescirc.output.sections import ReportParts
 from bayescirc.results.base import Fit
 from bayescirc.results.modal import Modal
 from bayescirc.results.orientation import Orientation
@@ -30,13 +31,17 @@ from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 
 if TYPE_CHECKING:
-    from bayescirc.plots.view import SampleView
+    from bayescirc.plots.view import Plot, SampleView
+
+# Of more groups than this, a sentence on each would bury the table.
+_MAX_GROUPS_TOLD = 12
 
 
 class SampleFit(Modal, Fit):
     """A fit of independent angles, whose labels depend on nothing but the angle."""
 
     _problem: SampleProblem
+    _problem_type = SampleProblem
     _remedy_for_misfit = (
         'the data may need skew="auto", modes="auto", heavier tails (model="cuWC") or anomalies '
         '(model="auto").'
@@ -110,7 +115,6 @@ class SampleFit(Modal, Fit):
             sample=self._problem.sample,
             regions=self.regions,
             modes=self.modes,
-            orientation=lambda: self._orientation.sentence(may_fit=True),
         )
 
     @cached_property
@@ -131,6 +135,38 @@ class SampleFit(Modal, Fit):
         p_regular, p_mild, p_gross = table[: len(model.labels)]
         has_mode = np.maximum(p_regular, p_mild) >= p_gross
         return angles, table, {"mode": pd.arrays.IntegerArray(modes, ~has_mode)}
+
+    def _plots(self) -> dict[str, Plot]:
+        from bayescirc import plots
+        from bayescirc.plots.view import Plot
+
+        by_label = "The data by label. The ring shows which label each direction gets."
+        over_data = "The fit over the data. Bars that end outside the band are a sign of misfit."
+        return {
+            "circle": Plot(plots.circle, by_label, (4.8, 5.0)),
+            "dots": Plot(plots.dots, "Each angle in order."),
+            "probabilities": Plot(plots.probabilities, "The probability of each label, by angle."),
+            "density": Plot(plots.density, over_data),
+        }
+
+    def _report_parts(self, fdr: float | None) -> ReportParts:
+        modes = self.modes
+        near = " or ".join(self.data.quantity(float(f"{mu:.3g}")) for mu in modes["mu"])
+        return ReportParts(
+            definition=f"An angle is regular if it is near {near}. Rows are taken as independent.",
+            findings=[
+                self._orientation.sentence(may_fit=True),
+                *screen.mode_hint(self._classifier),
+            ],
+            if_misfit="A skewed or heavy-tailed reference, or more modes, may fit better.",
+            details={
+                "Modes": [modes.reset_index()] if len(modes) > 1 else [],
+                "Arcs": [self.regions()],
+            },
+        )
+
+    def _finding_as_group(self, groups: int) -> str:
+        return self._orientation.sentence(may_fit=False) if groups <= _MAX_GROUPS_TOLD else ""
 
     def _extend(self, digest: Digest) -> Digest:
         of_modes = self._describe_counts() or screen.mode_hint(self._classifier)

@@ -16,6 +16,7 @@ from bayescirc.data.angles import Angles
 from bayescirc.data.auxiliary import unused_columns_hint
 from bayescirc.data.sensors import SENSOR
 from bayescirc.diagnostics import goodness
+from bayescirc.io.flags import qartod
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
 from bayescirc.models.sensors import SensorsProblem
@@ -23,6 +24,7 @@ from bayescirc.models.sensors.consensus import circular_median
 from bayescirc.models.sensors.faults import by_block
 from bayescirc.models.sensors.judging import ties, with_neighbours
 from bayescirc.output.display import Digest
+from bayescirc.output.sections import Plots, ReportParts, episode_blocks
 from bayescirc.results.base import Fit
 from bayescirc.results.episodes import episodes_of, shifts_table, spacing, tables_of
 from bayescirc.results.findings import Findings
@@ -30,7 +32,7 @@ from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 
 if TYPE_CHECKING:
-    from bayescirc.plots.view import SensorsView
+    from bayescirc.plots.view import Plot, SensorsView
 
 
 class SensorsFit(Fit):
@@ -43,6 +45,7 @@ class SensorsFit(Fit):
     """
 
     _problem: SensorsProblem
+    _problem_type = SensorsProblem
     # Sensors disagree in spells, so chance moves the residuals further than independent ones.
     _compared, _most_u2 = "the differences from the consensus", 0.6
     _remedy_for_misfit = "the offsets may depend on the direction, as behind a mast."
@@ -150,7 +153,6 @@ class SensorsFit(Fit):
         return SensorsView(
             **self._common_view(),
             sensors=self.sensors,
-            sentences=self._findings.sentences(),
             residuals=self._by_time(self._problem.readings - self._consensus),
             offsets=self.offsets(),
             episodes=self.episodes,
@@ -158,6 +160,32 @@ class SensorsFit(Fit):
             time=self._problem.time[self._problem.time_step_of_row],
             tolerance=self.data.from_radians(self._problem.tolerance),
         )
+
+    def _plots(self) -> dict[str, Plot]:
+        from bayescirc.plots.lanes import lanes, size_of
+        from bayescirc.plots.view import Plot
+
+        caption = "Each sensor against the consensus. Dots are medians; shading marks the episodes."
+        return {"lanes": Plot(lanes, caption, size_of(len(self._problem.names)))}
+
+    def _report_parts(self, fdr: float | None) -> ReportParts:
+        return ReportParts(
+            definition="A reading is regular if it is near the others, once its sensor's offset "
+            "is taken off.",
+            headline=self._findings.sentences(),
+            opening={
+                "Sensors": [Plots(), self.sensors.reset_index()],
+                "Shifts": [self.shifts().dropna(axis=1, how="all")],
+                "Episodes": episode_blocks(self.episodes(fdr)),
+            },
+        )
+
+    @staticmethod
+    def _flags(labels: pd.DataFrame) -> pd.Series:
+        return qartod(labels, is_doubtful=labels["disputed"], is_suspect=labels["unsound"])
+
+    def _finding_as_group(self, groups: int) -> str:
+        return " ".join(self._findings.sentences())
 
     def _extend(self, digest: Digest) -> Digest:
         problem, shifts = self._problem, self.shifts().dropna(axis=1, how="all")

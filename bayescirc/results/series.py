@@ -11,26 +11,29 @@ import pandas as pd
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, emit, require_share
+from bayescirc.core.messages import joined
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_frame, like_fitted
-from bayescirc.data.record import FIRST_OF_PAIR, Record
+from bayescirc.data.observations import Observations
+from bayescirc.data.record import Record, make_record
 from bayescirc.diagnostics import goodness
 from bayescirc.diagnostics.screen import few_regular_warning
 from bayescirc.models.parameters import Values
 from bayescirc.models.series import SeriesProblem
-from bayescirc.models.series.columns import series_frame
-from bayescirc.models.series.prepared import LongFaults
+from bayescirc.models.series.columns import timed_observations
+from bayescirc.models.series.detection import LongFaults
 from bayescirc.models.series.steps import Walk
 from bayescirc.output.display import Digest
+from bayescirc.output.sections import Plots, ReportParts, episode_blocks
 from bayescirc.results.base import Fit
 from bayescirc.results.episodes import episodes_of, spacing, tables_of
 from bayescirc.results.levels import NEEDS_A_REFERENCE, Level
-from bayescirc.results.live import Recent
+from bayescirc.results.live import continued, recent_part
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 
 if TYPE_CHECKING:
-    from bayescirc.plots.view import SeriesView
+    from bayescirc.plots.view import Plot, SeriesView
 
 _UNSTEADY = (
     "The level of this series is not steady, or the record is too short to tell, so a shift cannot "
@@ -46,6 +49,7 @@ class SeriesFit(Fit):
     """
 
     _problem: SeriesProblem
+    _problem_type = SeriesProblem
     # Steps come in spells, so chance moves them further from their law than independent angles.
     _compared, _most_u2 = "the steps", 0.6
     _remedy_for_misfit = "the direction may swing or turn steadily, and not wander."
@@ -69,14 +73,14 @@ class SeriesFit(Fit):
         """
         if new is not None:
             angles = like_fitted(new, self.data)
-            if self._problem.spread and angles.unit != self.data.unit:
+            spread = self._problem.observations.roles.get("spread")
+            if spread and angles.unit != self.data.unit:
                 raise InputError(
-                    f"The fit's angles, and its {self._problem.spread}, are in {self.data.unit}. "
+                    f"The fit's angles, and its {spread}, are in {self.data.unit}. "
                     "Convert both in the new rows."
                 )
             table = None if covariates is None else as_frame(covariates, "covariates")
-            alike = angles.in_unit(self.data.unit)
-            new = angles, series_frame(alike, time, table, self._problem.columns)
+            new = timed_observations(angles, time, table, self._problem.columns)
         return super().classify(new, fdr)
 
     def episodes(self, fdr: float | None = None) -> pd.DataFrame:
@@ -106,7 +110,11 @@ class SeriesFit(Fit):
             ``"drift"``, and ``end`` is when the new level is reached.
         """
         require_share("prob", prob)
-        remedy = "" if self._problem.pair else f" That needs a reference, so {NEEDS_A_REFERENCE}"
+        remedy = (
+            ""
+            if self._problem.detector.pair
+            else f" That needs a reference, so {NEEDS_A_REFERENCE}"
+        )
         emit([_UNSTEADY + remedy] * (not self._level.is_steady))
         return self._level.shifts(prob)
 
@@ -119,8 +127,37 @@ class SeriesFit(Fit):
             time=self._time,
             episodes=self.episodes,
             shifts=self._level.shifts(),
-            level=" ".join([self._level.describe(), *self._describe_pair()]),
-            is_pair=bool(self._problem.pair),
+        )
+
+    def _plots(self) -> dict[str, Plot]:
+        from bayescirc import plots
+        from bayescirc.plots.view import Plot
+
+        caption = "The readings in time, by label. Shading marks the longer episodes."
+        return {"timeline": Plot(plots.timeline, caption, (9.0, 3.9))}
+
+    def _report_parts(self, fdr: float | None) -> ReportParts:
+        shifts, level = (
+            self._level.shifts(),
+            joined(" ", [self._level.describe(), *self._describe_pair()]),
+        )
+        beside_count = []
+        if len(shifts):
+            largest = self.data.quantity(float(f"{shifts['size'].abs().max():.3g}"))
+            verb = f"{shifts['kind'].iloc[0]}s" if shifts["kind"].nunique() == 1 else "shifts"
+            how = "once, by" if len(shifts) == 1 else f"{len(shifts)} times, by up to"
+            beside_count.append(f"The level {verb} {how} {largest}.")
+        if self._names:
+            beside_count.append(level)
+        return ReportParts(
+            definition="A reading is regular if it is close to those before and after it.",
+            beside_count=beside_count,
+            opening={
+                "Episodes": episode_blocks(self.episodes(fdr)),
+                "Shifts": [level, shifts],
+                "Plots": [Plots()],
+            },
+            time=self._time,
         )
 
     def _extend(self, digest: Digest) -> Digest:
@@ -135,9 +172,8 @@ class SeriesFit(Fit):
     def _describe_pair(self) -> list[str]:
         """Name the sensor that was stuck, which the difference cannot show."""
         problem, said = self._problem, list[str]()
-        if problem.pair and self._names:
-            first = self.data.to_radians(problem.frame[FIRST_OF_PAIR].to_numpy())
-            counts = (problem.pair.stuck(first, problem.record.radians) >= 0.5).sum(axis=1)
+        if self._names:
+            counts = problem.faults.stuck_in_pair
             said = [
                 f"{name} is stuck in {n:,} rows."
                 for name, n in zip(self._names, counts, strict=True)
@@ -151,7 +187,7 @@ class SeriesFit(Fit):
 
     @property
     def _names(self) -> list[str] | None:
-        return [*self.data.pair] if self._problem.pair else None
+        return [*self.data.pair] if self._problem.detector.pair else None
 
     @property
     def _time(self) -> pd.Index:
@@ -183,13 +219,15 @@ class SeriesFit(Fit):
     def _level(self) -> Level:
         problem, sound = self._problem, self._is_sound
         times = self._time[problem.record.rows[sound]]
-        return Level(self.data, problem.record.radians[sound], times, problem.step, self._names)
+        radians, saved = problem.record.radians[sound], self._saved_findings.get("level")
+        return Level(self.data, radians, times, problem.step, self._names, saved)
+
+    def _findings_to_save(self) -> dict[str, Any]:
+        return {"level": self._level.state()}
 
     @cached_property
-    def _recent(self) -> Recent:
-        problem = self._problem
-        rows = problem.frame.assign(angle=self.data.values[problem.record.rows])
-        return Recent.of(problem, rows, ~self._is_sound)
+    def _recent(self) -> Observations:
+        return recent_part(self._problem.readings, ~self._is_sound)
 
     @property
     def _draws_for_labels(self) -> int:
@@ -201,18 +239,18 @@ class SeriesFit(Fit):
             expected = _expected(problem.record, self._table[0])
             table, expected = map(problem.record.spread, (self._table, expected))
             return self.data, table, {"expected": self.data.like_values(expected)}
-        angles, covariates = new
-        if covariates is not None:
-            covariates, warnings = problem.screened(covariates)
-            emit(warnings)
-        rows, record = self._recent.followed_by(angles, covariates)
-        frame = rows.iloc[record.rows]
-        faults = problem.faults_of(record.radians, frame)
-        walk = problem.walk_of(record.radians, record.intervals, frame, faults)
+        angles = new.points
+        new, warnings = problem.without_codes(new)
+        emit(warnings)
+        rows = continued(problem, self._recent, new)
+        record = make_record(rows.points, rows.time, problem.record.typical)
+        readings = rows.take(record.rows)
+        faults = problem.detector.detect(readings, problem.step)
+        walk = problem.walk_of(readings, record.intervals, faults)
         table = self._table_of(replace(walk, is_merged=False), faults)
         if problem.time is not None:
             is_lasting = ~faults.is_walked | (table[self._classifier.labels.index("stuck")] >= 0.5)
-            self._recent = Recent.of(problem, frame, is_lasting, len(angles))
+            self._recent = recent_part(readings, is_lasting, len(angles))
         own = slice(len(rows) - len(angles), None)
         expected = angles.like_values(record.spread(_expected(record, table[0]))[own])
         return angles, record.spread(table)[:, own], {"expected": expected}

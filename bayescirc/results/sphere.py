@@ -14,7 +14,6 @@ from bayescirc.classifier import weighted_quantiles
 from bayescirc.core import sphere
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, emit
-from bayescirc.data.angles import Angles
 from bayescirc.data.directions import Directions
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.diagnostics.sphere import (
@@ -27,14 +26,16 @@ from bayescirc.models.mixture import name_of
 from bayescirc.models.parameters import Values
 from bayescirc.models.sphere import SphereProblem
 from bayescirc.output.display import Digest, key_to
+from bayescirc.output.sections import ReportParts
 from bayescirc.results.base import Fit
 from bayescirc.results.modal import Modal
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 
 if TYPE_CHECKING:
-    from bayescirc.plots.view import SphereView
+    from bayescirc.plots.view import Plot, SphereView
 
+_FISHER = "Fisher's statistics of the regular rows"
 _LOOSE = 2.5  # standard deviations, which hold 95% of a mode
 
 
@@ -46,6 +47,7 @@ class SphereFit(Modal, Fit):
     """
 
     _problem: SphereProblem
+    _problem_type = SphereProblem
     _compared, _most_u2 = "the distances from the mean", 0.25
     _remedy_for_misfit = 'the data may need modes="auto", or mild anomalies (model="cuVM").'
 
@@ -93,14 +95,6 @@ class SphereFit(Modal, Fit):
         found = {"n": n, "R": length, "k": k, "alpha95": alpha95}
         return pd.Series(found | dict(zip(notation.names, mean, strict=True)), dtype=float)
 
-    def classify(self, new: Any = None, fdr: float | None = None) -> pd.DataFrame:
-        """Label each direction, or each of some `new` ones. `fdr` is as for any fit."""
-        labels = super().classify(new, fdr).drop(columns="angle")
-        table = (self.directions if new is None else new).table
-        for position, (name, column) in enumerate(table.items()):
-            labels.insert(position, name, column.array)
-        return labels
-
     def view(self) -> SphereView:
         from bayescirc.plots.view import SphereView
 
@@ -109,10 +103,9 @@ class SphereFit(Modal, Fit):
             directions=self.directions,
             modes=self.modes,
             means=self._means,
-            sentences=self._sentences(),
         )
 
-    def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
+    def _label(self, new: Any) -> tuple[Directions, Array, dict[str, Any]]:
         own, given = self.directions, self.directions if new is None else new
         if not isinstance(given, Directions) or (given.notation, given.axes) != (
             own.notation,
@@ -138,7 +131,7 @@ class SphereFit(Modal, Fit):
         )  # type: ignore[arg-type]
         has_mode = np.maximum(table[0], table[1]) >= table[2]
         extras = {"mode": pd.arrays.IntegerArray(mode, ~has_mode), "distance": np.degrees(distance)}
-        return given.azimuths(), table, extras
+        return given, table, extras
 
     @cached_property
     def _table(self) -> Array:
@@ -190,21 +183,38 @@ class SphereFit(Modal, Fit):
             )
         return told
 
-    def _extend(self, digest: Digest) -> Digest:
-        fisher = self.fisher()
-        fisher = (
-            fisher.to_frame().T.rename_axis("mode") if isinstance(fisher, pd.Series) else fisher
+    def _plots(self) -> dict[str, Plot]:
+        from bayescirc import plots
+        from bayescirc.plots.view import Plot
+
+        caption = "The directions by label, with the mean of each mode."
+        return {"net": Plot(plots.net, caption, (4.8, 5.4))}
+
+    def _report_parts(self, fdr: float | None) -> ReportParts:
+        return ReportParts(
+            definition="A direction is regular if it is near a mode's mean. Rows are taken as "
+            "independent.",
+            findings=self._sentences(),
+            details={
+                "Modes": [self.modes.reset_index()] if len(self._means) > 1 else [],
+                _FISHER: [self._fisher_table().reset_index()],
+            },
         )
+
+    def _fisher_table(self) -> pd.DataFrame:
+        fisher = self.fisher()
+        if isinstance(fisher, pd.Series):
+            fisher = fisher.to_frame().T.rename_axis("mode")
+        return fisher.astype({"n": int})
+
+    def _extend(self, digest: Digest) -> Digest:
         lines = [
             *digest.lines,
             *self._describe_counts(),
             *self._sentences(),
             key_to(digest.tables[""]),
         ]
-        tables = {
-            **digest.tables,
-            "Fisher's statistics of the regular rows": fisher.astype({"n": int}),
-        }
+        tables = {**digest.tables, _FISHER: self._fisher_table()}
         return replace(digest, lines=lines, tables=tables)
 
     def _describe_data(self) -> str:

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescirc.data.angles import Angles
+from bayescirc.data.observations import Observations
 from bayescirc.models.base import Problem
 from bayescirc.models.estimates import PointEstimate, Posterior
 from bayescirc.models.priors import Priors
+from bayescirc.storage.legacy.coefficients import with_present_names
 
 
 class FitRecord(NamedTuple):
@@ -24,17 +25,24 @@ class FitRecord(NamedTuple):
     settings: dict[str, Any]
     estimates: Sequence[dict[str, Any]]
     warnings: Sequence[str]
+    findings: dict[str, Any]  # what was found in the labels, such as shifts
 
     @classmethod
     def of(
-        cls, method: str, estimates: Sequence[PointEstimate | Posterior], warnings: Sequence[str]
+        cls,
+        method: str,
+        estimates: Sequence[PointEstimate | Posterior],
+        warnings: Sequence[str],
+        findings: dict[str, Any],
     ) -> FitRecord:
         problem = estimates[0].model.problem
         plain = [
             {field.name: getattr(e, field.name) for field in fields(e)} | {"model": e.model.name}
             for e in estimates
         ]
-        return cls(problem.kind, method, problem.priors, problem.settings(), plain, warnings)
+        return cls(
+            problem.kind, method, problem.priors, problem.settings(), plain, warnings, findings
+        )
 
     def bind(self, problem: Problem) -> list[PointEstimate | Posterior]:
         """Give the estimates their models again."""
@@ -42,22 +50,13 @@ class FitRecord(NamedTuple):
         estimates = []
         for entry in self.estimates:
             model = problem.model(entry["model"])
-            # Release 0.2.0 wrote the names of coefficients without their inner brackets.
-            names = {_bare(name): name for name in model.reported}
             by_quantity = {
-                key: {
-                    name if name in model.reported else names.get(_bare(name), name): item
-                    for name, item in entry[key].items()
-                }
+                key: with_present_names(entry[key], model.reported)
                 for key in ("errors", "diagnostics")
                 if key in entry
             }
             estimates.append(kind(**entry | by_quantity | {"model": model}))
         return estimates
-
-
-def _bare(name: str) -> str:
-    return name.replace("(", "").replace(")", "")
 
 
 class Groups(NamedTuple):
@@ -66,7 +65,6 @@ class Groups(NamedTuple):
 
 
 class Contents(NamedTuple):
-    angles: Angles
-    covariates: pd.DataFrame | None
+    observations: Observations
     fits: Sequence[FitRecord | str]  # a string is the reason that a group failed
     groups: Groups | None = None

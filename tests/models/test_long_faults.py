@@ -10,6 +10,7 @@ from scipy import stats
 
 import bayescirc as bc
 from bayescirc.cli import main
+from bayescirc.data.observations import Observations
 from bayescirc.models.series.faults import lasting
 from tests.inference.densities import assert_sampled_density_is_public
 from tests.records import mast, wandering
@@ -154,10 +155,11 @@ def test_labelling_in_pieces_equals_filtering_whole_with_the_same_draws(method, 
     problem, again = fit.view().classifier.problem, bc.load(tmp_path / "fit.nc")
     for start, end in ((400, 401), (401, 480), (480, 505), (505, 560)):
         piece = again.classify(frame["dir"][start:end], covariates=frame[start:end])
-        radians, rows = np.radians(frame["dir"][:end].to_numpy()), frame[:end]
-        walk = problem.walk_of(
-            radians, np.ones(end), rows, faults := problem.faults_of(radians, rows)
+        so_far = Observations(
+            bc.Angles(frame["dir"][:end], "degrees"), frame[:end], roles=problem.observations.roles
         )
+        faults = problem.detector.detect(so_far, problem.step)
+        walk = problem.walk_of(so_far, np.ones(end), faults)
         whole = fit.view().classifier.table(walk)[[0, 2, 3], faults.is_walked[:start].sum() :]
         np.testing.assert_allclose(piece[COLUMNS][faults.is_walked[start:]].T, whole, atol=1e-6)
         assert piece.index.equals(frame.index[start:end])

@@ -8,6 +8,7 @@ from scipy import stats
 
 import bayescirc as bc
 from bayescirc.data import record
+from bayescirc.data.observations import Observations
 from bayescirc.inference.density import LogDensity
 from bayescirc.models.parameters import point
 from bayescirc.models.series import SeriesProblem
@@ -75,7 +76,9 @@ def enumerated(
 def test_likelihood_and_probabilities_match_enumeration(monkeypatch, degrees, times, grid):
     monkeypatch.setattr(record, "MIN_READINGS", 3)
     x, grid = np.radians(degrees), np.radians(grid)
-    problem = SeriesProblem(bc.Angles(x), bc.Priors(), pd.DataFrame({"time": times}), step=grid)
+    problem = SeriesProblem(
+        Observations(bc.Angles(x), time=pd.Index(times)), bc.Priors(), step=grid
+    )
     values = {
         "step": problem.walk_constants.least_sd + np.array([0.05, 0.25, 1.1]),
         "share": [0.5, 0.3, 0.2],

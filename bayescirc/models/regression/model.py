@@ -204,6 +204,11 @@ class RegressionModel(ContaminatedModel):
             return "the reference collapses on a few rows"
         return ""
 
+    def is_narrower_than_rounding(self, values: Values) -> bool:
+        """Tell whether some row's reference spans less than a third of the rounding step."""
+        step = self.problem.step
+        return bool(step and self.predictors(values, self.rows)[1].max() > (3 / step) ** 2)
+
     def boundary(self, values: Values) -> str:
         kappa = self.predictors(values, self.rows)[1].max()
         edges = [contamination.vanished(self.shares(values), kappa, 0.01 / len(self.rows))]
@@ -211,7 +216,7 @@ class RegressionModel(ContaminatedModel):
             edges += self._conditions_at_an_edge(self.law(values, self.rows).values["delta_u"][0])
         if kappa < 1e-3:
             edges.append("kappa = 0")
-        if self.problem.step and kappa > (3 / self.problem.step) ** 2:
+        if self.is_narrower_than_rounding(values):
             edges.append("kappa beyond what the rounding can show")
         slopes = np.abs(self.underive(values).get("scaled_slope", 0.0))
         if self.problem.heading.is_atan and np.max(slopes) > _LEVELLED_SLOPE:

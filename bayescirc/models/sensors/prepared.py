@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,11 @@ from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
 from bayescirc.data.auxiliary import CALM, speed_column
+from bayescirc.data.observations import Observations
 from bayescirc.data.record import MIN_READINGS, SAME_READING, make_record
 from bayescirc.data.rounding import Grid
 from bayescirc.data.sample import make_sample
-from bayescirc.data.sensors import MOMENT, SENSOR, check_size
-from bayescirc.models.base import Problem
+from bayescirc.data.sensors import SENSOR, check_size
 from bayescirc.models.formula.codes import CodeFilter
 from bayescirc.models.parameters import Values, point
 from bayescirc.models.priors import Priors
@@ -32,6 +32,7 @@ from bayescirc.models.sensors.shifts import (
 from bayescirc.models.sensors.time_steps import TimeSteps
 from bayescirc.models.series.conditions import Conditions, check_kappa
 from bayescirc.models.series.shifts import Shift
+from bayescirc.models.timed import TimedProblem
 
 TOLERANCE = TWO_PI / 72
 # Neighbouring moments say much the same, so the parameters come from evenly spaced ones.
@@ -43,8 +44,8 @@ _FLOOR = 0.35
 _WIDEST = 4.0
 
 
-class PreparedSensors(Problem):
-    """The covariates are those of `data.sensors`. What is None is found from the readings.
+class PreparedSensors(TimedProblem):
+    """Readings of several sensors. What is None is found from the readings.
 
     Its arrays are (sensor, moment), with the moments in the order of time.
     """
@@ -53,24 +54,28 @@ class PreparedSensors(Problem):
 
     def __init__(
         self,
-        angles: Angles,
+        observations: Observations,
         priors: Priors,
-        covariates: pd.DataFrame,
         *,
         step: float | None = None,
         kappa: str | None = None,
         tolerance: float = TOLERANCE,
         shifts: Sequence[Any] | None = None,
+        stuck: Array | None = None,
         rough: dict[str, Any] | None = None,
+        guesses: dict[str, Any] | None = None,
+        choices: dict[str, Any] | None = None,
         keeps_order: bool = False,
     ) -> None:
-        super().__init__(angles, priors, covariates)
+        super().__init__(observations, priors)
         self.keeps_order = keeps_order
         self.kappa, self.tolerance = kappa, tolerance
-        self._lay_out(covariates)
+        self._lay_out(observations)
         self.grid = _grid_of(self.readings, step)
         self.step = self.grid.step
-        self.stuck = stuck_readings(self.readings, self.step, self._find_calms())
+        if stuck is None:
+            stuck = stuck_readings(self.readings, self.step, self._find_calms())
+        self.stuck = stuck
         alive = np.where(self.stuck < 0.5, self.readings, np.nan)
         self._require_comparisons(alive)
         if shifts is None:
@@ -82,24 +87,16 @@ class PreparedSensors(Problem):
         self.shift_offsets = offsets_from_shifts(self.shifts, alive.shape)
         self._take_conditions(consensus.circular_median(alive))
         self.level = alive - self.shift_offsets
-        self._guess()
-        self._settle({name: np.array(array) for name, array in rough.items()} if rough else None)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # What the transforms have learned is held in closures.
-        return self.from_settings, (self.angles, self.priors, self.covariates, self.settings())
-
-    def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+        self._guesses = guesses or self._guess()
+        self.sds, self.least_sd = self._guesses["sds"], self._guesses["least_sd"]
+        self.offsets = self._guesses["offsets"]
+        rough = {name: np.array(array) for name, array in (rough or {}).items()}
+        self._settle(rough, choices)
 
     def settings(self) -> dict[str, Any]:
-        kept = {
-            name: getattr(self, name)
-            for name in ("step", "kappa", "tolerance", "shifts", "keeps_order")
-        }
-        return kept | {"rough": {name: array.tolist() for name, array in self.rough.items()}}
+        names = ("step", "kappa", "tolerance", "keeps_order", "shifts", "stuck", "rough")
+        kept = {name: getattr(self, name) for name in names}
+        return kept | {"guesses": self._guesses, "choices": self._choices}
 
     @property
     def fitted(self) -> np.ndarray:
@@ -139,30 +136,30 @@ class PreparedSensors(Problem):
             )
         return found
 
-    def _lay_out(self, covariates: pd.DataFrame) -> None:
-        sensors = covariates[SENSOR].array.remove_unused_categories()
+    def _lay_out(self, observations: Observations) -> None:
+        """Arrange the readings, and their covariates, by sensor and time step."""
+        assert observations.sensor is not None
+        sensors = observations.sensor.remove_unused_categories()
         self.names, self.sensor_of_row = pd.Index(sensors.categories, name=SENSOR), sensors.codes
         if len(self.names) < 2:
             raise InputError("It takes two sensors or more. For one, use bc.fit_series.")
-        time_steps = pd.factorize(covariates[MOMENT])[0]
+        time_steps = pd.factorize(observations.time_step)[0]
         check_size(len(self.names), time_steps.max() + 1, len(time_steps))
         is_named, radians = self.sensor_of_row >= 0, self.angles.radians
         positions = np.full((len(self.names), time_steps.max() + 1), -1)
         positions[self.sensor_of_row[is_named], time_steps[is_named]] = np.flatnonzero(is_named)
         readings = np.where(positions < 0, np.nan, radians[positions])
-        frame = covariates.drop(columns=[SENSOR, MOMENT])
-        # In a long table each sensor may come with its own speed.
-        typical = {name: "median" if frame[name].dtype == float else "first" for name in frame}
         formulas = [check_kappa(self.kappa)] if self.kappa else []
-        columns = [name for name in frame if name != "time"]
-        code_filter = CodeFilter(frame[columns], formulas, self.angles, finds_codes=True)
-        screened, self._doubts = code_filter(frame[columns])
-        frame = frame.assign(**{name: column.array for name, column in screened.items()})
-        by_time_step = frame.reset_index(drop=True).groupby(time_steps)
-        frame = (
-            by_time_step.agg(typical) if typical else pd.DataFrame(index=range(len(by_time_step)))
-        )
-        time = pd.Index(frame["time"]) if "time" in frame else None
+        code_filter = CodeFilter(observations.columns, formulas, self.angles, finds_codes=True)
+        frame, self._doubts = code_filter(observations.columns)
+        first_rows = np.unique(time_steps, return_index=True)[1]
+        if frame.shape[1]:
+            # In a long table each sensor may come with its own speed.
+            typical = {name: "median" if frame[name].dtype == float else "first" for name in frame}
+            frame = frame.reset_index(drop=True).groupby(time_steps).agg(typical)
+        else:
+            frame = pd.DataFrame(index=range(len(first_rows)))
+        time = None if observations.time is None else observations.time[first_rows]
         means = np.angle(np.nansum(np.exp(1j * readings), axis=0))
         self.record = make_record(Angles(np.where(np.isnan(readings).all(0), np.nan, means)), time)
         rows = self.record.rows
@@ -175,7 +172,7 @@ class PreparedSensors(Problem):
         self.is_timed, self.time = time is not None, pd.Index(rows) if time is None else time[rows]
 
     def _find_calms(self) -> np.ndarray:
-        columns = [name for name in self.frame if name != "time"]
+        columns = [*self.frame]
         if (name := speed_column(columns, None, columns)) and self.frame[name].dtype == float:
             return (self.frame[name] < CALM * self.frame[name].median()).to_numpy()
         return np.zeros(len(self.frame), bool)
@@ -200,14 +197,18 @@ class PreparedSensors(Problem):
             self.terms = self.conditions.of_readings(self.frame)
             self._doubts += self.conditions.lacking(self.frame, "moments")
 
-    def _guess(self) -> None:
-        self.offsets = consensus.rough_offsets(self.level)
-        sds = consensus.rough_sds(self.level - self.offsets[:, None], self.step)
-        self.sds = np.minimum(sds, _WIDEST * np.sort(sds)[(len(sds) - 1) // 2])
-        self.least_sd = _FLOOR * float(sds.min())
+    def _guess(self) -> dict[str, Any]:
+        """Estimate the offsets and the sds robustly, without the model."""
+        offsets = consensus.rough_offsets(self.level)
+        sds = consensus.rough_sds(self.level - offsets[:, None], self.step)
+        return {
+            "offsets": offsets,
+            "sds": np.minimum(sds, _WIDEST * np.sort(sds)[(len(sds) - 1) // 2]),
+            "least_sd": _FLOOR * float(sds.min()),
+        }
 
-    def _settle(self, fitted: Values | None) -> None:
-        """Set the long faults aside, as a fit shows them, or else a guess. Choose what to fit."""
+    def _settle(self, fitted: Values, choices: dict[str, Any] | None = None) -> None:
+        """Lay out the rows to fit, by a `fitted` estimate or else a guess, or by saved choices."""
         guess = point(
             offset=self.offsets,
             sd=np.hypot(self.least_sd, self.sds),
@@ -217,34 +218,51 @@ class PreparedSensors(Problem):
             delta_u=0.003,
             kappa_slope=np.zeros(len(self.terms)),
         )
-        self.rough = guess | (fitted or {})
+        self.rough = guess | fitted
         self.time_steps = TimeSteps.of(self.level, self.terms, self.rough)
-        self.faults = Disagreements.of(self.model(""), self.rough, self.time_steps)
-        sound = np.where(self.faults.is_set_aside, np.nan, self.level)
-        self._require_comparisons(sound)
-        is_usable = ~np.isnan(sound) & ((~np.isnan(sound)).sum(axis=0) > 1)
-        self.is_compared = is_usable.sum(axis=1) >= _FEWEST_COMPARED
-        self.chosen = chosen = _time_steps_to_fit(is_usable)
+        self._choices = choices = choices or self._choose()
+        self.faults = Disagreements(choices["p_unrelated"], choices["is_disputed"])
+        self.is_compared, self.is_anchor = choices["is_compared"], choices["is_anchor"]
+        self.has_majority, self.chosen = choices["has_majority"], choices["chosen"]
+        (sound, is_usable), chosen = self._usable(self.faults), self.chosen
         self.stride = is_usable.any(axis=0).sum() / len(chosen)
-
-        offsets = self.rough["offset"][0]
-        self.offsets = signed(offsets - self._choose_zero(offsets))
+        self.offsets = signed(self.rough["offset"][0] - choices["zero"])
         self.start = guess | {"offset": self.offsets[None]}
         fineness = 4 if is_usable[:, chosen].sum() <= _MOST_READINGS / 10 else 1
         rough = self.rough | {"offset": self.offsets[None]}
         self.rows = TimeSteps.of(sound[:, chosen], self.terms[:, chosen], rough, fineness)
         vars(self).pop("n", None)
 
-    def _choose_zero(self, offsets: Array) -> float:
-        """It is the mean of the anchors: the sensors near the median that have not shifted."""
-        is_steady = self.is_compared & (self.faults.is_blamed.mean(axis=1) < 0.5)
+    def _usable(self, faults: Disagreements) -> tuple[Array, np.ndarray]:
+        """Return the readings outside long faults, and mark those that have another beside them."""
+        sound = np.where(faults.is_set_aside, np.nan, self.level)
+        return sound, ~np.isnan(sound) & ((~np.isnan(sound)).sum(axis=0) > 1)
+
+    def _choose(self) -> dict[str, Any]:
+        """Find the long disagreements, the time steps to fit, and the sensors that define zero.
+
+        Those are the anchors: the sensors near the median that have not shifted.
+        """
+        faults = Disagreements.of(self.model(""), self.rough, self.time_steps)
+        sound, is_usable = self._usable(faults)
+        self._require_comparisons(sound)
+        is_compared = is_usable.sum(axis=1) >= _FEWEST_COMPARED
+        is_steady = is_compared & (faults.is_blamed.mean(axis=1) < 0.5)
         is_steady[[each.sensor for each in self.shifts if not each.other_side]] = False
-        is_steady = is_steady if is_steady.any() else self.is_compared
+        is_steady = is_steady if is_steady.any() else is_compared
+        offsets = self.rough["offset"][0]
         middle = consensus.circular_median(offsets[is_steady])
         distances = np.where(is_steady, np.abs(signed(offsets - middle)), np.inf)
-        self.is_anchor = distances < max(self.tolerance, distances.min() + 1e-9)
-        self.has_majority = (distances < self.tolerance).sum() > is_steady.sum() / 2
-        return float(middle + signed(offsets - middle)[self.is_anchor].mean())
+        is_anchor = distances < max(self.tolerance, distances.min() + 1e-9)
+        return {
+            "p_unrelated": faults.probability,
+            "is_disputed": faults.is_disputed,
+            "is_compared": is_compared,
+            "chosen": _time_steps_to_fit(is_usable),
+            "is_anchor": is_anchor,
+            "has_majority": bool((distances < self.tolerance).sum() > is_steady.sum() / 2),
+            "zero": float(middle + signed(offsets - middle)[is_anchor].mean()),
+        }
 
 
 def _time_steps_to_fit(is_usable: np.ndarray) -> np.ndarray:

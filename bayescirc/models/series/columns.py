@@ -1,4 +1,4 @@
-"""The columns that go with a series' readings, gathered into one frame."""
+"""Gather a series' readings, their times and the columns that go with them."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ import pandas as pd
 from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles
 from bayescirc.data.auxiliary import speed_column
+from bayescirc.data.observations import Observations
 from bayescirc.data.pairing import check_paired
-from bayescirc.data.record import FIRST_OF_PAIR, time_frame
+from bayescirc.data.record import checked_time
 from bayescirc.models.formula.covariates import select
 from bayescirc.models.series.conditions import check_kappa
 
@@ -20,27 +21,31 @@ def columns_of_series(kappa: str | None, spread: str | None, on_offer: Sequence[
     """Name what a fit reads. With a `spread`, that takes in a speed, to tell a calm by."""
     names = check_kappa(kappa).columns if kappa else []
     if spread:
-        names += filter(
-            None,
-            [spread, speed_column(names, spread, names) or speed_column(on_offer, spread, ())],
-        )
+        speed = speed_column(names, spread, names) or speed_column(on_offer, spread, ())
+        names += [spread, speed] if speed else [spread]
     if "time" in names:
         raise InputError("A series keeps the name time for its clock. Rename that column.")
     return list(dict.fromkeys(names))
 
 
-def series_frame(
-    angles: Angles, time: Any, covariates: pd.DataFrame | None, columns: Sequence[str]
-) -> pd.DataFrame | None:
-    """Put the time, some `columns` of the covariates, and a pair's first sensor side by side."""
-    parts = {} if (clock := time_frame(time, angles)) is None else {"time": clock["time"].array}
-    if columns and covariates is None:
-        raise InputError(f"The column {columns[0]} is needed. Give its table as covariates=frame.")
-    if covariates is not None:
-        if len(covariates) != len(angles):
-            raise InputError(f"covariates has {len(covariates)} rows for {len(angles)} angles.")
-        check_paired(angles, covariates, "covariates")
-        parts |= {name: column.array for name, column in select(covariates, columns).items()}
-    if angles.minuend is not None:
-        parts[FIRST_OF_PAIR] = angles.minuend
-    return pd.DataFrame(parts, angles.index) if parts else None
+def roles_of(columns: Sequence[str], kappa: str | None, spread: str | None) -> dict[str, str]:
+    """Say which of the columns that a fit reads is the speed, and which the spread."""
+    speed = speed_column(columns, spread, check_kappa(kappa).columns if kappa else ())
+    return {role: name for role, name in {"speed": speed, "spread": spread}.items() if name}
+
+
+def timed_observations(
+    angles: Angles, time: Any, table: pd.DataFrame | None, columns: Sequence[str]
+) -> Observations:
+    """Join readings to their times, and to some `columns` of a table with the same rows."""
+    time = checked_time(time, angles)
+    if table is None:
+        if columns:
+            raise InputError(
+                f"The column {columns[0]} is needed. Give its table as covariates=frame."
+            )
+        return Observations(angles, time=time)
+    if len(table) != len(angles):
+        raise InputError(f"covariates has {len(table)} rows for {len(angles)} angles.")
+    check_paired(angles, table, "covariates")
+    return Observations(angles, select(table, columns).set_axis(angles.index), time)

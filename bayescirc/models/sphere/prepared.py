@@ -7,12 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayescirc.core import sphere
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError
-from bayescirc.data.angles import Angles
 from bayescirc.data.directions import Directions
 from bayescirc.data.sample import MIN_ANGLES
 from bayescirc.models.base import Problem
@@ -22,37 +20,31 @@ _SUBSAMPLE_SIZE, _PLACES = 1000, 200
 
 
 class PreparedSphere(Problem):
-    """The covariates are the table of the directions, whose coordinates have the `names`."""
+    """Its rows are unit vectors."""
 
     rows: Array = None  # type: ignore[assignment]  # an attribute, which a replicate replaces
     overlapping = ()  # every count of modes needs its valleys
 
     def __init__(
         self,
-        angles: Angles,
+        directions: Directions,
         priors: Priors,
-        covariates: pd.DataFrame,
+        covariates: None = None,
         *,
-        names: Sequence[str],
-        axes: bool,
         least_share: float = 0.0,
         mode_counts: Sequence[int] = (),
     ) -> None:
-        super().__init__(angles, priors, covariates)
-        given = Directions(axes=axes or None, **{name: covariates[name] for name in names})
-        given.name, given.notes, given.warnings = str(angles.name), angles.notes, angles.warnings
-        self.directions = given.beside(covariates.drop(columns=[*names]))
-        self.notation, self.axes = given.notation, axes
+        super().__init__(directions, priors)
+        self.directions, self.notation, self.axes = directions, directions.notation, directions.axes
         self.least_share, self.mode_counts = least_share, [*mode_counts]
-        self.rows = given.vectors[self.fitted]
+        self.rows = directions.vectors[self.fitted]
         if self.n < MIN_ANGLES:
             raise InputError(f"Only {self.n} rows have a direction, and a fit needs {MIN_ANGLES}.")
-        if sphere.between(self.rows, self.rows[0], as_axes=axes).max() < 1e-9:
+        if sphere.between(self.rows, self.rows[0], as_axes=self.axes).max() < 1e-9:
             raise InputError("All the directions are the same. Check the columns.")
 
     def settings(self) -> dict[str, Any]:
-        kept = {name: getattr(self, name) for name in ("axes", "least_share", "mode_counts")}
-        return kept | {"names": self.notation.names}
+        return {"least_share": self.least_share, "mode_counts": self.mode_counts}
 
     def as_given(self, drawn: Array) -> Array:
         return self.notation.columns(drawn)

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bayescirc.storage.old_formulas import as_it_was_read
+from bayescirc.storage.codec import Arrays
+from bayescirc.storage.legacy.formulas import as_it_was_read
+from bayescirc.storage.legacy.messages import with_code
+from bayescirc.storage.legacy.observations import observations_of
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]\d+)?")
-Arrays = dict[str, np.ndarray]
 _FORMAT_1_COLUMNS = ("mu", "kappa", "delta_u", "delta_c", "eta")
 
 
@@ -63,7 +65,7 @@ def _from_2(manifest: dict[str, Any], arrays: Arrays) -> None:
     """Format 2 knew no mixed rounding, no long faults, and in a regression no piles or codes."""
     for fit in (entry for entry in manifest["fits"] if not isinstance(entry, str)):
         if fit["kind"] == "series":
-            fit["settings"]["finds_long_faults"] = False
+            fit["settings"]["detector"] = {}
         else:
             fit["settings"]["heaps"] = []
         if fit["kind"] == "regression":
@@ -73,12 +75,25 @@ def _from_2(manifest: dict[str, Any], arrays: Arrays) -> None:
 def _from_3(manifest: dict[str, Any], arrays: Arrays) -> None:
     """Format 3 named no sampler, and gave importance draws zeros for the statistics of NUTS.
 
-    Its formulas may hold text that was not read, and their coefficients lie as written.
+    Its formulas may hold text that was not read, and their coefficients lie as written. It kept
+    neither the codes of warnings nor what the detectors found, so those run when it is opened.
     """
-    if " minus " in (name := manifest["angles"]["name"] or ""):
-        manifest["angles"]["pair"] = name.split(" minus ", 1)
+    manifest["observations"] = observations_of(manifest, arrays)
+    if groups := manifest["groups"]:
+        manifest["groups"] = {
+            "keys": {"pandas_index": groups["keys"]},
+            "group_rows": groups["rows"],
+        }
     for fit in (entry for entry in manifest["fits"] if not isinstance(entry, str)):
+        fit |= {"findings": {}, "warnings": [*map(with_code, fit["warnings"])]}
+        fit["estimates"] = _with_nan(fit["estimates"])
+        for estimate in fit["estimates"]:
+            estimate["warnings"] = [*map(with_code, estimate["warnings"])]
         settings = fit["settings"]
+        if not settings.pop("finds_long_faults", True):
+            settings["detector"] = {}
+        for name in ("spread", "names", "axes"):  # these are now part of the observations
+            settings.pop(name, None)
         if fit["kind"] in ("regression", "series", "sensors"):
             settings["keeps_order"] = True
             for name in ("mean", "kappa", "delta_u"):
@@ -92,6 +107,15 @@ def _from_3(manifest: dict[str, Any], arrays: Arrays) -> None:
             else:
                 estimate["sampler"] = "importance"
                 estimate["stats"] = {name: stats[name] for name in ("diverging", "lp")}
+
+
+def _with_nan(item: Any) -> Any:
+    """Restore the numbers that were not finite, and were written as null."""
+    if isinstance(item, dict):
+        return {name: _with_nan(part) for name, part in item.items()}
+    if isinstance(item, list | tuple):
+        return [_with_nan(part) for part in item]
+    return math.nan if item is None else item
 
 
 def _place(array: str, start: int, end: int, *, chains: int | None = None) -> dict[str, Any]:
