@@ -25,7 +25,7 @@ from bayescirc.models.sample import SampleProblem
 INTERVAL = (0.025, 0.975)
 CONFIDENT = 0.8
 # Beyond this many distinct angles, a posterior's probabilities are interpolated from a grid.
-_MOST_DIRECT = 1000
+_MAX_EXACT_ANGLES = 1000
 
 
 class Draws(NamedTuple):
@@ -108,9 +108,10 @@ class Classifier:
         So such a row is judged as if it had been observed in place of the least likely one, which
         favours the draws that can explain it.
         """
-        beyond = np.asarray((log_f < self._floor[:, None] - 1e-9).any(axis=0))
+        beyond = np.asarray((log_f < self._min_log_density[:, None] - 1e-9).any(axis=0))
         logs = (
-            np.minimum(log_f[:, beyond] - self._floor[:, None], 0) + np.log(self.weights)[:, None]
+            np.minimum(log_f[:, beyond] - self._min_log_density[:, None], 0)
+            + np.log(self.weights)[:, None]
         )
         weights = np.exp(logs - logs.max(axis=0))
         return beyond, weights / weights.sum(axis=0)
@@ -152,7 +153,7 @@ class Classifier:
         return np.searchsorted(self.weights.cumsum(), (np.arange(count) + 0.5) / count)
 
     @cached_property
-    def _floor(self) -> Array:
+    def _min_log_density(self) -> Array:
         """Each draw's log-density of its least likely fitted row."""
         rows = self._outermost_rows()
         parts = (self.per_draw(rows[block])[0] for block in blocks(len(rows), len(self.weights)))
@@ -221,7 +222,7 @@ class ArcClassifier(Classifier):
         """Make a grid on [-π, π] about `centre`, which is finest at each peak."""
         kappas = np.concatenate([part.values["kappa"].ravel() for part in self.draws])
         width = min(float(np.quantile(kappas, 0.9)), self.sample.kappa_limit) ** -0.5
-        # Further peaks are other modes, or rival places for the only one.
+        # Further peaks are other modes, or other possible places for the only one.
         mus = [
             part.values["mu"][:: len(part.weights) // 50 + 1]
             for part in self.draws
@@ -242,9 +243,9 @@ class ArcClassifier(Classifier):
                 :, np.searchsorted((sample.nodes[1:] + sample.nodes[:-1]) / 2, offsets)
             ]
         # Hashing a whole large sample just to learn that it has no ties would be slow.
-        if self.is_point or len(pd.unique(radians[: 20 * _MOST_DIRECT])) <= _MOST_DIRECT:
+        if self.is_point or len(pd.unique(radians[: 20 * _MAX_EXACT_ANGLES])) <= _MAX_EXACT_ANGLES:
             codes, distinct = pd.factorize(radians, use_na_sentinel=False)
-            if self.is_point or len(distinct) <= _MOST_DIRECT:
+            if self.is_point or len(distinct) <= _MAX_EXACT_ANGLES:
                 return self.table(distinct)[:, codes]
         return self._interpolated(radians)
 
@@ -257,7 +258,7 @@ class ArcClassifier(Classifier):
     @cached_property
     def _on_nodes(self) -> Array:
         radians = self.sample.centre + self.sample.nodes
-        if self.is_point or (self.sample.is_exact and len(radians) <= _MOST_DIRECT):
+        if self.is_point or (self.sample.is_exact and len(radians) <= _MAX_EXACT_ANGLES):
             return self.table(radians, are_fitted=True)
         return self._interpolated(radians)
 

@@ -65,7 +65,7 @@ class Directions(Points):
         def where(row: int) -> str:
             return f"row {indexes[0][row] if indexes else row}"
 
-        values = notations.read(self.notation, columns, codes_of(missing), where)
+        values = notations.read(self.notation, columns, _missing_codes(missing), where)
         is_blank = np.isnan(values)
         is_partial = is_blank.any(axis=1) & ~is_blank.all(axis=1)
         values[is_partial] = np.nan
@@ -179,7 +179,7 @@ class Directions(Points):
         return for_console("\n".join(map(printable, [head, *self.notes])))
 
 
-def codes_of(missing: Any) -> Array:
+def _missing_codes(missing: Any) -> Array:
     try:
         return np.array([] if missing is None else missing, float).ravel()
     except (TypeError, ValueError):

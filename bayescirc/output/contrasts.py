@@ -11,8 +11,8 @@ from bayescirc.data.angles import Angles
 from bayescirc.diagnostics.contrasts import FactorLevels
 from bayescirc.models.formula.covariates import label
 
-# With more levels than the first, only the contrasts with the first level are told.
-_ALL_PAIRS_TOLD = 4
+# With more levels than the first, only the contrasts with the first level are described.
+_MAX_LEVELS_FOR_ALL_PAIRS = 4
 _NAMES = {"mu": "direction", "kappa": "concentration", "delta_u": "gross share"}
 
 
@@ -27,15 +27,15 @@ def sentences(levels: FactorLevels) -> Iterator[str]:
         yield f"By {levels.column}, the gross share (95% interval) is {', '.join(shares)}."
     table = levels.contrasts(0.95).loc[lambda table: table["quantity"].map(levels.varies)]
     for (first, second), own in table.groupby(["first", "second"], sort=False):
-        if len(levels.values) > _ALL_PAIRS_TOLD and first != levels.values[0]:
+        if len(levels.values) > _MAX_LEVELS_FOR_ALL_PAIRS and first != levels.values[0]:
             return
         rows = [row for row in own.itertuples() if not np.isnan(row.estimate)]
         findings = ", and ".join(_finding(row, levels.problem.angles) for row in rows)
         notes = "; ".join(filter(None, own["note"]))
         old, new = (f"{levels.column} = {label(level)}" for level in (first, second))
-        told = f"Compared with {old}, {new} shows {findings}"
-        told = told if rows else f"Between {old} and {new}"
-        yield told + f"{';' if rows else ','} {notes}" * bool(notes) + "."
+        sentence = f"Compared with {old}, {new} shows {findings}"
+        sentence = sentence if rows else f"Between {old} and {new}"
+        yield sentence + f"{';' if rows else ','} {notes}" * bool(notes) + "."
 
 
 def _finding(row: Any, angles: Angles) -> str:

@@ -26,7 +26,7 @@ _THREE_DECIMALS = (
     "probability",
 )
 _ESTIMATES = ("estimate", "se", "sd", "lower", "upper")
-_MOST_ROWS = 30
+_MAX_ROWS = 30
 _MEANINGS = {
     "mu": "direction",
     "kappa": "concentration",
@@ -91,7 +91,7 @@ def _printable_label(label: Any) -> Any:
 
 
 def table_html(
-    table: pd.DataFrame, most_rows: int | None = _MOST_ROWS, *, index: bool = True
+    table: pd.DataFrame, most_rows: int | None = _MAX_ROWS, *, index: bool = True
 ) -> str:
     html = format_table(table).to_html(border=0, escape=True, max_rows=most_rows, index=index)
     return f'<div class="table" style="overflow-x:auto">{html}</div>'
@@ -123,7 +123,7 @@ class Digest:
         for caption, table in self.tables.items():
             safe = format_table(table).rename(index=_printable_label, columns=_printable_label)
             safe = safe.rename_axis([*map(_printable_label, safe.index.names)])
-            body = safe.to_string(max_rows=_MOST_ROWS) if len(table) else "(none)"
+            body = safe.to_string(max_rows=_MAX_ROWS) if len(table) else "(none)"
             parts += ["", *([caption] if caption else []), body]
         return "\n".join(parts)
 

@@ -25,7 +25,7 @@ from bayescirc.output.sampling import describe_convergence, describe_samplers
 from bayescirc.output.sections import Block, Plots, episode_blocks
 from bayescirc.plots.view import FitView, GroupsView, Plot, Viewed
 
-_MOST_ROWS, _MOST_GROUP_PLOTS = 20, 12
+_MAX_ROWS, _MAX_GROUP_PLOTS = 20, 12
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; margin: 0 auto;
        max-width: 62rem; padding: 1rem; overflow-wrap: anywhere; }
@@ -105,14 +105,16 @@ def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) 
 
     sampling = _sampling(view)
     elsewhere = [*parts.headline, *parts.findings, *sampling]
-    told = [line for line in digest.lines[1:] if line not in elsewhere]
+    other_lines = [line for line in digest.lines[1:] if line not in elsewhere]
     return {
         "Verdict": _verdict([*map(reword, verdict.of_fit(view, parts, labels, check, fdr))]),
         **rendered(parts.opening),
         "Most anomalous rows": _most_anomalous(labels, points, parts.time),
         **rendered(parts.details),
         "What was read": _paragraphs([*repr(points).splitlines(), f"Fitted: {view.description}."]),
-        "Parameters": _paragraphs([f"{digest.title}, with 95% intervals.", *map(reword, told)])
+        "Parameters": _paragraphs(
+            [f"{digest.title}, with 95% intervals.", *map(reword, other_lines)]
+        )
         + table_html(view.summary().rename_axis(None), most_rows=100),
         "Diagnostics": _paragraphs([*repr(check).splitlines(), *sampling]),
     }
@@ -132,7 +134,7 @@ def _group_sections(groups: ManyFits, fdr: float | None, reword: Callable[[str],
     )
     table = table.join(summary.drop(columns=["n", "model", "warnings", "error"]))
     points = view.observations.points
-    shown = list(groups.fits.items())[:_MOST_GROUP_PLOTS]
+    shown = list(groups.fits.items())[:_MAX_GROUP_PLOTS]
     more = [f"The first {len(shown)} of {len(groups.fits)} groups."] * (
         len(shown) < len(groups.fits)
     )
@@ -205,7 +207,7 @@ def _sampling(view: FitView) -> list[str]:
 
 
 def _most_anomalous(labels: pd.DataFrame, points: Any, time: pd.Index | None) -> str:
-    table = most_anomalous(labels, points, time, _MOST_ROWS)
+    table = most_anomalous(labels, points, time, _MAX_ROWS)
     is_position = time is None and isinstance(labels.index, pd.RangeIndex)
     names = [name or ("row" if time is None else "time") for name in table.index.names]
     table = table.reset_index(names=names, allow_duplicates=True)

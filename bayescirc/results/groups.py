@@ -211,8 +211,11 @@ class GroupFits(Displayed, Mapping[Any, Any]):
         total, warnings = len(self._keys), list(self.data.warnings)
         if ungrouped := len(self.data) - sum(map(len, self._rows)):
             warnings.append(f"{ungrouped} rows have no group key, and so get no label.")
-        doubtful = {key: fit.warnings[0] for key, fit in self.fits.items() if fit.warnings}
-        for found, verb in ((self.failures, "could not be fitted"), (doubtful, "have warnings")):
+        with_warnings = {key: fit.warnings[0] for key, fit in self.fits.items() if fit.warnings}
+        for found, verb in (
+            (self.failures, "could not be fitted"),
+            (with_warnings, "have warnings"),
+        ):
             if found:
                 key, text = next(iter(found.items()))
                 warnings.append(

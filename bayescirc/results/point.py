@@ -102,23 +102,27 @@ class PointFit(Fit):
         deviate, rows = NormalDist().inv_cdf((1 + prob) / 2), {}
         for name, value in self._centres.items():
             error = self._best.errors.get(name, np.nan) * self._best.model.inflation.get(name, 1.0)
-            reach = np.array([-deviate, deviate]) * error
-            rows[name] = [error, *_wald(np.float64(value), reach, self._reported[name])]
+            offsets = np.array([-deviate, deviate]) * error
+            rows[name] = [error, *_wald(np.float64(value), offsets, self._reported[name])]
         return rows
 
     def _estimate_warnings(self) -> list[str]:
         return list(self._best.warnings)
 
 
-def _wald(value: np.float64, reach: Array, quantity: Quantity) -> Array:
+def _wald(value: np.float64, offsets: Array, quantity: Quantity) -> Array:
     """Make an interval on the log or logit scale, if need be, to keep it within range."""
     if quantity.wraps_from is not None:
-        return value + np.clip(reach, -np.pi + 1e-9, np.pi - 1e-9)
+        return value + np.clip(offsets, -np.pi + 1e-9, np.pi - 1e-9)
     above, width = value - quantity.low, quantity.high - quantity.low
     with np.errstate(all="ignore"):
         if np.isfinite(width):
             share = above / width
             return quantity.low + width / (
-                1 + (1 / share - 1) * np.exp(-reach / above / (1 - share))
+                1 + (1 / share - 1) * np.exp(-offsets / above / (1 - share))
             )
-        return quantity.low + above * np.exp(reach / above) if np.isfinite(above) else value + reach
+        return (
+            quantity.low + above * np.exp(offsets / above)
+            if np.isfinite(above)
+            else value + offsets
+        )

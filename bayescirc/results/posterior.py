@@ -204,7 +204,7 @@ class PosteriorFit(Fit):
         return rows
 
     def _estimate_warnings(self) -> list[str]:
-        if not (doubtful := [e for e in self._influential() if e.warnings]):
+        if not (with_warnings := [e for e in self._influential() if e.warnings]):
             return []
-        worst, names = doubtful[0], ", ".join(e.model.name for e in doubtful[1:])
+        worst, names = with_warnings[0], ", ".join(e.model.name for e in with_warnings[1:])
         return [Message(worst.warnings[0], f" The same goes for {names}." if names else "")]

@@ -70,7 +70,7 @@ class RegressionFit(Fit):
         rows = self._problem.rows_of(frame.iloc[complete], np.zeros(len(complete)))
         table = np.full((5, len(frame)), np.nan)
         table[np.array([[0], [3], [4]]), complete] = centres = self._expected(rows)
-        table[1:3, complete] = centres[0] + self._reach(rows, centres[0], prob)
+        table[1:3, complete] = centres[0] + self._interval_offsets(rows, centres[0], prob)
         table[:3] = self.data.like_values(table[:3])
         return pd.DataFrame(
             table.T, frame.index, ["expected", "lower", "upper", "kappa", "delta_u"]
@@ -132,11 +132,11 @@ class RegressionFit(Fit):
 
     @cached_property
     def _sentences(self) -> list[str]:
-        told: list[str] = []
+        found: list[str] = []
         for column in self._problem.categories:
             with suppress(InputError):  # the other categories have too many combinations
-                told += sentences(self._levels(column))
-        return told
+                found += sentences(self._levels(column))
+        return found
 
     def _needed(self, is_asked: np.ndarray, new: Any) -> np.ndarray:
         """Mark the rows that must get an answer: the fitted ones, or the new ones asked for."""
@@ -192,7 +192,7 @@ class RegressionFit(Fit):
             result[:, block] = np.broadcast_arrays(np.angle(points), np.exp(log_kappa), gross)
         return result
 
-    def _reach(self, rows: Rows, centres: Array, prob: float) -> Array:
+    def _interval_offsets(self, rows: Rows, centres: Array, prob: float) -> Array:
         """Measure the interval's ends from the centre, so that north does not matter."""
         parts: list[Any] = self._plausible(self._draws_for_labels)
         weights = np.concatenate([part.weights for part in parts])

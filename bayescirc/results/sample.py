@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from bayescirc.plots.view import Plot, SampleView
 
 # Of more groups than this, a sentence on each would bury the table.
-_MAX_GROUPS_TOLD = 12
+_MAX_GROUPS_DESCRIBED = 12
 
 
 class SampleFit(Modal, Fit):
@@ -166,7 +166,7 @@ class SampleFit(Modal, Fit):
         )
 
     def _finding_as_group(self, groups: int) -> str:
-        return self._orientation.sentence(may_fit=False) if groups <= _MAX_GROUPS_TOLD else ""
+        return self._orientation.sentence(may_fit=False) if groups <= _MAX_GROUPS_DESCRIBED else ""
 
     def _extend(self, digest: Digest) -> Digest:
         of_modes = self._describe_counts() or screen.mode_hint(self._classifier)

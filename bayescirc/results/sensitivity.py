@@ -19,7 +19,7 @@ from bayescirc.models.priors import Priors, get_priors
 FEW = {"delta_u": (1, 49), "mild_share": (1, 19)}
 MANY = {"delta_u": (4, 6), "mild_share": (4, 6)}
 # A model with less weight than this would need a far larger change of prior to matter.
-_HOPELESS = 1e-6
+_IGNORABLE_WEIGHT = 1e-6
 
 
 def alternatives(own: Priors, given: Any) -> list[Priors]:
@@ -45,7 +45,7 @@ def under_priors(method: str, estimates: Sequence[Any], priors: Priors) -> list[
         moved = [reweighted(each, problem.model(each.model.name)) for each in estimates]
         weights = model_weights([each.log_evidence for each in estimates])
         is_reliable = np.array([is_reliable for _, is_reliable in moved])
-        if is_reliable[weights > _HOPELESS].all():
+        if is_reliable[weights > _IGNORABLE_WEIGHT].all():
             return [posterior for posterior, _ in moved]
     return estimate(problem, names, options)
 

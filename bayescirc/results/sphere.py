@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from bayescirc.plots.view import Plot, SphereView
 
 _FISHER = "Fisher's statistics of the regular rows"
-_LOOSE = 2.5  # standard deviations, which hold 95% of a mode
+_MODE_RADIUS_IN_SD = 2.5  # standard deviations, which hold 95% of a mode
 
 
 class SphereFit(Modal, Fit):
@@ -163,7 +163,7 @@ class SphereFit(Modal, Fit):
 
     def _sentences(self) -> list[str]:
         model: Any = self._best.model
-        told, notation = [], self._problem.notation
+        sentences, notation = [], self._problem.notation
         for mode, row in self.modes[: model.free_modes].iterrows():
             whose = (
                 f"Mode {mode} ({row['weight']:.0%}) has its mean"
@@ -171,17 +171,17 @@ class SphereFit(Modal, Fit):
                 else "The mean is"
             )
             pair = f"; {1 - row['weight']:.0%} point the opposite way" * model.structure.axial
-            told.append(
+            sentences.append(
                 f"{whose} at {notation.describe(self._means[mode])}, with a 95% cone of "
                 f"{float(format(row['cone'], '.2g')):g}° and kappa {row['kappa']:.3g}{pair}."
             )
         if model.structure.axial and (test := reversal_test(model, self._typical)):
-            told.append(
+            sentences.append(
                 "The polarities' means are {:.1f}° from opposite (F test: p = {:.2g}).".format(
                     *test
                 )
             )
-        return told
+        return sentences
 
     def _plots(self) -> dict[str, Plot]:
         from bayescirc import plots
@@ -292,14 +292,14 @@ class SpherePosteriorFit(SphereFit, PosteriorFit):
         }
 
     def _check_assumptions(self) -> list[str]:
-        is_loose = self._cones > _LOOSE * self.modes["kappa"] ** -0.5
+        is_unsettled = self._cones > _MODE_RADIUS_IN_SD * self.modes["kappa"] ** -0.5
         warning = (
-            f"The data do not settle where mode {is_loose.argmax()} lies: its cone is wider than "
+            f"The data do not settle where mode {is_unsettled.argmax()} lies: its cone is wider than "
             'the mode itself. Other divisions fit too; try modes="auto".'
         )
         model: Any = self._best.model
         return super()._check_assumptions() + [warning] * bool(
-            model.free_modes > 1 and is_loose.any()
+            model.free_modes > 1 and is_unsettled.any()
         )
 
     def _comparable(self, estimate: Any) -> Values:
