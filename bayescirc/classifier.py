@@ -22,28 +22,40 @@ from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values, take
 from bayescirc.models.sample import SampleProblem
 
-INTERVAL = (0.025, 0.975)
-CONFIDENT = 0.8
+INTERVAL = (0.025, 0.975)  # the quantiles of p_anomaly that are reported
+CONFIDENT = 0.8  # a label that a smaller share of the draws gives is marked as uncertain
 # Beyond this many distinct angles, a posterior's probabilities are interpolated from a grid.
 _MAX_EXACT_ANGLES = 1000
+# Each halves the bracket around the end of an arc, and costs one pass over the draws.
+_BISECTIONS = 24
+# The grid is refined around at most so many peaks, each so many widths from the others.
+# More peaks resolve more of the posterior, but make the grid larger.
+_MAX_PEAKS = 8
+_PEAK_SEPARATION = 6
 
 
 class Draws(NamedTuple):
+    """Weighted parameter sets of one model."""
+
     model: Model
     values: Values
     weights: Array  # these sum to 1 over all the `Draws` of a fit
 
 
 class Classifier:
-    """Works in radians, on rows in the form that the models take.
+    """Turns weighted draws into the probabilities and labels of rows.
+
+    It works in radians, on rows in the form that the models take.
 
     A *table* has a column for each row. It holds each label's probability and then, for a
     posterior, the ends of the interval of p_anomaly and each label's share of the draws.
     """
 
     def __init__(self, draws: Sequence[Draws]) -> None:
-        self.draws, self.model = draws, draws[0].model
-        self.labels, self.problem = self.model.labels, self.model.problem
+        self.draws = draws
+        self.model = draws[0].model
+        self.labels = self.model.labels
+        self.problem = self.model.problem
         self.weights = np.concatenate([part.weights for part in draws])
         self.is_point = len(self.weights) == 1
 
@@ -51,12 +63,14 @@ class Classifier:
         """Return the label columns. A row whose probabilities are NaN gets no label."""
         count = len(self.labels)
         p_regular, *others = table[:count]
-        codes, highest = np.ones(len(p_regular), np.int8), others[0]
+        # Find each row's likeliest kind of anomaly, and then whether it is one at all.
+        codes = np.ones(len(p_regular), np.int8)
+        highest = others[0]
         for code, probability in enumerate(others[1:], 2):
             codes[probability > highest] = code
             highest = np.maximum(highest, probability)
         flagged = highest > p_regular if fdr is None else _discoveries(p_regular, fdr)
-        codes *= flagged
+        codes *= flagged  # 0 is regular
         columns = {f"p_{label}": row for label, row in zip(self.labels, table, strict=False)}
         columns["p_anomaly"] = np.minimum(sum(others), 1.0)
         columns["label"] = pd.Categorical.from_codes(
@@ -70,6 +84,7 @@ class Classifier:
         return columns if fdr is None else columns | {"flagged": flagged}
 
     def table(self, rows: Any, *, are_fitted: bool = False) -> Array:
+        """Return the table for some rows. Unless they `are_fitted`, see `reweigh`."""
         count = len(self.labels)
         table = np.empty((count if self.is_point else 2 * count + 2, len(rows)))
         whole = None if self.model.rows_are_independent else self.per_draw(rows)[1]
@@ -89,17 +104,19 @@ class Classifier:
 
     def certainly(self, label: str) -> Array:
         """Return the column of a row whose label is beyond doubt."""
-        own, is_anomaly = [name == label for name in self.labels], label != "regular"
-        return np.array(own if self.is_point else [*own, is_anomaly, is_anomaly, *own], float)[
-            :, None
-        ]
+        column = [name == label for name in self.labels]
+        if not self.is_point:
+            is_anomaly = label != "regular"
+            column = [*column, is_anomaly, is_anomaly, *column]
+        return np.array(column, float)[:, None]
 
     def per_draw(self, rows: Any) -> tuple[Array, Array]:
         """Return log-densities (draw, row) and probabilities (label, draw, row)."""
         parts = [part.model.components(part.values, rows) for part in self.draws]
         if len(parts) == 1:
             return parts[0]
-        return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts], axis=1)
+        log_densities, shares = zip(*parts, strict=True)
+        return np.concatenate(log_densities), np.concatenate(shares, axis=1)
 
     def reweigh(self, log_f: Array) -> tuple[np.ndarray, Array]:
         """Find the rows that lie beyond the fitted ones, and each draw's weight for those.
@@ -108,11 +125,9 @@ class Classifier:
         So such a row is judged as if it had been observed in place of the least likely one, which
         favours the draws that can explain it.
         """
-        beyond = np.asarray((log_f < self._min_log_density[:, None] - 1e-9).any(axis=0))
-        logs = (
-            np.minimum(log_f[:, beyond] - self._min_log_density[:, None], 0)
-            + np.log(self.weights)[:, None]
-        )
+        floor = self._min_log_density[:, None]
+        beyond = np.asarray((log_f < floor - 1e-9).any(axis=0))
+        logs = np.minimum(log_f[:, beyond] - floor, 0) + np.log(self.weights)[:, None]
         weights = np.exp(logs - logs.max(axis=0))
         return beyond, weights / weights.sum(axis=0)
 
@@ -125,30 +140,38 @@ class Classifier:
         for block in blocks(len(rows), len(self.weights)):
             shares = self.per_draw(rows[block])[1][1:]
             log_none += np.log(np.maximum(1 - shares, 1e-300)) @ counts[block]
-        return np.clip(-np.expm1(log_none) @ self.weights, 0, 1) + 0.0
+        return np.clip(-np.expm1(log_none) @ self.weights, 0, 1) + 0.0  # never -0.0
 
     def pick(self, count: int, rng: np.random.Generator) -> list[tuple[int, Model, Values]]:
         """Choose single draws by their weights. Each comes with its position."""
         owners = [(part, i) for part in self.draws for i in range(len(part.weights))]
-        chosen = ((at, *owners[at]) for at in rng.choice(len(owners), count, p=self.weights))
-        return [(at, part.model, take(part.values, [i])) for at, part, i in chosen]
+        picked = []
+        for position in rng.choice(len(owners), count, p=self.weights):
+            part, i = owners[position]
+            picked.append((position, part.model, take(part.values, [i])))
+        return picked
 
     def _summarise(self, shares: Array, weights: Array | None = None) -> Array:
         """Make a table. `weights` is (draw, row), if the draws' own do not apply."""
         if self.is_point:
             return shares[:, 0]
-        anomalous, votes = shares[1:].sum(axis=0), shares == shares.max(axis=0)
+        anomalous = shares[1:].sum(axis=0)
+        votes = shares == shares.max(axis=0)
         if weights is not None:
             ends = weighted_quantiles(anomalous, weights, INTERVAL)
             return np.vstack([(shares * weights).sum(axis=1), ends, (votes * weights).sum(axis=1)])
         ordered = anomalous[self._equally_likely].T.copy()
         ordered.sort()
-        ends = ordered[:, np.ceil(np.multiply(INTERVAL, len(self.weights)) - 1 - 1e-9).astype(int)]
+        ranks = np.ceil(np.multiply(INTERVAL, len(self.weights)) - 1 - 1e-9).astype(int)
+        ends = ordered[:, ranks]
         return np.vstack([self.weights @ shares, ends.T, *(self.weights @ own for own in votes)])
 
     @cached_property
     def _equally_likely(self) -> np.ndarray:
-        """Resample the draws, since quantiles without weights are many times quicker."""
+        """Positions of a systematic resample of the draws.
+
+        Quantiles without weights are many times quicker.
+        """
         count = len(self.weights)
         return np.searchsorted(self.weights.cumsum(), (np.arange(count) + 0.5) / count)
 
@@ -164,11 +187,12 @@ class Classifier:
         return self.problem.rows, np.ones(self.problem.n)
 
     def _outermost_rows(self) -> Any:
+        """Return fitted rows among which is each draw's least likely one."""
         return self.problem.rows
 
 
 class ArcClassifier(Classifier):
-    """For a sample, where a label depends on nothing but the angle."""
+    """The classifier of a sample, where a label depends on nothing but the angle."""
 
     problem: SampleProblem
 
@@ -202,9 +226,11 @@ class ArcClassifier(Classifier):
         if not len(changes):
             return [(self.labels[on_grid[0]], 0.0, TWO_PI)]
         low, high = self.grid[changes], self.grid[changes + 1]
-        for _ in range(24):
-            before = codes(middle := (low + high) / 2) == on_grid[changes]
-            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            before = codes(middle) == on_grid[changes]
+            low = np.where(before, middle, low)
+            high = np.where(before, high, middle)
         widths = np.diff(high, append=high[0] + TWO_PI)
         arcs = [
             (self.labels[code], self.centre + start, width)
@@ -228,20 +254,24 @@ class ArcClassifier(Classifier):
             for part in self.draws
             if part.weights.sum() > 0.01
         ]
-        peaks, rest = [0.0], signed(np.concatenate(mus, axis=None) - self.centre)
-        while len(rest := rest[np.abs(signed(rest - peaks[-1])) > 6 * width]) and len(peaks) < 8:
+        peaks = [0.0]
+        rest = signed(np.concatenate(mus, axis=None) - self.centre)
+        while len(peaks) < _MAX_PEAKS:
+            rest = rest[np.abs(signed(rest - peaks[-1])) > _PEAK_SEPARATION * width]
+            if not len(rest):
+                break
             peaks.append(rest[0])
         return graded_around(np.array(peaks), np.full(len(peaks), width), growth)
 
     def _at(self, radians: Array, are_fitted: bool) -> Array:
+        """Compute the table the quickest way: directly, by distinct angle, or from the grid."""
         sample = self.sample
         if self.is_point and not (sample.step or sample.heaps):
             return self.table(radians)
         if are_fitted and sample.is_exact:
             offsets = signed(radians - sample.centre + 1e-12) - 1e-12  # the seam is at -π
-            return self._on_nodes[
-                :, np.searchsorted((sample.nodes[1:] + sample.nodes[:-1]) / 2, offsets)
-            ]
+            midpoints = (sample.nodes[1:] + sample.nodes[:-1]) / 2
+            return self._on_nodes[:, np.searchsorted(midpoints, offsets)]
         # Hashing a whole large sample just to learn that it has no ties would be slow.
         if self.is_point or len(pd.unique(radians[: 20 * _MAX_EXACT_ANGLES])) <= _MAX_EXACT_ANGLES:
             codes, distinct = pd.factorize(radians, use_na_sentinel=False)
@@ -250,13 +280,16 @@ class ArcClassifier(Classifier):
         return self._interpolated(radians)
 
     def _interpolated(self, radians: Array) -> Array:
-        offsets, table = signed(radians - self.centre), np.empty((len(self._on_grid), len(radians)))
+        """Interpolate the table from the grid."""
+        offsets = signed(radians - self.centre)
+        table = np.empty((len(self._on_grid), len(radians)))
         for row, on_grid in zip(table, self._on_grid, strict=True):
             row[:] = np.interp(offsets, self.grid, on_grid)
         return table
 
     @cached_property
     def _on_nodes(self) -> Array:
+        """The table at the sample's nodes, which stand for the fitted angles."""
         radians = self.sample.centre + self.sample.nodes
         if self.is_point or (self.sample.is_exact and len(radians) <= _MAX_EXACT_ANGLES):
             return self.table(radians, are_fitted=True)
@@ -264,9 +297,11 @@ class ArcClassifier(Classifier):
 
     @cached_property
     def _on_grid(self) -> Array:
+        """The table at each point of `grid`."""
         return self.table(self.centre + self.grid)
 
     def merged_rows(self) -> tuple[Array, Array]:
+        """Return the sample's nodes, and how many angles each stands for."""
         return self.sample.centre + self.sample.nodes, self.sample.counts
 
     def _outermost_rows(self) -> Array:
@@ -281,7 +316,8 @@ class ArcClassifier(Classifier):
 
 def weighted_quantiles(values: Array, weights: Array, levels: Sequence[float]) -> Array:
     """Return quantiles along the first axis, over which `weights` sum to 1."""
-    values, weights = np.ascontiguousarray(values.T), np.broadcast_to(weights, values.shape).T
+    weights = np.broadcast_to(weights, values.shape).T
+    values = np.ascontiguousarray(values.T)
     order = np.argsort(values, axis=-1)
     cumulative = np.take_along_axis(weights, order, -1).cumsum(axis=-1)
     ranks = np.stack([(cumulative < level - 1e-12).sum(axis=-1) for level in levels], axis=-1)
@@ -293,5 +329,6 @@ def _discoveries(p_regular: Array, fdr: float) -> np.ndarray:
     """Flag the largest set whose mean p_regular is at most `fdr`. Equal angles go together."""
     levels, counts = np.unique(p_regular[~np.isnan(p_regular)], return_counts=True)
     allowed = np.flatnonzero(np.cumsum(levels * counts) <= fdr * np.cumsum(counts))
+    threshold = levels[allowed[-1]] if len(allowed) else -1.0
     # A point that is certainly regular is never worth flagging, though the budget may allow it.
-    return (p_regular <= (levels[allowed[-1]] if len(allowed) else -1.0)) & (p_regular < 1 - 1e-12)
+    return (p_regular <= threshold) & (p_regular < 1 - 1e-12)

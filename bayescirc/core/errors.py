@@ -62,7 +62,8 @@ def emit(messages: Iterable[str]) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("bayescirc."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     for message in messages:
         safe = Message(
             printable(message), code=code_of(message), command_line=for_command_line(message)
@@ -71,11 +72,13 @@ def emit(messages: Iterable[str]) -> None:
 
 
 def require_count(name: str, value: Any, minimum: int) -> None:
+    """Raise an `InputError` unless `value` is a whole number of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
 
 
 def require_share(name: str, value: Any) -> None:
+    """Raise an `InputError` unless `value` lies strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
 
