@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayescirc.core.errors import for_console, printable
 
+# Columns whose names start with one of these.
 _THREE_DECIMALS = (
     "loglik",
     "aic",
@@ -26,7 +27,7 @@ _THREE_DECIMALS = (
     "probability",
 )
 _ESTIMATES = ("estimate", "se", "sd", "lower", "upper")
-_MAX_ROWS = 30
+_MAX_ROWS = 30  # a longer table is cut, to fit a screen
 _MEANINGS = {
     "mu": "direction",
     "kappa": "concentration",
@@ -53,18 +54,21 @@ def format_table(table: pd.DataFrame) -> pd.DataFrame:
 
 def _uncertainty(table: pd.DataFrame, position: int, names: list[str]) -> Any:
     """Find the standard error that goes with each cell of a column, if any does."""
-    if names[position] in _ESTIMATES and (own := {"se", "sd"} & set(table.columns)):
-        error = table[own.pop()]
+    error_columns = {"se", "sd"} & set(table.columns)
+    if names[position] in _ESTIMATES and error_columns:
+        error = table[error_columns.pop()]
         if names[position] in ("se", "sd"):
             return error
         # A long tail inflates the sd far more than the interval.
-        return error.clip(upper=(table["upper"] - table["lower"]).where(lambda w: w > 0) / 3)
+        width = table["upper"] - table["lower"]
+        return error.clip(upper=width.where(width > 0) / 3)
     if names[position].startswith("size") and "size_high" in names:
         return (table["size_high"] - table["size_low"]) / 4
     return [math.nan] * len(table)
 
 
 def _text(name: str, value: Any, error: float) -> str:
+    """Format one cell of the column `name`, to the precision that its `error` allows."""
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if not isinstance(value, float):
@@ -93,16 +97,19 @@ def _printable_label(label: Any) -> Any:
 def table_html(
     table: pd.DataFrame, most_rows: int | None = _MAX_ROWS, *, index: bool = True
 ) -> str:
+    """Render a table as HTML that scrolls sideways if it is too wide."""
     html = format_table(table).to_html(border=0, escape=True, max_rows=most_rows, index=index)
     return f'<div class="table" style="overflow-x:auto">{html}</div>'
 
 
 def warnings_text(warnings: Sequence[str]) -> str:
+    """Render warnings as wrapped paragraphs for a terminal."""
     options: dict[str, Any] = {"subsequent_indent": "  ", "break_on_hyphens": False}
     return "\n".join(textwrap.fill(f"Warning: {printable(w)}", 100, **options) for w in warnings)
 
 
 def warnings_html(warnings: Sequence[str]) -> str:
+    """Render warnings as highlighted boxes."""
     style = "border-left:4px solid #e69f00;background:#e69f0022;padding:.3em .6em;margin:.3em 0"
     return "".join(
         f'<div class="warning" style="{style}"><b>Warning.</b> {escape(text)}</div>'
@@ -112,22 +119,29 @@ def warnings_html(warnings: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class Digest:
+    """What printing a result shows. The tables are keyed by their captions."""
+
     title: str
     warnings: Sequence[str] = ()
     lines: Sequence[str] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def text(self) -> str:
+        """Render the digest for a terminal."""
         parts = [warnings_text(self.warnings)] if self.warnings else []
         parts += map(printable, [self.title, *self.lines])
         for caption, table in self.tables.items():
             safe = format_table(table).rename(index=_printable_label, columns=_printable_label)
             safe = safe.rename_axis([*map(_printable_label, safe.index.names)])
             body = safe.to_string(max_rows=_MAX_ROWS) if len(table) else "(none)"
-            parts += ["", *([caption] if caption else []), body]
+            parts.append("")
+            if caption:
+                parts.append(caption)
+            parts.append(body)
         return "\n".join(parts)
 
     def html(self) -> str:
+        """Render the digest for Jupyter."""
         lines = "".join(f"<br>{escape(line)}" for line in self.lines)
         parts = [warnings_html(self.warnings), f"<p><b>{escape(self.title)}</b>{lines}</p>"]
         for caption, table in self.tables.items():
@@ -136,10 +150,16 @@ class Digest:
 
 
 class Displayed:
-    """Gives a result its text and HTML forms."""
+    """A mixin that gives a result its text and HTML forms."""
 
     def digest(self) -> Digest:
-        """Return what printing shows."""
+        """Return what printing shows.
+
+        Returns
+        -------
+        Digest
+            The title, warnings, lines and tables.
+        """
         raise NotImplementedError
 
     def __repr__(self) -> str:

@@ -13,7 +13,10 @@ from bayescirc.core.circle import signed
 def most_anomalous(
     labels: pd.DataFrame, points: Any, time: pd.Index | None, count: int
 ) -> pd.DataFrame:
-    """Choose rows to show, by `time` if that is given. Stuck runs are left to the episodes."""
+    """Return the `count` least regular rows, indexed by `time` if that is given.
+
+    Ties go to the row farthest from its expected direction. Stuck runs are left to the episodes.
+    """
     # p_regular tells rows apart where p_anomaly has reached 1.
     candidates = labels["p_regular"].where(labels["label"] != "stuck").to_numpy().round(12)
     rows = np.flatnonzero(~np.isnan(candidates))

@@ -25,7 +25,13 @@ from bayescirc.output.sampling import describe_convergence, describe_samplers
 from bayescirc.output.sections import Block, Plots, episode_blocks
 from bayescirc.plots.view import FitView, GroupsView, Plot, Viewed
 
-_MAX_ROWS, _MAX_GROUP_PLOTS = 20, 12
+# These keep the page short enough to read.
+_MAX_ROWS = 20
+_MAX_GROUP_PLOTS = 12
+# The check's replicates trade precision for time. Each is refitted, which a fast path does quickly.
+_REPLICATES = 60
+_FAST_PATH_REPLICATES = 200
+_WIDE_INCHES = 6  # a wider plot gets a row of the page to itself
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; margin: 0 auto;
        max-width: 62rem; padding: 1rem; overflow-wrap: anywhere; }
@@ -42,10 +48,12 @@ th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap;
 footer { margin-top: 2rem; }
 @media (max-width: 30rem) { table { font-size: .7rem; } th, td { padding: .2rem .3rem; } }
 """
-Sections = dict[str, str]
+Sections = dict[str, str]  # HTML, by heading
 
 
 class Result(Protocol):
+    """What the report reads of any result."""
+
     data: Angles
     warnings: list[str]
 
@@ -55,10 +63,14 @@ class Result(Protocol):
 
 
 class OneFit(Result, Viewed, Protocol):
+    """What the report reads of a single fit."""
+
     def check(self, replicates: int = ...) -> GoodnessOfFit: ...
 
 
 class ManyFits(Result, Protocol):
+    """What the report reads of the fits of groups."""
+
     fits: dict[Any, Any]
 
     def view(self) -> GroupsView: ...
@@ -74,8 +86,10 @@ def write_report(
 ) -> None:
     """Write the page for a fit, or for the fits of groups. `reword` adapts each warning."""
     writable(path)
-    is_grouped = isinstance(result.view(), GroupsView)
-    sections = (_group_sections if is_grouped else _fit_sections)(result, fdr, reword)
+    if isinstance(result.view(), GroupsView):
+        sections = _group_sections(result, fdr, reword)
+    else:
+        sections = _fit_sections(result, fdr, reword)
     title = escape(f"Anomalies in {result.data.name or 'the angles'}")
     body = "".join(
         f"<h2>{escape(heading)}</h2>{html}" for heading, html in sections.items() if html
@@ -95,9 +109,13 @@ def write_report(
 
 
 def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) -> Sections:
-    view, labels, digest = fit.view(), fit.classify(fdr=fdr), fit.digest()
-    check = fit.check(200 if view.classifier.model.fast_path else 60)
-    parts, points = view.report_parts(fdr), view.observations.points
+    """Render the sections of a single fit's report."""
+    view = fit.view()
+    labels = fit.classify(fdr=fdr)
+    digest = fit.digest()
+    check = fit.check(_FAST_PATH_REPLICATES if view.classifier.model.fast_path else _REPLICATES)
+    parts = view.report_parts(fdr)
+    points = view.observations.points
     figures = _figures((fit, plot) for plot in view.plots.values() if plot.caption)
 
     def rendered(sections: Mapping[str, Sequence[Block]]) -> Sections:
@@ -121,23 +139,23 @@ def _fit_sections(fit: OneFit, fdr: float | None, reword: Callable[[str], str]) 
 
 
 def _group_sections(groups: ManyFits, fdr: float | None, reword: Callable[[str], str]) -> Sections:
-    view, labels, summary = groups.view(), groups.classify(fdr=fdr), groups.summary()
+    """Render the sections of the report on groups."""
+    view = groups.view()
+    labels = groups.classify(fdr=fdr)
+    summary = groups.summary()
     owner = np.full(len(labels), -1)
     for position, members in enumerate(view.rows):
         owner[members] = position
     counts = pd.crosstab(owner, labels["label"].array, dropna=False).reindex(range(len(view.keys)))
-    table = summary[["n", "model"]].assign(
-        **{
-            label: counts[label].fillna(0).astype(int).array
-            for label in labels["label"].cat.categories
-        }
-    )
+    table = summary[["n", "model"]].copy()
+    for label in labels["label"].cat.categories:
+        table[label] = counts[label].fillna(0).astype(int).array
     table = table.join(summary.drop(columns=["n", "model", "warnings", "error"]))
     points = view.observations.points
     shown = list(groups.fits.items())[:_MAX_GROUP_PLOTS]
-    more = [f"The first {len(shown)} of {len(groups.fits)} groups."] * (
-        len(shown) < len(groups.fits)
-    )
+    more = []
+    if len(shown) < len(groups.fits):
+        more.append(f"The first {len(shown)} of {len(groups.fits)} groups.")
     episodes = episode_blocks(view.episodes(fdr).reset_index()) if view.episodes else []
     keys = np.array([*map(str, view.keys), ""])[owner]
     return {
@@ -160,6 +178,7 @@ def _paragraphs(texts: Iterable[str]) -> str:
 
 
 def _verdict(sentences: list[str]) -> str:
+    """Render the verdict, with its first sentence as the lead."""
     return f'<p class="lead">{escape(sentences[0])}</p>{_paragraphs(sentences[1:])}'
 
 
@@ -179,37 +198,44 @@ def _blocks(blocks: Sequence[Block], figures: str, reword: Callable[[str], str])
 
 
 def _first_plot(fit: Viewed, caption: str) -> Plot:
+    """Return a fit's default plot under another caption."""
     first = next(iter(fit.view().plots.values()))
     return Plot(first.draw, caption, first.size)
 
 
 def _figures(wanted: Iterable[tuple[Viewed, Plot]]) -> str:
+    """Render plots in a grid."""
     return f'<div class="plots">{"".join(_figure(*each) for each in wanted)}</div>'
 
 
 def _figure(fit: Viewed, plot: Plot) -> str:
+    """Draw a plot, and embed it as a PNG with its caption."""
     draw, caption, size = plot
-    figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=size, layout="constrained")
+    image = io.BytesIO()
     draw(fit, ax=figure.add_subplot())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in another script
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
-    source, text = base64.b64encode(image.getvalue()).decode(), escape(caption)
+    source = base64.b64encode(image.getvalue()).decode()
+    text = escape(caption)
     tag = f'<img alt="{text}" src="data:image/png;base64,{source}">'
-    style = ' class="wide"' * (size[0] > 6)
+    style = ' class="wide"' if size[0] > _WIDE_INCHES else ""
     return f"<figure{style}>{tag}<figcaption>{text}</figcaption></figure>"
 
 
 def _sampling(view: FitView) -> list[str]:
+    """Describe the samplers and their convergence. A point estimate has nothing to say."""
     if not view.posteriors:
         return []
     return [describe_samplers(view.posteriors), describe_convergence(view.posteriors)]
 
 
 def _most_anomalous(labels: pd.DataFrame, points: Any, time: pd.Index | None) -> str:
+    """Render the table of the most anomalous rows."""
     table = most_anomalous(labels, points, time, _MAX_ROWS)
     is_position = time is None and isinstance(labels.index, pd.RangeIndex)
     names = [name or ("row" if time is None else "time") for name in table.index.names]
     table = table.reset_index(names=names, allow_duplicates=True)
-    note = ["Rows count from 0 at the first row of data."] * is_position
+    note = ["Rows count from 0 at the first row of data."] if is_position else []
     return _paragraphs(note) + _table(table)

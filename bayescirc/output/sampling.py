@@ -19,7 +19,8 @@ def describe_samplers(posteriors: Sequence[Posterior]) -> str:
     """Name each sampler that made some of the draws, with the check that is its own."""
     parts = []
     for sampler, name in _SAMPLERS.items():
-        if own := [posterior for posterior in posteriors if posterior.sampler == sampler]:
+        own = [posterior for posterior in posteriors if posterior.sampler == sampler]
+        if own:
             check = _divergences(own) if own[0].is_by_nuts else _pareto_k(own)
             parts.append(f"{name}, {check}")
     return f"Draws by {'; and by '.join(parts)}."
@@ -36,11 +37,13 @@ def describe_convergence(posteriors: Sequence[Posterior]) -> str:
 
 
 def _divergences(posteriors: Sequence[Posterior]) -> str:
+    """Count NUTS's divergent draws, in a phrase."""
     count = sum(int(posterior.stats["diverging"].sum()) for posterior in posteriors)
     return f"of which {count} diverged"
 
 
 def _pareto_k(posteriors: Sequence[Posterior]) -> str:
+    """Give the Pareto k that is worst against its threshold, in a phrase."""
     worst = max(posteriors, key=lambda posterior: posterior.pareto_k - posterior.most_pareto_k)
     if math.isnan(worst.pareto_k):
         return "whose Pareto k was not recorded"

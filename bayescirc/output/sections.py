@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-_MAX_EPISODES = 20
+_MAX_EPISODES = 20  # keeps the report short enough to read
 
 
 class Plots:

@@ -13,6 +13,7 @@ from bayescirc.diagnostics.screen import POOR_FIT, too_few_regular
 from bayescirc.output.sections import ReportParts
 from bayescirc.plots.view import FitView
 
+_SIGNIFICANCE = 0.05  # the conventional level, for the check's p-value
 _MEANINGS = {
     "mild": "Mild anomalies point the usual way, but scatter more than regular angles.",
     "gross": "Gross anomalies could point anywhere.",
@@ -24,7 +25,8 @@ def of_labels(labels: pd.DataFrame, points: Any, fdr: float | None) -> list[str]
     """Count the anomalies among some points, and say what each label means."""
     rows = noun_of(points)
     counts = labels["label"].value_counts(sort=False)
-    total, found = counts.sum(), counts.drop("regular")[lambda count: count > 0]
+    total = counts.sum()
+    found = counts.drop("regular")[lambda count: count > 0]
     kinds = " and ".join(f"{count:,} {label}" for label, count in found.items())
     sentences = [f"None of the {total:,} {rows} looks anomalous."]
     if len(found):
@@ -36,7 +38,8 @@ def of_labels(labels: pd.DataFrame, points: Any, fdr: float | None) -> list[str]
         ]
     if too_few_regular(counts["regular"], total - counts.get("stuck", 0)):
         sentences.insert(0, "These labels should not be used: under a quarter of them are regular.")
-    if "uncertain" in labels and (uncertain := labels["uncertain"].sum()):
+    uncertain = labels["uncertain"].sum() if "uncertain" in labels else 0
+    if uncertain:
         sentences.append(f"For {uncertain:,} of the {rows} the label is uncertain.")
     if fdr is not None:
         sentences.append(
@@ -57,12 +60,14 @@ def of_fit(
         sentences.append(view.sensitivity())
     else:
         sentences.append("The labels rest on one estimate, and do not carry its uncertainty.")
-    if check.p_value >= 0.05 and any(code_of(text) == POOR_FIT for text in view.warnings):
-        return sentences
-    if check.p_value >= 0.05:
+    if check.p_value >= _SIGNIFICANCE:
+        if any(code_of(text) == POOR_FIT for text in view.warnings):
+            return sentences  # do not contradict the warning
         return [*sentences, "The data look like simulations from the fitted model."]
     departure = (
         f"The data depart from the model, by at most {check.misfit:.0%} of the sample on any arc, "
         "so read the probabilities as approximate."
     )
-    return [*sentences, f"{departure} {parts.if_misfit}".strip()]
+    if parts.if_misfit:
+        departure = joined(" ", [departure, parts.if_misfit])
+    return [*sentences, departure]
