@@ -12,6 +12,8 @@ from bayescirc.core.circle import Array
 
 
 class Modal:
+    """A mixin for fits whose models may differ in their number of modes."""
+
     _problem: Any
     _estimates: tuple[Any, ...]
     _weights: Array
@@ -28,6 +30,7 @@ class Modal:
         return found.reindex(offered).rename_axis("modes")
 
     def _describe_counts(self) -> list[str]:
+        """Return a line with the weight of each count of modes, if several competed."""
         if len(self._problem.mode_counts) < 2:
             return []
         odds = ", ".join(
@@ -37,6 +40,7 @@ class Modal:
         return [f"Number of modes, with its weight: {odds}"]
 
     def _of_likeliest_count(self) -> Sequence[Any]:
+        """Return the estimates whose count of modes has the most weight."""
         if len(self._problem.mode_counts) < 2:
             return self._estimates
         count = self.p_modes.idxmax()

@@ -18,11 +18,18 @@ from bayescirc.output.display import Digest
 from bayescirc.results.base import Fit
 
 _METHOD_NAMES = {"em": "EM", "ml": "maximum likelihood", "map": "its posterior mode"}
+# A standard error of a logit beyond this means that the likelihood is flat along that axis.
 _FLAT_LOGIT = 10.0
 
 
 class PointFit(Fit):
-    """A point estimate. Of several models, it is that of the best by AIC."""
+    """A point estimate. Of several models, it is that of the best by AIC.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
+    """
 
     _is_posterior = False
     _best: PointEstimate
@@ -49,6 +56,13 @@ class PointFit(Fit):
         return self._best.history
 
     def digest(self) -> Digest:
+        """Return what printing shows.
+
+        Returns
+        -------
+        Digest
+            The title, warnings, lines and tables.
+        """
         title = f"{self.model} by {_METHOD_NAMES[self.method]}"
         if len(self._estimates) > 1:
             title += f", the best by AIC of {', '.join(self.weights.index)}"
@@ -70,6 +84,7 @@ class PointFit(Fit):
 
     @cached_property
     def _error_root(self) -> Array:
+        """A square root of the estimate's covariance, in unconstrained coordinates."""
         model = self._best.model
         density = LogDensity(model, "likelihood" if self.method == "ml" else "mode")
         root = error_root(Optimum(density, model.coordinates(self._typical)[0], 0.0))
@@ -80,10 +95,13 @@ class PointFit(Fit):
 
     def _plausible(self, count: int) -> list[Draws]:
         """Draw from the normal approximation at the estimate."""
-        model, size, root = self._best.model, max(count, 1000) // 2, self._error_root
+        model = self._best.model
+        size = max(count, 1000) // 2  # each move is used with both signs
+        root = self._error_root
         x = model.coordinates(self._typical)[0]
         moves = np.random.default_rng(1).normal(size=(size, root.shape[1])) @ root.T
-        moves += 0 if root.any() else np.nan  # no errors is not the same as errors of 0
+        if not root.any():
+            moves += np.nan  # the errors are unknown, and not 0
         values = model.values(x + np.vstack([moves, -moves]))
         return [Draws(model, values, np.full(2 * size, 0.5 / size))]
 
@@ -99,7 +117,8 @@ class PointFit(Fit):
         return self._centres[name]
 
     def _intervals(self, prob: float) -> dict[str, list[float]]:
-        deviate, rows = NormalDist().inv_cdf((1 + prob) / 2), {}
+        deviate = NormalDist().inv_cdf((1 + prob) / 2)
+        rows = {}
         for name, value in self._centres.items():
             error = self._best.errors.get(name, np.nan) * self._best.model.inflation.get(name, 1.0)
             offsets = np.array([-deviate, deviate]) * error
@@ -111,18 +130,16 @@ class PointFit(Fit):
 
 
 def _wald(value: np.float64, offsets: Array, quantity: Quantity) -> Array:
-    """Make an interval on the log or logit scale, if need be, to keep it within range."""
+    """Make a Wald interval, on the log or logit scale if need be to keep it within range."""
     if quantity.wraps_from is not None:
         return value + np.clip(offsets, -np.pi + 1e-9, np.pi - 1e-9)
-    above, width = value - quantity.low, quantity.high - quantity.low
+    above = value - quantity.low
+    width = quantity.high - quantity.low
     with np.errstate(all="ignore"):
         if np.isfinite(width):
             share = above / width
-            return quantity.low + width / (
-                1 + (1 / share - 1) * np.exp(-offsets / above / (1 - share))
-            )
-        return (
-            quantity.low + above * np.exp(offsets / above)
-            if np.isfinite(above)
-            else value + offsets
-        )
+            odds_against = (1 / share - 1) * np.exp(-offsets / above / (1 - share))
+            return quantity.low + width / (1 + odds_against)
+        if np.isfinite(above):
+            return quantity.low + above * np.exp(offsets / above)
+        return value + offsets

@@ -23,7 +23,11 @@ from bayescirc.results.base import Fit
 # Even an unlikely model keeps this share of the draws for labels, because it may be the only one
 # that can explain a new angle.
 _LEAST_SHARE_OF_DRAWS = 0.05
+# The most simulated angles to hold at once, which take 800 MB.
 _LARGEST_PREDICTIVE = 100_000_000
+# A model whose probability would print as 0.00 is left out, unless there are only a few.
+_MIN_WEIGHT_SHOWN = 0.005
+_FEW_MODELS = 4
 
 
 class PosteriorFit(Fit):
@@ -31,6 +35,11 @@ class PosteriorFit(Fit):
 
     In the summary of an average, a model without a component counts as a share of 0, and ``eta``
     comes from the models that have it.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
     """
 
     _is_posterior = True
@@ -69,26 +78,60 @@ class PosteriorFit(Fit):
     @cached_property
     def p_any(self) -> dict[str, float]:
         """The probabilities that the data hold any ``"mild"``, and any ``"gross"``, anomaly."""
-        return dict(
-            zip(self._classifier.labels[1:], self._classifier.p_any().tolist(), strict=True)
-        )
+        kinds = self._classifier.labels[1:]
+        return dict(zip(kinds, self._classifier.p_any().tolist(), strict=True))
 
     def posterior_predictive(self, draws: int = 200, seed: Any = None) -> Array:
-        """Simulate the fitted rows from the posterior: (draws, rows), in the data's unit."""
+        """Simulate the fitted rows from the posterior.
+
+        Parameters
+        ----------
+        draws : int
+            The number of data sets to simulate.
+        seed : int or Generator, optional
+            The seed of the simulations.
+
+        Returns
+        -------
+        ndarray
+            Of shape (draws, rows), in the data's unit.
+        """
         return self._simulate(draws, np.random.default_rng(seed), from_prior=False)
 
     def prior_predictive(self, draws: int = 200, seed: Any = None) -> Array:
-        """Simulate the fitted rows from the prior: (draws, rows), in the data's unit."""
+        """Simulate the fitted rows from the prior.
+
+        Parameters
+        ----------
+        draws : int
+            The number of data sets to simulate.
+        seed : int or Generator, optional
+            The seed of the simulations.
+
+        Returns
+        -------
+        ndarray
+            Of shape (draws, rows), in the data's unit.
+        """
         return self._simulate(draws, np.random.default_rng(seed), from_prior=True)
 
     def digest(self) -> Digest:
-        title, lines = f"Posterior of {self.model}", [self._describe_data()]
+        """Return what printing shows.
+
+        Returns
+        -------
+        Digest
+            The title, warnings, lines and tables.
+        """
+        title = f"Posterior of {self.model}"
+        lines = [self._describe_data()]
         if len(self._estimates) > 1:
             title = "Posterior, averaged over models"
-            shown = self.weights[lambda w: (w >= 0.005) | (len(w) <= 4)]
-            lines.append(
-                "Model probabilities: " + ", ".join(f"{m} {w:.2f}" for m, w in shown.items())
-            )
+            shown = self.weights
+            if len(shown) > _FEW_MODELS:
+                shown = shown[shown >= _MIN_WEIGHT_SHOWN]
+            listed = ", ".join(f"{name} {weight:.2f}" for name, weight in shown.items())
+            lines.append(f"Model probabilities: {listed}")
         if self._best.model.rows_are_independent:
             lines.append(
                 "Probability of any mild anomaly {mild:.2f}, of any gross anomaly "
@@ -98,6 +141,7 @@ class PosteriorFit(Fit):
         return self._extend(Digest(title, self.warnings, lines, {"": self._printed_summary()}))
 
     def _simulate(self, draws: int, rng: np.random.Generator, *, from_prior: bool) -> Array:
+        """Simulate data sets, each from a model that is chosen by its probability."""
         require_count("draws", draws, 1)
         n = self._problem.n
         if draws * n > _LARGEST_PREDICTIVE:
@@ -108,15 +152,19 @@ class PosteriorFit(Fit):
         chosen = rng.choice(len(self._estimates), draws, p=None if from_prior else self._weights)
         drawn = []
         for index in np.unique(chosen):
-            estimate, size = self._estimates[index], int((chosen == index).sum())
+            estimate = self._estimates[index]
+            size = int((chosen == index).sum())
             if from_prior:
                 values = estimate.model.values(estimate.model.space.draw_prior(size, rng))
             else:
                 values = take(estimate.values, rng.choice(estimate.stats["lp"].size, size))
             drawn.append(estimate.model.simulate(values, rng))
-        return self._as_shown(np.concatenate(drawn)[chosen.argsort(kind="stable").argsort()])
+        # Undo the grouping by model.
+        order = chosen.argsort(kind="stable").argsort()
+        return self._as_shown(np.concatenate(drawn)[order])
 
     def _as_shown(self, drawn: Array) -> Array:
+        """Put simulated rows in the data's unit."""
         return self.data.direction(drawn)
 
     def _log_score(self, estimate: Posterior) -> float:
@@ -131,7 +179,8 @@ class PosteriorFit(Fit):
 
     def _draws(self, count: int | None = None) -> list[Draws]:
         """Share the draws for labels out by weight."""
-        parts, count = [], count or self._draws_for_labels
+        count = count or self._draws_for_labels
+        parts = []
         for estimate, weight in zip(self._estimates, self._weights, strict=True):
             available = estimate.stats["lp"].size
             size = min(round(max(weight, _LEAST_SHARE_OF_DRAWS) * count), available)
@@ -150,10 +199,8 @@ class PosteriorFit(Fit):
     @cached_property
     def _marginals(self) -> dict[str, tuple[Array, Array]]:
         """All the draws of each quantity, with their weights."""
-        each, marginals = (
-            {e: e.model.quantities(self._comparable(e)) for e in self._summarised()},
-            {},
-        )
+        each = {e: e.model.quantities(self._comparable(e)) for e in self._summarised()}
+        marginals = {}
         for name, quantity in self._reported.items():
             parts = {
                 estimate: drawn.get(name, np.array([quantity.absent]))
@@ -163,30 +210,36 @@ class PosteriorFit(Fit):
             sizes = [len(part) for part in parts.values()]
             weights = np.repeat(model_weights([e.log_evidence for e in parts]) / sizes, sizes)
             draws = np.concatenate(list(parts.values()))
-            marginals[name] = (
-                draws if quantity.wraps_from is None else unwrap(draws, weights),
-                weights,
-            )
+            if quantity.wraps_from is not None:
+                draws = unwrap(draws, weights)
+            marginals[name] = (draws, weights)
         return marginals
 
     @cached_property
     def _centres(self) -> dict[str, float]:
-        return {
-            # The two middle draws, as in any median.
-            name: float(weighted_quantiles(*marginal, [0.5, 0.5 + 1e-9]).mean())
-            if self._reported[name].wraps_from is None or self._reported[name].by_median
-            else resultant(*marginal)[0]
-            for name, marginal in self._marginals.items()
-        }
+        centres = {}
+        for name, (draws, weights) in self._marginals.items():
+            quantity = self._reported[name]
+            if quantity.wraps_from is None or quantity.by_median:
+                # The two middle draws, as in any median.
+                centres[name] = float(weighted_quantiles(draws, weights, [0.5, 0.5 + 1e-9]).mean())
+            else:
+                centres[name] = resultant(draws, weights)[0]
+        return centres
 
     @cached_property
     def _typical(self) -> Values:
-        """The draw nearest the medians: the medians themselves need not fit together."""
-        model, distances = self._best.model, np.zeros(self._best.stats["lp"].size)
+        """The draw nearest the medians.
+
+        The medians themselves need not fit together.
+        """
+        model = self._best.model
+        distances = np.zeros(self._best.stats["lp"].size)
         for name, draws in model.quantities(self._best.values).items():
             if not model.reported[name].is_held:
                 linear = draws if model.reported[name].wraps_from is None else unwrap(draws)
-                distances += (linear.argsort().argsort() - len(draws) / 2) ** 2
+                ranks = linear.argsort().argsort()
+                distances += (ranks - len(draws) / 2) ** 2
         return take(self._best.values, [np.argmin(distances)])
 
     def _quantile(self, name: str, level: float) -> float:
@@ -199,12 +252,16 @@ class PosteriorFit(Fit):
             sd = np.sqrt(weights @ (draws - weights @ draws) ** 2)
             ends = weighted_quantiles(draws, weights, [(1 - prob) / 2, (1 + prob) / 2])
             checks = [e.diagnostics.get(name, (np.nan,) * 3) for e in self._influential()]
-            is_held = self._reported[name].is_held
-            rows[name] = [np.nan] * 6 if is_held else [sd, *ends, *compat.worst_convergence(checks)]
+            if self._reported[name].is_held:
+                rows[name] = [np.nan] * 6
+            else:
+                rows[name] = [sd, *ends, *compat.worst_convergence(checks)]
         return rows
 
     def _estimate_warnings(self) -> list[str]:
-        if not (with_warnings := [e for e in self._influential() if e.warnings]):
+        with_warnings = [estimate for estimate in self._influential() if estimate.warnings]
+        if not with_warnings:
             return []
-        worst, names = with_warnings[0], ", ".join(e.model.name for e in with_warnings[1:])
-        return [Message(worst.warnings[0], f" The same goes for {names}." if names else "")]
+        first, *others = with_warnings
+        names = ", ".join(estimate.model.name for estimate in others)
+        return [Message(first.warnings[0], f" The same goes for {names}." if names else "")]

@@ -14,6 +14,7 @@ import pandas as pd
 from bayescirc.classifier import weighted_quantiles
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, emit, require_share
+from bayescirc.core.messages import Message, option
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.conversion import as_frame, like_fitted
 from bayescirc.data.piles import is_on
@@ -30,11 +31,16 @@ from bayescirc.output.contrasts import sentences
 from bayescirc.output.display import Digest, key_to
 from bayescirc.output.sections import ReportParts
 from bayescirc.results.base import Fit
+from bayescirc.results.checks import LOOK_AT_PLOT
+from bayescirc.results.hooks import affordable_draws
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 
 if TYPE_CHECKING:
     from bayescirc.plots.view import Plot, RegressionView
+
+# A model's draws are thinned to this many for a row's expected values: quicker, but less exact.
+_MAX_DRAWS_AVERAGED = 1000
 
 
 class RegressionFit(Fit):
@@ -42,12 +48,18 @@ class RegressionFit(Fit):
 
     Its `classify` takes a DataFrame of new rows, and adds the columns ``expected`` and
     ``residual``.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
     """
 
     _problem: RegressionProblem
     _problem_type = RegressionProblem
-    _compared, _most_u2 = "the residuals", 0.2
-    _remedy_for_misfit = 'a term may be missing, or try model="cuWC".'
+    _compared = "the residuals"
+    _most_u2 = 0.2
+    _remedy_for_misfit = Message("a term may be missing, or try ", option("model", "cuWC"), ".")
 
     @property
     def n(self) -> int:
@@ -55,7 +67,14 @@ class RegressionFit(Fit):
         return self._problem.n + len(self._problem.piled)
 
     def predict(self, new: Any = None, prob: float = 0.95) -> pd.DataFrame:
-        """Give the expected direction of each row of `new`; by default, of the fit's own rows.
+        """Give the expected direction of each row.
+
+        Parameters
+        ----------
+        new : DataFrame, optional
+            The covariates of the rows. By default the fit's own.
+        prob : float
+            The probability of the interval.
 
         Returns
         -------
@@ -68,13 +87,13 @@ class RegressionFit(Fit):
         frame = self._frame(new)
         complete = self._problem.usable_rows(frame, self._needed(np.full(len(frame), True), new))
         rows = self._problem.rows_of(frame.iloc[complete], np.zeros(len(complete)))
+        expected, kappa, delta_u = self._expected(rows)
+        lower, upper = expected + self._interval_offsets(rows, expected, prob)
         table = np.full((5, len(frame)), np.nan)
-        table[np.array([[0], [3], [4]]), complete] = centres = self._expected(rows)
-        table[1:3, complete] = centres[0] + self._interval_offsets(rows, centres[0], prob)
+        table[:, complete] = [expected, lower, upper, kappa, delta_u]
         table[:3] = self.data.like_values(table[:3])
-        return pd.DataFrame(
-            table.T, frame.index, ["expected", "lower", "upper", "kappa", "delta_u"]
-        )
+        columns = ["expected", "lower", "upper", "kappa", "delta_u"]
+        return pd.DataFrame(table.T, frame.index, columns)
 
     def contrasts(
         self, column: str, at: Mapping[str, Any] | None = None, prob: float = 0.95
@@ -102,6 +121,13 @@ class RegressionFit(Fit):
         return self._levels(column, at).contrasts(prob)
 
     def view(self) -> RegressionView:
+        """Return what plots and reports read. Its contents may change between releases.
+
+        Returns
+        -------
+        RegressionView
+            The data, the estimates and the plots.
+        """
         from bayescirc.plots.view import RegressionView
 
         return RegressionView(
@@ -114,6 +140,7 @@ class RegressionFit(Fit):
         )
 
     def _levels(self, column: str, at: Mapping[str, Any] | None = None) -> FactorLevels:
+        """Prepare to compare the levels of a column, with the others held `at` some values."""
         model: Any = self._best.model
         residuals = np.array(
             [
@@ -127,11 +154,13 @@ class RegressionFit(Fit):
             model.is_narrower_than_rounding(estimate) or model.degeneracy(estimate, is_point=True)
         ):
             # Where a kappa runs off, the curvature says nothing of the errors.
-            draws = [draws[0]._replace(values={n: np.nan * a for n, a in draws[0].values.items()})]
+            unknown = {name: np.nan * value for name, value in draws[0].values.items()}
+            draws = [draws[0]._replace(values=unknown)]
         return FactorLevels(self._problem, column, at or {}, draws, residuals, estimate)
 
     @cached_property
     def _sentences(self) -> list[str]:
+        """Sentences on the contrasts of each categorical column."""
         found: list[str] = []
         for column in self._problem.categories:
             with suppress(InputError):  # the other categories have too many combinations
@@ -143,6 +172,7 @@ class RegressionFit(Fit):
         return np.isin(np.arange(len(is_asked)), self._problem.fitted) if new is None else is_asked
 
     def _frame(self, new: Any) -> pd.DataFrame:
+        """Return the covariates of the fitted rows, or those of new ones after checking them."""
         if new is None:
             return self._problem.frame
         frame = as_frame(new, "A regression")
@@ -158,16 +188,18 @@ class RegressionFit(Fit):
         return screened
 
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
-        angles, frame = self.data, self._frame(new)
+        angles = self.data
+        frame = self._frame(new)
         if new is not None:
             angles = like_fitted(column_of(as_frame(new, ""), str(self.data.name)), self.data)
         complete = self._problem.usable_rows(frame, self._needed(~np.isnan(angles.values), new))
         rows = self._problem.rows_of(frame.iloc[complete], angles.radians[complete])
-        present, expected = ~np.isnan(rows.radians), np.full(len(frame), np.nan)
-        present &= ~is_on(rows.radians, self._problem.set_aside)
+        present = ~np.isnan(rows.radians) & ~is_on(rows.radians, self._problem.set_aside)
         found = self._table if new is None else self._classifier.table(rows[present])
         table = np.full((len(found), len(frame)), np.nan)
-        table[:, complete[present]], expected[complete] = found, self._expected(rows)[0]
+        table[:, complete[present]] = found
+        expected = np.full(len(frame), np.nan)
+        expected[complete] = self._expected(rows)[0]
         is_piled = is_on(angles.radians, self._problem.set_aside) & is_complete(frame)
         table[:, is_piled] = self._classifier.certainly("gross")
         residual = angles.from_radians(signed(angles.radians - expected))
@@ -175,16 +207,19 @@ class RegressionFit(Fit):
 
     @cached_property
     def _table(self) -> Array:
+        """The classifier's table for the fitted rows."""
         return self._classifier.table(self._problem.rows, are_fitted=True)
 
     def _expected(self, rows: Rows) -> Array:
         """Average each row's direction round the circle, its kappa in logs, and its gross share."""
         result = np.empty((3, len(rows)))
         for block in blocks(len(rows), len(self._classifier.weights)):
-            points, log_kappa, gross = np.zeros(1, complex), np.zeros(1), np.zeros(1)
+            points = np.zeros(1, complex)
+            log_kappa = np.zeros(1)
+            gross = np.zeros(1)
             for part in self._classifier.draws:
                 model: Any = part.model
-                thin = slice(None, None, len(part.weights) // 1000 + 1)
+                thin = slice(None, None, len(part.weights) // _MAX_DRAWS_AVERAGED + 1)
                 mu, kappa, delta_u = model.predictors(take(part.values, thin), rows[block])
                 points = points + part.weights.sum() * np.exp(1j * mu).mean(axis=0)
                 log_kappa = log_kappa + part.weights.sum() * np.log(kappa).mean(axis=0)
@@ -193,7 +228,10 @@ class RegressionFit(Fit):
         return result
 
     def _interval_offsets(self, rows: Rows, centres: Array, prob: float) -> Array:
-        """Measure the interval's ends from the centre, so that north does not matter."""
+        """Return the ends of each row's interval as offsets from its centre.
+
+        As offsets they do not wrap where the interval straddles 0.
+        """
         parts: list[Any] = self._plausible(self._draws_for_labels)
         weights = np.concatenate([part.weights for part in parts])
         ends = np.empty((2, len(rows)))
@@ -212,23 +250,33 @@ class RegressionFit(Fit):
 
     @property
     def _draws_for_labels(self) -> int:
-        return int(np.clip(4e6 / self._problem.n, 100, 4000))
+        return affordable_draws(self._problem.n)
 
     def _describe_formula(self) -> str:
-        texts, has_link = self._problem.texts, bool(self._problem.formulas.names("mu")[1])
-        mean = f"{self.data.name} ~ {texts['mean']}" + f" ({texts['link']} link)" * has_link
-        if (mu := self._problem.mu) is not None:
-            mean += f", with mu fixed at {self.data.quantity(round(self.data.from_radians(mu), 9))}"
-        mean += f"; log kappa ~ {texts['kappa']}" * (texts["kappa"].strip() != "1")
-        return mean + f"; logit delta_u ~ {texts.get('delta_u')}" * ("delta_u" in texts)
+        """Write out the formulas in a line, leaving out any that is not in use."""
+        texts = self._problem.texts
+        line = f"{self.data.name} ~ {texts['mean']}"
+        if self._problem.formulas.names("mu")[1]:  # the link matters only with slopes
+            line += f" ({texts['link']} link)"
+        if self._problem.mu is not None:
+            mu = round(self.data.from_radians(self._problem.mu), 9)
+            line += f", with mu fixed at {self.data.quantity(mu)}"
+        if texts["kappa"].strip() != "1":
+            line += f"; log kappa ~ {texts['kappa']}"
+        if "delta_u" in texts:
+            line += f"; logit delta_u ~ {texts['delta_u']}"
+        return line
 
     def _describe_slopes(self) -> list[str]:
+        """Return a line on how to read the direction's slopes, if it has any."""
         names = self._problem.formulas.names("mu")[1]
         if not names:
             return []
         if not self._problem.heading.is_atan:
             return [f"A slope is in {unit_label(self.data.unit)} for each unit of its term."]
-        first = f"slope × {names[0]}" + " + ..." * (len(names) > 1)
+        first = f"slope × {names[0]}"
+        if len(names) > 1:
+            first += " + ..."
         return [f"A slope is not an angle: the direction turns by 2 atan({first})."]
 
     def _plots(self) -> dict[str, Plot]:
@@ -252,32 +300,43 @@ class RegressionFit(Fit):
     def _extend(self, digest: Digest) -> Digest:
         table = digest.tables[""]
         is_effect = np.array([self._reported[name].value == "effect" for name in table.index])
-        note = [f"summary() adds the groups' {is_effect.sum():,} effects."] * bool(is_effect.any())
         lines = [
             *digest.lines,
             self._describe_formula(),
             *self._describe_slopes(),
             *self._sentences,
-            *note,
-            key_to(table),
         ]
+        if is_effect.any():
+            lines.append(f"summary() adds the groups' {is_effect.sum():,} effects.")
+        lines.append(key_to(table))
         return replace(digest, lines=lines, tables={"": table[~is_effect]})
 
     def _check_assumptions(self) -> list[str]:
         model: Any = self._best.model
         regular = (model.components(self._typical, model.rows)[1].argmax(axis=0) == 0).sum()
-        remedy = "Look at .plot(); the formula may lack a term."
-        return screen.few_regular_warning(regular, self._problem.n, remedy) + residual_warnings(
-            model, self._typical
-        )
+        remedy = Message(LOOK_AT_PLOT, "; the formula may lack a term.")
+        found = screen.few_regular_warning(regular, self._problem.n, remedy)
+        return found + residual_warnings(model, self._typical)
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
         return goodness.measure_regression(model, values)
 
 
 class RegressionPointFit(RegressionFit, PointFit):
-    """A regression by ``"ml"`` or ``"map"``."""
+    """A regression by ``"ml"`` or ``"map"``.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
+    """
 
 
 class RegressionPosteriorFit(RegressionFit, PosteriorFit):
-    """A regression by ``"posterior"``."""
+    """A regression by ``"posterior"``.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
+    """

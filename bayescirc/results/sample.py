@@ -13,6 +13,7 @@ import pandas as pd
 from bayescirc.classifier import ArcClassifier
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import Message, either, option
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import like_fitted
 from bayescirc.data.piles import with_grid
@@ -25,6 +26,7 @@ from bayescirc.models.sample.modes import ModesModel
 from bayescirc.output.display import Digest, key_to
 from bayescirc.output.sections import ReportParts
 from bayescirc.results.base import Fit
+from bayescirc.results.checks import LOOK_AT_PLOT
 from bayescirc.results.modal import Modal
 from bayescirc.results.orientation import Orientation
 from bayescirc.results.point import PointFit
@@ -35,16 +37,32 @@ if TYPE_CHECKING:
 
 # Of more groups than this, a sentence on each would bury the table.
 _MAX_GROUPS_DESCRIBED = 12
+# How fast the grid on which a misfit is measured widens. A coarser grid is quicker but less exact.
+_FINE_GROWTH = 0.03
+_COARSE_GROWTH = 0.15
 
 
 class SampleFit(Modal, Fit):
-    """A fit of independent angles, whose labels depend on nothing but the angle."""
+    """A fit of independent angles, whose labels depend on nothing but the angle.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
+    """
 
     _problem: SampleProblem
     _problem_type = SampleProblem
-    _remedy_for_misfit = (
-        'the data may need skew="auto", modes="auto", heavier tails (model="cuWC") or anomalies '
-        '(model="auto").'
+    _remedy_for_misfit = Message(
+        "the data may need ",
+        option("skew", "auto"),
+        ", ",
+        option("modes", "auto"),
+        ", heavier tails (",
+        option("model", "cuWC"),
+        ") or anomalies (",
+        option("model", "auto"),
+        ").",
     )
 
     @property
@@ -55,7 +73,8 @@ class SampleFit(Modal, Fit):
     @property
     def modes(self) -> pd.DataFrame:
         """Each mode's ``mu``, ``kappa`` and ``weight``, largest first; of the likeliest count."""
-        params, count = {"weight": 1.0} | self.params, self._best.model.structure.modes
+        params = {"weight": 1.0} | self.params
+        count = self._best.model.structure.modes
         columns = {
             name: [params[name_of(name, mode)] for mode in range(count)]
             for name in ("mu", "kappa", "weight")
@@ -63,7 +82,14 @@ class SampleFit(Modal, Fit):
         return pd.DataFrame(columns).rename_axis("mode")
 
     def regions(self) -> pd.DataFrame:
-        """List the arcs that get each label. Each runs up from ``start``, maybe through 0."""
+        """List the arcs that get each label.
+
+        Returns
+        -------
+        DataFrame
+            Each arc's ``label``, ``start``, ``end`` and ``width``, in the data's unit. An arc runs
+            up from ``start``, maybe through 0.
+        """
         labels, starts, widths = map(np.array, zip(*self._classifier.regions(), strict=True))
         ends = self.data.direction(starts + widths) if len(labels) > 1 else [self.data.period]
         return pd.DataFrame(
@@ -96,18 +122,40 @@ class SampleFit(Modal, Fit):
             return self._orientation.table()
         try:
             radians = check_mu(towards, self.data.period)
-        except InputError as error:
-            raise InputError(str(error).replace("mu", "towards", 1)) from None
+        except InputError:
+            raise InputError(
+                f"towards must be an angle in the data's unit (a turn is {self.data.period:g}), "
+                f"not {towards!r}."
+            ) from None
         return Orientation(self._problem, [*self.weights.index], radians).table()
 
     def plot(self, kind: str | None = "circle", *, ax: Any = None, **options: Any) -> Any:
-        """Draw the fit with the function of `bayescirc.plots` that `kind` names; return its axes.
+        """Draw the fit with the function of `bayescirc.plots` that `kind` names.
 
-        The kinds are ``"circle"``, ``"dots"``, ``"probabilities"``, ``"density"`` and ``"trace"``.
+        Parameters
+        ----------
+        kind : str, optional
+            One of ``"circle"``, ``"dots"``, ``"probabilities"``, ``"density"`` and ``"trace"``.
+        ax : matplotlib Axes, optional
+            Where to draw. By default on a new figure.
+        **options
+            Passed to that function.
+
+        Returns
+        -------
+        matplotlib Axes
+            What that function returns.
         """
         return super().plot(kind, ax=ax, **options)
 
     def view(self) -> SampleView:
+        """Return what plots and reports read. Its contents may change between releases.
+
+        Returns
+        -------
+        SampleView
+            The data, the estimates and the plots.
+        """
         from bayescirc.plots.view import SampleView
 
         return SampleView(
@@ -119,8 +167,10 @@ class SampleFit(Modal, Fit):
 
     @cached_property
     def _orientation(self) -> Orientation:
-        known = self._problem.settings()["mu"], getattr(self, "log_evidence", None)
-        return Orientation(self._problem, [*self.weights.index], *known)
+        """The test of orientation, towards the fit's known ``mu`` if it has one."""
+        towards = self._problem.settings()["mu"]
+        log_evidence = getattr(self, "log_evidence", None)  # a point fit has none
+        return Orientation(self._problem, [*self.weights.index], towards, log_evidence)
 
     @cached_property
     def _classifier(self) -> ArcClassifier:
@@ -128,7 +178,8 @@ class SampleFit(Modal, Fit):
 
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
         angles = self.data if new is None else like_fitted(new, self.data)
-        table, model = self._classifier.at(angles.radians, are_fitted=new is None), self._best.model
+        table = self._classifier.at(angles.radians, are_fitted=new is None)
+        model = self._best.model
         if not isinstance(model, ModesModel):
             return angles, table, {}
         modes = model.memberships(self._typical, angles.radians)[:-1].argmax(axis=0)
@@ -175,15 +226,25 @@ class SampleFit(Modal, Fit):
 
     def _check_assumptions(self) -> list[str]:
         model = self._best.model
-        remedy = (
-            "Look at .plot(). For readings in time, use bc.fit_series; for several directions, "
-            'modes="auto".'
+        remedy = Message(
+            LOOK_AT_PLOT,
+            ". For readings in time, use ",
+            either("bc.fit_series", "--series"),
+            "; for several directions, ",
+            option("modes", "auto"),
+            ".",
         )
         if self.method != "posterior":
-            remedy += ' A point estimate may also rest on a chance clump: try method="posterior".'
+            remedy = Message(
+                remedy,
+                " A point estimate may also rest on a chance clump: try ",
+                option("method", "posterior"),
+                ".",
+            )
         regular = self._classifier.count("regular")
         found = screen.few_regular_warning(regular, self.n, remedy)
-        if overruled := [*filter(None, self._problem.excluded.values())]:
+        overruled = [reason for reason in self._problem.excluded.values() if reason]
+        if overruled:
             found.append(overruled[0])
         elif len(self._problem.mode_counts) > 1:
             found += screen.cluster_warning(self._classifier, self._typical["kappa"].min())
@@ -191,11 +252,9 @@ class SampleFit(Modal, Fit):
             shapes = (estimate.model.structure for estimate in self._estimates)
             p_clean = self._weights @ [not (shape.mild or shape.gross) for shape in shapes]
             found += screen.weak_evidence_warning(self._problem.n - regular, self.n, float(p_clean))
-        if isinstance(model, ModesModel) and (
-            len(self._problem.mode_counts) == 1 or self._problem.overlapping
-        ):
-            found += screen.modes_warning(model, self._typical)
         if isinstance(model, ModesModel):
+            if len(self._problem.mode_counts) == 1 or self._problem.overlapping:
+                found += screen.modes_warning(model, self._typical)
             found += screen.mixed_modes_warning(self.summary(), self.data.period)
         return found + screen.narrow_reference_warning(model, self._quantile("kappa", 0.9))
 
@@ -203,21 +262,36 @@ class SampleFit(Modal, Fit):
         model, values = self._best.model, self._typical
         if model.fast_path and self.method in ("map", "posterior"):
             values = model.fast_path.refine(values)
-        return self._misfit(model, values, growth=0.15)
+        return self._misfit(model, values, growth=_COARSE_GROWTH)
 
-    def _misfit(self, model: Any, values: Values, growth: float = 0.03) -> goodness.Misfit:
+    def _misfit(self, model: Any, values: Values, growth: float = _FINE_GROWTH) -> goodness.Misfit:
         return goodness.measure(with_grid(model.sample), model.law(values), growth)
 
 
 class SamplePointFit(SampleFit, PointFit):
-    """A sample by ``"ml"``, ``"em"`` or ``"map"``."""
+    """A sample by ``"ml"``, ``"em"`` or ``"map"``.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
+    """
 
 
 class SamplePosteriorFit(SampleFit, PosteriorFit):
-    """A sample by ``"posterior"``."""
+    """A sample by ``"posterior"``.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
+    """
 
     def _comparable(self, estimate: Any) -> Values:
-        """Models may disagree on which mode is the largest, so all follow the likeliest."""
+        """Return a model's draws with its modes numbered as in the likeliest model.
+
+        Models may disagree on which mode is the largest.
+        """
         if estimate is self._best or not isinstance(estimate.model, ModesModel):
             return estimate.values
         return estimate.model.relabelled(estimate.values, self._typical)

@@ -35,9 +35,9 @@ def alternatives(own: Priors, given: Any) -> list[Priors]:
 
 def under_priors(method: str, estimates: Sequence[Any], priors: Priors) -> list[Any]:
     """Give a fit's estimates under other priors: by reweighting if that holds, or else anew."""
-    old, names = estimates[0].model.problem, [each.model.name for each in estimates]
+    names = [each.model.name for each in estimates]
     options = Options(method, priors, entropy=0, progressbar=False)
-    problem = old.with_priors(priors)
+    problem = estimates[0].model.problem.with_priors(priors)
     check_priors(problem, names)
     if method == "posterior":
         from bayescirc.inference.reweighting import reweighted
@@ -65,7 +65,8 @@ def spread_of(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def describe(table: pd.DataFrame) -> str:
     """Count the labels that change between the default alternatives."""
     priors = "with priors that expect few anomalies, or many"
-    if not (count := table["changes"].sum()):
+    count = table["changes"].sum()
+    if not count:
         return f"No label changes {priors}."
     if count == 1:
         return f"One label depends on the prior: it changes {priors}."

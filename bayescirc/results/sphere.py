@@ -14,6 +14,7 @@ from bayescirc.classifier import weighted_quantiles
 from bayescirc.core import sphere
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, emit
+from bayescirc.core.messages import Message, either, option, warning
 from bayescirc.data.directions import Directions
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.diagnostics.sphere import (
@@ -28,6 +29,8 @@ from bayescirc.models.sphere import SphereProblem
 from bayescirc.output.display import Digest, key_to
 from bayescirc.output.sections import ReportParts
 from bayescirc.results.base import Fit
+from bayescirc.results.checks import LOOK_AT_PLOT
+from bayescirc.results.hooks import affordable_draws
 from bayescirc.results.modal import Modal
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
@@ -44,12 +47,24 @@ class SphereFit(Modal, Fit):
 
     Its `classify` takes `Directions`. In place of ``angle`` it has their own columns; it adds each
     row's ``mode``, and its ``distance`` in degrees from the mean of its likeliest one.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
     """
 
     _problem: SphereProblem
     _problem_type = SphereProblem
-    _compared, _most_u2 = "the distances from the mean", 0.25
-    _remedy_for_misfit = 'the data may need modes="auto", or mild anomalies (model="cuVM").'
+    _compared = "the distances from the mean"
+    _most_u2 = 0.25
+    _remedy_for_misfit = Message(
+        "the data may need ",
+        option("modes", "auto"),
+        ", or mild anomalies (",
+        option("model", "cuVM"),
+        ").",
+    )
 
     @property
     def directions(self) -> Directions:
@@ -62,7 +77,8 @@ class SphereFit(Modal, Fit):
 
         ``cone`` is the angle, in degrees, within which the true mean lies with probability 0.95.
         """
-        params, count = {"weight": 1.0} | self.params, len(self._means)
+        params = {"weight": 1.0} | self.params
+        count = len(self._means)
         columns = {
             name: [params.get(name_of(name, mode), params[name]) for mode in range(count)]
             for name in (*self._problem.notation.names, "kappa", "weight")
@@ -70,10 +86,24 @@ class SphereFit(Modal, Fit):
         return pd.DataFrame(columns | {"cone": np.degrees(self._cones)}).rename_axis("mode")
 
     def fisher(self, mode: int | None = None) -> pd.Series | pd.DataFrame:
-        """Give Fisher's ``n``, ``R``, ``k`` and ``alpha95``, and the mean, of the regular rows.
+        """Give Fisher's statistics of the regular rows.
 
-        An antipodal pair is turned to the larger polarity and pooled, unless a `mode` is given.
-        Several other modes give a DataFrame, with a row for each.
+        Parameters
+        ----------
+        mode : int, optional
+            The mode whose rows to use. Without it, an antipodal pair is turned to the larger
+            polarity and pooled.
+
+        Returns
+        -------
+        Series or DataFrame
+            ``n``, ``R``, ``k``, ``alpha95`` and the mean. Several modes that are not such a pair
+            give a DataFrame, with a row for each.
+
+        References
+        ----------
+        Fisher, R. A. (1953). Dispersion on a sphere. Proceedings of the Royal Society of London A,
+        217, 295-305.
         """
         model: Any = self._best.model
         if mode is None and model.free_modes > 1:
@@ -85,17 +115,28 @@ class SphereFit(Modal, Fit):
         rows = self._problem.rows[is_chosen.to_numpy(bool, na_value=False)]
         if self._problem.axes or model.structure.axial:
             rows = sphere.towards(rows, self._means[mode or 0])
-        n, length = len(rows), np.linalg.norm(total := rows.sum(axis=0))
+        n = len(rows)
+        total = rows.sum(axis=0)
+        length = np.linalg.norm(total)
         k = alpha95 = np.nan
         if n > 1 and length < n:
-            k, fall = (n - 1) / (n - length), (n - length) / length * (20 ** (1 / (n - 1)) - 1)
-            alpha95 = np.degrees(np.arccos(max(1 - fall, -1)))
+            k = (n - 1) / (n - length)
+            # One minus the cosine of the cone's angle. The 20 is 1 / 0.05.
+            versine = (n - length) / length * (20 ** (1 / (n - 1)) - 1)
+            alpha95 = np.degrees(np.arccos(max(1 - versine, -1)))
         notation = self._problem.notation
         mean = notation.columns(sphere.unit(total) if n else total * np.nan)
         found = {"n": n, "R": length, "k": k, "alpha95": alpha95}
         return pd.Series(found | dict(zip(notation.names, mean, strict=True)), dtype=float)
 
     def view(self) -> SphereView:
+        """Return what plots and reports read. Its contents may change between releases.
+
+        Returns
+        -------
+        SphereView
+            The data, the estimates and the plots.
+        """
         from bayescirc.plots.view import SphereView
 
         return SphereView(
@@ -106,40 +147,43 @@ class SphereFit(Modal, Fit):
         )
 
     def _label(self, new: Any) -> tuple[Directions, Array, dict[str, Any]]:
-        own, given = self.directions, self.directions if new is None else new
-        if not isinstance(given, Directions) or (given.notation, given.axes) != (
-            own.notation,
-            own.axes,
-        ):
-            names = ", ".join(f"{name}=..." for name in own.notation.names)
-            axes = ", axes=True" * (own.axes and not own.notation.is_plane)
-            raise InputError(
-                f"Give the new rows as those fitted were: bc.Directions({names}{axes})."
-            )
-        emit(() if new is None else given.warnings)
+        given = self.directions
+        if new is not None:
+            self._check_notation(new)
+            emit(new.warnings)
+            given = new
         present = ~np.isnan(given.vectors[:, 0])
-        rows, model = given.vectors[present], self._best.model
+        rows = given.vectors[present]
+        model: Any = self._best.model
         found = self._table if new is None else self._classifier.table(rows)
-        table, mode, distance = (
-            np.full((len(found), len(given)), np.nan),
-            np.zeros(len(given), int),
-            np.full(len(given), np.nan),
-        )
+        table = np.full((len(found), len(given)), np.nan)
         table[:, present] = found
-        mode[present], distance[present] = nearest_modes(
-            model, self._typical | {"mu": self._means[None]}, rows
-        )  # type: ignore[arg-type]
+        mode = np.zeros(len(given), int)
+        distance = np.full(len(given), np.nan)
+        values = self._typical | {"mu": self._means[None]}
+        mode[present], distance[present] = nearest_modes(model, values, rows)
         has_mode = np.maximum(table[0], table[1]) >= table[2]
         extras = {"mode": pd.arrays.IntegerArray(mode, ~has_mode), "distance": np.degrees(distance)}
         return given, table, extras
 
+    def _check_notation(self, new: Any) -> None:
+        """Refuse new rows that are not written as the fitted ones are."""
+        own = self.directions
+        if isinstance(new, Directions) and (new.notation, new.axes) == (own.notation, own.axes):
+            return
+        arguments = ", ".join(f"{name}=..." for name in own.notation.names)
+        if own.axes and not own.notation.is_plane:
+            arguments = Message(arguments, ", ", either("axes=True", "--axes"))
+        raise InputError("Give the new rows as those fitted were: bc.Directions(", arguments, ").")
+
     @cached_property
     def _table(self) -> Array:
+        """The classifier's table for the fitted rows."""
         return self._classifier.table(self._problem.rows, are_fitted=True)
 
     @property
     def _draws_for_labels(self) -> int:
-        return int(np.clip(4e6 / self._problem.n, 100, 4000))
+        return affordable_draws(self._problem.n)
 
     @cached_property
     def _mean_draws(self) -> tuple[Array, Array]:
@@ -153,33 +197,37 @@ class SphereFit(Modal, Fit):
 
     @property
     def _means(self) -> Array:
+        """Each mode's mean, as a unit vector."""
         return self._typical["mu"][0]
 
     @cached_property
     def _cones(self) -> Array:
+        """The angle of each mean's 95% cone, in radians."""
         mu, weights = self._mean_draws
         distances = sphere.between(mu, self._means, as_axes=self._problem.axes)
         return weighted_quantiles(distances, weights[:, None], [0.95])[0]
 
     def _sentences(self) -> list[str]:
+        """Describe each mode's mean, and the reversal test of an antipodal pair."""
         model: Any = self._best.model
-        sentences, notation = [], self._problem.notation
+        sentences = []
         for mode, row in self.modes[: model.free_modes].iterrows():
-            whose = (
-                f"Mode {mode} ({row['weight']:.0%}) has its mean"
-                if model.free_modes > 1
-                else "The mean is"
+            subject = "The mean is"
+            if model.free_modes > 1:
+                subject = f"Mode {mode} ({row['weight']:.0%}) has its mean"
+            place = self._problem.notation.describe(self._means[mode])
+            cone = float(f"{row['cone']:.2g}")
+            text = (
+                f"{subject} at {place}, with a 95% cone of {cone:g}° and kappa {row['kappa']:.3g}"
             )
-            pair = f"; {1 - row['weight']:.0%} point the opposite way" * model.structure.axial
+            if model.structure.axial:
+                text += f"; {1 - row['weight']:.0%} point the opposite way"
+            sentences.append(f"{text}.")
+        test = reversal_test(model, self._typical) if model.structure.axial else None
+        if test:
+            angle, p_value = test
             sentences.append(
-                f"{whose} at {notation.describe(self._means[mode])}, with a 95% cone of "
-                f"{float(format(row['cone'], '.2g')):g}° and kappa {row['kappa']:.3g}{pair}."
-            )
-        if model.structure.axial and (test := reversal_test(model, self._typical)):
-            sentences.append(
-                "The polarities' means are {:.1f}° from opposite (F test: p = {:.2g}).".format(
-                    *test
-                )
+                f"The polarities' means are {angle:.1f}° from opposite (F test: p = {p_value:.2g})."
             )
         return sentences
 
@@ -202,6 +250,7 @@ class SphereFit(Modal, Fit):
         )
 
     def _fisher_table(self) -> pd.DataFrame:
+        """Return `fisher` as a table, even for one mode."""
         fisher = self.fisher()
         if isinstance(fisher, pd.Series):
             fisher = fisher.to_frame().T.rename_axis("mode")
@@ -218,38 +267,42 @@ class SphereFit(Modal, Fit):
         return replace(digest, lines=lines, tables=tables)
 
     def _describe_data(self) -> str:
-        kind = (
-            "planes"
-            if self._problem.notation.is_plane
-            else "axes"
-            if self._problem.axes
-            else "directions"
-        )
+        if self._problem.notation.is_plane:
+            kind = "planes"
+        elif self._problem.axes:
+            kind = "axes"
+        else:
+            kind = "directions"
+        text = f"{self.n} {kind} in space, of {self.data.name}"
         missing = len(self.data) - self.n
-        return f"{self.n} {kind} in space, of {self.data.name}" + f", {missing} missing" * bool(
-            missing
-        )
+        return f"{text}, {missing} missing" if missing else text
 
     def _check_assumptions(self) -> list[str]:
         model: Any = self._best.model
         subsample = self._problem.subsample
         regular = (model.components(self._typical, subsample)[1].argmax(axis=0) == 0).sum()
-        found = screen.few_regular_warning(
-            regular, len(subsample), 'Look at .plot(), and try modes="auto".'
-        )
+        remedy = Message(LOOK_AT_PLOT, ", and try ", option("modes", "auto"), ".")
+        found = screen.few_regular_warning(regular, len(subsample), remedy)
         return found + shape_warnings(model, self._typical)
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
-        rng, rows = np.random.default_rng(0), model.problem.subsample
-        twin = model if model.problem.n == len(rows) else model.replicate(values, rng)
-        drawn = twin.simulate(goodness.repeated(values, len(rows)), rng).reshape(-1, 3)
-        return goodness.measure_residuals(
-            *(nearest_modes(model, values, each)[1] for each in (rows, drawn))
-        )
+        rng = np.random.default_rng(0)
+        rows = model.problem.subsample
+        same_size = model if model.problem.n == len(rows) else model.replicate(values, rng)
+        drawn = same_size.simulate(goodness.repeated(values, len(rows)), rng).reshape(-1, 3)
+        observed = nearest_modes(model, values, rows)[1]
+        simulated = nearest_modes(model, values, drawn)[1]
+        return goodness.measure_residuals(observed, simulated)
 
 
 class SpherePointFit(SphereFit, PointFit):
-    """Directions in space by ``"ml"`` or ``"map"``."""
+    """Directions in space by ``"ml"`` or ``"map"``.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
+    """
 
     def _check_assumptions(self) -> list[str]:
         model: Any = self._best.model
@@ -261,46 +314,58 @@ class SpherePointFit(SphereFit, PointFit):
         model: Any = self._best.model
         held = model.memberships(self._typical, self._problem.subsample)[:-1].mean(axis=1) * self.n
         n = np.maximum(held.sum() if model.structure.axial else held, 1.5)
-        return np.minimum(
-            super()._cones * np.sqrt(n * (20 ** (1 / (n - 1)) - 1) / np.log(20)), np.pi
-        )
+        widening = np.sqrt(n * (20 ** (1 / (n - 1)) - 1) / np.log(20))
+        return np.minimum(super()._cones * widening, np.pi)
 
     def _describe_counts(self) -> list[str]:
         counts = self._problem.mode_counts
-        return [f"The number of modes is the best by BIC of {counts[0]} to {counts[-1]}."] * (
-            len(counts) > 1
-        )
+        if len(counts) < 2:
+            return []
+        return [f"The number of modes is the best by BIC of {counts[0]} to {counts[-1]}."]
 
 
 class SpherePosteriorFit(SphereFit, PosteriorFit):
-    """Directions in space by ``"posterior"``."""
+    """Directions in space by ``"posterior"``.
+
+    Parameters
+    ----------
+    method, estimates, warnings, findings : as in `Fit`
+        The fitting functions and `bayescirc.load` supply these.
+    """
 
     @cached_property
     def _means(self) -> Array:
-        """The median of the vectors, which turns with the data as no coordinate's own does."""
+        """The spherical median of each mean's draws.
+
+        Unlike the medians of the coordinates, it rotates with the data.
+        """
         means = sphere.median(*self._mean_draws)
         return sphere.towards(means, np.eye(3)[2]) if self._problem.axes else means
 
     @cached_property
     def _centres(self) -> dict[str, float]:
-        of_means = {
-            name: quantity for name, quantity in self._reported.items() if quantity.value == "mu"
-        }
+        centres = dict(super()._centres)
         values = {"mu": self._means[None]}
-        return super()._centres | {
-            n: quantity.pick(n, values).item() for n, quantity in of_means.items()
-        }
+        for name, quantity in self._reported.items():
+            if quantity.value == "mu":
+                centres[name] = quantity.pick(name, values).item()
+        return centres
 
     def _check_assumptions(self) -> list[str]:
-        is_unsettled = self._cones > _MODE_RADIUS_IN_SD * self.modes["kappa"] ** -0.5
-        warning = (
-            f"The data do not settle where mode {is_unsettled.argmax()} lies: its cone is wider than "
-            'the mode itself. Other divisions fit too; try modes="auto".'
-        )
         model: Any = self._best.model
-        return super()._check_assumptions() + [warning] * bool(
-            model.free_modes > 1 and is_unsettled.any()
-        )
+        is_unsettled = self._cones > _MODE_RADIUS_IN_SD * self.modes["kappa"] ** -0.5
+        found = super()._check_assumptions()
+        if model.free_modes > 1 and is_unsettled.any():
+            found.append(
+                warning(
+                    "modes_unsettled",
+                    f"The data do not settle where mode {is_unsettled.argmax()} lies: its cone is "
+                    "wider than the mode itself. Other divisions fit too; try ",
+                    option("modes", "auto"),
+                    ".",
+                )
+            )
+        return found
 
     def _comparable(self, estimate: Any) -> Values:
         return estimate.model.relabelled(estimate.values, {"mu": self._means[None]})
