@@ -13,7 +13,7 @@ from bayescirc.api.fitting import plan_sample
 from bayescirc.api.ranking import UNRELIABLE_LOO, loo_warnings, rank_fits, ranks
 from bayescirc.api.sphere import plan_sphere
 from bayescirc.core.errors import InputError, emit
-from bayescirc.core.messages import code_of
+from bayescirc.core.messages import Message, code_of, warning
 from bayescirc.data.conversion import as_angles
 from bayescirc.data.directions import Directions
 from bayescirc.data.points import are_same
@@ -37,6 +37,7 @@ class ModelComparison(Displayed, pd.DataFrame):
         return ModelComparison
 
     def digest(self) -> Digest:
+        """Return what is shown when the table is printed."""
         return Digest(
             self.attrs.get("title", "Models compared"),
             self.warnings,
@@ -53,26 +54,49 @@ def compare(
     missing: Any = None,
     **options: Any,
 ) -> ModelComparison:
-    """Fit several models, by default all eight, and tabulate them. The arguments are `fit`'s.
+    """Fit several models, by default all eight, and tabulate them.
 
     Or give a dict of fits of the same rows, by name, and no other argument: they are ranked, the
     best first, by AIC or by their evidence, with BIC or PSIS-LOO beside it.
+
+    Parameters
+    ----------
+    data : Angles, Directions, array_like or dict of Fit
+        The data, as for `fit`, or the fits to rank.
+    model : str or list of str, optional
+        The models. By default the paper's eight, or its four VM models for directions in space.
+    method : str
+        As for `fit`.
+    unit : str or float, optional
+        As for `fit`.
+    missing : float or list of float, optional
+        As for `fit`.
+    **options
+        Any other keyword of `fit`.
 
     Returns
     -------
     DataFrame
         A row per model, ending with its estimates. Point methods give the paper's table:
         ``n_params``, ``loglik``, ``aic``, ``bic`` and their ranks. The posterior gives each
-        model's probability as ``weight``, ``log_evidence`` with its error, PSIS-LOO (``elpd_loo``,
-        ``elpd_se``, ``p_loo``, ``loo_rank``) and the largest ``pareto_k``.
+        model's probability as ``weight``, ``log_evidence`` with its error, PSIS-LOO
+        (``elpd_loo``, ``elpd_se``, ``p_loo``, ``loo_rank``) and the largest ``pareto_k``.
+
+    References
+    ----------
+    Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and gross anomalies in
+    circular data via double-contaminated models".
 
     Examples
     --------
     >>> bc.compare(bc.datasets.load("wind"), ["VM", "uVM"], "ml")["loglik"].idxmax()
     'uVM'
     """
-    _refuse_groups(data, *(data.values() if isinstance(data, dict) else ()))
-    if isinstance(data[0] if isinstance(data, list | tuple) and data else data, Fit):
+    _refuse_groups(data)
+    if isinstance(data, dict):
+        _refuse_groups(*data.values())
+    first_item = data[0] if isinstance(data, list | tuple) and data else data
+    if isinstance(first_item, Fit):
         raise InputError(
             'To rank fits, give them by name: bc.compare({"plain": fit, "full": other}).'
         )
@@ -81,7 +105,9 @@ def compare(
             raise InputError("Fits that are made take no options. Give the dict alone.")
         ranked, warnings = rank_fits(data)
         table = ModelComparison(ranked)
-        table.fits, table.warnings, table.attrs["title"] = dict(data), warnings, "Fits, best first"
+        table.fits = dict(data)
+        table.warnings = warnings
+        table.attrs["title"] = "Fits, best first"
         emit([text for text in warnings if code_of(text) == UNRELIABLE_LOO])
         return table
     if isinstance(data, Directions):
@@ -112,17 +138,24 @@ def tabulate(fit: Fit) -> ModelComparison:
     scores = _criteria(fit, warnings) if isinstance(fit, PointFit) else _evidence(fit, warnings)
     params = pd.DataFrame([each.params for each in fit.fits.values()], index=scores.index)
     table = ModelComparison(scores.join(params[in_summary_order([params])]))
-    table.fits, table.warnings = fit.fits, warnings
+    table.fits = fit.fits
+    table.warnings = warnings
     table.attrs["title"] = f"Models compared by {fit.method}: {fit.view().description}"
     return table
 
 
 def _criteria(fit: PointFit, warnings: list[str]) -> pd.DataFrame:
+    """Tabulate each model's AIC and BIC, and add to `warnings`."""
     estimates = {estimate.model.name: estimate for estimate in fit.view().every_estimate}
-    if doubtful := [name for name, e in estimates.items() if e.warnings and name != fit.model]:
+    doubtful = [name for name, each in estimates.items() if each.warnings and name != fit.model]
+    if doubtful:
         warnings.append(
-            f"The estimates of {', '.join(doubtful)} are doubtful: on a boundary, collapsed, or "
-            "beaten by a smaller model. Prefer the best by AIC, or fit one alone for the details."
+            warning(
+                "doubtful_estimates",
+                f"The estimates of {', '.join(doubtful)} are doubtful: on a boundary, collapsed, "
+                "or beaten by a smaller model. Prefer the best by AIC, or fit one alone for the "
+                "details.",
+            )
         )
     table = pd.DataFrame(
         [(estimates[name].model.n_free, f.loglik, f.aic, f.bic) for name, f in fit.fits.items()],
@@ -134,7 +167,9 @@ def _criteria(fit: PointFit, warnings: list[str]) -> pd.DataFrame:
 
 
 def _evidence(fit: Fit, warnings: list[str]) -> pd.DataFrame:
-    rows, view = [], fit.view()
+    """Tabulate each model's evidence and PSIS-LOO, and add to `warnings`."""
+    view = fit.view()
+    rows = []
     for posterior in view.every_estimate:
         assert isinstance(posterior, Posterior)
         score = loo(posterior, *view.classifier.merged_rows())
@@ -162,7 +197,7 @@ def _evidence(fit: Fit, warnings: list[str]) -> pd.DataFrame:
 class FitComparison(Displayed):
     """Two fits of the same data.
 
-    Attributes
+    Parameters
     ----------
     fits : dict
         The two fits, by the names that head the tables.
@@ -180,16 +215,38 @@ class FitComparison(Displayed):
     disagreements: pd.DataFrame
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw both fits' anomaly probabilities with `plots.side_by_side`, and return the axes."""
+        """Draw both fits' anomaly probabilities with `plots.side_by_side`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from bayescirc.plots import side_by_side
 
         return side_by_side(self, ax=ax)
 
     def digest(self) -> Digest:
+        """Return what is shown when the comparison is printed.
+
+        Returns
+        -------
+        Digest
+            The title, warnings, sentences and tables.
+        """
         total = int(self.crosstab.to_numpy().sum())
         return Digest(
             " beside ".join(f"{name} ({fit.model})" for name, fit in self.fits.items()),
-            [f"{name}: {text}" for name, fit in self.fits.items() for text in fit.warnings],
+            [
+                Message(f"{name}: ", text)
+                for name, fit in self.fits.items()
+                for text in fit.warnings
+            ],
             [f"The labels agree on {total - len(self.disagreements)} of {total} angles."],
             {"Estimates and 95% intervals": self.estimates, "Labels": self.crosstab},
         )
@@ -197,6 +254,16 @@ class FitComparison(Displayed):
 
 def compare_fits(first: Fit, second: Fit) -> FitComparison:
     """Set two fits of the same data side by side, such as ML and the posterior.
+
+    Parameters
+    ----------
+    first, second : Fit
+        Fits of the same rows, in one unit.
+
+    Returns
+    -------
+    FitComparison
+        Their estimates, their label counts, and the rows on which they disagree.
 
     Examples
     --------
@@ -220,18 +287,21 @@ def compare_fits(first: Fit, second: Fit) -> FitComparison:
     summaries = {name: fit.summary()[["estimate", "lower", "upper"]] for name, fit in fits.items()}
     estimates = pd.concat(summaries, axis=1)
     labels = {name: fit.classify() for name, fit in fits.items()}
-    rows, columns = (table["label"].cat.codes.to_numpy() for table in labels.values())
+    first_codes, second_codes = (table["label"].cat.codes.to_numpy() for table in labels.values())
     kinds = [pd.Index(list(t["label"].cat.categories), name=name) for name, t in labels.items()]
-    both, counts = np.minimum(rows, columns) >= 0, np.zeros([len(kind) for kind in kinds], int)
-    np.add.at(counts, (rows[both], columns[both]), 1)
-    apart = both & (rows != columns)
-    given = labels[names[0]].loc[:, :"p_regular"].iloc[:, :-1]
-    differing = {name: column.array[apart] for name, column in given.items()}
+    both_labelled = np.minimum(first_codes, second_codes) >= 0
+    counts = np.zeros([len(kind) for kind in kinds], int)
+    np.add.at(counts, (first_codes[both_labelled], second_codes[both_labelled]), 1)
+
+    differs = both_labelled & (first_codes != second_codes)
+    input_columns = labels[names[0]].loc[:, :"p_regular"].iloc[:, :-1]
+    differing = {name: column.array[differs] for name, column in input_columns.items()}
     for column in ("label", "p_anomaly"):
-        differing |= {f"{column}_{name}": t[column].array[apart] for name, t in labels.items()}
+        for name, table in labels.items():
+            differing[f"{column}_{name}"] = table[column].array[differs]
     return FitComparison(
         fits,
         estimates.loc[in_summary_order([estimates.index])],
         pd.DataFrame(counts, *kinds),
-        pd.DataFrame(differing, index=a.index[apart]),
+        pd.DataFrame(differing, index=a.index[differs]),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from bayescirc.api.fitting import fit
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, emit
+from bayescirc.core.messages import option, warning
 from bayescirc.models.priors import PriorsLike
 
 try:
@@ -23,8 +24,28 @@ except ImportError as error:
 class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
     """Detect anomalies in one column of angles.
 
-    The parameters are those of `bayescirc.fit`, with `random_state` for its seed. NaN is refused,
-    since `predict` has no way to say "missing".
+    NaN is refused, since `predict` has no way to say "missing".
+
+    Parameters
+    ----------
+    model : str or list of str
+        The model or models, as for `bayescirc.fit`.
+    method : {"posterior", "ml", "em", "map"}
+        How to estimate.
+    unit : str or float, optional
+        ``"radians"`` (the default), ``"degrees"``, ``"hours"``, or the period.
+    resolution : float or "auto"
+        The step to which the data were rounded, in their unit.
+    mu : float, optional
+        A known mean direction, in the data's unit.
+    modes : int, "axial" or "auto"
+        How many directions are regular.
+    skew : bool or "auto"
+        Whether the reference may lean to one side.
+    priors : dict, Priors or "flat", optional
+        As for `bayescirc.fit`.
+    random_state : int, Generator or RandomState, optional
+        The seed of the fit.
 
     Attributes
     ----------
@@ -64,7 +85,20 @@ class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit to `X`, of shape (n_samples, 1) or (n_samples,). `y` is ignored."""
+        """Fit the model to a column of angles.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, 1) or (n_samples,)
+            The angles.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        CircularAnomalyDetector
+            The detector itself.
+        """
         options = self.get_params(deep=False)
         seed = options.pop("random_state")
         if isinstance(seed, np.random.RandomState):
@@ -72,16 +106,31 @@ class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
         self.fit_ = fit(self._column(X, reset=True), seed=seed, progressbar=False, **options)
         self.offset_ = 0.0
         if set(self.fit_.regions()["label"]) == {"regular"}:
-            warning = (
+            message = warning(
+                "cannot_flag",
                 f"This detector can never flag anything: under its fit, {self.fit_.model}, every "
-                'angle is regular. Use model="auto" with method="posterior"; if that is what this '
-                "is, the data are too diffuse for any angle to stand out."
+                "angle is regular. Use ",
+                option("model", "auto"),
+                " with ",
+                option("method", "posterior"),
+                "; if that is what this is, the data are too diffuse for any angle to stand out.",
             )
-            emit([warning])
+            emit([message])
         return self
 
     def predict_proba(self, X: Any) -> Array:
-        """Return the regular, mild and gross probabilities, of shape (n_samples, 3)."""
+        """Return the probability of each label.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, 1) or (n_samples,)
+            The angles.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 3)
+            The regular, mild and gross probabilities.
+        """
         check_is_fitted(self)
         labels = self.fit_.classify(self._column(X, reset=False))
         return labels[["p_regular", "p_mild", "p_gross"]].to_numpy(copy=True)
@@ -89,22 +138,53 @@ class CircularAnomalyDetector(OutlierMixin, BaseEstimator):
     def score_samples(self, X: Any) -> Array:
         """Return a score from 1 to -2 that falls as an angle gets more anomalous.
 
-        For a regular angle it is by how much that is more probable than the likelier anomaly. For
-        an anomaly it is minus ``p_anomaly`` and minus ``p_gross``.
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, 1) or (n_samples,)
+            The angles.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            For a regular angle, ``p_regular - max(p_mild, p_gross)``, which is at least 0. For an
+            anomaly, ``-(p_anomaly + p_gross)``.
         """
         regular, mild, gross = self.predict_proba(X).T
         margin = regular - np.maximum(mild, gross)
         return np.where(margin >= 0, margin, regular - 1 - gross)
 
     def decision_function(self, X: Any) -> Array:
-        """Return a score that is negative for anomalies."""
+        """Return a score that is negative for anomalies.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, 1) or (n_samples,)
+            The angles.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The same as `score_samples`, since ``offset_`` is 0.
+        """
         return self.score_samples(X) - self.offset_
 
     def predict(self, X: Any) -> np.ndarray:
-        """Return 1 for regular angles, and -1 for mild and gross anomalies."""
+        """Tell regular angles from anomalies.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, 1) or (n_samples,)
+            The angles.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            For each angle, 1 if it is regular, and -1 if it is a mild or gross anomaly.
+        """
         return np.where(self.decision_function(X) < 0, -1, 1)
 
     def _column(self, X: Any, *, reset: bool) -> Array:
+        """Validate `X` as scikit-learn does, and return its one column."""
         if np.ndim(X) == 1:
             X = np.asarray(X).reshape(-1, 1)
         X = validate_data(self, X, reset=reset, dtype=float)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Literal, Unpack, overload
 
-from bayescirc.api.plan import Keywords, Models, Plan, check_keywords, refuse_em
+from bayescirc.api.plan import Keywords, Models, Plan, check_keywords, mode_share_error, refuse_em
 from bayescirc.api.sphere import plan_sphere
 from bayescirc.core.errors import InputError, require_share
 from bayescirc.data.conversion import as_angles
@@ -27,6 +27,7 @@ class _Default(float):
     """A number that the caller did not give."""
 
 
+# A lower share finds rarer modes, but takes more clusters of anomalies for modes.
 _LEAST_SHARE = _Default(0.1)
 
 
@@ -116,9 +117,15 @@ def fit(
         ``prior_summary()``. With ``"flat"``, MAP equals ML.
     seed : int or Generator, optional
         The same seed gives the same draws.
-    draws, tune, chains, target_accept : optional
-        By default 4 chains of 1000 draws. Giving `tune` or `target_accept` asks for NUTS. While
-        all but `chains` are left out, a run that fails its checks is repeated with more care.
+    draws : int, optional
+        The draws in each chain, by default 1000. While `draws`, `tune` and `target_accept` are all
+        left out, a run that fails its checks is repeated with more care.
+    tune : int, optional
+        The tuning steps in each chain. Giving it asks for NUTS.
+    chains : int
+        The number of chains.
+    target_accept : float, optional
+        The acceptance rate that NUTS aims at. Giving it asks for NUTS.
     progressbar : bool
         Whether to show the progress of sampling in a terminal or notebook.
     sampler : str
@@ -128,21 +135,38 @@ def fit(
     Returns
     -------
     PosteriorFit or PointFit
+        The fit, with ``summary()``, ``classify()`` and ``plot()``.
 
     Raises
     ------
     InputError
         If the data or an option cannot be used.
 
+    References
+    ----------
+    Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and gross anomalies in
+    circular data via double-contaminated models".
+
     Examples
     --------
     >>> round(bc.fit([358, 359, 1, 2], "VM", "ml", unit="degrees").params["mu"], 6)
     0.0
     """
-    options: dict[str, Any] = {"resolution": resolution, "mu": mu, "skew": skew, "priors": priors}
-    options |= {"modes": modes, "min_mode_share": min_mode_share, "seed": seed, "draws": draws}
-    options |= {"tune": tune, "chains": chains, "target_accept": target_accept}
-    options |= {"progressbar": progressbar, "sampler": sampler}
+    options: dict[str, Any] = {
+        "resolution": resolution,
+        "mu": mu,
+        "skew": skew,
+        "priors": priors,
+        "modes": modes,
+        "min_mode_share": min_mode_share,
+        "seed": seed,
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "target_accept": target_accept,
+        "progressbar": progressbar,
+        "sampler": sampler,
+    }
     if isinstance(data, Directions):
         options["min_mode_share"] = None if min_mode_share is _LEAST_SHARE else min_mode_share
         plan = plan_sphere(
@@ -183,9 +207,7 @@ def plan_sample(
         require_share("min_mode_share", min_mode_share)
         structures = tuple(s for s in structures if s.modes * min_mode_share < 1)
         if not structures:
-            raise InputError(
-                f"That many modes cannot each hold min_mode_share={min_mode_share}. Lower it."
-            )
+            raise mode_share_error(min_mode_share)
         settings["least_share"] = float(min_mode_share)
         settings["mode_counts"] = sorted({structure.modes for structure in structures})
     names = tuple(structure.name for structure in structures)

@@ -37,9 +37,13 @@ from bayescirc.results import Fit, GroupFits
 
 # Fewer point fits than this finish before worker processes would have started.
 _WORTH_PROCESSES = 200
+# More batches share the work more evenly; fewer cost less to send.
+_TARGET_BATCHES = 32
 
 
 class _Task(NamedTuple):
+    """One group's data, and the seed of its fit."""
+
     observations: Observations
     entropy: int
 
@@ -71,9 +75,17 @@ def fit_groups(
         columns, or with `sensor`, each group is fitted as `fit_sensors` does.
     by : label, array or list of these
         The columns, index levels or keys for each row that define the groups.
-    executor : optional
+    executor : Executor or Client, optional
         A ``concurrent.futures`` executor or a ``dask.distributed`` Client; by default all local
         cores. The results depend on ``seed``, and not on the executor or on the other groups.
+    model : str or list of str
+        As for `fit`.
+    method : str
+        As for `fit`.
+    unit : str or float, optional
+        As for `fit`.
+    missing : float or list of float, optional
+        As for `fit`.
     series : bool
         Fit each group as `fit_series` does.
     time : label or array, optional
@@ -81,8 +93,10 @@ def fit_groups(
     on : str, optional
         The right-hand side of a formula: fit each group as `regress` does. So do ``kappa=``
         and ``delta_u=``.
-    model, method, unit, missing, sensor, **options
-        As for `fit`, `fit_series`, `fit_sensors` or `regress`.
+    sensor : label, optional
+        The column that names each reading's sensor, as for `fit_sensors`.
+    **options
+        Any other keyword of `fit`, `fit_series`, `fit_sensors` or `regress`.
 
     Returns
     -------
@@ -96,13 +110,14 @@ def fit_groups(
     ['a', 'b']
     """
     frame = as_frame(frame, "fit_groups")
-    groupers = [
-        _grouper(frame, _matched(frame, key))
-        for key in (by if isinstance(by, list | tuple) else [by]) or [None]
-    ]
+    by = by if isinstance(by, list | tuple) else [by]
+    # An empty list is reported as a missing column.
+    groupers = [_grouper(frame, _matched(frame, key)) for key in by or [None]]
     check_executor(executor)
-    options = {k: v for k, v in options.items() if v is not None or k not in ("kappa", "delta_u")}
-    options |= {"method": method}
+    for name in ("kappa", "delta_u"):
+        if options.get(name) is None:
+            options.pop(name, None)
+    options["method"] = method
     reading = {"unit": unit, "missing": missing}
     if isinstance(column, Directions):
         if series or on is not None or time is not None:
@@ -130,9 +145,11 @@ def fit_groups(
             plan = plan_regression(angles.period, model, on=on or "1", **options)
             observations = Observations(angles, covariates_for(plan, frame, angles.name))
         else:
-            plan, observations = plan_sample(angles.period, model, **options), Observations(angles)
+            plan = plan_sample(angles.period, model, **options)
+            observations = Observations(angles)
     grouped = frame.groupby(groupers, observed=True, sort=True)
-    keys, codes = grouped.size().index, grouped.ngroup().fillna(-1).to_numpy(int)
+    keys = grouped.size().index
+    codes = grouped.ngroup().fillna(-1).to_numpy(int)
     if not len(keys):
         raise InputError("There are no groups: the table is empty, or every key is missing.")
     codes = codes.repeat(len(observations) // len(frame))  # a wide table has several readings a row
@@ -161,7 +178,8 @@ def _of_series(
     frame: pd.DataFrame, column: Any, time: Any, unit: Any, missing: Any, **options: Any
 ) -> tuple[Plan, Observations]:
     """Plan the fits of series, and gather their times and covariates."""
-    angles, spread = _whole_column(frame, column, unit, missing), options.pop("spread", None)
+    angles = _whole_column(frame, column, unit, missing)
+    spread = options.pop("spread", None)
     plan = plan_series(angles.period, **options)
     if time is not None:
         time = _grouper(frame, time)
@@ -171,12 +189,14 @@ def _of_series(
 
 
 def _check_rows(frame: pd.DataFrame, points: Any) -> None:
+    """Raise an error unless `points` has the rows of `frame`."""
     if len(points) != len(frame):
         raise InputError(f"There are {len(points)} angles for the table's {len(frame)} rows.")
     check_paired(frame, points, "column")
 
 
 def _column(frame: pd.DataFrame, name: Any) -> Any:
+    """Return a column, or raise an error that lists those there are."""
     if not (pd.api.types.is_hashable(name) and name in frame.columns):
         raise InputError(f"No column {name!r}. The columns are {listing(frame.columns, 30)}.")
     return frame[name]
@@ -189,6 +209,7 @@ def _matched(frame: pd.DataFrame, key: Any) -> Any:
 
 
 def _grouper(frame: pd.DataFrame, key: Any) -> Any:
+    """Return a value for each row, given a column's name, an index level or an array."""
     if isinstance(key, pd.Series | pd.Index | np.ndarray):
         if np.shape(key) != (len(frame),):
             raise InputError(
@@ -215,13 +236,19 @@ def _whole_column(frame: pd.DataFrame, column: Any, unit: Any, missing: Any) -> 
 
 
 def _group_entropy(plan: Plan, key: Any) -> int:
-    text = "\0".join(map(str, (plan.options.entropy, *(key if isinstance(key, tuple) else [key]))))
+    """Derive a group's seed from its key, so that it does not depend on the other groups."""
+    parts = key if isinstance(key, tuple) else (key,)
+    text = "\0".join(map(str, (plan.options.entropy, *parts)))
     return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8])
 
 
 def _run(plan: Plan, tasks: list[_Task], executor: Any, largest_batch: int = 50) -> list[Fit | str]:
+    """Fit the groups in parallel, and return each one's fit or the reason that it failed.
+
+    A batch whose worker dies is tried again, one group at a time.
+    """
     method = plan.options.method
-    size = 1 if method == "posterior" else min(len(tasks) // 32 + 1, largest_batch)
+    size = 1 if method == "posterior" else min(len(tasks) // _TARGET_BATCHES + 1, largest_batch)
     batches = [(plan, tasks[start : start + size]) for start in range(0, len(tasks), size)]
     with ExitStack() as stack:
         if executor is None and method in ("em", "ml") and len(tasks) >= _WORTH_PROCESSES:
@@ -234,9 +261,8 @@ def _run(plan: Plan, tasks: list[_Task], executor: Any, largest_batch: int = 50)
             stack.callback(executor.shutdown, wait=False)  # so that Ctrl-C need not wait
         bar = stack.enter_context(progress_bar(len(tasks), "Groups", show=plan.options.progressbar))
         done = {}
-        for position, outcomes in stack.enter_context(
-            closing(run_tasks(_fit_batch, batches, executor))
-        ):
+        finished = stack.enter_context(closing(run_tasks(_fit_batch, batches, executor)))
+        for position, outcomes in finished:
             if isinstance(outcomes, WorkerLost):
                 lost = batches[position][1]
                 reason = f"{outcomes} It may have run out of memory: fit this group alone."
@@ -247,6 +273,7 @@ def _run(plan: Plan, tasks: list[_Task], executor: Any, largest_batch: int = 50)
 
 
 def _fit_batch(plan: Plan, tasks: list[_Task]) -> list[Fit | str]:
+    """Fit some groups in turn, and return each one's fit or the reason that it failed."""
     outcomes: list[Fit | str] = []
     for observations, entropy in tasks:
         options = replace(plan.options, entropy=entropy, progressbar=False)

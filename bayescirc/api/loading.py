@@ -10,7 +10,19 @@ from bayescirc.storage.records import FitRecord
 
 
 def load(path: str | PathLike[str]) -> Fit | GroupFits:
-    """Open what ``.save`` wrote: a fit, or the fits of groups. Nothing in the file is executed.
+    """Open a saved fit, or the saved fits of groups.
+
+    Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file that ``.save`` wrote.
+
+    Returns
+    -------
+    Fit or GroupFits
+        What was saved.
 
     Examples
     --------
@@ -31,5 +43,6 @@ def load(path: str | PathLike[str]) -> Fit | GroupFits:
 
 
 def _rebuild(observations: Observations, record: FitRecord) -> Fit:
+    """Make a fit from its data and its saved record."""
     problem = PROBLEMS[record.kind].from_observations(observations, record.priors, record.settings)
     return make_fit(record.method, record.bind(problem), record.warnings, record.findings)

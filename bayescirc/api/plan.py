@@ -12,6 +12,7 @@ from typing import Any, TypedDict
 import pandas as pd
 
 from bayescirc.core.errors import InputError, emit
+from bayescirc.core.messages import either, option
 from bayescirc.data.observations import Observations
 from bayescirc.inference.fitting import estimate
 from bayescirc.inference.options import Options
@@ -40,7 +41,21 @@ class Keywords(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Plan:
-    """Running it emits no warnings, so it is safe in threads. It can be sent to a worker."""
+    """A checked request for a fit, without its data.
+
+    `run` emits no warnings, so it is safe in threads. A plan can be sent to a worker process.
+
+    Parameters
+    ----------
+    problem : type of Problem
+        The kind of problem to make of the data.
+    settings : dict
+        The keywords of that problem.
+    models : tuple of str
+        The names of the competing models.
+    options : Options
+        The method, the priors, the seed and the sampler's settings.
+    """
 
     problem: type[Problem]
     settings: dict[str, Any]
@@ -48,15 +63,53 @@ class Plan:
     options: Options
 
     def prepare(self, angles: Any, covariates: pd.DataFrame | None = None) -> Problem:
-        """Make the problem of some points and their covariates, or of whole `Observations`."""
+        """Make the problem of some data.
+
+        Parameters
+        ----------
+        angles : Angles, Directions or Observations
+            The data.
+        covariates : DataFrame, optional
+            The other columns of their rows, unless `angles` is `Observations`.
+
+        Returns
+        -------
+        Problem
+            The data, prepared for the models.
+        """
         observations = Observations.of(angles, covariates)
         return self.problem.from_observations(observations, self.options.priors, self.settings)
 
     def run(self, problem: Problem) -> Fit:
+        """Fit the models, without emitting warnings.
+
+        Parameters
+        ----------
+        problem : Problem
+            What `prepare` returned.
+
+        Returns
+        -------
+        Fit
+            The fit, which lists its ``warnings``.
+        """
         return make_fit(self.options.method, estimate(problem, self.models, self.options))
 
     def run_and_warn(self, angles: Any, covariates: pd.DataFrame | None = None) -> Any:
-        """Run for a user, who is told of each doubt as soon as it is known."""
+        """Prepare and fit the data, and emit each warning as soon as it is known.
+
+        Parameters
+        ----------
+        angles : Angles, Directions or Observations
+            The data.
+        covariates : DataFrame, optional
+            The other columns of their rows, unless `angles` is `Observations`.
+
+        Returns
+        -------
+        Fit
+            The fit.
+        """
         problem = self.prepare(angles, covariates)
         early = [*problem.points.warnings, *problem.warnings]
         emit(text for text in early if text not in problem.points.told)
@@ -86,7 +139,16 @@ def _parameters_of(function: Callable[..., Any]) -> tuple[str, ...]:
 
 
 def refuse_em(method: str, what: str) -> None:
+    """Raise an error if the method is EM, which cannot fit `what`."""
     if method == "em":
         raise InputError(
-            f'EM is offered for samples with one symmetric mode. For {what}, use method="ml".'
+            f"EM is offered for samples with one symmetric mode. For {what}, use ",
+            option("method", "ml"),
+            ".",
         )
+
+
+def mode_share_error(share: float) -> InputError:
+    """Make the error for more modes than can each hold `share` of the rows."""
+    setting = either(f"min_mode_share={share}", f"--min-mode-share {share}")
+    return InputError("That many modes cannot each hold ", setting, ". Lower it.")

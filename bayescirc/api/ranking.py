@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.errors import InputError
-from bayescirc.core.messages import warning
+from bayescirc.core.messages import Message, warning
 from bayescirc.data.points import are_same
 from bayescirc.diagnostics.inference_data import Loo, loo
 from bayescirc.inference.options import model_weights
@@ -24,9 +24,12 @@ def rank_fits(fits: Mapping[Any, Any]) -> tuple[pd.DataFrame, list[str]]:
         raise InputError('To rank fits, give two or more by name: {"plain": fit, "full": other}.')
     (first, reference), *others = fits.items()
     for name, fit in others:
-        if fault := _why_incomparable(reference, fit):
-            raise InputError(f"{first} and {name} cannot be ranked: {fault}.")
-    warnings = [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
+        reason = _why_incomparable(reference, fit)
+        if reason:
+            raise InputError(f"{first} and {name} cannot be ranked: {reason}.")
+    warnings: list[str] = [
+        Message(f"{name}: ", text) for name, fit in fits.items() for text in fit.warnings
+    ]
     table = _criteria(fits) if isinstance(reference, PointFit) else _evidence(fits, warnings)
     if (
         isinstance(reference, PointFit)
@@ -34,17 +37,22 @@ def rank_fits(fits: Mapping[Any, Any]) -> tuple[pd.DataFrame, list[str]]:
         and any(len(fit.weights) > 1 for fit in fits.values())
     ):
         warnings.append(
-            "AIC chose different models for these fits, and can favour a chance clump. To rank the "
-            'formulas alone, give each the same model, such as "VM" or "uVM".'
+            warning(
+                "models_differ",
+                "AIC chose different models for these fits, and can favour a chance clump. To rank the "
+                'formulas alone, give each the same model, such as "VM" or "uVM".',
+            )
         )
     return table.rename_axis("fit"), warnings
 
 
 def ranks(scores: pd.Series) -> pd.Series:
+    """Rank scores from the lowest. Those equal to five decimals share a rank."""
     return scores.round(5).rank(method="min").astype(int)
 
 
 def loo_warnings(name: str, score: Loo) -> list[str]:
+    """Warn if any Pareto k is too high for PSIS-LOO."""
     if not score.n_high_k:
         return []
     text = (
@@ -56,6 +64,7 @@ def loo_warnings(name: str, score: Loo) -> list[str]:
 
 
 def _why_incomparable(first: Fit, second: Fit) -> str:
+    """Return the reason that two fits cannot be ranked, or an empty string."""
     models = [fit.view().classifier.model for fit in (first, second)]
     a, b = (model.problem for model in models)
     if first.method != second.method and {first.method, second.method} != {"em", "ml"}:
@@ -78,6 +87,7 @@ def _why_incomparable(first: Fit, second: Fit) -> str:
 
 
 def _criteria(fits: Mapping[Any, PointFit]) -> pd.DataFrame:
+    """Tabulate each fit's AIC and BIC, the best by AIC first."""
     rows = {
         name: (fit.model, round(fit.aic / 2 + fit.loglik), fit.loglik, fit.aic, fit.bic)
         for name, fit in fits.items()
@@ -88,6 +98,7 @@ def _criteria(fits: Mapping[Any, PointFit]) -> pd.DataFrame:
 
 
 def _evidence(fits: Mapping[Any, Any], warnings: list[str]) -> pd.DataFrame:
+    """Tabulate each fit's evidence, with PSIS-LOO if rows are independent; add to `warnings`."""
     views = {name: fit.view() for name, fit in fits.items()}
     logs = [fit.log_evidence for fit in fits.values()]
     columns = {

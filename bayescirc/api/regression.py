@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescirc.api.plan import Keywords, Models, Plan, check_keywords, refuse_em
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import option
 from bayescirc.data.conversion import as_angles, as_frame
 from bayescirc.data.sample import check_mu, check_resolution
 from bayescirc.inference.options import Options
@@ -84,6 +85,8 @@ def regress(
         ``(1|group)`` and ``(x|group)``. ``0 +`` drops the intercept.
     data : DataFrame
         Of pandas or polars, or a dict of columns. A row with a missing covariate gets no label.
+    model : str or list of str
+        As for `fit`.
     method : str
         ``"posterior"``, ``"ml"`` or ``"map"``.
     kappa : str, optional
@@ -96,7 +99,23 @@ def regress(
         ``"atan"`` turns the direction by ``2 atan(x b)``, less than half a turn either way.
         ``"identity"`` turns it by ``x b``, for phases and rotations. Categories, offsets and groups
         lie outside the link.
-    model, unit, resolution, missing, priors, seed, draws, tune, chains, target_accept, progressbar
+    unit : str or float, optional
+        As for `fit`.
+    resolution : float or "auto"
+        As for `fit`.
+    missing : float or list of float, optional
+        As for `fit`.
+    priors : dict, Priors or "flat", optional
+        As for `fit`.
+    seed : int or Generator, optional
+        As for `fit`.
+    draws, tune : int, optional
+        As for `fit`.
+    chains : int
+        As for `fit`.
+    target_accept : float, optional
+        As for `fit`.
+    progressbar : bool
         As for `fit`.
     sampler : str
         As for `fit`.
@@ -113,7 +132,8 @@ def regress(
     >>> round(line.params["x"], 1)
     5.0
     """
-    (response, terms), frame = split(formula), as_frame(data, "regress")
+    response, terms = split(formula)
+    frame = as_frame(data, "regress")
     angles = replace(as_angles(column_of(frame, response), unit, missing), name=response)
     plan = plan_regression(
         angles.period,
@@ -166,7 +186,9 @@ def plan_regression(
     if delta_u is not None:
         if model != "auto" and not all(structure.gross for structure in structures):
             raise InputError(
-                'A formula for delta_u needs a model with gross anomalies, such as model="uVM".'
+                "A formula for delta_u needs a model with gross anomalies, such as ",
+                option("model", "uVM"),
+                ".",
             )
         structures = tuple(structure for structure in structures if structure.gross)
     if not any(structure.can_collapse for structure in structures):
@@ -183,6 +205,7 @@ def columns_used(*texts: str | None) -> tuple[list[str], set[str]]:
 
 
 def covariates_for(plan: Plan, frame: pd.DataFrame, response: str | None) -> pd.DataFrame:
+    """Select the columns that a plan's formulas read."""
     names, ids = columns_used(*(plan.settings[name] for name in ("mean", "kappa", "delta_u")))
     if response in names:
         raise InputError(f"{response} is the response, and cannot explain itself. Leave it out.")

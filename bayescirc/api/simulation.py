@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 OUTCOMES = ("WN", "uWN", "cWN", "cuWN")
-# Enough for EM to choose its hill; Newton steps then reach the top. See docs/validation.md.
+# Enough for EM to choose a local maximum, which Newton steps then reach. See docs/validation.md.
 EM_ITERATIONS = 50
 
 
@@ -54,10 +54,12 @@ def simulate(
         Each combination is a scenario.
     replications, grid, seed : int
         The samples per scenario, the positions round the circle, and the seed of them all.
-    executor : optional
+    executor : Executor or Client, optional
         A ``concurrent.futures`` executor or a dask Client; by default all local cores.
     checkpoint : path, optional
         A folder that keeps each finished replication. A run with the same folder resumes.
+    progressbar : bool
+        Whether to show progress in a terminal or notebook.
 
     Returns
     -------
@@ -66,23 +68,27 @@ def simulate(
         frequent one as ``detected`` (a position in ``outcome``), ``mse_mu`` and ``mse_kappa`` under
         each ``model``, and the number of ``collapsed`` EM runs, for which ML stood in.
 
+    References
+    ----------
+    Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and gross anomalies in
+    circular data via double-contaminated models".
+
     Examples
     --------
     >>> study = bc.simulate(kappa=[100], n=[50], replications=1, grid=3)
     """
-    kappas, sizes = np.atleast_1d(kappa).tolist(), np.atleast_1d(n).tolist()
+    kappas = np.atleast_1d(kappa).tolist()
+    sizes = np.atleast_1d(n).tolist()
     if not kappas or not all(isinstance(k, int | float) and 0 < k < np.inf for k in kappas):
         raise InputError(f"kappa must be one or more positive numbers, not {kappa!r}.")
     for size in sizes or [None]:
         require_count("n", size, 3)
-    for name, value, minimum in (
-        ("replications", replications, 1),
-        ("grid", grid, 2),
-        ("seed", seed, 0),
-    ):
-        require_count(name, value, minimum)
+    require_count("replications", replications, 1)
+    require_count("grid", grid, 2)
+    require_count("seed", seed, 0)
     check_executor(executor)
-    kappas, sizes = list(dict.fromkeys(map(float, kappas))), list(dict.fromkeys(sizes))
+    kappas = list(dict.fromkeys(map(float, kappas)))
+    sizes = list(dict.fromkeys(sizes))
     tasks = list(itertools.product(kappas, sizes, [grid], [seed], range(replications)))
     results = _run(tasks, executor, None if checkpoint is None else Path(checkpoint), progressbar)
     shape = (len(kappas), len(sizes), replications, grid, grid, -1)
@@ -94,7 +100,8 @@ def replicate_grid(
 ) -> Array:
     """Return, for each cell: the outcome, mu and kappa under WN and cuWN, and if EM collapsed."""
     rng = np.random.default_rng([seed, n, int(np.float64(kappa).view(np.uint64)), replication])
-    regular, plain, full = rng.normal(0, kappa**-0.5, n), STRUCTURES["WN"], STRUCTURES["cuWN"]
+    regular = rng.normal(0, kappa**-0.5, n)
+    plain, full = STRUCTURES["WN"], STRUCTURES["cuWN"]
     result = np.empty((grid, grid, 6))
     # The order of the two points does not matter, so half the grid gives the whole.
     for first, second in itertools.combinations_with_replacement(range(grid), 2):
@@ -104,13 +111,16 @@ def replicate_grid(
         fits = [by_name(em(model).theta, model) for model in (plain, full)]
         labels = Law.of(full.family, fits[-1]).components(added - sample.centre)[1].argmax(axis=0)
         mus, kappas = (np.concatenate([fit[name] for fit in fits]) for name in ("mu", "kappa"))
-        outcome = (labels == 2).any() + 2 * (labels == 1).any()
+        mild = "c" if (labels == 1).any() else ""
+        gross = "u" if (labels == 2).any() else ""
+        outcome = OUTCOMES.index(f"{mild}{gross}WN")
         row = [outcome, *signed(mus + sample.centre), *kappas, bool(em(full).note)]
         result[first, second] = result[second, first] = row
     return result
 
 
 def _run(tasks: list[Any], executor: Any, folder: Path | None, progressbar: bool) -> list[Array]:
+    """Run the replications that `folder` does not hold yet, and return them all in order."""
     names = ["kappa{!r}_n{}_grid{}_seed{}_{}.npy".format(*task) for task in tasks]
     done: dict[int, Array] = {}
     if folder:
@@ -143,10 +153,12 @@ def _run(tasks: list[Any], executor: Any, folder: Path | None, progressbar: bool
 
 
 def _summarise(results: Array, kappas: list[float], sizes: list[int], seed: int) -> xr.Dataset:
+    """Reduce the replications to counts of outcomes and mean squared errors."""
     import xarray as xr
 
     _, _, replications, grid, _, _ = results.shape
-    cell, positions = ("kappa", "n", "theta1", "theta2"), np.arange(grid) * (TWO_PI / grid)
+    cell = ("kappa", "n", "theta1", "theta2")
+    positions = np.arange(grid) * (TWO_PI / grid)
     counts = (results[..., :1] == np.arange(len(OUTCOMES))).sum(axis=2)
     kappa_errors = results[..., 3:5] - np.reshape(kappas, (-1, 1, 1, 1, 1, 1))
     return xr.Dataset(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from bayescirc.api.plan import Plan, refuse_em
+from bayescirc.api.plan import Plan, mode_share_error, refuse_em
 from bayescirc.core.errors import InputError, require_share
 from bayescirc.data.directions import Directions
 from bayescirc.inference.options import Options
@@ -16,6 +16,7 @@ from bayescirc.models.sphere import SphereProblem
 _AUTO = ("VM", "uVM")
 # Rock often has a small set of joints.
 _LEAST_SHARE = 0.05
+# The options of `fit` that apply to angles alone, with their defaults.
 _FOR_ANGLES = {
     "unit": None,
     "resolution": "auto",
@@ -35,25 +36,28 @@ def plan_sphere(
     min_mode_share: Any = None,
     **options: Any,
 ) -> Plan:
+    """Check the options of `fit` for directions in space, and return the plan."""
     for name, default in _FOR_ANGLES.items():
-        if (value := options.pop(name, default)) is not default and str(value) != str(default):
+        value = options.pop(name, default)
+        if value is not default and str(value) != str(default):
             remedy = "Give it to bc.Directions." if name == "missing" else "Leave it out."
             raise InputError(f"{name} does not apply to directions in space. {remedy}")
-    if unknown := options.keys() - {"priors", "seed", *Options.__annotations__}:
+    unknown = options.keys() - {"priors", "seed", *Options.__annotations__}
+    if unknown:
         raise InputError(f"{unknown.pop()} is not offered for directions in space. Leave it out.")
     refuse_em(method, "directions in space")
     if modes == "axial" and directions.axes:
         modes = 1  # an axis is such a pair already
     least = _LEAST_SHARE if min_mode_share is None else min_mode_share
     require_share("min_mode_share", least)
-    structures = [
-        structure
-        for count in (range(1, MOST_MODES + 1) if modes == "auto" else [modes])
-        for structure in get_structures(_AUTO if model == "auto" else model, count)
-        if structure.axial or structure.modes * least < 1
-    ]
+    mode_counts = range(1, MOST_MODES + 1) if modes == "auto" else [modes]
+    structures = []
+    for count in mode_counts:
+        for structure in get_structures(_AUTO if model == "auto" else model, count):
+            if structure.axial or structure.modes * least < 1:
+                structures.append(structure)
     if not structures:
-        raise InputError(f"That many modes cannot each hold min_mode_share={least}. Lower it.")
+        raise mode_share_error(least)
     if any(structure.family is not VON_MISES for structure in structures):
         raise InputError(
             "In space the reference is the von Mises-Fisher. Use VM, uVM, cVM or cuVM."
