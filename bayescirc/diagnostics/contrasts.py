@@ -21,7 +21,10 @@ from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.rows import Rows
 
 QUANTITIES = ("mu", "kappa", "delta_u")
-_MOST_LEVELS, _MOST_NUMBERS, _MOST_CELLS = 60, 12, 2000
+# Every pair of levels is compared, so these bound the time taken and the length of the table.
+_MOST_LEVELS = 60  # of a category
+_MOST_NUMBERS = 12  # distinct values of a numeric column
+_MOST_CELLS = 2000  # combinations of the other categories
 _WITHOUT_BOUND = 1000.0  # stands for an infinite log kappa, but can be subtracted from itself
 # A level with a longer mean resultant may be too small to test, but does not look uniform.
 _SHORT_RESULTANT = 0.6
@@ -45,14 +48,15 @@ class FactorLevels:
         residuals: Array,
         estimate: Values | None,
     ) -> None:
-        self.problem, self.column, self.residuals = problem, column, residuals
-        self.frame, self.designs = problem.frame.iloc[problem.fitted], problem.formulas.designs
+        self.problem = problem
+        self.column = column
+        self.residuals = residuals
+        self.frame = problem.frame.iloc[problem.fitted]
+        self.designs = problem.formulas.designs
         for name in (column, *at):
             if name not in self.frame:
-                raise InputError(
-                    f"The formulas do not use {name!r}. "
-                    + (f"Choose from {listing(self.frame)}." if self.frame.shape[1] else "Add it.")
-                )
+                remedy = f"Choose from {listing(self.frame)}." if self.frame.shape[1] else "Add it."
+                raise InputError(f"The formulas do not use {name!r}. {remedy}")
         self.values = self._levels(at)
         rows = [self._rows({**at, column: value}) for value in self.values]
         self.weights = np.concatenate([part.weights for part in draws])
@@ -67,6 +71,7 @@ class FactorLevels:
             self.draws[1] = _stabilised(self.draws[1], self.estimates[1])
 
     def varies(self, quantity: str) -> bool:
+        """Tell whether the formula for `quantity` uses the column."""
         if quantity not in self.designs:
             return False
         formula = self.designs[quantity].formula
@@ -84,6 +89,7 @@ class FactorLevels:
         return pd.DataFrame(found, ["estimate", "lower", "upper"]).T
 
     def contrasts(self, prob: float) -> pd.DataFrame:
+        """Tabulate the difference in each quantity between each pair of levels."""
         rows = []
         for pair, quantity in product(combinations(range(len(self.values)), 2), QUANTITIES):
             numbers, note = self._contrast(quantity, *pair, prob)
@@ -102,7 +108,10 @@ class FactorLevels:
 
     @cached_property
     def lacks_direction(self) -> list[bool]:
-        """A shared kappa would lend a direction to any level, so its own rows must show one too."""
+        """Whether each level shows no direction.
+
+        A shared kappa would lend a direction to any level, so its own rows must show one too.
+        """
         found = []
         for j, value in enumerate(self.values):
             is_own = (self.frame[self.column] == value).to_numpy()
@@ -122,20 +131,25 @@ class FactorLevels:
                     yield np.angle(sums.to_numpy())
 
     def _contrast(self, quantity: str, i: int, j: int, prob: float) -> tuple[Any, str]:
+        """Return the summary of level `j` less level `i`, and a note on what is missing from it."""
         if not self.varies(quantity):
             return [np.nan] * 4, f"the formula for {quantity} lacks {self.column}"
-        numbers, angles = self._summary(quantity, j, i, prob), self.problem.angles
-        if quantity == "delta_u" and (clean := self._without_gross(i, j)):
+        numbers = self._summary(quantity, j, i, prob)
+        angles = self.problem.angles
+        clean = self._without_gross(i, j) if quantity == "delta_u" else []
+        if clean:
             note = f"{' and '.join(clean)} had no gross row, so an interval takes the posterior"
             return [numbers[0], *[np.nan] * 3], note
         if quantity != "mu":
             return numbers, ""
-        if lost := [label(self.values[k]) for k in (i, j) if self.lacks_direction[k]]:
+        lost = [label(self.values[k]) for k in (i, j) if self.lacks_direction[k]]
+        if lost:
             note = f"{' and '.join(lost)} {'have' if lost[1:] else 'has'} no direction to compare"
             return [np.nan, -angles.period / 2, angles.period / 2, np.nan], note
         return [*angles.from_radians(numbers[:3]), numbers[3]], ""
 
     def _without_gross(self, *levels: int) -> list[str]:
+        """Name those of `levels` whose gross share a point fit puts at 0."""
         if self.estimates is None:
             return []
         return [label(self.values[k]) for k in levels if self.estimates[2, k, 0] < 1e-6]
@@ -160,8 +174,10 @@ class FactorLevels:
         return np.append(numbers, self.weights @ positive)
 
     def _levels(self, at: Mapping[str, Any]) -> list[Any]:
+        """Return the values to compare: those in `at`, or else all of the column's."""
         if self.column in at:
-            if len(chosen := np.ravel(np.array(at[self.column], object)).tolist()) < 2:
+            chosen = np.ravel(np.array(at[self.column], object)).tolist()
+            if len(chosen) < 2:
                 raise InputError(f"Give two values or more of {self.column} in at, or none.")
             return chosen
         values = self.frame[self.column].drop_duplicates().sort_values().tolist()
@@ -186,6 +202,7 @@ class FactorLevels:
         return any(column in each for each in (self._categories, *self._groupings.values()))
 
     def _rows(self, fixed: Mapping[str, Any]) -> Rows:
+        """Make a row for each combination of the categories, with the `fixed` columns held."""
         choices = {}
         for name, column in self.frame.items():
             if name in fixed:
@@ -199,7 +216,8 @@ class FactorLevels:
             raise InputError("The other categories have too many combinations. Set some with at.")
         grid = pd.DataFrame(product(*choices.values()), columns=[*choices])
         grid = select(grid, [*choices], self.problem.code_filter.ids)
-        rows, terms = self.problem.rows_of(grid, np.zeros(len(grid))), {}
+        rows = self.problem.rows_of(grid, np.zeros(len(grid)))
+        terms = {}
         # A pool counts only if its groups were asked for.
         asked = [name for name, columns in self._groupings.items() if columns <= fixed.keys()]
         for name, own in rows.terms.items():
@@ -209,6 +227,7 @@ class FactorLevels:
 
 
 def _looks_uniform(radians: Array) -> bool:
+    """Tell whether the resultant is short and Rayleigh's test does not reject uniformity."""
     length = resultant(radians)[1] if len(radians) else 1.0
     return length < _SHORT_RESULTANT and log_rayleigh(len(radians), length) > math.log(0.05)
 

@@ -18,12 +18,15 @@ from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values, take
 from bayescirc.models.regression import RegressionModel
 
+# More rows give the law of the residuals more exactly, and take longer.
 _SIMULATED_ROWS = 10_000
 # A misfit must be large as well as unlikely by chance, or big samples would always fail.
 LARGE_MISFIT = 0.05
 
 
 class Misfit(NamedTuple):
+    """Watson's U², and the size and place of the worst arc."""
+
     u2: float
     size: float
     arc: tuple[float, float]  # radians; it holds `size` more of the data than of the model
@@ -33,7 +36,7 @@ class Misfit(NamedTuple):
 class GoodnessOfFit:
     """The result of ``fit.check()``.
 
-    Attributes
+    Parameters
     ----------
     statistic : float
         Watson's U² between the data and the fitted law; for a posterior, its mean over draws.
@@ -91,11 +94,13 @@ def measure_residuals(observed: Array, simulated: Array) -> Misfit:
     observed, simulated = (np.sort(signed(a + 1e-7), axis=None) for a in (observed, simulated))
     # The nudges keep the values of a grid together, and off the edges.
     edges = np.unique(simulated[:: len(simulated) // 400 + 1].round(9)) + 1e-8
-    shares = (np.searchsorted(a, edges) / len(a) for a in (observed, simulated))
-    return _compare(edges, next(shares), next(shares), len(observed))
+    observed_shares = np.searchsorted(observed, edges) / len(observed)
+    simulated_shares = np.searchsorted(simulated, edges) / len(simulated)
+    return _compare(edges, observed_shares, simulated_shares, len(observed))
 
 
 def measure_regression(model: RegressionModel, values: Values) -> Misfit:
+    """Compare a regression's residuals with those simulated from one draw."""
     rows = model.rows.thinned(_SIMULATED_ROWS)
     law = model.law(repeated(values, len(rows)), rows)
     simulated = model.problem.grid.round(law.draw(len(rows), np.random.default_rng(0)))
@@ -104,7 +109,9 @@ def measure_regression(model: RegressionModel, values: Values) -> Misfit:
 
 
 def _compare(edges: Array, observed: Array, expected: Array, n: int) -> Misfit:
-    gap, masses = observed - expected, np.diff(expected, append=expected[0] + 1)
+    """Measure the misfit between observed and expected cumulative shares at `edges`."""
+    gap = observed - expected
+    masses = np.diff(expected, append=expected[0] + 1)
     weights = (masses + np.roll(masses, 1)) / 2
     u2 = n * weights @ (gap - weights @ gap) ** 2
     return Misfit(float(u2), float(np.ptp(gap)), (edges[gap.argmin()], edges[gap.argmax()]))
@@ -123,10 +130,12 @@ def predictive_test(
     Against the draw itself the test would be far too lenient.
     """
     on_data: dict[int | str, float] = {}
-    observed, simulated = np.empty(replicates), np.zeros(replicates)
+    observed = np.empty(replicates)
+    simulated = np.zeros(replicates)
     for i, (position, model, values) in enumerate(classifier.pick(replicates, rng)):
-        # Where a climb is slow, one serves all of a model's draws.
-        if (key := position if model.fast_path else model.name) not in on_data:
+        # Where a refit is slow, one serves all of a model's draws.
+        key = position if model.fast_path else model.name
+        if key not in on_data:
             on_data[key] = misfit(model, refit(model, values)).u2
         observed[i] = on_data[key]
         with suppress(InputError):  # all in one cell, which the model then fits exactly

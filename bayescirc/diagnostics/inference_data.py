@@ -12,18 +12,22 @@ from bayescirc.classifier import INTERVAL, weighted_quantiles
 from bayescirc.core import compat
 from bayescirc.core.circle import Array, signed, unwrap
 from bayescirc.core.errors import emit
+from bayescirc.core.messages import warning
 from bayescirc.laws.law import blocks
 from bayescirc.models.base import Model
 from bayescirc.models.estimates import STATISTICS, Posterior
 from bayescirc.models.parameters import Values, take
 from bayescirc.models.variables import Variable, free_variables, safe_name
 
-MAX_POINTWISE = 50_000_000
-_LOO_BLOCK, _PRIOR_DRAWS = 500, 1000
+MAX_POINTWISE = 50_000_000  # draws times rows: 400 MB of floats
+_LOO_BLOCK = 500  # rows at a time: more take more memory, and fewer calls to ArviZ
+_PRIOR_DRAWS = 1000  # as many as a default chain has
 _DIMS = ("chain", "draw", "row", "coordinate")
 
 
 class Loo(NamedTuple):
+    """The result of PSIS-LOO, with the count and the largest of the high Pareto k values."""
+
     elpd: float
     se: float
     p: float
@@ -37,7 +41,8 @@ def to_idata(posterior: Posterior, typical: Values, probability: float) -> Any:
     import xarray as xr
 
     model = posterior.model
-    variables, x = free_variables(model, typical), model.coordinates(posterior.values)
+    variables = free_variables(model, typical)
+    x = model.coordinates(posterior.values)
     groups = {
         "posterior": _posterior(posterior, variables, x, probability),
         "sample_stats": _statistics(posterior),
@@ -56,13 +61,13 @@ def to_idata(posterior: Posterior, typical: Values, probability: float) -> Any:
             groups["log_likelihood"].attrs["note"] = model.pointwise_note
         groups["posterior_predictive"] = _predictive(posterior).assign_coords(rows)
     else:
-        emit(
-            [
-                f"With {problem.n:,} angles the pointwise log-likelihood is too large to hold, so "
-                ".idata leaves it and the predictive draws out. bc.compare gives a sample's "
-                "PSIS-LOO at any size."
-            ]
+        message = warning(
+            "pointwise_left_out",
+            f"With {problem.n:,} angles the pointwise log-likelihood is too large to hold, so "
+            ".idata leaves it and the predictive draws out. bc.compare gives a sample's "
+            "PSIS-LOO at any size.",
         )
+        emit([message])
     return compat.make_idata(groups)
 
 
@@ -80,8 +85,12 @@ def inflated(draws: Array, factor: float) -> Array:
 
 
 def loo(posterior: Posterior, rows: Any, counts: Array) -> Loo:
-    """Leave out one observation at each node, a block of nodes at a time, and weight by counts."""
-    quantities, elpd, pareto_k, fitted = _quantities(posterior), [], [], []
+    """Compute PSIS-LOO, a block of rows at a time.
+
+    Each of `rows` stands for `counts` equal observations, of which one is left out.
+    """
+    quantities = _quantities(posterior)
+    elpd, pareto_k, fitted = [], [], []
     for block in blocks(len(rows), 1, _LOO_BLOCK):
         own = rows[block]
         loglik = _log_likelihood(
@@ -109,6 +118,7 @@ def loo(posterior: Posterior, rows: Any, counts: Array) -> Loo:
 def _posterior(
     posterior: Posterior, variables: list[Variable], x: Array, probability: float
 ) -> Any:
+    """Make the ``posterior`` group: the reported quantities and the free variables."""
     free = _by_variable(variables, [each.at(x) for each in variables], posterior.shape)
     attrs: dict[str, Any] = {"sampler": posterior.sampler, "model_probability": probability}
     if not posterior.is_by_nuts:
@@ -118,12 +128,15 @@ def _posterior(
 
 
 def _quantities(posterior: Posterior) -> Any:
-    model, shown = posterior.model, {}
+    """Make a dataset of the reported quantities, in the data's unit."""
+    model = posterior.model
+    shown = {}
     for name, draws in model.quantities(posterior.values).items():
         quantity = model.reported[name]
         if quantity.wraps_from is not None:
             draws = unwrap(draws)
-            draws += (signed(draws.mean()) - draws.mean()) * (quantity.wraps_from < 0)
+            if quantity.wraps_from < 0:
+                draws += signed(draws.mean()) - draws.mean()
         draws = inflated(draws, model.inflation.get(name, 1.0))
         if not quantity.is_held:
             in_unit = model.problem.points.from_radians(draws) if quantity.angular else draws.copy()
@@ -132,13 +145,14 @@ def _quantities(posterior: Posterior) -> Any:
 
 
 def _statistics(posterior: Posterior) -> Any:
-    """Those that the sampler does not have are missing."""
+    """Make the ``sample_stats`` group, with NaN for those that the sampler does not have."""
     missing = np.full(posterior.shape, np.nan)
     stats = {name: posterior.stats.get(name, missing).flatten() for name in STATISTICS}
     return _by_draw(posterior.shape, stats)
 
 
 def _log_prior(posterior: Posterior, variables: list[Variable], x: Array) -> Any:
+    """Make the ``log_prior`` group."""
     logs = posterior.model.space.log_priors(x)
     own = [logs[:, each.indices if each.dims else each.indices[0]] for each in variables]
     return _by_variable(variables, own, posterior.shape)
@@ -146,10 +160,13 @@ def _log_prior(posterior: Posterior, variables: list[Variable], x: Array) -> Any
 
 def _prior(model: Model, variables: list[Variable], posterior: Any) -> Any:
     """Draw every name of the posterior from the prior, with directions on the posterior's turn."""
-    x, shape = model.space.draw_prior(_PRIOR_DRAWS, np.random.default_rng(0)), (1, _PRIOR_DRAWS)
-    points, shown = model.problem.points, {}
+    x = model.space.draw_prior(_PRIOR_DRAWS, np.random.default_rng(0))
+    shape = (1, _PRIOR_DRAWS)
+    points = model.problem.points
+    shown = {}
     for name, draws in model.quantities(model.unsorted_values(x)).items():
-        quantity, key = model.reported[name], safe_name(name)
+        quantity = model.reported[name]
+        key = safe_name(name)
         if not quantity.is_held:
             shown[key] = points.from_radians(draws) if quantity.angular else draws
             if quantity.wraps_from is not None:
@@ -160,6 +177,7 @@ def _prior(model: Model, variables: list[Variable], posterior: Any) -> Any:
 
 
 def _by_variable(variables: list[Variable], arrays: list[Array], shape: tuple[int, ...]) -> Any:
+    """Make a dataset with an array for each free variable, on its own dimensions."""
     dataset = _by_draw(shape, {})
     for variable, array in zip(variables, arrays, strict=True):
         dataset[variable.name] = (
@@ -172,23 +190,28 @@ def _by_variable(variables: list[Variable], arrays: list[Array], shape: tuple[in
 
 
 def _given_the_rest(model: Model, rows: Any, values: Values) -> Array:
+    """Return each row's log-density under each draw."""
     return model.components(values, rows)[0]
 
 
 def _log_likelihood(posterior: Posterior, of_draws: Callable[[Values], Array], n: int) -> Any:
+    """Make the ``log_likelihood`` group, a block of draws at a time."""
     parts = blocks(posterior.stats["lp"].size, n)
     values = [of_draws(take(posterior.values, part)) for part in parts]
     return _by_draw(posterior.shape, {"angle": np.concatenate(values)})
 
 
 def _predictive(posterior: Posterior) -> Any:
-    model, rng = posterior.model, np.random.default_rng(0)
+    """Make the ``posterior_predictive`` group."""
+    model = posterior.model
+    rng = np.random.default_rng(0)
     parts = blocks(posterior.stats["lp"].size, model.problem.n)
     drawn = np.concatenate([model.simulate(take(posterior.values, part), rng) for part in parts])
     return _by_draw(posterior.shape, {"angle": model.problem.as_given(drawn).round(12) + 0.0})
 
 
 def _by_draw(shape: tuple[int, ...], arrays: dict[str, np.ndarray]) -> Any:
+    """Make a dataset of arrays whose first axis is split into chain and draw."""
     import xarray as xr
 
     chains, draws = shape

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayescirc.core.circle import Array, resultant, signed
+from bayescirc.core.messages import Message, either, option, warning
 from bayescirc.data import signs
 from bayescirc.data.sample import make_sample
 from bayescirc.models.formula.covariates import label
@@ -15,34 +16,46 @@ from bayescirc.models.regression.search import guesses
 
 # In log-likelihood: what a winding trend must gain over the fitted one.
 _CLEAR_GAIN = 12.0
+# In radians: groups that scatter less than this are not tested for a shared direction.
 _WIDE_SPREAD = 1.0
 _FEWEST_FOR_A_MODE = 10  # distinct residuals
 
 
 def residual_warnings(model: RegressionModel, values: Values) -> list[str]:
-    rows, problem = model.rows, model.problem
+    """Return the warnings that a regression's residuals call for."""
+    rows = model.rows
+    problem = model.problem
     if problem.is_constant:  # it has the warnings of a sample
         return []
     residuals = rows.radians - model.predictors(values, rows)[0][0]
     found = _winding_trend(model, residuals) + _scattered_groups(model, values)
     searched = len(problem.formulas.designs["mu"].columns) - 1
     if not found and signs.lacks_direction(len(rows), resultant(residuals)[1], max(searched, 0)):
-        found.append(signs.no_direction_warning(problem.angles) + " The formula explains none.")
+        found.append(
+            Message(signs.no_direction_warning(problem.angles), " The formula explains none.")
+        )
     if not found:
         found += _second_mode(model, residuals)
-    if correlation := signs.serial_correlation(residuals):
+    correlation = signs.serial_correlation(residuals)
+    if correlation:
         found.append(
-            f"The residuals of consecutive rows are alike (correlation {correlation:.2f}), so the "
-            "intervals are too narrow. If the rows are sorted, a term may be missing; for spikes "
-            "and jumps in time, use bc.fit_series."
+            warning(
+                "serial_dependence",
+                f"The residuals of consecutive rows are alike (correlation {correlation:.2f}), so the "
+                "intervals are too narrow. If the rows are sorted, a term may be missing; for spikes "
+                "and jumps in time, use ",
+                either("bc.fit_series", "--series"),
+                ".",
+            )
         )
     return found
 
 
 def _second_mode(model: RegressionModel, residuals: Array) -> list[str]:
-    """Look among all the residuals, and then within each level, where the peak may have moved."""
+    """Warn of a second mode among all the residuals, or within one level of a category."""
     problem = model.problem
-    frame, subsets = problem.frame.iloc[problem.fitted], {"": np.arange(len(residuals))}
+    frame = problem.frame.iloc[problem.fitted]
+    subsets = {"": np.arange(len(residuals))}
     for column in problem.categories:
         for level, rows in frame.groupby(column, observed=True).indices.items():
             subsets[f" where {column} is {label(level)}"] = rows
@@ -51,42 +64,58 @@ def _second_mode(model: RegressionModel, residuals: Array) -> list[str]:
             continue
         # Spreading each value over its cell keeps a coarse grid from passing for peaks.
         jitter = problem.grid.coarsest * np.random.default_rng(0).uniform(-0.5, 0.5, len(rows))
-        if modes := signs.second_mode(make_sample(residuals[rows] + jitter, 0.0)):
+        modes = signs.second_mode(make_sample(residuals[rows] + jitter, 0.0))
+        if modes:
             gap = problem.angles.from_radians(abs(float(signed(modes[1] - modes[0]))))
             return [
-                f"The residuals have a second mode{where}, about "
-                f"{problem.angles.quantity(float(f'{gap:.2g}'))} from the first. A fit of one mode "
-                "calls the other anomalous. A category may be missing from the formula."
+                warning(
+                    "second_mode",
+                    f"The residuals have a second mode{where}, about "
+                    f"{problem.angles.quantity(float(f'{gap:.2g}'))} from the first. A fit of one mode "
+                    "calls the other anomalous. A category may be missing from the formula.",
+                )
             ]
     return []
 
 
 def _winding_trend(model: RegressionModel, residuals: Array) -> list[str]:
-    heading, rows = model.problem.heading, model.rows.thinned(2000)
+    """Warn if a trend that winds further than the atan link allows fits clearly better."""
+    heading = model.problem.heading
+    rows = model.rows.thinned(2000)
     numbers = rows.terms["mu"].numbers
     if not (heading.is_atan and len(numbers) and np.ptp(numbers, axis=1).all()):
         return []
     line = heading._replace(is_atan=False, scaling=Scaling.of(numbers, centred=True))
     guess = guesses(rows, line)[0]
     turns = np.ptp(guess.scaled_slope @ line.scaling(numbers)) / (2 * np.pi)
-    ours, theirs = (1 + 1e-12 - resultant(left)[1] for left in (residuals, guess.residuals))
-    if turns < 0.5 or len(rows) / 2 * np.log(ours / theirs) < _CLEAR_GAIN:
+    fitted_variance = 1 + 1e-12 - resultant(residuals)[1]
+    winding_variance = 1 + 1e-12 - resultant(guess.residuals)[1]
+    if turns < 0.5 or len(rows) / 2 * np.log(fitted_variance / winding_variance) < _CLEAR_GAIN:
         return []
     return [
-        f"The angles follow a trend that winds about {turns:.2g} turns over the data, further than "
-        'the atan link allows. Give link="identity".'
+        warning(
+            "winding_trend",
+            f"The angles follow a trend that winds about {turns:.2g} turns over the data, further "
+            "than the atan link allows. Give ",
+            option("link", "identity"),
+            ".",
+        )
     ]
 
 
 def _scattered_groups(model: RegressionModel, values: Values) -> list[str]:
-    found = []
+    """Warn of each pool whose groups share no direction."""
+    found: list[str] = []
     for j, pool in enumerate(model.formulas.pools):
         if pool.target == "mu" and values["sd"][0, j] > _WIDE_SPREAD:
             effects = values["effect"][0, pool.first :][: len(pool.groups)]
             if signs.lacks_direction(len(effects), resultant(effects)[1]):
                 found.append(
-                    f"The groups of {pool.name} point all round the circle, and share no direction "
-                    "that the data can show. So mu means little; each group's own direction, in "
-                    ".predict(), and the labels still hold."
+                    warning(
+                        "scattered_groups",
+                        f"The groups of {pool.name} point all round the circle, and share no "
+                        "direction that the data can show. So mu means little; each group's own "
+                        "direction, in .predict(), and the labels still hold.",
+                    )
                 )
     return found
