@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescirc.plots import style
 
+# More marks than this are rasterised, which keeps a vector file small.
 _MOST_VECTOR_MARKS = 5000
 
 
@@ -21,8 +22,10 @@ def anomaly_marks(comparison: Any, ax: Any) -> Any:
         places = views[1].places(second)
     else:
         places = views[0].places(first)
-    ax, axis = style.axes(ax, (7.2, 3.7)), style.TimeAxis(places)
-    x, is_many = axis.place(places), len(places) > _MOST_VECTOR_MARKS
+    ax = style.axes(ax, (7.2, 3.7))
+    axis = style.TimeAxis(places)
+    x = axis.place(places)
+    is_many = len(places) > _MOST_VECTOR_MARKS
 
     marks = ({"marker": "o", "ms": 6, "mfc": "none", "mew": 0.7}, {"marker": ".", "ms": 4})
     for (name, table), colour, mark in zip(labels.items(), style.PAIR, marks, strict=True):

@@ -17,7 +17,8 @@ from bayescirc.models.regression.rows import Rows
 from bayescirc.plots import style
 from bayescirc.plots.view import RegressionView, Viewed, view_of
 
-_POINTS, _MOST_NAMED = 80, 25
+_POINTS = 80  # along the curve: more are smoother, but the band is searched for at each
+_MOST_NAMED = 25  # levels: more tick labels would crowd the axis
 _BAND = {"color": style.COLOURS["regular"], "alpha": 0.13, "lw": 0}
 
 
@@ -26,14 +27,30 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
 
     The other covariates are held at their typical values, and the angles are moved to match.
 
+    Parameters
+    ----------
+    fit : Fit
+        A fit from `regress`.
+    x : str, optional
+        A column that the formulas use. By default the first numeric one, if there is one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
     Examples
     --------
     >>> frame = {"x": [0, 1, 2, 3, 4, 5, 6], "y": [350, 356, 359, 7, 9, 17, 19]}
     >>> ax = bc.plots.curve(bc.regress("y ~ x", frame, "VM", "ml", unit="degrees"))
     """
     view = view_of(fit, RegressionView)
-    along, labels = _Along(view, x), fit.classify().iloc[view.problem.fitted]
-    ax, data = style.axes(ax, (6.4, 4.2)), view.data
+    along = _Along(view, x)
+    labels = fit.classify().iloc[view.problem.fitted]
+    ax = style.axes(ax, (6.4, 4.2))
+    data = view.data
     line = view.expected(along.grid_rows)[0]
     radians = view.expected(along.data_rows)[0] + data.to_radians(labels["residual"].to_numpy())
     axis = _axis(view, radians, _middle(np.append(radians, line)))
@@ -53,7 +70,8 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
         along.draw(ax, middle + turn, reach)
     axis.whole(ax, "y")
     moved = not np.allclose(signed(radians - data.radians[view.problem.fitted]), 0, atol=1e-6)
-    ax.set_ylabel(ax.get_ylabel() + "\nadjusted for the other terms" * moved)
+    if moved:
+        ax.set_ylabel(ax.get_ylabel() + "\nadjusted for the other terms")
     along.finish(ax)
     band = Patch(label="regular band", **_BAND)
     expected = Line2D([], [], color=style.INK, label="expected")
@@ -65,14 +83,30 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
 def residuals(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     """Draw each row's residual against the column `x`, or else by its time or its row.
 
+    Parameters
+    ----------
+    fit : Fit
+        A fit from `regress`.
+    x : str, optional
+        A column that the formulas use.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
     Examples
     --------
     >>> frame = {"x": [0, 1, 2, 3, 4, 5, 6], "y": [350, 356, 359, 7, 9, 17, 19]}
     >>> ax = bc.plots.residuals(bc.regress("y ~ x", frame, "VM", "ml", unit="degrees"), "x")
     """
     view = view_of(fit, RegressionView)
-    labels, ax = fit.classify().iloc[view.problem.fitted], style.axes(ax, (6.4, 4.2))
-    along, values = None if x is None else _Along(view, x), labels["residual"].to_numpy()
+    labels = fit.classify().iloc[view.problem.fitted]
+    ax = style.axes(ax, (6.4, 4.2))
+    along = None if x is None else _Along(view, x)
+    values = labels["residual"].to_numpy()
     shown = replace(
         view, data=replace(view.data, values=np.append(values, -1), index=None, name="residual")
     )
@@ -95,9 +129,11 @@ class _Along:
         self.problem = problem = view.problem
         self.frame = frame = problem.frame.iloc[problem.fitted]
         designs = problem.formulas.designs.values()
-        self.pooled = {
-            c for design in designs for p in design.formula.pools for n in p for c in n.columns
-        }
+        self.pooled: set[str] = set()
+        for design in designs:
+            for pool in design.formula.pools:
+                for node in pool:
+                    self.pooled.update(node.columns)
         grouping = self.pooled | {column for design in designs for column in design.categories}
         ranked = sorted(
             frame, key=lambda c: (c in problem.offsets, c in self.pooled, c in grouping)
@@ -115,15 +151,19 @@ class _Along:
         else:
             self.places = column.to_numpy()
             self.grid = np.linspace(column.min(), column.max(), _POINTS)
-        self.held = {
-            c: frame[c].mode()[0]
-            if c in grouping or frame[c].dtype == "category"
-            else frame[c].median()
-            for c in frame
-        } | dict.fromkeys(set(problem.offsets) - grouping - self._in_terms(), 0.0)
-        self.grid_rows, self.data_rows = self._rows(self.grid), self._rows(column.array)
+        self.held: dict[str, Any] = {}
+        for other in frame:
+            if other in grouping or frame[other].dtype == "category":
+                self.held[other] = frame[other].mode()[0]
+            else:
+                self.held[other] = frame[other].median()
+        for offset in set(problem.offsets) - grouping - self._in_terms():
+            self.held[offset] = 0.0
+        self.grid_rows = self._rows(self.grid)
+        self.data_rows = self._rows(column.array)
 
     def draw(self, ax: Any, middle: Array, reach: Array) -> None:
+        """Draw the expected direction, and a band of half-width `reach` round it."""
         x = self.grid
         if self.is_category:
             x = (np.arange(len(middle))[:, None] + [-0.4, 0.4, np.nan]).ravel()
@@ -132,17 +172,20 @@ class _Along:
         ax.fill_between(x, middle - reach, middle + reach, gid="band", zorder=0, **_BAND)
 
     def finish(self, ax: Any) -> None:
+        """Label the horizontal axis."""
         ax.set_xlabel(style.plain(self.name))
         if self.is_category:
             shown = np.arange(0, len(self.grid), len(self.grid) // _MOST_NAMED + 1)
             texts = [style.plain(label(self.grid[i])[:16]) for i in shown]
-            ax.set_xticks(shown, texts, rotation=90 * (len("".join(texts)) > 30))
+            ax.set_xticks(shown, texts, rotation=90 if len("".join(texts)) > 30 else 0)
 
     def _in_terms(self) -> set[str]:
+        """Name the columns that the formulas' terms read."""
         designs = self.problem.formulas.designs.values()
         return {c for design in designs for node in design.formula.factors for c in node.columns}
 
     def _rows(self, values: Any) -> Rows:
+        """Make rows in which the covariate takes `values` and the others are held."""
         frame = pd.DataFrame(self.held | {self.name: np.asarray(values)})
         rows = self.problem.rows_of(frame, np.zeros(len(frame)))
         return rows if self.name in self.pooled else rows.in_no_group()
@@ -157,6 +200,7 @@ def _middle(radians: Array) -> float:
 
 
 def _axis(view: RegressionView, radians: Array, centre: float) -> style.AngleAxis:
+    """Make an angle axis about `centre`, scaled to the scatter of `radians`."""
     spread = np.quantile(np.abs(signed(radians - centre)), 0.7) + 1e-9
     return style.AngleAxis(view.data, centre, spread)
 
@@ -174,7 +218,8 @@ def _regular_reach(view: RegressionView, rows: Rows) -> Array:
 
     low, high = np.full(len(mu), 1e-9), np.full(len(mu), np.pi)
     for _ in range(12):
-        inside = is_regular(middle := np.sqrt(low * high))
+        middle = np.sqrt(low * high)
+        inside = is_regular(middle)
         low, high = np.where(inside, middle, low), np.where(inside, high, middle)
     model: Any = view.classifier.model
     return np.minimum(high, (30 if model.structure.family.has_heavy_tails else 4) / np.sqrt(kappa))

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescirc.core import compat
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import option
 from bayescirc.diagnostics.inference_data import quantities_alone
 from bayescirc.models.variables import safe_name
 from bayescirc.plots import style
@@ -19,11 +20,24 @@ _CHAINS = (style.INK, "#009E73", "#56B4E9", "#AAAAAA")
 def models(table: Any, *, ax: Any = None) -> Any:
     """Draw the table of `compare`: model probabilities, or AIC and BIC above the best.
 
+    Parameters
+    ----------
+    table : DataFrame
+        What `compare` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
     Examples
     --------
     >>> ax = bc.plots.models(bc.compare(bc.datasets.load("wind"), method="ml"))
     """
-    ax, rows = style.axes(ax, (6.0, 1.2 + 0.38 * len(table))), np.arange(len(table))
+    ax = style.axes(ax, (6.0, 1.2 + 0.38 * len(table)))
+    rows = np.arange(len(table))
     if "weight" in table:
         bars = ax.barh(rows, table["weight"], height=0.6, color=style.GREY)
         ax.bar_label(bars, fmt="%.2f", padding=3, fontsize=9)
@@ -45,16 +59,31 @@ def models(table: Any, *, ax: Any = None) -> Any:
 def trace(fit: Viewed, *, ax: Any = None) -> Any:
     """Draw ArviZ's trace and rank plots, with ``mu`` unwrapped around its mean.
 
-    `ax` is an array of axes with a row per parameter and two columns. Of an average, the most
-    probable model is drawn.
+    Of an average, the most probable model is drawn.
+
+    Parameters
+    ----------
+    fit : PosteriorFit
+        A posterior of any kind.
+    ax : array of matplotlib.axes.Axes, optional
+        A row per parameter, and two columns. By default a new figure.
+
+    Returns
+    -------
+    array of matplotlib.axes.Axes
+        The axes drawn on.
 
     Examples
     --------
     >>> axes = bc.plots.trace(bc.fit(bc.datasets.load("wind"), "VM", seed=1))
     """
-    if not (posteriors := fit.view().posteriors):
-        raise InputError('Only a posterior has traces. Fit with method="posterior".')
-    idata, quantities = quantities_alone(posteriors[0]), posteriors[0].model.reported
+    posteriors = fit.view().posteriors
+    if not posteriors:
+        raise InputError(
+            "Only a posterior has traces. Fit with ", option("method", "posterior"), "."
+        )
+    idata = quantities_alone(posteriors[0])
+    quantities = posteriors[0].model.reported
     names = [name for name, s in quantities.items() if not s.is_held and s.value != "effect"]
     colours = [_CHAINS[chain % len(_CHAINS)] for chain in range(posteriors[0].shape[0])]
     if ax is None:

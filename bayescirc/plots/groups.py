@@ -13,7 +13,8 @@ from bayescirc.plots import style
 from bayescirc.plots.polar import Dial, orientation_of
 from bayescirc.plots.view import RegressionView, Viewed, view_of
 
-_MOST_DIALS, _BINS = 8, 72
+_MOST_DIALS = 8  # more would be too small to read side by side
+_BINS = 72  # of 5 degrees: finer bins show more detail, and more noise
 _FLAT = 0.02  # any lower kappa is drawn as this
 _NAMES = {"kappa": "concentration, kappa", "delta_u": "gross share"}
 
@@ -21,7 +22,21 @@ _NAMES = {"kappa": "concentration, kappa", "delta_u": "gross share"}
 def groups(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     """Draw each level of the column `x`: its angles on a dial, and what the formulas let differ.
 
-    The arcs and bars are 95% intervals. The place of `ax` is divided, and the new axes returned.
+    The arcs and bars are 95% intervals.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit from `regress`.
+    x : str, optional
+        A column of few levels. By default the formulas' first such category.
+    ax : matplotlib.axes.Axes, optional
+        Axes whose place is divided among the panels. By default a new figure.
+
+    Returns
+    -------
+    array of matplotlib.axes.Axes
+        The dials, and then the panels of intervals.
 
     Examples
     --------
@@ -31,13 +46,16 @@ def groups(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     view = view_of(fit, RegressionView)
     if x is None and not view.categories:
         raise InputError('The formulas have no category of few levels. Give x, or use "curve".')
-    levels, labels = view.levels(x or view.categories[0]), fit.classify().iloc[view.problem.fitted]
-    table, count = levels.table(0.95), len(levels.values)
+    levels = view.levels(x or view.categories[0])
+    labels = fit.classify().iloc[view.problem.fitted]
+    table = levels.table(0.95)
+    count = len(levels.values)
     if count > _MOST_DIALS:
         raise InputError(f'{levels.column} has over {_MOST_DIALS} levels. Use the plot "curve".')
     shown = [name for name in ("mu", "kappa", "delta_u") if levels.varies(name)]
     whole = style.axes(ax, (max(2.1 * count, 3 * len(shown), 5), 5.0))
-    figure, grid = whole.figure, whole.get_subplotspec().subgridspec(2, 1)
+    figure = whole.figure
+    grid = whole.get_subplotspec().subgridspec(2, 1)
     whole.remove()
     dials = [figure.add_subplot(place) for place in grid[0].subgridspec(1, count)]
     panels = [figure.add_subplot(place) for place in grid[1].subgridspec(1, len(shown))]
@@ -68,7 +86,8 @@ def _draw_angles(dial: Dial, view: RegressionView, labels: Any) -> None:
     step = view.problem.step or TWO_PI / _BINS
     count = max(round(TWO_PI / step / np.ceil(TWO_PI / _BINS / step - 1e-6)), 1)
     bins = np.rint(view.data.to_radians(values) / TWO_PI * count + 1e-3).astype(int) % count
-    unit, inner = 0.5 / np.bincount(bins).max(initial=4), np.full(count, 0.7)
+    unit = 0.5 / np.bincount(bins).max(initial=4)
+    inner = np.full(count, 0.7)
     for name in labels["label"].cat.categories:
         heights = unit * np.bincount(bins[(labels["label"] == name).to_numpy()], minlength=count)
         for k in np.flatnonzero(heights):
@@ -84,6 +103,7 @@ def _draw_angles(dial: Dial, view: RegressionView, labels: Any) -> None:
 
 
 def _draw_intervals(ax: Any, view: RegressionView, quantity: str, table: Any) -> None:
+    """Draw one quantity's estimate and interval at each level."""
     estimate, lower, upper = numbers = table.to_numpy(copy=True).T
     if quantity == "mu":  # all on one turn, so that a difference across the seam looks small
         middle = np.angle(np.nansum(np.exp(1j * estimate)))

@@ -13,7 +13,9 @@ from bayescirc.core.circle import Array, signed
 from bayescirc.plots import style
 from bayescirc.plots.view import SensorsView, Viewed, view_of
 
-_BLOCKS, _HALF_LANE, _MOST_NAMED_SHIFTS = 250, 0.46, 6
+_BLOCKS = 250  # dots in a lane: more show briefer faults, and more noise
+_HALF_LANE = 0.46  # under a half, to leave a gap between lanes
+_MOST_NAMED_SHIFTS = 6  # more sizes would crowd a lane
 _LOOKS: dict[str, dict[str, Any]] = {
     "readings": {"ls": "", "marker": "o", "ms": 1.8, "mew": 0, "color": style.COLOURS["regular"]},
     "offset": {"color": style.INK, "lw": 1.1},
@@ -31,6 +33,18 @@ def lanes(fit: Viewed, *, ax: Any = None) -> Any:
     The dots are the medians of blocks of readings. A lane spans the whole circle, stretched
     around 0, and its pale band is the tolerance.
 
+    Parameters
+    ----------
+    fit : Fit
+        A fit from `fit_sensors`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
     Examples
     --------
     >>> import numpy as np
@@ -39,8 +53,11 @@ def lanes(fit: Viewed, *, ax: Any = None) -> Any:
     >>> ax = bc.plots.lanes(bc.fit_sensors(mast, ["a", "b", "c"], "ml", unit="degrees"))
     """
     view = view_of(fit, SensorsView)
-    ax, clock = style.axes(ax, size_of(len(view.sensors))), style.TimeAxis(view.offsets.index)
-    x, period, episodes = clock.place(view.offsets.index), view.data.period, view.episodes(None)
+    ax = style.axes(ax, size_of(len(view.sensors)))
+    clock = style.TimeAxis(view.offsets.index)
+    x = clock.place(view.offsets.index)
+    period = view.data.period
+    episodes = view.episodes(None)
     blocks = ((x - x.min()) / np.ptp(x) * _BLOCKS).astype(int)
 
     def height(values: Any) -> Array:
@@ -49,7 +66,8 @@ def lanes(fit: Viewed, *, ax: Any = None) -> Any:
 
     episodes = episodes[episodes["rows"] > len(x) / 1000]
     kinds = episodes["label"].astype(str).mask(episodes["disputed"], "disputed")
-    colours, band = style.COLOURS | {"disputed": style.GREY}, float(height(view.tolerance))
+    colours = style.COLOURS | {"disputed": style.GREY}
+    band = float(height(view.tolerance))
     for lane, (name, offsets) in enumerate(view.offsets.items()):
         ax.axhspan(-lane - band, -lane + band, color=style.PALE, alpha=0.6, lw=0, zorder=0)
         ax.axhline(-lane - 0.5, color=style.GREY, lw=0.4)
@@ -81,17 +99,19 @@ def lanes(fit: Viewed, *, ax: Any = None) -> Any:
 
 
 def _name_shifts(ax: Any, view: SensorsView, clock: style.TimeAxis, name: Any, lane: int) -> None:
+    """Write the sizes of a sensor's largest shifts in its lane."""
     shifts = view.shifts[view.shifts["sensor"] == name]
     shifts = shifts.loc[shifts["size"].abs().nlargest(_MOST_NAMED_SHIFTS).index]
     for place, size in zip(clock.place(pd.Index(shifts["time"])), shifts["size"], strict=True):
-        text = "+−"[int(size < 0)] + view.data.quantity(float(f"{abs(size):.3g}"))
+        text = ("−" if size < 0 else "+") + view.data.quantity(float(f"{abs(size):.3g}"))
         ax.text(place, _HALF_LANE - lane, text, fontsize=8, ha="center", va="top")
 
 
 def _label_lanes(ax: Any, view: SensorsView, height: Any) -> None:
+    """Name each sensor and its verdict on the left, and put a scale on the right."""
     verdicts = view.sensors["verdict"].astype(object).fillna("not judged")
     names = [
-        style.plain(name[:24]) + f"\n{verdict}" * (verdict != "sound")
+        style.plain(name[:24]) + ("" if verdict == "sound" else f"\n{verdict}")
         for name, verdict in verdicts.items()
     ]
     ax.set_yticks(-np.arange(len(names)), names, fontsize=9)

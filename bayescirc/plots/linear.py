@@ -21,14 +21,30 @@ _SIZE = (6.6, 3.7)
 
 
 def dots(fit: Viewed, *, ax: Any = None) -> Any:
-    """Draw each angle by its time index, or else its row. Uncertain labels are hollow.
+    """Draw each angle by its time index, or else its row.
+
+    Uncertain labels are hollow.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of a sample of angles.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
 
     Examples
     --------
     >>> ax = bc.plots.dots(bc.fit(bc.datasets.load("wind"), "cuVM", "ml"))
     """
     view = view_of(fit, SampleView)
-    ax, axis, labels = style.axes(ax, _SIZE), style.AngleAxis.of_sample(view), fit.classify()
+    ax = style.axes(ax, _SIZE)
+    axis = style.AngleAxis.of_sample(view)
+    labels = fit.classify()
     time = pd.RangeIndex(len(labels)) if view.data.time is None else view.data.time
     clock = style.TimeAxis(time)
     style.scatter_labels(ax, clock.place(time), axis.place(labels["angle"]), labels)
@@ -44,15 +60,32 @@ def probabilities(fit: Viewed, *, ax: Any = None, prob: float = 0.5) -> Any:
     A posterior gets credible bands of probability `prob`. In an average, wide ones tend to fill
     the plot, since each model without a component puts its probability at 0.
 
+    Parameters
+    ----------
+    fit : Fit
+        A fit of a sample of angles.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    prob : float
+        The probability of the credible bands.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
     Examples
     --------
     >>> ax = bc.plots.probabilities(bc.fit(bc.datasets.load("wind"), "cuVM", "ml"))
     """
     require_share("prob", prob)
     view = view_of(fit, SampleView)
-    ax, axis, classifier = style.axes(ax, _SIZE), style.AngleAxis.of_sample(view), view.classifier
+    ax = style.axes(ax, _SIZE)
+    axis = style.AngleAxis.of_sample(view)
+    classifier = view.classifier
     x = _grid(axis, view)
-    radians, curves = view.data.to_radians(x), np.empty((3, 3, len(x)))
+    radians = view.data.to_radians(x)
+    curves = np.empty((3, 3, len(x)))  # by label; mean, low and high; angle
     for block in blocks(len(x), len(classifier.weights)):
         log_f, shares = classifier.per_draw(radians[block])
         weights = np.repeat(classifier.weights[:, None], log_f.shape[1], axis=1)
@@ -79,6 +112,18 @@ def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
     A sample has curves against the angle. Other fits have a mark for each row: against time, the
     residual of a regression, or the distance from the mean in space.
 
+    Parameters
+    ----------
+    comparison : FitComparison
+        What `compare_fits` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
     Examples
     --------
     >>> wind = bc.datasets.load("wind")
@@ -94,7 +139,8 @@ def side_by_side(comparison: Any, *, ax: Any = None) -> Any:
 def _anomaly_curves(comparison: Any, ax: Any) -> Any:
     """Draw the anomaly probability of two fits of a sample against the angle."""
     views = {name: view_of(fit, SampleView) for name, fit in comparison.fits.items()}
-    ax, axis = style.axes(ax, _SIZE), style.AngleAxis.of_sample(next(iter(views.values())))
+    ax = style.axes(ax, _SIZE)
+    axis = style.AngleAxis.of_sample(next(iter(views.values())))
     x = np.unique(np.concatenate([_grid(axis, view) for view in views.values()]))
     for (name, view), colour, dashes in zip(views.items(), style.PAIR, ("--", "-"), strict=True):
         table = view.classifier.at(view.data.to_radians(x))
@@ -108,6 +154,18 @@ def _anomaly_curves(comparison: Any, ax: Any) -> Any:
 
 def density(fit: Viewed, *, ax: Any = None) -> Any:
     """Draw the density by component over a histogram, and where 95% of simulated bars would end.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of a sample of angles.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
 
     Examples
     --------
@@ -124,7 +182,8 @@ def density(fit: Viewed, *, ax: Any = None) -> Any:
     )
     reach = axis.half_turn if reach > 0.6 * axis.half_turn else reach
     edges = _edges(view, data.to_radians(axis.centre), data.to_radians(reach))
-    x_edges, per_unit = data.from_radians(edges), data.to_radians(1.0)
+    x_edges = data.from_radians(edges)
+    per_unit = data.to_radians(1.0)
     to_height = 1 / (view.n * np.diff(x_edges))
     counts = np.diff(sample.count_below(edges - sample.centre))
     ax.stairs(
@@ -149,7 +208,7 @@ def density(fit: Viewed, *, ax: Any = None) -> Any:
         if part.any():
             ax.plot(x, part, dashes, color=style.COLOURS[label], lw=1.4, label=label)
     hidden = int((distances > reach).sum())
-    axis.window(ax, "x", reach, note=f"; {hidden:,} beyond this range" * bool(hidden))
+    axis.window(ax, "x", reach, note=f"; {hidden:,} beyond this range" if hidden else "")
     ax.set(ylabel="density", ylim=(0, None))
     style.legend(ax, columns=3)
     return ax
@@ -168,6 +227,7 @@ def _edges(view: SampleView, centre: float, reach: float) -> Array:
 
 
 def _predicted_counts(view: SampleView, edges: Array, draws: int = 200, repeats: int = 10) -> Array:
+    """Return the 95% predictive interval of the count between each pair of edges."""
     rng = np.random.default_rng(0)
     masses = [
         np.diff(cast(SampleModel, model).law(values).cumulative(edges))
@@ -190,6 +250,7 @@ def _grid(axis: style.AngleAxis, view: SampleView) -> Array:
 
 
 def _rug(ax: Any, x: Array, colour: str, label: str) -> None:
+    """Draw a tick under the plot at each of `x`."""
     # Marks closer than this share a pixel, so a million need not be drawn.
     x = np.unique(x[~np.isnan(x)])
     if len(x) > 2000:
@@ -199,6 +260,7 @@ def _rug(ax: Any, x: Array, colour: str, label: str) -> None:
 
 
 def _finish_probability(ax: Any, axis: style.AngleAxis, label: str, columns: int) -> Any:
+    """Set the limits, labels and legend of a plot of probabilities."""
     axis.whole(ax, "x")
     ax.set(ylabel=label, ylim=(-0.1, 1.03))
     style.legend(ax, columns=columns)

@@ -22,6 +22,22 @@ _OUTCOMES = {
 def detection_map(results: Any, kappa: float, n: int, *, ax: Any = None) -> Any:
     """Draw the most frequent verdict on the two added points, for one scenario of `simulate`.
 
+    Parameters
+    ----------
+    results : xarray.Dataset
+        What `simulate` returned.
+    kappa : float
+        The scenario's concentration.
+    n : int
+        The scenario's sample size.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
     Examples
     --------
     >>> study = bc.simulate(kappa=[100], n=[50], replications=1, grid=3)
@@ -45,7 +61,27 @@ def mse_map(
     *,
     ax: Any = None,
 ) -> Any:
-    """Draw the mean squared error of ``"mu"`` or ``"kappa"``. Both models share a colour scale.
+    """Draw the mean squared error of a parameter, for one scenario of `simulate`.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        What `simulate` returned.
+    kappa : float
+        The scenario's concentration.
+    n : int
+        The scenario's sample size.
+    parameter : {"mu", "kappa"}
+        The parameter.
+    model : {"cuWN", "WN"}
+        The model that estimated it. Both share a colour scale.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
 
     Examples
     --------
@@ -67,6 +103,7 @@ def mse_map(
 
 
 def _select(values: Any, **where: Any) -> Any:
+    """Select by coordinates, or raise an error that lists those there are."""
     for name, value in where.items():
         if value not in values[name].values.tolist():
             raise InputError(
@@ -76,6 +113,7 @@ def _select(values: Any, **where: Any) -> Any:
 
 
 def _draw(ax: Any, values: Any, **look: Any) -> tuple[Any, Any]:
+    """Draw a value for each pair of added points, and return the axes and the image."""
     half_cell = np.pi / values.sizes["theta1"]
     extent = (-half_cell, 2 * np.pi - half_cell) * 2
     image = ax.imshow(values.transpose("theta2", "theta1"), origin="lower", extent=extent, **look)

@@ -19,13 +19,27 @@ def net(fit: Viewed, *, ax: Any = None) -> Any:
     Filled marks point down, or to the northern hemisphere, and open ones the other way. Axes, and
     the poles of planes, are all drawn filled. Longitudes are seen from above the north pole.
 
+    Parameters
+    ----------
+    fit : Fit
+        A fit of directions in space.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
     Examples
     --------
     >>> sites = bc.Directions(dec=[350, 12, 3, 358, 7], inc=[61, 55, 48, 66, 58])
     >>> ax = bc.plots.net(bc.fit(sites, "VM", "ml"))
     """
-    view, labels = view_of(fit, SphereView), fit.classify()
-    directions, ax = view.directions, style.axes(ax, (5.2, 5.8))
+    view = view_of(fit, SphereView)
+    labels = fit.classify()
+    directions = view.directions
+    ax = style.axes(ax, (5.2, 5.8))
     is_map = directions.notation.names[0] in ("lon", "x")
 
     def place(vectors: Array) -> Array:
@@ -34,7 +48,7 @@ def net(fit: Viewed, *, ax: Any = None) -> Any:
         return np.array([y, -x if is_map else x]) / np.sqrt(1 + np.abs(z))
 
     def curve(points: Array, **look: Any) -> None:
-        """Break it where it crosses the rim, and dash its far side."""
+        """Draw a curve. Break it where it crosses the rim, and dash its far side."""
         for side in (1, -1):
             own = np.where(side * points[:, 2:] >= 0, points, np.nan)
             ax.plot(*place(own), ls="-" if side > 0 or directions.axes else "--", **look)
@@ -44,10 +58,8 @@ def net(fit: Viewed, *, ax: Any = None) -> Any:
     size = float(np.clip(24 / view.n**0.3, 1, 6))
     for label in labels["label"].cat.categories:
         for near in (True, False):
-            rows, colour = (
-                (labels["label"] == label).to_numpy() & (is_near == near),
-                style.COLOURS[label],
-            )
+            rows = (labels["label"] == label).to_numpy() & (is_near == near)
+            colour = style.COLOURS[label]
             ax.plot(
                 *place(directions.vectors[rows]),
                 ls="",
@@ -68,9 +80,10 @@ def net(fit: Viewed, *, ax: Any = None) -> Any:
         else:
             look = {"xytext": (6, -12), "textcoords": "offset points", "zorder": 5}
             ax.annotate(f"cone {np.degrees(cone):.0f}°: no clear mean", place(mean), **look)
-    for mode, mean in enumerate(view.means if len(view.means) > 2 else ()):
+    if len(view.means) > 2:
         look = {"xytext": (5, 5), "textcoords": "offset points", "weight": "bold", "zorder": 5}
-        ax.annotate(str(mode), place(mean), **look)
+        for mode, mean in enumerate(view.means):
+            ax.annotate(str(mode), place(mean), **look)
     handles = style.label_handles(labels, only_present=True, hollow=False)
     handles.append(Line2D([], [], marker="*", ms=9, lw=1, color=style.INK, label="mean, 95% cone"))
     style.legend(ax, handles)
@@ -93,10 +106,10 @@ def _draw_grid(ax: Any, place: Any, *, is_map: bool) -> None:
 
 
 def _caption(view: SphereView) -> str:
+    """Say which projection and which hemisphere the net shows."""
     notation = view.directions.notation
-    near, far = {"lon": ("northern", "southern"), "x": ("z > 0", "z < 0")}.get(
-        notation.names[0], ("lower", "upper")
-    )
+    hemispheres = {"lon": ("northern", "southern"), "x": ("z > 0", "z < 0")}
+    near, far = hemispheres.get(notation.names[0], ("lower", "upper"))
     if view.directions.axes:
         return (
             f"Equal area; {'poles to planes' if notation.is_plane else 'axes'}, {near} hemisphere"

@@ -16,15 +16,17 @@ from bayescirc.plots.view import SampleView, Viewed, view_of
 
 # Where 0 points on the page, and whether angles grow anticlockwise (1) or clockwise (-1).
 _ORIENTATIONS = {"compass": (np.pi / 2, -1), "clock": (np.pi / 2, -1), "math": (0.0, 1)}
-_MOST_STACKED = 400
-_EDGE, _LIMIT = 1.0, 1.27
+_MOST_STACKED = 400  # more points would overlap in their stacks, so they are drawn as a rose
+_EDGE = 1.0  # the radius of the dial
+_LIMIT = 1.27  # that of the axes, which leaves room for the tick labels
 
 
 class Dial:
-    """Draws by angle and radius, on polar axes or on ordinary ones."""
+    """Polar or ordinary axes, drawn on by angle and radius."""
 
     def __init__(self, ax: Any, orientation: str) -> None:
-        self.ax, (self.zero, self.sense) = ax, _ORIENTATIONS[orientation]
+        self.ax = ax
+        self.zero, self.sense = _ORIENTATIONS[orientation]
         if ax.name == "polar":
             ax.set_theta_offset(self.zero)
             ax.set_theta_direction(self.sense)
@@ -34,6 +36,7 @@ class Dial:
         ax.set_axis_off()
 
     def at(self, radians: Any, radius: Any) -> tuple[Array, Array]:
+        """Convert angles and radii to the coordinates of the axes."""
         radians, radius = np.broadcast_arrays(radians, radius)
         if self.ax.name == "polar":
             return radians, radius
@@ -41,14 +44,17 @@ class Dial:
         return radius * np.cos(turned), radius * np.sin(turned)
 
     def sector(self, start: float, width: float, inner: float, outer: float, **look: Any) -> None:
+        """Fill the part of an arc that lies between two radii."""
         arc = start + np.linspace(0, width, int(width * 40) + 2)
         radii = np.repeat([outer, inner], len(arc))
         self.ax.fill(*self.at(np.concatenate([arc, arc[::-1]]), radii), **look)
 
 
 def orientation_of(data: Angles, given: str | None) -> str:
+    """Return the orientation that was given, or else the data's own, or else their unit's."""
     by_unit = {"degrees": "compass", "hours": "clock"}.get(str(data.unit), "math")
-    if (orientation := given or data.orientation or by_unit) not in _ORIENTATIONS:
+    orientation = given or data.orientation or by_unit
+    if orientation not in _ORIENTATIONS:
         raise InputError(
             f"Unknown orientation {orientation!r}. Choose from {', '.join(_ORIENTATIONS)}."
         )
@@ -62,11 +68,20 @@ def circle(
 
     Parameters
     ----------
+    fit : Fit
+        A fit of a sample of angles.
+    ax : matplotlib.axes.Axes, optional
+        Polar or ordinary axes to draw on. By default a new figure.
     orientation : {"compass", "clock", "math"}, optional
         0 at the top and clockwise, for the first two; 0 to the right and anticlockwise for
         ``"math"``. By default compass for degrees, clock for hours, and math for the rest.
     rose : bool, optional
         Petals whose areas are the counts, in place of stacked points. By default, above 400 angles.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
 
     Examples
     --------
@@ -104,8 +119,11 @@ def _bins(
 
     On rounded data a bin is an odd number of whole cells, or bins would differ in their cells.
     """
-    step, count, origin = view.sample.step, target, 0.0
-    if step and abs(TWO_PI / step - (cells := round(TWO_PI / step))) < 1e-6:
+    step = view.sample.step
+    count = target
+    origin = 0.0
+    cells = round(TWO_PI / step) if step else 0
+    if step and abs(TWO_PI / step - cells) < 1e-6:
         choices = [cells // k for k in range(1, cells // fewest + 2, 2) if cells % k == 0]
         choices = [c for c in choices if c == cells <= most or fewest <= c <= most]
         if choices:
@@ -130,7 +148,8 @@ def _stacks(
     size = float(np.clip(1.2 * pitch, 0.028, 0.044) * points_per_unit)
     for code, label in enumerate(LABELS):
         for hollow in (False, True):
-            rows, colour = (codes == code) & (uncertain == hollow), style.COLOURS[label]
+            rows = (codes == code) & (uncertain == hollow)
+            colour = style.COLOURS[label]
             place = dial.at(middles[bins[rows]], ring + 0.045 + pitch * height[rows])
             look = {"marker": style.MARKERS[label], "ms": size, "mew": 0.8 if hollow else 0}
             dial.ax.plot(
@@ -144,6 +163,7 @@ def _stacks(
 
 
 def _rose(dial: Dial, view: SampleView, radians: Array, codes: np.ndarray) -> None:
+    """Draw petals whose areas are the counts by label, and the outline that the fit expects."""
     bins, middles = _bins(view, radians, 24, 8, 32)
     width = TWO_PI / len(middles)
     counts = np.bincount(3 * bins + codes, minlength=3 * len(middles)).reshape(-1, 3)
@@ -171,6 +191,7 @@ def _rose(dial: Dial, view: SampleView, radians: Array, codes: np.ndarray) -> No
 
 
 def _ticks(dial: Dial, view: SampleView, orientation: str, inner: float) -> None:
+    """Draw and label a spoke at each eighth of a turn."""
     data = view.data
     around_zero = orientation == "math" and bool(np.nanmin(data.values) < 0)
     for eighth in range(8):

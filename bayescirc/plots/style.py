@@ -24,6 +24,7 @@ PAIR = INK, "#009E73"  # for two fits of the same data
 
 
 def axes(ax: Any, size: tuple[float, float], **keywords: Any) -> Any:
+    """Return `ax`, or else the axes of a new figure of `size` inches."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
@@ -72,6 +73,7 @@ def label_handles(labels: Any, *, only_present: bool = False, hollow: bool = Tru
 
 
 def uncertain_rows(labels: Any) -> np.ndarray:
+    """Return a mask of the uncertain labels, which is all False without that column."""
     return labels["uncertain"].to_numpy() if "uncertain" in labels else np.zeros(len(labels), bool)
 
 
@@ -81,7 +83,8 @@ def scatter_labels(
     """Draw each row in its label's colour, hollow if that is uncertain. Crowds get small marks."""
     uncertain = uncertain_rows(labels)
     for label in labels["label"].cat.categories:
-        rows, colour = (labels["label"] == label).to_numpy(), COLOURS[label]
+        rows = (labels["label"] == label).to_numpy()
+        colour = COLOURS[label]
         crowd = max(rows.sum(), min(len(labels) / 20, 150 if faint_regular else np.inf))
         size = float(np.clip(16 / max(crowd, 1) ** 0.27, 0.7, 6))
         is_faint = faint_regular and label == "regular"
@@ -94,7 +97,7 @@ def scatter_labels(
                 gid=label,
                 marker=MARKERS[label],
                 ms=size,
-                mew=min(0.8, size / 4) * hollow,
+                mew=min(0.8, size / 4) if hollow else 0.0,
                 color=colour,
                 mfc="none" if hollow else colour,
                 alpha=0.45 if is_faint else 1,
@@ -111,6 +114,7 @@ class TimeAxis:
         self.is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
     def place(self, labels: pd.Index) -> Array:
+        """Convert row labels to positions on the axis."""
         if not len(labels):
             return np.empty(0)
         if self.is_dated:
@@ -121,6 +125,7 @@ class TimeAxis:
         return labels.to_numpy(float, na_value=np.nan)
 
     def finish(self, ax: Any) -> None:
+        """Set the ticks and the label of the axis."""
         if self.is_dated:
             locator = mdates.AutoDateLocator(minticks=3, maxticks=9)
             ax.xaxis.set(
@@ -129,10 +134,12 @@ class TimeAxis:
         elif isinstance(self.index, pd.RangeIndex):
             ax.xaxis.set(major_locator=MaxNLocator(5, integer=True), major_formatter="{x:,.0f}")
         name = self.index.name or ("row" if isinstance(self.index, pd.RangeIndex) else "time")
-        ax.set_xlabel(plain(name) + " (hours)" * (self.index.dtype.kind == "m"))
+        unit = " (hours)" if self.index.dtype.kind == "m" else ""
+        ax.set_xlabel(plain(name) + unit)
 
 
 def tick_text(angles: Angles, value: float, *, around_zero: bool = False) -> str:
+    """Write an angle in the data's unit: as a clock time, a fraction of π or a number."""
     period = angles.period
     value = float(
         signed(value, period) if around_zero else positive(value + 1e-13 * period, period)
@@ -140,17 +147,17 @@ def tick_text(angles: Angles, value: float, *, around_zero: bool = False) -> str
     value = round(value, 9) + 0.0
     if angles.unit == "hours":
         minutes, seconds = divmod(round(abs(value) * 3600), 60)
-        text = f"{'−' * (value < 0)}{minutes // 60 % 24:02d}:{minutes % 60:02d}"
+        sign = "−" if value < 0 else ""
+        text = f"{sign}{minutes // 60 % 24:02d}:{minutes % 60:02d}"
         return text + (f":{seconds:02d}" if seconds else "")
     turn = Fraction(value / np.pi).limit_denominator(8)
     if angles.unit == "radians" and value and abs(turn * np.pi - value) < 1e-8:
         text = f"{turn.numerator}π/{turn.denominator}".removesuffix("/1")
-        return (
-            text.replace("-", "−").replace("1π", "π")
-            if abs(turn.numerator) == 1
-            else text.replace("-", "−")
-        )
-    return f"{value:.7g}{'°' * (angles.unit == 'degrees')}".replace("-", "−")
+        if abs(turn.numerator) == 1:
+            text = text.replace("1π", "π")
+        return text.replace("-", "−")
+    symbol = "°" if angles.unit == "degrees" else ""
+    return f"{value:.7g}{symbol}".replace("-", "−")
 
 
 class AngleAxis:
@@ -158,7 +165,8 @@ class AngleAxis:
 
     def __init__(self, angles: Angles, centre: float, spread: float) -> None:
         """`centre` and `spread` are in radians."""
-        self.angles, self.half_turn = angles, angles.period / 2
+        self.angles = angles
+        self.half_turn = angles.period / 2
         self.around_zero = bool(np.nanmin(angles.values) < 0)
         self.centre = float(angles.from_radians(signed(centre)))
         self.spread = angles.from_radians(spread)
@@ -167,6 +175,7 @@ class AngleAxis:
 
     @classmethod
     def of_sample(cls, view: SampleView) -> AngleAxis:
+        """Make the axis on which all of a sample's modes show."""
         spread = min(view.sample.spread, view.params["kappa"] ** -0.5 * 3)
         peaks = np.sort(view.data.to_radians(view.modes["mu"].to_numpy()))
         if len(peaks) == 1:
@@ -176,11 +185,13 @@ class AngleAxis:
         return cls(view.data, (peaks + gaps / 2)[gaps.argmax()] + np.pi, max(spread, 0.25))
 
     def place(self, values: Any) -> Array:
+        """Move angles by whole turns to lie within half a turn of the centre."""
         return self.centre + signed(np.asarray(values) - self.centre, self.angles.period)
 
     def whole(self, ax: Any, which: str) -> None:
         """Show the full circle. Around a narrow peak the scale is stretched, and says so."""
-        ticks, note = None, ""
+        ticks = None
+        note = ""
         if self.is_narrow:
             centre, scale = self.centre, 2 * self.spread
             functions = (
@@ -188,13 +199,15 @@ class AngleAxis:
                 lambda u: centre + scale * np.sinh(u),
             )
             getattr(ax, f"set_{which}scale")("function", functions=functions)
-            ticks, note = self._stretched_ticks(scale), "; stretched at the mean"
+            ticks = self._stretched_ticks(scale)
+            note = "; stretched at the mean"
         margin = 1.25 if self.is_narrow else 1.03
         self.window(ax, which, self.half_turn * (margin if which == "y" else 1), ticks, note)
 
     def window(
         self, ax: Any, which: str, reach: float, ticks: Array | None = None, note: str = ""
     ) -> None:
+        """Show `reach` either side of the centre, on the "x" or the "y" axis."""
         axis = getattr(ax, f"{which}axis")
         if ticks is None:
             step = next(s for s in self._steps() if s >= reach / 3.2)
@@ -216,10 +229,9 @@ class AngleAxis:
         ticks = step * np.arange(
             np.ceil((middle - reach) / step), np.floor((middle + reach) / step) + 1
         )
-        if (
-            abs(period / step - round(period / step)) > 1e-6
-            and not middle - reach >= 0 <= period - middle - reach
-        ):
+        is_uneven = abs(period / step - round(period / step)) > 1e-6
+        is_within_one_turn = middle - reach >= 0 and period - middle - reach >= 0
+        if is_uneven and not is_within_one_turn:
             self.around_zero = self.around_zero or abs(self.centre) < reach
             return step * np.arange(
                 np.ceil((self.centre - reach) / step), (self.centre + reach) / step
@@ -227,6 +239,7 @@ class AngleAxis:
         return ticks + self.centre - middle
 
     def _steps(self) -> list[float]:
+        """List the round distances between ticks, in increasing order."""
         period = self.angles.period
         if self.angles.unit == "hours":
             return [s / 3600 for s in (1, 5, 15, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600)]
@@ -234,6 +247,7 @@ class AngleAxis:
         return [s for s in decimal if s < period / 15] + [period / 12, period / 8, period / 4]
 
     def _stretched_ticks(self, scale: float) -> Array:
+        """Return round values that are about evenly spaced on the stretched scale."""
         ticks = []
         for u in np.linspace(-0.93, 0.93, 7) * np.arcsinh(self.half_turn / scale):
             offset = scale * np.sinh(u)
@@ -248,7 +262,8 @@ class AngleAxis:
 
 def mean_density(view: SampleView, radians: Array) -> Array:
     """Return each component's share of the density per radian, (3, angle), averaged over draws."""
-    classifier, result = view.classifier, np.zeros((3, len(radians)))
+    classifier = view.classifier
+    result = np.zeros((3, len(radians)))
     for part in classifier.draws:
         thin = slice(None, None, len(part.weights) // 400 + 1)
         log_f, shares = part.model.components(take(part.values, thin), radians)

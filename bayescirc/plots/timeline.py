@@ -16,14 +16,27 @@ from bayescirc.plots.view import SeriesView, Viewed, view_of
 
 # Beyond this many readings, a line through them all would be a solid block.
 _MOST_JOINED = 600
-_MOST_NAMED_SHIFTS = 12
+_MOST_NAMED_SHIFTS = 12  # more sizes would crowd the plot
 
 
 def timeline(fit: Viewed, *, ax: Any = None, start: Any = None, end: Any = None) -> Any:
     """Draw a series with its expected direction, its episodes, its jumps and its drifts.
 
-    `start` and `end` choose a stretch of time. Over a long one, the line is the mean expected
-    direction of each of a few hundred blocks.
+    Over a long stretch, the line is the mean expected direction of each of a few hundred blocks.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit from `fit_series`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    start, end : label, optional
+        The first and last time to draw, like the series' own times. By default all of it.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
 
     Examples
     --------
@@ -35,7 +48,8 @@ def timeline(fit: Viewed, *, ax: Any = None, start: Any = None, end: Any = None)
     rows = _between(view, start, end)
     labels = fit.classify().iloc[rows]
     clock = style.TimeAxis(view.time)
-    x, is_regular = clock.place(view.time)[rows], (labels["label"] == "regular").to_numpy()
+    x = clock.place(view.time)[rows]
+    is_regular = (labels["label"] == "regular").to_numpy()
     axis = _angle_axis(view, view.data.radians[rows], is_regular)
     style.scatter_labels(ax, x, axis.place(labels["angle"]), labels, faint_regular=True)
 
@@ -68,7 +82,9 @@ def timeline(fit: Viewed, *, ax: Any = None, start: Any = None, end: Any = None)
 
 
 def _between(view: SeriesView, start: Any, end: Any) -> np.ndarray:
-    rows, times = view.record.rows, view.time[view.record.rows]
+    """Return the rows whose times lie from `start` to `end`."""
+    rows = view.record.rows
+    times = view.time[rows]
     try:
         inside = np.ones(len(rows), bool) if start is None else times >= start
         rows = rows[inside & (True if end is None else times <= end)]
@@ -84,6 +100,7 @@ def _between(view: SeriesView, start: Any, end: Any) -> np.ndarray:
 
 
 def _angle_axis(view: SeriesView, radians: Array, is_regular: np.ndarray) -> style.AngleAxis:
+    """Make an angle axis about the mean of the regular readings."""
     usual = radians[is_regular] if is_regular.any() else radians
     centre = resultant(usual)[0]
     spread = np.quantile(np.abs(signed(usual - centre)), 0.7) + 1e-9
@@ -92,6 +109,7 @@ def _angle_axis(view: SeriesView, radians: Array, is_regular: np.ndarray) -> sty
 
 
 def _thinned(x: Array, radians: Array) -> tuple[Array, Array]:
+    """Average a long line over blocks of time."""
     if len(x) <= _MOST_JOINED:
         return x, radians
     blocks = ((x - x.min()) / np.ptp(x) * (_MOST_JOINED // 2)).astype(int)
@@ -104,8 +122,10 @@ def _thinned(x: Array, radians: Array) -> tuple[Array, Array]:
 
 
 def _mark_shifts(ax: Any, view: SeriesView, clock: style.TimeAxis, x: Array) -> list[Any]:
+    """Draw the jumps and drifts within the range of `x`, and return their legend entries."""
     starts, ends = (clock.place(pd.Index(view.shifts[column])) for column in ("time", "end"))
-    shown, handles = (ends >= x.min()) & (starts <= x.max()), {}
+    shown = (ends >= x.min()) & (starts <= x.max())
+    handles = {}
     for start, end, size in zip(
         starts[shown], ends[shown], view.shifts["size"][shown], strict=True
     ):

@@ -63,6 +63,8 @@ class FitView:
 
 @dataclass(frozen=True, eq=False)
 class SampleView(FitView):
+    """The view of a fit of independent angles."""
+
     labels_depend_on_angle_alone = True
 
     classifier: ArcClassifier
@@ -73,6 +75,8 @@ class SampleView(FitView):
 
 @dataclass(frozen=True, eq=False)
 class SeriesView(FitView):
+    """The view of a fit of a series."""
+
     record: Record
     time: pd.Index  # of each row of the input
     episodes: Callable[[float | None], pd.DataFrame]  # given the false discovery rate
@@ -84,6 +88,8 @@ class SeriesView(FitView):
 
 @dataclass(frozen=True, eq=False)
 class SensorsView(FitView):
+    """The view of a fit of several sensors."""
+
     sensors: pd.DataFrame
     residuals: pd.DataFrame  # each reading less the consensus, by time and sensor
     offsets: pd.DataFrame
@@ -98,6 +104,8 @@ class SensorsView(FitView):
 
 @dataclass(frozen=True, eq=False)
 class RegressionView(FitView):
+    """The view of a regression."""
+
     problem: RegressionProblem
     formula: str
     expected: Callable[[Rows], Array]  # the direction in radians, kappa and the gross share
@@ -110,6 +118,8 @@ class RegressionView(FitView):
 
 @dataclass(frozen=True, eq=False)
 class SphereView(FitView):
+    """The view of a fit of directions in space."""
+
     directions: Directions
     modes: pd.DataFrame
     means: Array  # a vector for each mode
@@ -143,7 +153,9 @@ V = TypeVar("V", bound=FitView)
 
 
 def view_of(fit: Viewed, kind: type[V]) -> V:
-    if not isinstance(view := fit.view(), kind):
+    """Return a fit's view, or raise an error if it is not of the `kind` that a plot needs."""
+    view = fit.view()
+    if not isinstance(view, kind):
         wanted = kind.__name__.removesuffix("View").lower()
         raise InputError(f"This plot is for the fit of a {wanted}. Use this fit's own .plot().")
     return view
