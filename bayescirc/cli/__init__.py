@@ -35,6 +35,8 @@ _EXAMPLES = {
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that reports an error in one line, without the usage."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
@@ -42,7 +44,8 @@ class _Parser(argparse.ArgumentParser):
 def _warn_of_repeated_columns(argv: Sequence[str] | None) -> None:
     counter = _Parser(add_help=False)
     counter.add_argument("--column", action="append", default=[])
-    if len({*(columns := counter.parse_known_args(argv)[0].column)}) > 1:
+    columns = counter.parse_known_args(argv)[0].column
+    if len(set(columns)) > 1:
         print(
             f"bayescirc: warning: --column takes one column, so only {columns[-1]} is read. To "
             f"compare them, use label --sensors {','.join(columns)}",
@@ -62,10 +65,12 @@ def _count_or_word(text: str) -> int | str:
 
 
 def _switch(text: str) -> bool | str:
+    """Read yes, no, true or false as a bool, and leave any other word as it is."""
     return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
 
 
 def _help(examples: Sequence[str]) -> dict[str, Any]:
+    """Return the keywords of a parser whose help ends with `examples`."""
     return {
         "epilog": "examples:\n" + "\n".join(f"  bayescirc {example}" for example in examples),
         "formatter_class": argparse.RawDescriptionHelpFormatter,
@@ -74,6 +79,7 @@ def _help(examples: Sequence[str]) -> dict[str, Any]:
 
 
 def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> None:
+    """Add the options that ``label`` and ``compare`` share."""
     command.add_argument(
         "file",
         help="text, JSON lines, xlsx, Parquet or netCDF, maybe compressed; - for standard input",
@@ -217,6 +223,7 @@ def _run_as_process() -> int:
 
 
 def _run(argv: Sequence[str] | None) -> int:
+    """Parse the arguments, run the command, and turn bad input into an exit status."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a console may lack a character that a file has
     arguments = _parser().parse_args(argv)

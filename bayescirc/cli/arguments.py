@@ -29,6 +29,7 @@ _NOT_CSV = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
 
 
 def check_outputs(arguments: Namespace) -> None:
+    """Refuse outputs that cannot be written, or that would overwrite the input or each other."""
     targets = [writable(path) for path in (arguments.out, arguments.report, arguments.save) if path]
     sources = [Path(path).expanduser() for path in (arguments.file, arguments.fit) if path]
     for target, source in product(targets, sources):
@@ -49,16 +50,19 @@ def table_of(arguments: Namespace, column: str | None) -> Table:
 
 
 def hints_of(arguments: Namespace) -> Hints:
+    """Collect the options that say how to read a cell."""
     cells = ("unit", "missing", "decimal", "date_order", "east")
     return Hints.of(**{name: getattr(arguments, name) for name in cells})
 
 
 def angles_of(table: Table, arguments: Namespace, keys: Any) -> tuple[Angles, pd.DataFrame]:
+    """Read the angles, and the text of the columns `keys`."""
     hints = hints_of(arguments)
     return read_table(table, hints, arguments.column, arguments.minus, arguments.time, keys)
 
 
 def keys_of(table: Table, texts: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """Return the columns of ``--by``, under the names that the file gives them."""
     keys = texts[list(dict.fromkeys(by))]
     return keys.set_axis([table.columns[find_column(table.columns, name)] for name in keys], axis=1)
 
@@ -81,6 +85,7 @@ def fit_by(
     keys: pd.DataFrame,
     **options: Any,
 ) -> GroupFits:
+    """Fit each group, and raise an error if none can be fitted."""
     announce(f"fitting {len(keys.dropna().drop_duplicates())} groups")
     groupers = [in_natural_order(column) for _, column in keys.items()]
     groups = fit_groups(covariates, angles, groupers, **options)
@@ -90,6 +95,7 @@ def fit_by(
 
 
 def pairs(flag: str, texts: Sequence[str], example: str) -> dict[str, str]:
+    """Parse the NAME=VALUE arguments of `flag`."""
     found = [text.partition("=") for text in texts]
     if not all(all(parts) for parts in found):
         raise InputError(f"{flag} takes names with their values, as in {flag} {example}.")

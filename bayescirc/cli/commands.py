@@ -23,10 +23,12 @@ from bayescirc.results import GroupFits
 
 
 def demo(arguments: Namespace) -> None:
+    """Run ``bayescirc demo``."""
     run_demo(writable(arguments.report))
 
 
 def label(arguments: Namespace) -> None:
+    """Run ``bayescirc label``."""
     check_outputs(arguments)
     if arguments.fdr is not None:
         require_share("--fdr", arguments.fdr)
@@ -54,6 +56,7 @@ def _label_by_saved_fit(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
+    """Run ``bayescirc compare``."""
     angles, _ = angles_of(table_of(arguments, arguments.column), arguments, ())
     options = options_of(arguments, list(PAPER_MODELS))
     problem = plan_sample(angles.period, **options).prepare(angles)
@@ -64,6 +67,7 @@ def compare(arguments: Namespace) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
+    """Run ``bayescirc simulate``."""
     checkpoint = Path(f"{writable(arguments.out)}.checkpoint")
     settings = {name: getattr(arguments, name) for name in ("replications", "grid", "seed")}
     results = simulation.simulate(arguments.kappa, arguments.n, checkpoint=checkpoint, **settings)

@@ -30,6 +30,7 @@ _PUBLISHED_LOGLIK = {
 
 
 def run_demo(report: Path) -> None:
+    """Refit the paper's wind data, print the comparisons, and write a report."""
     wind = datasets.load("wind")
     compared = compare(wind, method="ml")
     table = pd.DataFrame(compared)
@@ -40,8 +41,9 @@ def run_demo(report: Path) -> None:
     show(Digest(title, lines=[agreement], tables={"": table}))
 
     announce("sampling the posterior")
-    ml, posterior = compared.fits["cuVM"], fit(wind, "cuVM", seed=1)
-    # The one doubt of these fits is their poor fit, and the finding below explains it.
+    ml = compared.fits["cuVM"]
+    posterior = fit(wind, "cuVM", seed=1)
+    # The one warning of these fits is their poor fit, and the finding below explains it.
     show(replace(compare_fits(ml, posterior).digest(), warnings=[]))
     for each in (ml, posterior):
         print(f"Labels by {each.method}: {counts_of(each.classify())}")

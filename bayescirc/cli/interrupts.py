@@ -16,24 +16,28 @@ _GRACE_SECONDS = 2.0
 
 
 class Watchdog:
-    """Python handles a signal only between the main thread's steps, and waits for other threads.
+    """A thread that ends the process soon after Ctrl-C.
 
-    Compiled code can hold either up for long. So a thread of its own hears of the signal.
+    Python handles a signal only between the main thread's steps, and waits for other threads.
+    Compiled code can hold either up for long, so a thread of its own listens for the signal.
     """
 
     def __init__(self) -> None:
-        self.is_interrupted, self._has_told = False, False
+        self.is_interrupted = False
+        self._has_told = False
         self._reader, self._writer = socket.socketpair()
         self._writer.setblocking(False)
         signal.set_wakeup_fd(self._writer.fileno())
         threading.Thread(target=self._watch, daemon=True).start()
 
     def tell(self) -> None:
+        """Print that the command was interrupted, at most once."""
         if not self._has_told:
             self._has_told = True
             print("bayescirc: interrupted", file=sys.stderr, flush=True)
 
     def _watch(self) -> None:
+        """Wait for SIGINT, stop the workers, and exit by force after the grace period."""
         while self._reader.recv(1) != bytes([signal.SIGINT]):
             pass
         self.is_interrupted = True

@@ -27,10 +27,12 @@ from bayescirc.output.display import Digest
 def label_angles(command: Any, arguments: Namespace) -> None:
     """Fit a column, or each of its groups, and print and write the results."""
     keywords = options_of(arguments, "auto") | command.keywords(arguments)
-    table, by = table_of(arguments, arguments.column), arguments.by or []
+    table = table_of(arguments, arguments.column)
+    by = arguments.by or []
     used, ids = command.columns(keywords, table.columns)
     angles, texts = angles_of(table, arguments, [*by, *used])
-    covariates, keys = as_covariates(texts[used], ids, arguments.decimal), keys_of(table, texts, by)
+    covariates = as_covariates(texts[used], ids, arguments.decimal)
+    keys = keys_of(table, texts, by)
     # This checks the options before any progress is shown.
     plan, observations = command.request(angles, covariates, keywords)
     result: Any
@@ -50,7 +52,8 @@ def label_angles(command: Any, arguments: Namespace) -> None:
 
 def label_new_angles(command: Any, arguments: Namespace, saved: Any) -> None:
     """Label a column by a saved fit, which also says what to read and in which unit."""
-    fitted, columns = saved.data, saved.view().observations.columns
+    fitted = saved.data
+    columns = saved.view().observations.columns
     column, minus = arguments.column, arguments.minus
     if column is None and fitted.pair:
         column, minus = fitted.pair

@@ -21,6 +21,7 @@ _ROWS_SHOWN = 8
 
 
 def keep(arguments: Namespace, result: Any) -> None:
+    """Write the files of ``--save`` and ``--report``."""
     if arguments.save:
         result.save(arguments.save)
     if arguments.report:
@@ -36,6 +37,7 @@ def conclude(
     digest: Digest,
     said: Sequence[str],
 ) -> None:
+    """Print the summary, the most anomalous rows, the label counts and the files written."""
     worst = most_anomalous(labels, points, None, _ROWS_SHOWN).query("label != 'regular'")
     if len(worst):
         caption = "Most anomalous rows"
@@ -51,17 +53,19 @@ def conclude(
 
 
 def counts_of(labels: pd.DataFrame) -> str:
+    """Describe how many rows have each label."""
     counts = labels["label"].value_counts(sort=False).to_dict()
-    if unlabelled := labels["label"].isna().sum():
+    unlabelled = labels["label"].isna().sum()
+    if unlabelled:
         counts["without a label"] = unlabelled
     text = ", ".join(f"{count} {name}" for name, count in counts.items())
-    return text + (
-        f" ({labels['uncertain'].sum()} uncertain in all)" if "uncertain" in labels else ""
-    )
+    if "uncertain" in labels:
+        text += f" ({labels['uncertain'].sum()} uncertain in all)"
+    return text
 
 
 def introduce(angles: Angles | Directions, doubts: list[str]) -> list[str]:
-    """Say what was read, and what is doubtful about it, before any long wait."""
+    """Print what was read and the warnings about it, before any long wait, and return those."""
     notes = (for_console(worded(note)) for note in angles.notes)
     print(repr(angles).splitlines()[0], *notes, "", sep="\n")
     if doubts:
@@ -71,6 +75,7 @@ def introduce(angles: Angles | Directions, doubts: list[str]) -> list[str]:
 
 
 def show(digest: Digest, said: Sequence[str] = ()) -> None:
+    """Print a digest in the command line's wording, without the warnings already printed."""
     doubts = [worded(text) for text in digest.warnings if text not in said]
     reworded = replace(digest, warnings=doubts, lines=[*map(worded, digest.lines)])
     print(for_console(reworded.text()), end="\n\n", flush=True)

@@ -22,7 +22,8 @@ def label_sphere(arguments: Namespace, saved: Any = None) -> None:
         )
     columns = pairs("--sphere", arguments.sphere.split(","), "dec=D,inc=I")
     where = pairs("--where", arguments.where or [], "dir_tilt_correction=100")
-    table, by = table_of(arguments, next(iter(columns.values()))), arguments.by or []
+    table = table_of(arguments, next(iter(columns.values())))
+    by = arguments.by or []
     directions, texts = directions_in(
         table, columns, hints_of(arguments), where, arguments.axes, by
     )

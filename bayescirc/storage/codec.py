@@ -18,7 +18,7 @@ _PREFIXES = {"values": "value_", "settings": "found_", "findings": "found_"}
 
 
 class Encoder:
-    """Appends each array to a flat variable that is named after its key."""
+    """A converter to JSON that appends each array to a flat variable named after its key."""
 
     def __init__(self) -> None:
         self._parts: dict[str, list[np.ndarray]] = defaultdict(list)
@@ -48,6 +48,7 @@ class Encoder:
         return item.item() if isinstance(item, np.generic) else item
 
     def _append(self, name: str, values: np.ndarray) -> dict[str, Any]:
+        """Add an array to the variable `name`, and return where it lies."""
         place = {"array": name, "start": self._lengths[name], "shape": values.shape}
         self._parts[name].append(values.ravel())
         self._lengths[name] += values.size

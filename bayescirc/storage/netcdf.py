@@ -27,7 +27,8 @@ from bayescirc.storage.codec import Encoder, decode
 from bayescirc.storage.legacy.migrations import MIGRATIONS
 from bayescirc.storage.records import Contents, FitRecord, Groups
 
-FORMAT, FORMAT_VERSION = "bayescirc-fit", 4
+FORMAT = "bayescirc-fit"
+FORMAT_VERSION = 4
 
 
 def write(path: str | PathLike[str], contents: Contents) -> None:
@@ -56,6 +57,7 @@ def write(path: str | PathLike[str], contents: Contents) -> None:
 
 
 def read(path: str | PathLike[str]) -> Contents:
+    """Read a file of any released format, migrating it to the current one."""
     foreign = InputError(f"{path} is not a saved bayescirc fit. Such files come from fit.save().")
     with readable(path).open("rb") as stream, damage_reported(path), ExitStack() as stack:
         if stream.read(4) != b"\x89HDF":
@@ -67,7 +69,8 @@ def read(path: str | PathLike[str]) -> Contents:
         )
         if file.attrs.get("format") != FORMAT:
             raise foreign
-        if (found := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        found = int(file.attrs["format_version"])
+        if found > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {found}, from a newer bayescirc; this one reads up "
                 f"to version {FORMAT_VERSION}. Upgrade bayescirc."
@@ -82,6 +85,7 @@ def read(path: str | PathLike[str]) -> Contents:
 
 @contextmanager
 def damage_reported(path: str | PathLike[str]) -> Iterator[None]:
+    """Turn any unexpected error into an `InputError` that says the file is damaged."""
     try:
         yield
     except InputError:
@@ -93,6 +97,7 @@ def damage_reported(path: str | PathLike[str]) -> Iterator[None]:
 
 
 def _state_of(record: FitRecord) -> dict[str, Any]:
+    """Convert a record to values that `Encoder` takes."""
     priors = record.priors
     by_name = {name: {"family": prior.family, **prior.parameters} for name, prior in priors.by_name}
     return record._asdict() | {"priors": vars(priors) | {"by_name": by_name}}
@@ -107,12 +112,14 @@ def _record(state: dict[str, Any]) -> FitRecord:
 
 
 def _with_tuples(item: Any) -> Any:
+    """Turn nested lists back into tuples, which JSON does not keep."""
     if isinstance(item, dict):
         return {name: _with_tuples(part) for name, part in item.items()}
     return tuple(map(_with_tuples, item)) if isinstance(item, list) else item
 
 
 def _contents(whole: dict[str, Any]) -> Contents:
+    """Build the contents from a decoded manifest."""
     fits = [entry if isinstance(entry, str) else _record(entry) for entry in whole["fits"]]
     groups = whole["groups"] and Groups(whole["groups"]["keys"], whole["groups"]["group_rows"])
     return Contents(Observations.from_state(whole["observations"]), fits, groups)

@@ -35,11 +35,13 @@ class FitRecord(NamedTuple):
         warnings: Sequence[str],
         findings: dict[str, Any],
     ) -> FitRecord:
+        """Make the record of a fit's estimates."""
         problem = estimates[0].model.problem
-        plain = [
-            {field.name: getattr(e, field.name) for field in fields(e)} | {"model": e.model.name}
-            for e in estimates
-        ]
+        plain = []
+        for estimate in estimates:
+            entry = {field.name: getattr(estimate, field.name) for field in fields(estimate)}
+            entry["model"] = estimate.model.name
+            plain.append(entry)
         return cls(
             problem.kind, method, problem.priors, problem.settings(), plain, warnings, findings
         )
@@ -60,11 +62,15 @@ class FitRecord(NamedTuple):
 
 
 class Groups(NamedTuple):
+    """The key of each group, and its rows of the input."""
+
     keys: pd.Index
     rows: Sequence[np.ndarray]
 
 
 class Contents(NamedTuple):
+    """Everything in a saved file."""
+
     observations: Observations
     fits: Sequence[FitRecord | str]  # a string is the reason that a group failed
     groups: Groups | None = None

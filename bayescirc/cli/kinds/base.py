@@ -71,7 +71,9 @@ def chosen_command(arguments: Namespace) -> LabelCommand:
     command = own[-1] if own else COMMANDS["sample"]
     refuse(arguments, command.refuses, command.called)
     for other in COMMANDS.values():
-        for name in (n for n in other.options if n not in (*command.options, *command.borrows)):
+        for name in other.options:
+            if name in command.options or name in command.borrows:
+                continue
             if name in other.hints and is_given(arguments, name):
                 raise InputError(other.hints[name])
             without = f"a fit without {flag_of(other.chosen_by[0])}"

@@ -9,7 +9,10 @@ from bayescirc.cli.kinds.base import LabelCommand
 
 
 class RegressionCommand(LabelCommand):
-    kind, called = "regression", "a regression"
+    """The options and steps of ``label`` for a regression."""
+
+    kind = "regression"
+    called = "a regression"
     options: ClassVar = {
         "on": {
             "metavar": "TERMS",

@@ -8,7 +8,10 @@ from bayescirc.cli.kinds.base import LabelCommand
 
 
 class SampleCommand(LabelCommand):
-    kind, called = "sample", "a sample"
+    """The options and steps of ``label`` for a sample."""
+
+    kind = "sample"
+    called = "a sample"
 
     def request(self, angles: Any, covariates: Any, keywords: dict[str, Any]) -> tuple[Any, Any]:
         from bayescirc.api.fitting import plan_sample

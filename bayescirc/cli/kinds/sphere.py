@@ -11,7 +11,10 @@ from bayescirc.core.errors import InputError
 
 
 class SphereCommand(LabelCommand):
-    kind, called = "sphere", "directions in space"
+    """The options and steps of ``label`` for directions in space."""
+
+    kind = "sphere"
+    called = "directions in space"
     options: ClassVar = {
         "sphere": {
             "metavar": "dec=C,inc=C",
