@@ -36,7 +36,7 @@ from bayescirc.data.pairing import check_paired
 from bayescirc.results import Fit, GroupFits
 
 # Fewer point fits than this finish before worker processes would have started.
-_WORTH_PROCESSES = 200
+_MIN_FITS_FOR_PROCESSES = 200
 # More batches share the work more evenly; fewer cost less to send.
 _TARGET_BATCHES = 32
 
@@ -112,7 +112,7 @@ def fit_groups(
     frame = as_frame(frame, "fit_groups")
     by = by if isinstance(by, list | tuple) else [by]
     # An empty list is reported as a missing column.
-    groupers = [_grouper(frame, _matched(frame, key)) for key in by or [None]]
+    groupers = [_grouper(frame, _aligned_by_index(frame, key)) for key in by or [None]]
     check_executor(executor)
     for name in ("kappa", "delta_u"):
         if options.get(name) is None:
@@ -202,7 +202,7 @@ def _column(frame: pd.DataFrame, name: Any) -> Any:
     return frame[name]
 
 
-def _matched(frame: pd.DataFrame, key: Any) -> Any:
+def _aligned_by_index(frame: pd.DataFrame, key: Any) -> Any:
     """Match a Series of keys by its index, as pandas' groupby does."""
     is_series = isinstance(key, pd.Series) and len(key) == len(frame) and key.index.is_unique
     return key.loc[frame.index] if is_series and frame.index.isin(key.index).all() else key
@@ -251,7 +251,7 @@ def _run(plan: Plan, tasks: list[_Task], executor: Any, largest_batch: int = 50)
     size = 1 if method == "posterior" else min(len(tasks) // _TARGET_BATCHES + 1, largest_batch)
     batches = [(plan, tasks[start : start + size]) for start in range(0, len(tasks), size)]
     with ExitStack() as stack:
-        if executor is None and method in ("em", "ml") and len(tasks) >= _WORTH_PROCESSES:
+        if executor is None and method in ("em", "ml") and len(tasks) >= _MIN_FITS_FOR_PROCESSES:
             executor = local_workers()
         elif executor is None:
             # Threads share one graph, and NumPy and the kernels release the GIL.

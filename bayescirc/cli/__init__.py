@@ -218,7 +218,7 @@ def _run_as_process() -> int:
         # An interrupt inside an import, or a worker, surfaces as some other error.
         if not (watchdog.is_interrupted or isinstance(error, KeyboardInterrupt)):
             raise
-        watchdog.tell()
+        watchdog.print_notice()
         return interrupts.STATUS
 
 

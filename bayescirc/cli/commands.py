@@ -60,10 +60,10 @@ def compare(arguments: Namespace) -> None:
     angles, _ = angles_of(table_of(arguments, arguments.column), arguments, ())
     options = options_of(arguments, list(PAPER_MODELS))
     problem = plan_sample(angles.period, **options).prepare(angles)
-    said = introduce(angles, [*angles.warnings, *problem.warnings])
+    printed = introduce(angles, [*angles.warnings, *problem.warnings])
     announce(f"fitting {problem.n:,} angles by {arguments.method}")
     table = comparison.compare(angles, **options)
-    show(table.digest(), said)
+    show(table.digest(), printed)
 
 
 def simulate(arguments: Namespace) -> None:

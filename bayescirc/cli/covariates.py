@@ -16,18 +16,20 @@ _GAPS_AMONG_NAMES = ("NA", "N/A", "#N/A", "<NA>", "NAN", "NULL")
 def as_covariates(texts: pd.DataFrame, ids: set[str], decimal: str | None) -> pd.DataFrame:
     """Convert columns of text to numbers or categories. Those in `ids` are never numbers."""
     columns = {
-        name: in_natural_order(_names(text)) if name in ids else _typed(text, decimal)
+        name: in_natural_order(_as_names(text))
+        if name in ids
+        else _as_numbers_or_names(text, decimal)
         for name, text in texts.items()
     }
     return pd.DataFrame(columns, texts.index)
 
 
-def _names(text: pd.Series) -> pd.Series:
+def _as_names(text: pd.Series) -> pd.Series:
     """Read a column as names, with NaN for its gaps."""
     return text.mask(text.str.upper().isin(_GAPS_AMONG_NAMES))
 
 
-def _typed(text: pd.Series, decimal: str | None) -> pd.Series:
+def _as_numbers_or_names(text: pd.Series, decimal: str | None) -> pd.Series:
     """Read a column as numbers if most of its cells are, and otherwise as names."""
     present = text.mask(text.str.upper().isin(MISSING_TOKENS))
     # 1,234 could be either, unless another cell settles it.
@@ -37,7 +39,7 @@ def _typed(text: pd.Series, decimal: str | None) -> pd.Series:
     numbers = pd.to_numeric(present, errors="coerce").astype(float)
     unread = present[numbers.isna()].dropna()
     if numbers.count() <= len(unread) and not unread.str.fullmatch(r"[-+\d,.]+").all():
-        return _names(text)
+        return _as_names(text)
     if len(unread):
         raise InputError(
             f"{text.name} holds numbers, but also {unread.iloc[0]!r}. Correct or empty such cells; "

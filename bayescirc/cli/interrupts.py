@@ -24,16 +24,16 @@ class Watchdog:
 
     def __init__(self) -> None:
         self.is_interrupted = False
-        self._has_told = False
+        self._has_printed = False
         self._reader, self._writer = socket.socketpair()
         self._writer.setblocking(False)
         signal.set_wakeup_fd(self._writer.fileno())
         threading.Thread(target=self._watch, daemon=True).start()
 
-    def tell(self) -> None:
+    def print_notice(self) -> None:
         """Print that the command was interrupted, at most once."""
-        if not self._has_told:
-            self._has_told = True
+        if not self._has_printed:
+            self._has_printed = True
             print("bayescirc: interrupted", file=sys.stderr, flush=True)
 
     def _watch(self) -> None:
@@ -47,7 +47,7 @@ class Watchdog:
         for worker in multiprocessing.active_children():
             worker.terminate()
         time.sleep(_GRACE_SECONDS)
-        self.tell()
+        self.print_notice()
         for worker in multiprocessing.active_children():
             worker.terminate()
         os._exit(STATUS)

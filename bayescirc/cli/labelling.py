@@ -38,16 +38,16 @@ def label_angles(command: Any, arguments: Namespace) -> None:
     result: Any
     if by:
         result = fit_by(angles, covariates, keys, **keywords)
-        said = introduce(angles, [])
+        printed = introduce(angles, [])
     else:
         problem = plan.prepare(observations)
-        said = introduce(angles, [*angles.warnings, *problem.warnings])
+        printed = introduce(angles, [*angles.warnings, *problem.warnings])
         announce(f"fitting {len(angles) - angles.n_missing:,} angles by {arguments.method}")
         result = plan.run(problem)
     labels = result.classify(fdr=arguments.fdr)
     keep(arguments, result)
     _write(arguments, result, table, angles, labels, keys)
-    conclude(arguments, angles, labels, result.digest(), said)
+    conclude(arguments, angles, labels, result.digest(), printed)
 
 
 def label_new_angles(command: Any, arguments: Namespace, saved: Any) -> None:
@@ -65,7 +65,7 @@ def label_new_angles(command: Any, arguments: Namespace, saved: Any) -> None:
     hints = replace(hints, usual_unit=fitted.unit, codes=(*hints.codes, *fitted.codes))
     angles, texts = read_table(table, hints, column, minus, arguments.time, [*columns])
     angles = replace(angles, told=angles.warnings)
-    said = introduce(angles, [*angles.warnings])
+    printed = introduce(angles, [*angles.warnings])
     covariates = as_covariates(texts, {*columns.select_dtypes("category")}, arguments.decimal)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
@@ -73,7 +73,7 @@ def label_new_angles(command: Any, arguments: Namespace, saved: Any) -> None:
     new = [each.message.args[0] for each in caught if isinstance(each.message, FitWarning)]
     title = f"Labelled by the fit in {arguments.fit}: {saved.model}"
     _write(arguments, saved, table, angles, labels)
-    conclude(arguments, angles, labels, Digest(title, [*saved.warnings, *new]), said)
+    conclude(arguments, angles, labels, Digest(title, [*saved.warnings, *new]), printed)
 
 
 def _write(

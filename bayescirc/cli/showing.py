@@ -35,7 +35,7 @@ def conclude(
     points: Angles | Directions,
     labels: pd.DataFrame,
     digest: Digest,
-    said: Sequence[str],
+    printed: Sequence[str],
 ) -> None:
     """Print the summary, the most anomalous rows, the label counts and the files written."""
     worst = most_anomalous(labels, points, None, _ROWS_SHOWN).query("label != 'regular'")
@@ -44,7 +44,7 @@ def conclude(
         if getattr(points, "time", None) is None:
             caption += ", counting from 0"
         digest = replace(digest, tables={**digest.tables, caption: worst})
-    show(digest, said)
+    show(digest, printed)
     print(f"Labels: {counts_of(labels)}")
     for path in filter(None, (arguments.out, arguments.report, arguments.save)):
         print(f"Wrote {path}")
@@ -64,18 +64,18 @@ def counts_of(labels: pd.DataFrame) -> str:
     return text
 
 
-def introduce(angles: Angles | Directions, doubts: list[str]) -> list[str]:
+def introduce(angles: Angles | Directions, warnings: list[str]) -> list[str]:
     """Print what was read and the warnings about it, before any long wait, and return those."""
     notes = (for_console(worded(note)) for note in angles.notes)
     print(repr(angles).splitlines()[0], *notes, "", sep="\n")
-    if doubts:
-        print(for_console(warnings_text([*map(worded, doubts)])), end="\n\n")
+    if warnings:
+        print(for_console(warnings_text([*map(worded, warnings)])), end="\n\n")
     sys.stdout.flush()
-    return doubts
+    return warnings
 
 
-def show(digest: Digest, said: Sequence[str] = ()) -> None:
+def show(digest: Digest, printed: Sequence[str] = ()) -> None:
     """Print a digest in the command line's wording, without the warnings already printed."""
-    doubts = [worded(text) for text in digest.warnings if text not in said]
-    reworded = replace(digest, warnings=doubts, lines=[*map(worded, digest.lines)])
+    warnings = [worded(text) for text in digest.warnings if text not in printed]
+    reworded = replace(digest, warnings=warnings, lines=[*map(worded, digest.lines)])
     print(for_console(reworded.text()), end="\n\n", flush=True)

@@ -27,7 +27,7 @@ def label_sphere(arguments: Namespace, saved: Any = None) -> None:
     directions, texts = directions_in(
         table, columns, hints_of(arguments), where, arguments.axes, by
     )
-    said = introduce(directions, [*directions.warnings])
+    printed = introduce(directions, [*directions.warnings])
     options = options_of(arguments, "auto")
     result: Any = saved
     if saved:
@@ -42,4 +42,4 @@ def label_sphere(arguments: Namespace, saved: Any = None) -> None:
     if arguments.out:
         ids = directions.table.columns[len(directions.notation.names) :]
         write_labelled(table, labels.drop(columns=ids), arguments.out)
-    conclude(arguments, directions, labels, result.digest(), said)
+    conclude(arguments, directions, labels, result.digest(), printed)

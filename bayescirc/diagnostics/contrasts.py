@@ -25,7 +25,7 @@ QUANTITIES = ("mu", "kappa", "delta_u")
 _MOST_LEVELS = 60  # of a category
 _MOST_NUMBERS = 12  # distinct values of a numeric column
 _MOST_CELLS = 2000  # combinations of the other categories
-_WITHOUT_BOUND = 1000.0  # stands for an infinite log kappa, but can be subtracted from itself
+_INFINITE_LOG_KAPPA = 1000.0  # stands for an infinite log kappa, but can be subtracted from itself
 # A level with a longer mean resultant may be too small to test, but does not look uniform.
 _SHORT_RESULTANT = 0.6
 _FEWEST_GROUPS = 3  # two headings cannot look uniform
@@ -142,9 +142,9 @@ class FactorLevels:
             return [numbers[0], *[np.nan] * 3], note
         if quantity != "mu":
             return numbers, ""
-        lost = [label(self.values[k]) for k in (i, j) if self.lacks_direction[k]]
-        if lost:
-            note = f"{' and '.join(lost)} {'have' if lost[1:] else 'has'} no direction to compare"
+        flat = [label(self.values[k]) for k in (i, j) if self.lacks_direction[k]]
+        if flat:
+            note = f"{' and '.join(flat)} {'have' if flat[1:] else 'has'} no direction to compare"
             return [np.nan, -angles.period / 2, angles.period / 2, np.nan], note
         return [*angles.from_radians(numbers[:3]), numbers[3]], ""
 
@@ -169,7 +169,7 @@ class FactorLevels:
             draws, estimate = (centre + signed(own - centre) for own in (draws, estimate))
         numbers = weighted_quantiles(draws, self.weights, [0.5, (1 - prob) / 2, (1 + prob) / 2])
         if self.estimates is not None:
-            numbers[np.abs(numbers) > _WITHOUT_BOUND / 2] *= np.inf
+            numbers[np.abs(numbers) > _INFINITE_LOG_KAPPA / 2] *= np.inf
             numbers[0] = estimate.item()
         return np.append(numbers, self.weights @ positive)
 
@@ -248,4 +248,4 @@ def _stabilised(log_kappa: Array, estimate: Array) -> Array:
     """
     kappa = np.exp(estimate)
     moved = np.arcsinh(kappa) + (log_kappa - estimate) * kappa / np.hypot(1, kappa)
-    return np.where(moved <= 0, -_WITHOUT_BOUND, np.log(np.sinh(moved.clip(1e-12, 200))))
+    return np.where(moved <= 0, -_INFINITE_LOG_KAPPA, np.log(np.sinh(moved.clip(1e-12, 200))))

@@ -94,7 +94,7 @@ def loo(posterior: Posterior, rows: Any, counts: Array) -> Loo:
     for block in blocks(len(rows), 1, _LOO_BLOCK):
         own = rows[block]
         loglik = _log_likelihood(
-            posterior, partial(_given_the_rest, posterior.model, own), len(own)
+            posterior, partial(_row_log_density, posterior.model, own), len(own)
         )
         idata = compat.make_idata({"posterior": quantities, "log_likelihood": loglik})
         block_elpd, block_k, good_k = compat.pointwise_loo(idata)
@@ -189,7 +189,7 @@ def _by_variable(variables: list[Variable], arrays: list[Array], shape: tuple[in
     return dataset
 
 
-def _given_the_rest(model: Model, rows: Any, values: Values) -> Array:
+def _row_log_density(model: Model, rows: Any, values: Values) -> Array:
     """Return each row's log-density under each draw."""
     return model.components(values, rows)[0]
 

@@ -15,9 +15,9 @@ from bayescirc.models.parameters import Values
 from bayescirc.models.sphere import SphereModel
 
 # A cluster is oval if it is this many times as long as wide, and chance gives that so rarely.
-_OVAL = 2.0
-_CHANCE = 0.005
-_AS_GOOD = 2.0  # a fit that is within this log-likelihood of the best is about as good
+_OVAL_RATIO = 2.0
+_OVAL_P_VALUE = 0.005
+_LOGLIK_TOLERANCE = 2.0  # a fit that is within this log-likelihood of the best is about as good
 _AUTO_MODES = option("modes", "auto")
 _AXIAL_OR_AXES = Message(option("modes", "axial"), "; for lines, ", either("axes=True", "--axes"))
 
@@ -113,7 +113,7 @@ def alternative_modes_warning(model: SphereModel, values: Values) -> list[str]:
         distances = sphere.between(values["mu"][0][:, None], alternative["mu"][0], as_axes=axes)
         gaps = distances.min(axis=1)
         is_lost = gaps > values["kappa"][0] ** -0.5
-        if is_lost.any() and model.components(alternative, rows)[0].sum() > own - _AS_GOOD:
+        if is_lost.any() and model.components(alternative, rows)[0].sum() > own - _LOGLIK_TOLERANCE:
             place = model.problem.notation.describe(values["mu"][0, is_lost.argmax()])
             return [
                 warning(
@@ -144,7 +144,9 @@ def _oval(model: SphereModel, values: Values) -> list[str]:
         doubled = np.exp(2j * np.arctan2(*sphere.tangents(mu) @ own.T))
         length = min(abs(doubled.mean()), 0.99)
         ratio = (1 + length) / (1 - length)
-        if ratio > _OVAL and len(own) * length**2 > -math.log(_CHANCE / model.free_modes):
+        if ratio > _OVAL_RATIO and len(own) * length**2 > -math.log(
+            _OVAL_P_VALUE / model.free_modes
+        ):
             return [
                 warning(
                     "oval",

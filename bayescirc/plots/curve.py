@@ -47,13 +47,13 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     >>> ax = bc.plots.curve(bc.regress("y ~ x", frame, "VM", "ml", unit="degrees"))
     """
     view = view_of(fit, RegressionView)
-    along = _Along(view, x)
+    along = _CovariateAxis(view, x)
     labels = fit.classify().iloc[view.problem.fitted]
     ax = style.axes(ax, (6.4, 4.2))
     data = view.data
     line = view.expected(along.grid_rows)[0]
     radians = view.expected(along.data_rows)[0] + data.to_radians(labels["residual"].to_numpy())
-    axis = _axis(view, radians, _middle(np.append(radians, line)))
+    axis = _axis(view, radians, _axis_centre(np.append(radians, line)))
     style.scatter_labels(
         ax,
         along.places,
@@ -105,7 +105,7 @@ def residuals(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     view = view_of(fit, RegressionView)
     labels = fit.classify().iloc[view.problem.fitted]
     ax = style.axes(ax, (6.4, 4.2))
-    along = None if x is None else _Along(view, x)
+    along = None if x is None else _CovariateAxis(view, x)
     values = labels["residual"].to_numpy()
     shown = replace(
         view, data=replace(view.data, values=np.append(values, -1), index=None, name="residual")
@@ -122,7 +122,7 @@ def residuals(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     return ax
 
 
-class _Along:
+class _CovariateAxis:
     """One covariate laid along the horizontal axis, with the others held."""
 
     def __init__(self, view: RegressionView, name: str | None) -> None:
@@ -191,7 +191,7 @@ class _Along:
         return rows if self.name in self.pooled else rows.in_no_group()
 
 
-def _middle(radians: Array) -> float:
+def _axis_centre(radians: Array) -> float:
     """Find the direction opposite the emptiest part of the circle, which is where to cut it."""
     mean, length = resultant(radians)
     counts, edges = np.histogram(signed(radians), 72, (-np.pi, np.pi))
