@@ -39,8 +39,8 @@ def rank_fits(fits: Mapping[Any, Any]) -> tuple[pd.DataFrame, list[str]]:
         warnings.append(
             warning(
                 "models_differ",
-                "AIC chose different models for these fits, and can favour a chance clump. To rank the "
-                'formulas alone, give each the same model, such as "VM" or "uVM".',
+                "AIC chose different models for these fits, and can favour a chance clump. "
+                'To rank the formulas alone, give each the same model, such as "VM" or "uVM".',
             )
         )
     return table.rename_axis("fit"), warnings

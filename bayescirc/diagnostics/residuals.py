@@ -41,9 +41,9 @@ def residual_warnings(model: RegressionModel, values: Values) -> list[str]:
         found.append(
             warning(
                 "serial_dependence",
-                f"The residuals of consecutive rows are alike (correlation {correlation:.2f}), so the "
-                "intervals are too narrow. If the rows are sorted, a term may be missing; for spikes "
-                "and jumps in time, use ",
+                f"The residuals of consecutive rows are alike (correlation {correlation:.2f}), "
+                "so the intervals are too narrow. If the rows are sorted, a term may be missing; "
+                "for spikes and jumps in time, use ",
                 either("bc.fit_series", "--series"),
                 ".",
             )
@@ -71,8 +71,9 @@ def _second_mode(model: RegressionModel, residuals: Array) -> list[str]:
                 warning(
                     "second_mode",
                     f"The residuals have a second mode{where}, about "
-                    f"{problem.angles.quantity(float(f'{gap:.2g}'))} from the first. A fit of one mode "
-                    "calls the other anomalous. A category may be missing from the formula.",
+                    f"{problem.angles.quantity(float(f'{gap:.2g}'))} from the first. A fit of "
+                    "one mode calls the other anomalous. A category may be missing from the "
+                    "formula.",
                 )
             ]
     return []

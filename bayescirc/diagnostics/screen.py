@@ -34,7 +34,8 @@ def few_regular_warning(regular: float, labelled: float, remedy: str) -> list[st
         warning(
             "few_regular",
             f"Only {100 * regular // max(labelled, 1):.0f}% of the labels are regular, under a "
-            "quarter, so the model does not describe these data and the labels should not be used. ",
+            "quarter, so the model does not describe these data and the labels should not be "
+            "used. ",
             remedy,
         )
     ]
