@@ -10,25 +10,27 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.errors import InputError, listing
-from bayescirc.core.messages import option
+from bayescirc.core.messages import either, option
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.observations import Observations
 
 SENSOR = "sensor"  # the name of that column in results
 MAX_SENSORS = 500
-# A fit holds a cell for each sensor at each moment. So many may be empty, or 20 for each reading.
+# A fit holds a cell for each sensor at each time step. So many may be empty, or 20 for each
+# reading.
 _MOST_EMPTY_CELLS = 2_000_000
 
 
-def check_size(sensors: int, moments: int, readings: int) -> None:
+def check_size(sensors: int, time_steps: int, readings: int) -> None:
     """Refuse what is no table of sensors, before it fills the memory."""
     if sensors > MAX_SENSORS:
         raise InputError(
             f"There are {sensors:,} sensors, more than the limit of {MAX_SENSORS}. Check that the "
-            'column names sensors, and not rows. For several sites, fit each with by="COLUMN" in '
-            "bc.fit_groups."
+            "column names sensors, and not rows. For several sites, fit each with ",
+            either('by="COLUMN" in bc.fit_groups', "--by COLUMN"),
+            ".",
         )
-    if sensors * moments > max(_MOST_EMPTY_CELLS, 20 * readings):
+    if sensors * time_steps > max(_MOST_EMPTY_CELLS, 20 * readings):
         raise InputError(
             f"The {sensors:,} sensors hardly ever read at the same time, so they cannot be "
             "compared. Check that the column names sensors, or round the times to their interval."
@@ -36,11 +38,17 @@ def check_size(sensors: int, moments: int, readings: int) -> None:
 
 
 def from_wide(columns: Sequence[Angles], by_row: Observations) -> Observations:
-    """Put each row's readings one after the other. `by_row` has the rows' times and covariates."""
-    first, names = columns[0], [str(column.name) for column in columns]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+    """Stack a column for each sensor, so that each row's readings follow one another.
+
+    `by_row` has the rows' times and covariates.
+    """
+    first = columns[0]
+    names = [str(column.name) for column in columns]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
         raise InputError(f"The sensor {repeated[0]} is named twice. Give each column once.")
-    if len(units := {unit_label(column.unit) for column in columns}) > 1:
+    units = {unit_label(column.unit) for column in columns}
+    if len(units) > 1:
         raise InputError(f"The sensors are in different units ({listing(units)}). Convert them.")
     rows = np.arange(len(first)).repeat(len(columns))
     angles = replace(
@@ -57,7 +65,10 @@ def from_wide(columns: Sequence[Angles], by_row: Observations) -> Observations:
 
 
 def from_long(readings: Observations, sensor: pd.Categorical) -> Observations:
-    """Match readings by time. Where a clock repeats, a sensor's second stamp is a second step."""
+    """Give each reading of a long table its sensor, and its time step by its time.
+
+    Where a clock repeats, a sensor's second stamp is a second step.
+    """
     if readings.time is None:
         raise InputError(
             "A long table needs ", option("time", "COLUMN"), ", to tell which readings go together."

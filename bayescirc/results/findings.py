@@ -10,22 +10,30 @@ import pandas as pd
 
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import listing
+from bayescirc.core.messages import warning
 from bayescirc.models.sensors import SensorsProblem
 from bayescirc.models.sensors.consensus import median_size
 from bayescirc.models.series.faults import stretches
 from bayescirc.models.series.shifts import Shift
 
 VERDICTS = ("sound", "offset", "drifting", "faulty")
-# A sensor is faulty if long faults take this share of its readings, or one takes so many; or if
-# spikes take this share; or if it scatters so many times as widely as the others.
-_LASTING_SHARE, _LONG_FAULT, _SPIKE_SHARE, _WIDE = 0.03, 144, 0.05, 5.0
+# A sensor is faulty beyond any of these four. Lower ones would blame more sound sensors.
+_LASTING_SHARE = 0.03  # of its readings, in long faults
+_LONG_FAULT = 144  # readings in one fault
+_SPIKE_SHARE = 0.05  # of its readings, in spikes
+_WIDE = 5.0  # times the scatter of the others
+# More shifts than this are summed up in one phrase.
 _MOST_SHIFTS_TOLD = 3
 # A jump that could lie anywhere in so many usual intervals, as in a gap, gets two dates.
 _VAGUE = 24
 
 
 class Findings:
-    """Arrays are (sensor, moment), in radians. `residuals` are what the offsets leave."""
+    """The verdicts on the sensors of a fit, with their reasons.
+
+    Arrays are (sensor, time step), in radians. `residuals` are what the offsets leave, and `table`
+    is the classifier's, whose first rows are the probabilities of the labels.
+    """
 
     def __init__(
         self,
@@ -36,7 +44,9 @@ class Findings:
         table: Array,
         is_disputed: np.ndarray,
     ) -> None:
-        self.problem, self.summary, self.is_disputed = problem, summary, is_disputed
+        self.problem = problem
+        self.summary = summary
+        self.is_disputed = is_disputed
         self.is_labelled = ~np.isnan(table[0])
         self.is_flagged = (table[1:4].max(axis=0) > table[0]) & ~is_disputed
         self.is_mild = self.is_flagged & (table[1] > table[2:4].max(axis=0))
@@ -53,11 +63,14 @@ class Findings:
 
     @property
     def is_unsound(self) -> np.ndarray:
+        """Where a sensor is off by more than the tolerance, or scatters far too widely."""
         return self.is_off | self.is_wide[:, None]
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        names, estimates = self.problem.names, self.summary["estimate"]
+        """Each sensor's offset, sd, share of anomalous readings and verdict."""
+        names = self.problem.names
+        estimates = self.summary["estimate"]
         with np.errstate(invalid="ignore"):
             anomalous = self.is_flagged.sum(axis=1) / self.is_labelled.sum(axis=1)
         columns = {
@@ -69,7 +82,8 @@ class Findings:
 
     def sentences(self) -> list[str]:
         """Say how many sensors need attention, and then why each does."""
-        verdicts, names = self.table["verdict"], self.problem.names
+        verdicts = self.table["verdict"]
+        names = self.problem.names
         needy = np.flatnonzero(verdicts != "sound")
         needy = needy[np.argsort(-verdicts.cat.codes.to_numpy()[needy], kind="stable")]
         head = f"All {len(names)} sensors are sound."
@@ -80,24 +94,29 @@ class Findings:
             )
         elif self.problem.faults.is_disputed.any():
             head = "No sensor can be blamed, but they disagree at times."
-        told = (f"{names[i]} {'. It '.join(self._reasons(i))}." for i in needy.tolist())
-        return [head, *told, *self._disputes()]
+        reasons = [f"{names[i]} {'. It '.join(self._reasons(i))}." for i in needy.tolist()]
+        return [head, *reasons, *self._disputes()]
 
     def warnings(self) -> list[str]:
+        """Warn if the sensors disagree and none can be blamed."""
         problem = self.problem
         causes = {
             "their offsets": not problem.has_majority,
             "a shift": any(each.other_side for each in problem.shifts),
             "a long disagreement": problem.faults.is_disputed.sum(axis=1).max() >= _LONG_FAULT / 4,
         }
-        warning = (
-            f"Blame cannot be assigned for {' or '.join(c for c in causes if causes[c])}: no "
-            "majority of the sensors agrees, and no sensor's own record settles it. A further "
-            "sensor, or a site's log, would."
+        found = [cause for cause, holds in causes.items() if holds]
+        if not found:
+            return []
+        text = (
+            f"Blame cannot be assigned for {' or '.join(found)}: no majority of the sensors "
+            "agrees, and no sensor's own record settles it. A further sensor, or a site's log, "
+            "would."
         )
-        return [warning] * any(causes.values())
+        return [warning("no_majority", text)]
 
     def _verdict(self, sensor: int) -> str | None:
+        """Return one of `VERDICTS`, or None for a sensor that could not be judged."""
         if any(self._faults(sensor)):
             return "faulty"
         if not self.problem.is_compared[sensor]:
@@ -108,8 +127,9 @@ class Findings:
         return "offset" if shifts or self.is_off[sensor].any() else "sound"
 
     def _shifts(self, sensor: int) -> list[tuple[Shift, str]]:
-        """List those that may be its own, each with the sensors that may have moved instead."""
-        names, found = self.problem.names, []
+        """List a sensor's possible shifts, each with the sensors that may have moved instead."""
+        names = self.problem.names
+        found = []
         for shift, owner, other_side, own_side in self.problem.shifts:
             if owner == sensor:
                 found.append((shift, listing(names[list(other_side)])))
@@ -118,9 +138,12 @@ class Findings:
         return found
 
     def _reasons(self, sensor: int) -> Iterator[str]:
-        yield from (faults := [*self._faults(sensor)])
+        """Yield the phrases that say why a sensor needs attention."""
+        faults = list(self._faults(sensor))
+        yield from faults
         if not self.problem.is_compared[sensor]:
-            yield from ["could not be compared with another sensor"] * (not faults)
+            if not faults:
+                yield "could not be compared with another sensor"
             return
         shifts = self._shifts(sensor)
         if len(shifts) > _MOST_SHIFTS_TOLD:
@@ -137,6 +160,7 @@ class Findings:
             yield "was off the consensus for part of the record"
 
     def _faults(self, sensor: int) -> Iterator[str]:
+        """Yield a phrase for each way in which a sensor is faulty."""
         time_steps = np.flatnonzero(self.is_labelled[sensor])
         if self.is_wide[sensor]:
             yield (
@@ -156,7 +180,9 @@ class Findings:
             yield f"has stray readings: {spikes:,} of {len(time_steps):,}"
 
     def _spells(self, what: str, time_steps: np.ndarray, marked: np.ndarray) -> Iterator[str]:
-        if not len(spells := stretches(marked)):
+        """Yield a phrase on how often and when the marked readings occur, if there are any."""
+        spells = stretches(marked)
+        if not len(spells):
             return
         start, end = spells[np.diff(spells).argmax()]
         until = "to the end" if end == len(time_steps) else f"to {self._when(time_steps[end - 1])}"
@@ -167,49 +193,57 @@ class Findings:
         yield f"{what} in {marked.sum():,} readings, {span}"
 
     def _shifted(self, shift: Shift, other_side: str) -> str:
-        size = "+−"[int(shift.size < 0)] + self._size(abs(shift.size))
+        """Describe one jump or drift."""
+        sign = "−" if shift.size < 0 else "+"
+        size = sign + self._size(abs(shift.size))
         text = f"jumped by {size} at {self._when(shift.position)}"
         if self.problem.record.intervals[shift.earliest : shift.latest + 1].sum() > _VAGUE:
-            ends = self._when(max(shift.earliest - 1, 0)), self._when(shift.latest)
-            text = "jumped by {} between {} and {}".format(size, *ends)
+            earliest = self._when(max(shift.earliest - 1, 0))
+            text = f"jumped by {size} between {earliest} and {self._when(shift.latest)}"
         if shift.end > shift.position:
             text = f"drifted by {size} from {self._when(shift.position)} to {self._when(shift.end)}"
-        return text + f", unless {other_side} moved the other way" * bool(other_side)
+        if other_side:
+            text += f", unless {other_side} moved the other way"
+        return text
 
     def _offset(self, sensor: int, *, at_the_end: bool) -> str:
+        """Describe a sensor's offset from the consensus, or from the only other sensor."""
         problem = self.problem
         row = self.summary.loc[f"offset[{problem.names[sensor]}]", ["estimate", "lower", "upper"]]
-        other, way = "the consensus", "more" if row.iloc[0] >= 0 else "less"
+        other = "the consensus"
+        way = "more" if row.iloc[0] >= 0 else "less"
         if len(problem.names) == 2:
             other = problem.names[1 - sensor]
-            row = row * (2 if problem.is_anchor.all() else 1)
+            if problem.is_anchor.all():  # zero is then halfway between the two
+                row = row * 2
         if abs(row.iloc[0]) < problem.angles.from_radians(problem.tolerance) / 2:
             return f"agrees with {other} at the end"
         row = row * np.sign(row.iloc[0])
         size, *ends = (problem.angles.quantity(float(f"{value:.3g}")) for value in row)
         text = f"{'ends up reading' if at_the_end else 'reads'} {size} {way} than {other}"
         if not at_the_end and row.notna().all():
-            text += " (95% interval {} to {})".format(*ends[:: 1 if way == "more" else -1])
-        return text + ", but no majority says which is right" * (not problem.has_majority)
+            low, high = ends if way == "more" else ends[::-1]
+            text += f" (95% interval {low} to {high})"
+        if not problem.has_majority:
+            text += ", but no majority says which is right"
+        return text
 
     def _disputes(self) -> Iterator[str]:
+        """Yield a sentence on the long disagreements for which no sensor can be blamed."""
         is_disputed = self.problem.faults.is_disputed
-        names, time_steps = (
-            self.problem.names[is_disputed.any(axis=1)],
-            np.arange(is_disputed.shape[1]),
-        )
-        for text in self._spells(
-            "disagree" if names[1:].size else "disagrees with the rest",
-            time_steps,
-            is_disputed.max(axis=0),
-        ):
+        names = self.problem.names[is_disputed.any(axis=1)]
+        time_steps = np.arange(is_disputed.shape[1])
+        verb = "disagree" if len(names) > 1 else "disagrees with the rest"
+        for text in self._spells(verb, time_steps, is_disputed.max(axis=0)):
             yield f"{listing(names)} {text}; nothing shows which is wrong."
 
     def _size(self, radians: float) -> str:
+        """Write an angle in the data's unit, to three significant digits."""
         angles = self.problem.angles
         return angles.quantity(float(f"{angles.from_radians(radians):.3g}"))
 
     def _when(self, time_step: int) -> str:
+        """Write a time step as its date, its time or its row."""
         time = self.problem.time[time_step]
         if isinstance(time, pd.Timestamp):
             return f"{time:%Y-%m-%d %H:%M %Z}".strip()

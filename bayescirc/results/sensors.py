@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, require_share
+from bayescirc.core.messages import either
 from bayescirc.data.angles import Angles
 from bayescirc.data.auxiliary import unused_columns_hint
 from bayescirc.data.sensors import SENSOR
@@ -26,28 +26,38 @@ from bayescirc.models.sensors.judging import ties, with_neighbours
 from bayescirc.output.display import Digest
 from bayescirc.output.sections import Plots, ReportParts, episode_blocks
 from bayescirc.results.base import Fit
-from bayescirc.results.episodes import episodes_of, shifts_table, spacing, tables_of
+from bayescirc.results.episodes import spacing, tables_of
 from bayescirc.results.findings import Findings
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
+from bayescirc.results.sensor_tables import episodes_by_sensor, shifts_by_sensor
 
 if TYPE_CHECKING:
     from bayescirc.plots.view import Plot, SensorsView
 
 
 class SensorsFit(Fit):
-    """A fit of sensors that should agree. Its `data` have a row for each reading.
+    """A fit of sensors that should agree, as `fit_sensors` returns it.
 
-    Its `classify` has a series' columns, and also ``sensor``; ``offset``, the sensor's at that
-    time; ``corrected``, as in that method; ``disputed``,
-    where it is not clear which of some readings is the anomaly; and
-    ``unsound``, where the sensor is off by more than the tolerance or scatters far too widely.
+    Its `data` have a row for each reading.
+
+    Parameters
+    ----------
+    method : str
+        The method that made the fit.
+    estimates : sequence
+        The estimate of each model.
+    warnings : sequence of str, optional
+        Those of a saved fit. By default they are found anew.
+    findings : dict, optional
+        What a saved fit had found in its labels.
     """
 
     _problem: SensorsProblem
     _problem_type = SensorsProblem
     # Sensors disagree in spells, so chance moves the residuals further than independent ones.
-    _compared, _most_u2 = "the differences from the consensus", 0.6
+    _most_u2 = 0.6
+    _compared = "the differences from the consensus"
     _remedy_for_misfit = "the offsets may depend on the direction, as behind a mast."
 
     @property
@@ -67,11 +77,30 @@ class SensorsFit(Fit):
         return self._findings.table.copy()
 
     def classify(self, new: Any = None, fdr: float | None = None) -> pd.DataFrame:
-        """Label each reading. `fdr` is as for any fit."""
+        """Give each reading its component probabilities and its label.
+
+        Parameters
+        ----------
+        new : None
+            A fit of sensors labels its own readings alone, so anything else is refused.
+        fdr : float, optional
+            Instead of the most probable component, label as anomalous the largest set whose
+            expected share of regular readings is at most `fdr`.
+
+        Returns
+        -------
+        DataFrame
+            A series' columns, and also ``sensor``; ``offset``, the sensor's at that time;
+            ``corrected``, as in that method; ``disputed``, where it is not clear which of some
+            readings is the anomaly; and ``unsound``, where the sensor is off by more than the
+            tolerance or scatters far too widely.
+        """
         if new is not None:
             raise InputError(
                 "A fit of sensors labels its own readings alone. Fit the old and the new rows "
-                "together; or, for one sensor, use bc.fit_series, which labels without a refit."
+                "together; or, for one sensor, use ",
+                either("bc.fit_series", "--series"),
+                ", which labels without a refit.",
             )
         labels = super().classify(None, fdr)
         is_disputed = labels["disputed"].to_numpy()
@@ -89,65 +118,74 @@ class SensorsFit(Fit):
 
         `corrected` subtracts it. It follows the jumps and drifts. Zero is the mean of the sensors
         that lie within the tolerance of their median, and have not shifted.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time step and a column for each sensor, in the data's unit.
         """
         return self._by_time(self._offsets)
 
     def corrected(self) -> pd.DataFrame:
-        """Give the input's rows less their offsets, with a column for each sensor of a wide table.
+        """Give the input's rows less their offsets.
 
         A reading is missing if it is gross or stuck, or if its sensor is wrong throughout.
+
+        Returns
+        -------
+        DataFrame
+            For a wide table, a column for each sensor. For a long one, ``sensor`` and
+            ``corrected``.
         """
-        labels, count = self.classify(), len(self._problem.names)
+        labels = self.classify()
+        count = len(self._problem.names)
         if not self._problem.is_wide_table:
             return labels[[SENSOR, "corrected"]]
         values = labels["corrected"].to_numpy().reshape(-1, count)
         return pd.DataFrame(values, labels.index[::count], self._problem.names)
 
     def episodes(self, fdr: float | None = None) -> pd.DataFrame:
-        """List each sensor's runs of anomalous readings, oldest first, as for a series.
+        """List each sensor's runs of anomalous readings, oldest first.
 
-        Where a run is ``disputed``, the other sensors may be wrong instead.
+        Parameters
+        ----------
+        fdr : float, optional
+            As for `classify`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of a series' episodes, with ``sensor`` and ``disputed``. Where a run is
+            disputed, the other sensors may be wrong instead.
         """
-        problem, labels = self._problem, self.classify(fdr=fdr).reset_index(drop=True)
-        labels = labels.assign(time_step=problem.time_step_of_row).dropna(subset="label")
-        found = {}
-        for name, own in labels.groupby(SENSOR, observed=False):
-            _, first, rows = np.unique(own["time_step"], return_index=True, return_counts=True)
-            own = own.iloc[first]
-            places = episodes_of(own, pd.RangeIndex(len(own)), rows)
-            starts, ends = places["start"].to_numpy(), places["end"].to_numpy()
-            disputes, times = np.append(0, own["disputed"].cumsum()), problem.time[own["time_step"]]
-            found[name] = places.assign(
-                start=times[starts],
-                end=times[ends],
-                disputed=2 * (disputes[ends + 1] - disputes[starts]) > ends + 1 - starts,
-            )
-        table = pd.concat(found, names=[SENSOR, None]).reset_index(SENSOR)
-        return table.sort_values("start", kind="stable", ignore_index=True)
+        return episodes_by_sensor(self._problem, self.classify(fdr=fdr))
 
     def shifts(self, prob: float = 0.95) -> pd.DataFrame:
-        """List the jumps and drifts beyond the tolerance, as for a series, with their ``sensor``.
+        """List the jumps and drifts beyond the tolerance.
 
-        Where the sensors split evenly, ``sensor`` is missing, and ``between`` names the two sides:
-        the size is that of the first against the second. `prob` is for the sizes alone; the
-        intervals of the times are of 95%.
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The probability of the sizes' intervals. Those of the times are always of 95%.
+
+        Returns
+        -------
+        DataFrame
+            The columns of a series' shifts, with their ``sensor``. Where the sensors split evenly,
+            that is missing, and ``between`` names the two sides: the size is that of the first
+            against the second.
         """
         require_share("prob", prob)
-        problem, normal = self._problem, NormalDist()
-        factor, shifts, owners = normal.inv_cdf((1 + prob) / 2) / normal.inv_cdf(0.975), [], []
-        for shift, sensor, other_side, own_side in problem.shifts:
-            if other_side and sensor != own_side[0]:
-                continue
-            sides = sorted([[*own_side], [*other_side]]) if other_side else []
-            way = -1 if other_side and sides[0] == [*other_side] else 1
-            shifts.append(shift._replace(size=way * shift.size, margin=factor * shift.margin))
-            between = " against ".join(", ".join(problem.names[list(side)]) for side in sides)
-            owners.append((None if other_side else problem.names[sensor], between or None))
-        table = shifts_table(shifts, problem.time, self.data)
-        owned = pd.DataFrame(owners, columns=[SENSOR, "between"], dtype=object)
-        return pd.concat([owned[SENSOR], table, owned["between"]], axis=1)
+        return shifts_by_sensor(self._problem, self.data, prob)
 
     def view(self) -> SensorsView:
+        """Return what plots and reports read.
+
+        Returns
+        -------
+        SensorsView
+            Its contents may change between releases.
+        """
         from bayescirc.plots.view import SensorsView
 
         return SensorsView(
@@ -188,7 +226,8 @@ class SensorsFit(Fit):
         return " ".join(self._findings.sentences())
 
     def _extend(self, digest: Digest) -> Digest:
-        problem, shifts = self._problem, self.shifts().dropna(axis=1, how="all")
+        problem = self._problem
+        shifts = self.shifts().dropna(axis=1, how="all")
         lines = [*digest.lines, *problem.record.notes]
         if problem.stride > 1:
             lines.append(
@@ -196,9 +235,8 @@ class SensorsFit(Fit):
                 "readings are labelled."
             )
         lines += unused_columns_hint(self.data, has_kappa=bool(problem.kappa), has_spread=True)
-        tables = {"Sensors, with their offsets at the end": self.sensors} | tables_of(
-            self.episodes(), shifts
-        )
+        tables = {"Sensors, with their offsets at the end": self.sensors}
+        tables |= tables_of(self.episodes(), shifts)
         shared = digest.tables[""].filter(regex=r"^(?!offset\[|sd\[)", axis=0)
         if self.method == "ml" and digest.tables[""]["se"].isna().any():
             lines.append("A parameter without an interval is at the edge of its range.")
@@ -209,34 +247,38 @@ class SensorsFit(Fit):
         )
 
     def _describe_data(self) -> str:
-        problem, step = self._problem, self.resolution
-        return (
+        problem = self._problem
+        text = (
             f"{self.n:,} readings of {len(problem.names)} sensors at {len(problem.time):,} "
             f"moments, {spacing(problem.record, problem.time if problem.is_timed else None)}"
-            + f", rounded to {self.data.quantity(step)}"
-            * bool(step)
         )
+        if self.resolution:
+            text += f", rounded to {self.data.quantity(self.resolution)}"
+        return text
 
     def _by_time(self, radians: Array) -> pd.DataFrame:
+        """Turn radians, (sensor, time step), into a table by time in the data's unit."""
         problem = self._problem
         return pd.DataFrame(self.data.from_radians(signed(radians)).T, problem.time, problem.names)
 
     def _own(self, value: str) -> Array:
-        """Give each sensor's estimate in radians, or NaN if it was never compared."""
+        """Return each sensor's estimate of a value in radians, or NaN if it was never compared."""
         return np.array([self._centres.get(f"{value}[{n}]", np.nan) for n in self._problem.names])
 
     @cached_property
     def _offsets(self) -> Array:
+        """Each sensor's offset with its shifts, in radians: (sensor, time step)."""
         problem = self._problem
-        shift_offsets = problem.shift_offsets - problem.shift_offsets[problem.is_anchor].mean(
-            axis=0
-        )
+        of_anchors = problem.shift_offsets[problem.is_anchor].mean(axis=0)
+        shift_offsets = problem.shift_offsets - of_anchors
         return signed(self._own("offset")[:, None] + shift_offsets)
 
     @cached_property
     def _judged(self) -> tuple[Array, np.ndarray]:
-        """The classifier's table as (row, sensor, moment), and the readings that are disputed."""
-        problem, faults, sure = self._problem, self._problem.faults, self._classifier.certainly
+        """The classifier's table as (row, sensor, time step), and the disputed readings."""
+        problem = self._problem
+        faults = problem.faults
+        sure = self._classifier.certainly
         # The nodes lie where the first fit's zero put them.
         turn = circular_median(self._typical["offset"][0] - problem.rough["offset"][0])
         sound = np.where(faults.is_set_aside, np.nan, problem.level)
@@ -258,6 +300,7 @@ class SensorsFit(Fit):
 
     @cached_property
     def _consensus(self) -> Array:
+        """The median of the regular readings, less their offsets, at each time step."""
         aligned = np.where(self._judged[0][0] > 0.5, self._problem.readings - self._offsets, np.nan)
         return circular_median(aligned)
 
@@ -276,7 +319,8 @@ class SensorsFit(Fit):
         return int(np.clip(1e6 / self._problem.readings.size, 20, 400))
 
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
-        problem, (table, is_disputed) = self._problem, self._judged
+        problem = self._problem
+        table, is_disputed = self._judged
         usable = np.where(self._findings.is_wide[:, None], np.nan, self._offsets)
         extras = {
             "expected": self.data.like_values(problem.spread(self._consensus + self._offsets)),
@@ -299,12 +343,18 @@ class SensorsFit(Fit):
         return self._findings.warnings()
 
     def _refit(self, model: Model, values: Values) -> Values:
-        """A climb for each replicate would take minutes. Without one, the check is more lenient."""
+        """Return the values as they are, which makes the check more lenient.
+
+        Optimising for each replicate would take minutes.
+        """
         return values
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
-        problem, rng = self._problem, np.random.default_rng(0)
-        rows, offsets = model.problem.rows, values["offset"][0][:, None]
+        """Compare the residuals from the sensors' mean with simulated ones."""
+        problem = self._problem
+        rng = np.random.default_rng(0)
+        rows = model.problem.rows
+        offsets = values["offset"][0][:, None]
         drawn = self._best.model.simulate(goodness.repeated(values, len(rows)), rng)
         simulated = np.full((len(drawn), *rows.readings.shape), np.nan)
         simulated[:, rows.is_present] = drawn
@@ -318,8 +368,32 @@ class SensorsFit(Fit):
 
 
 class SensorsPointFit(SensorsFit, PointFit):
-    """Sensors by ``"ml"`` or ``"map"``."""
+    """A fit of sensors by ``"ml"`` or ``"map"``.
+
+    Parameters
+    ----------
+    method : str
+        The method that made the fit.
+    estimates : sequence
+        The estimate of each model.
+    warnings : sequence of str, optional
+        Those of a saved fit. By default they are found anew.
+    findings : dict, optional
+        What a saved fit had found in its labels.
+    """
 
 
 class SensorsPosteriorFit(SensorsFit, PosteriorFit):
-    """Sensors by ``"posterior"``."""
+    """A fit of sensors by ``"posterior"``.
+
+    Parameters
+    ----------
+    method : str
+        The method that made the fit.
+    estimates : sequence
+        The estimate of each model.
+    warnings : sequence of str, optional
+        Those of a saved fit. By default they are found anew.
+    findings : dict, optional
+        What a saved fit had found in its labels.
+    """

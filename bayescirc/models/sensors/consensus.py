@@ -1,4 +1,4 @@
-"""Robust summaries of readings. Arrays are (sensor, moment), in radians, with NaN for none."""
+"""Robust summaries of readings. Arrays are (sensor, time step), in radians, with NaN for none."""
 
 from __future__ import annotations
 
@@ -7,11 +7,15 @@ import numpy as np
 from bayescirc.core.circle import Array, signed
 
 MAD_PER_SD = 0.6745
+# Rough estimates use at most so many time steps, which trades precision for speed.
 _SUBSAMPLE_SIZE = 4000
 
 
 def circular_median(radians: Array, weights: Array | None = None) -> Array:
-    """Take the weighted median along the first axis; of two halves, the middle between them."""
+    """Return the weighted median along the first axis.
+
+    Where the weight splits into two equal halves, it is the middle between them.
+    """
     weights = np.ones(len(radians)) if weights is None else weights
     weights = weights.reshape(-1, *[1] * (radians.ndim - 1)) * ~np.isnan(radians)
     centre = np.angle((weights * np.exp(1j * np.nan_to_num(radians))).sum(axis=0))
@@ -23,18 +27,23 @@ def circular_median(radians: Array, weights: Array | None = None) -> Array:
 
 
 def median_size(radians: Array) -> Array:
-    """Take the median distance from 0 along the last axis, or NaN where there is nothing."""
+    """Return the median distance from 0 along the last axis, or NaN where there is nothing."""
     sizes = np.sort(np.abs(signed(radians)), axis=-1)
     middle = (~np.isnan(sizes)).sum(axis=-1, keepdims=True) // 2
     return np.take_along_axis(sizes, np.minimum(middle, sizes.shape[-1] - 1), -1)[..., 0]
 
 
 def subsample_of(readings: Array) -> Array:
+    """Return evenly spaced time steps of the readings."""
     return readings[:, :: readings.shape[1] // _SUBSAMPLE_SIZE + 1]
 
 
 def rough_offsets(readings: Array) -> Array:
-    """Find constant offsets, up to a common turn. No sensor serves as the reference."""
+    """Estimate each sensor's constant offset, up to a common rotation.
+
+    No sensor serves as the reference. The start is the phase of the leading eigenvector of the
+    sensors' mean pairwise products, and medians then refine it.
+    """
     subsample = subsample_of(readings)
     points = np.nan_to_num(np.exp(1j * subsample))
     shared = np.abs(points) @ np.abs(points).T
@@ -48,7 +57,10 @@ def rough_offsets(readings: Array) -> Array:
 
 
 def rough_sds(residuals: Array, step: float) -> Array:
-    """Judge each sensor by its closest partner, which no third one can spoil."""
+    """Estimate each sensor's sd from its differences with the sensor closest to it.
+
+    A faulty third sensor cannot spoil that estimate.
+    """
     subsample = subsample_of(residuals)
     pairs = np.array([median_size(own - subsample) for own in subsample])
     np.fill_diagonal(pairs, np.nan)

@@ -18,39 +18,56 @@ from bayescirc.models.series.faults import MotionProfile, lasting, stretches
 
 # So many readings at a time stay in the processor's cache.
 _BLOCK = 1500
-# In log ratios of likelihoods. Sound sensors disagree for hours in a calm, so what is only somewhat
-# unusual must not add up to a fault; and no one reading may settle it.
-_EXCUSED, _MOST_EVIDENCE = 2.5, 3.0
+# Evidence is in log likelihood ratios. Sound sensors disagree for hours in a calm, so what is only
+# somewhat unusual must not add up to a fault.
+_EXCUSED = 2.5
+# No one reading may settle whether there is a fault, either way.
+_MOST_EVIDENCE = 3.0
+# The chances, at each reading, that a fault starts and that it ends. Higher ones find shorter
+# faults, and more false ones.
+_P_FAULT_STARTS = 1e-5
+_P_FAULT_ENDS = 0.02
+# A stretch with this share of calm is a vane at rest, and is not stuck.
+_CALM_SHARE = 0.9
 
 
 def stuck_readings(readings: Array, step: float, is_calm: np.ndarray) -> Array:
-    """A sound vane rests in a calm, so only a stretch that meets wind counts against it."""
+    """Return the probability that each reading is stuck: (sensor, time step).
+
+    A sound vane rests in a calm, so only a stretch that meets wind counts against it.
+    """
     stuck = np.zeros(readings.shape)
     for own, radians in zip(stuck, readings, strict=True):
-        if (is_present := ~np.isnan(radians)).sum() > 1:
+        is_present = ~np.isnan(radians)
+        if is_present.sum() > 1:
             own[is_present] = MotionProfile.of(radians[is_present], step).stuck(radians[is_present])
         for start, end in stretches(own > 0.01):
-            own[start:end] *= is_calm[start:end].mean() < 0.9
+            if is_calm[start:end].mean() >= _CALM_SHARE:
+                own[start:end] = 0.0
     return stuck
 
 
 class Disagreements(NamedTuple):
-    """Stretches in which a sensor is unrelated to the others, by (sensor, moment)."""
+    """Stretches in which a sensor is unrelated to the others, by (sensor, time step)."""
 
     probability: Array
     is_disputed: np.ndarray  # the others fare no better, so it may be they that are wrong
 
     @classmethod
     def of(cls, model: Model, values: Values, time_steps: TimeSteps) -> Disagreements:
+        """Find the stretches in which the uniform explains a sensor better than the model does."""
         log_densities = by_block(lambda part: model.components(values, part)[0], time_steps)[0]
         # A reading with no other beside it is not judged.
         is_judged = time_steps.is_present & (time_steps.is_present.sum(axis=0) > 1)
-        found, is_disputed = np.zeros(is_judged.shape), np.zeros(is_judged.shape, bool)
+        found = np.zeros(is_judged.shape)
         for own, logs, rows in zip(found, log_densities, is_judged, strict=True):
             if rows.any():
                 ratios = UNIFORM - logs[rows]
-                evidence = np.clip(ratios - _EXCUSED, 0, _MOST_EVIDENCE) + np.clip(ratios, -3, 0)
-                own[rows] = lasting(evidence, enters=1e-5, leaves=0.02)
+                for_fault = np.clip(ratios - _EXCUSED, 0, _MOST_EVIDENCE)
+                against_fault = np.clip(ratios, -_MOST_EVIDENCE, 0)
+                evidence = for_fault + against_fault
+                own[rows] = lasting(evidence, enters=_P_FAULT_STARTS, leaves=_P_FAULT_ENDS)
+        is_disputed = np.zeros(is_judged.shape, bool)
         has_witness = (is_judged & (found < 0.5)).any(axis=0)
         for own, disputed, rows in zip(found, is_disputed, is_judged, strict=True):
             places = np.flatnonzero(rows)
@@ -60,18 +77,24 @@ class Disagreements(NamedTuple):
 
     @property
     def is_set_aside(self) -> np.ndarray:
+        """The readings that are probably in such a stretch, and so are not fitted."""
         return self.probability >= 0.5
 
     @property
     def is_blamed(self) -> np.ndarray:
+        """The readings set aside while another sensor was sound."""
         return self.is_set_aside & ~self.is_disputed
 
 
 def by_block(of_readings: Callable[[TimeSteps], Array], time_steps: TimeSteps) -> Array:
-    """Lay what has a column for each reading out as (row, sensor, moment)."""
+    """Apply a function to blocks of time steps, on threads: (row, sensor, time step).
+
+    The function returns a column for each reading that is present. The other cells are NaN.
+    """
 
     def laid_out(block: slice) -> Array:
-        columns = of_readings(part := time_steps.take(block))
+        part = time_steps.take(block)
+        columns = of_readings(part)
         result = np.full((len(columns), *part.readings.shape), np.nan)
         result[:, part.is_present] = columns
         return result

@@ -1,4 +1,4 @@
-"""The model of several sensors: each moment's true direction, and its scale, are summed out."""
+"""The model of several sensors: each time step's true direction, and its scale, are summed out."""
 
 from __future__ import annotations
 
@@ -35,11 +35,12 @@ from bayescirc.models.series.shifts import autocorrelation_time
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
 from bayescirc.models.targets import Target
 
-# How well the sound sensors agree at a moment, with the weights in the prior. From each to the
+# How well the sound sensors agree at a time step, with the weights in the prior. From each to the
 # next the variance grows by eta, as it does from a regular reading to a mild one.
 AGREEMENTS = {"close": 6.0, "loose": 2.5, "poor": 1.0}
+# As eta nears 1, the levels of agreement merge, and so do mild and regular readings.
 _LEAST_ETA = 4.0
-# The fitted moments may hold no anomaly though the record does, so ML must not rule them out.
+# The fitted time steps may hold no anomaly though the record does, so ML must not rule them out.
 _LEAST_SHARES = {"delta_u": 1e-4, "delta_c": 1e-3}
 # Were most readings mild, they would be the regular ones under another name.
 _MOST_MILD, _MOST_GROSS = 0.15, 0.8
@@ -47,8 +48,16 @@ _SD = Quantity(low=0.0, angular=True)
 
 
 class SensorsModel(Model):
-    labels, rows_are_independent = (*LABELS, "stuck"), False
-    draws_at_once, is_nearly_normal = 1, True
+    """Readings as the true direction, plus a sensor's offset, plus contaminated noise.
+
+    The true direction of each time step is integrated out on quadrature nodes, and its level of
+    agreement is summed out.
+    """
+
+    labels = (*LABELS, "stuck")
+    rows_are_independent = False
+    draws_at_once = 1
+    is_nearly_normal = True
     pointwise_note = (
         "Each reading's density is given the earlier sensors' readings at its moment, so ArviZ's "
         "loo of it is not leave-one-out. bc.compare gives that."
@@ -56,6 +65,7 @@ class SensorsModel(Model):
     problem: PreparedSensors
 
     def parameters(self) -> list[Parameter]:
+        """Declare the offsets' contrasts, the sds, the levels of agreement and the anomalies."""
         problem = self.problem
         constants: list[Parameter] = [
             Normal("turn", 0.0, 5 * problem.sds.max(), length=self._contrasts.shape[0]),
@@ -69,7 +79,9 @@ class SensorsModel(Model):
         return conditions.formulas.parameters(constants) if conditions else constants
 
     def named_targets(self) -> dict[str, Target]:
-        problem, (least_gross, least_mild) = self.problem, _LEAST_SHARES.values()
+        """Name the quantities that can take a prior."""
+        problem = self.problem
+        least_gross, least_mild = _LEAST_SHARES.values()
         refusal = "only the differences between offsets are identified, about rough estimates"
         targets = {
             "offset": Target("turn", "identity", angular=True, is_scaled=True, refusal=refusal)
@@ -78,7 +90,8 @@ class SensorsModel(Model):
             targets[f"sd[{name}]"] = Target(
                 "log_sd_excess", "hypot", i, problem.least_sd, angular=True, is_scaled=True
             )
-        targets |= problem.conditions.formulas.targets({}) if problem.conditions else {}
+        if problem.conditions:
+            targets |= problem.conditions.formulas.targets({})
         # Without the pull of these priors, one level of agreement could stand in for another.
         structural = {
             "share_close": Target("agreement_stick", "share", 0),
@@ -92,7 +105,9 @@ class SensorsModel(Model):
         return targets | {name: own._replace(regularises=True) for name, own in structural.items()}
 
     def data(self, rows: TimeSteps) -> Data:
-        problem, conditions = self.problem, self.problem.conditions
+        """Return what the density reads of some time steps."""
+        problem = self.problem
+        conditions = problem.conditions
         return {
             "from_nodes": np.nan_to_num(rows.readings)[:, None] - rows.nodes,
             "is_present": rows.is_present[:, None].astype(float),
@@ -104,6 +119,7 @@ class SensorsModel(Model):
 
     @cached_property
     def fitted_data(self) -> Data:
+        """The data of the fitted time steps, with the constants that `derive` reads."""
         return self.data(self.problem.rows) | {
             "rough_offsets": self.problem.offsets,
             "contrasts": self._contrasts,
@@ -112,12 +128,11 @@ class SensorsModel(Model):
 
     @staticmethod
     def _densities(values: dict[str, Any], data: Data) -> dict[str, Any]:
-        """Give each label's share times its density: (agreement, sensor, node, moment)."""
+        """Return each label's share times its density: (agreement, sensor, node, time step)."""
         variance = xp.square(values["sd"])[..., None]
         if data["coding"]:
-            variance = (
-                variance / data["coding"].predict(values, data["terms"])["kappa"][..., None, :]
-            )
+            factors = data["coding"].predict(values, data["terms"])["kappa"]
+            variance = variance / factors[..., None, :]
         widenings = values["eta"] ** np.arange(len(AGREEMENTS) + 1)
         variance = widenings[..., None, None] * variance[..., None, :, :] + data["rounding"]
         errors = data["from_nodes"] - values["offset"][..., None, :, None, None]
@@ -132,48 +147,54 @@ class SensorsModel(Model):
 
     @staticmethod
     def _log_joint(densities: Any, values: dict[str, Any], data: Data) -> Any:
-        """Multiply over the sensors: (agreement, node, moment)."""
+        """Return the joint log-density of readings and latents: (agreement, node, time step)."""
         of_readings = (xp.log(densities) * data["is_present"]).sum(axis=-3)
         return of_readings + xp.log(values["share"])[..., None, None] + data["log_weights"]
 
     @classmethod
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
+        """Integrate out each time step's true direction and agreement, and sum the logarithms."""
         regular, mild, gross = cls._densities(values, data).values()
         joint = cls._log_joint(regular + mild + gross, values, data)
         return xp.logsumexp(xp.logsumexp(joint, axis=-2), axis=-2).sum(axis=-1)
 
     @classmethod
     def log_rows(cls, values: dict[str, Any], data: Data) -> Any:
-        """Take the sensors in turn, each given those before it."""
+        """Return each reading's log-density, given the earlier sensors at its time step."""
         logs = xp.log(sum(cls._densities(values, data).values())) * data["is_present"]
         joint = logs.cumsum(axis=1) + xp.log(values["share"])[:, None, None, None]
         so_far = xp.logsumexp(xp.logsumexp(joint + data["log_weights"], axis=2), axis=0)
-        # The sensors before a moment's first reading have no part in it.
+        # The sensors before a time step's first reading have no part in it.
         so_far = so_far * (data["is_present"][:, 0].cumsum(axis=0) > 0)
         each = xp.concatenate([so_far[:1], so_far[1:] - so_far[:-1]])
         return each[np.nonzero(data["is_present"][:, 0])]
 
     def pointwise(self, values: Values) -> Array:
+        """Return `log_rows` of the fitted readings, one draw at a time: (draw, reading)."""
         draws = (take(with_row_axis(values), draw) for draw in range(len(values["sd"])))
         return np.array([self.log_rows(one, self.fitted_data) for one in draws])
 
     @classmethod
     def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
-        """A reading's density is that given the other sensors' readings at its moment."""
+        """Return each label's log share times density, given the time step's other readings."""
         found: dict[str, list[Array]] = {label: [] for label in LABELS}
         is_present = data["is_present"][:, 0] > 0
         for draw in range(len(values["sd"])):
-            parts = cls._densities(one := take(values, draw), data)
-            joint = cls._log_joint(total := sum(parts.values()), one, data)
+            one = take(values, draw)
+            parts = cls._densities(one, data)
+            total = sum(parts.values())
+            joint = cls._log_joint(total, one, data)
             of_others = np.exp(joint - joint.max(axis=(0, 1)))[:, None] / total
             whole = of_others.sum(axis=(0, 2))
             for label, part in parts.items():
+                # Sum over the agreements (a) and nodes (q), for each sensor (j) and time step (n).
                 own = np.einsum("ajqn,ajqn->jn", of_others, np.broadcast_to(part, of_others.shape))
                 found[label].append((own / whole)[is_present])
         return {label: xp.log_share(np.array(each)) for label, each in found.items()}
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
+        """Compute the offsets, sds, shares and eta from the unbounded variables."""
         least_gross, least_mild = _LEAST_SHARES.values()
         return {
             "offset": data["rough_offsets"] + variables["turn"] @ data["contrasts"],
@@ -186,7 +207,9 @@ class SensorsModel(Model):
         }
 
     def underive(self, values: Values) -> Values:
-        problem, coding = self.problem, self.fitted_data["coding"]
+        """Invert `derive`."""
+        problem = self.problem
+        coding = self.fitted_data["coding"]
         slopes = {name: array for name, array in values.items() if name != "sd"}
         excess = np.maximum(values["sd"] ** 2 - problem.least_sd**2, 1e-30)
         gross, mild = (values[name] - least for name, least in _LEAST_SHARES.items())
@@ -201,14 +224,20 @@ class SensorsModel(Model):
 
     @property
     def size(self) -> int:
+        """The number of terms in the likelihood: readings times nodes."""
         return self.problem.n * len(self.problem.rows.nodes)
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
+        """Yield the problem's robust guess, which is the only start."""
         yield self.problem.start
 
     def widths(self, x: Array) -> Array:
-        """A sensor's own parameters show in its readings alone, and the others in a moment."""
-        sensors, space = len(self.problem.sds), self.space
+        """Guess how far each coordinate can move before one reading's likelihood notices.
+
+        A sensor's own parameters show in its readings alone, and the others once in a time step.
+        """
+        sensors = len(self.problem.sds)
+        space = self.space
         widths = np.full(len(x), 2 * sensors**0.5)
         widths[space.slices["turn"]] *= np.median(self.problem.sds)
         widths[space.betas] = 4 * np.cosh(np.clip(x[space.betas] / 2, -3, 3))
@@ -216,14 +245,17 @@ class SensorsModel(Model):
         return widths
 
     def simulate(self, values: Values, rng: np.random.Generator) -> Array:
-        """The true directions are those of the record, and so are the shifts."""
-        problem, rows = self.problem, self.problem.rows
-        truth, drawn = circular_median(rows.readings - problem.offsets[:, None]), []
-        for one in (take(values, draw) for draw in range(len(values["sd"]))):
+        """Draw the fitted readings anew, around the record's own consensus and shifts."""
+        problem = self.problem
+        rows = problem.rows
+        truth = circular_median(rows.readings - problem.offsets[:, None])
+        drawn = []
+        for draw in range(len(values["sd"])):
+            one = take(values, draw)
             lots = rng.random(rows.readings.shape)
-            steps = rng.choice(len(AGREEMENTS), len(truth), p=one["share"]) + (
-                lots < one["delta_c"]
-            )
+            agreements = rng.choice(len(AGREEMENTS), len(truth), p=one["share"])
+            is_mild = lots < one["delta_c"]
+            steps = agreements + is_mild
             kappa = one["sd"][:, None] ** -2 * one["eta"] ** -steps
             kappa *= np.exp(one.get("kappa_slope", np.zeros(0)) @ rows.conditions)
             radians = rng.vonmises(truth + one["offset"][:, None], kappa)
@@ -232,8 +264,12 @@ class SensorsModel(Model):
         return problem.grid.round(np.array(drawn))
 
     def replicate(self, values: Values, rng: np.random.Generator) -> SensorsModel:
-        """It is for measuring alone, as the nodes stay those of the record."""
-        problem, readings = copy(self.problem), self.problem.rows.readings.copy()
+        """Return this model on readings simulated from one draw.
+
+        It can measure a misfit but must not be fitted, as the nodes stay those of the record.
+        """
+        problem = copy(self.problem)
+        readings = self.problem.rows.readings.copy()
         readings[self.problem.rows.is_present] = self.simulate(values, rng)[0]
         readings -= problem.shift_offsets[:, problem.chosen]
         problem.rows = replace(self.problem.rows, readings=readings)
@@ -241,25 +277,31 @@ class SensorsModel(Model):
 
     @cached_property
     def reported(self) -> dict[str, Quantity]:
+        """The quantities of a summary. A sensor that was never compared has none."""
         problem = self.problem
-        own = {
-            f"{value}[{name}]": quantity.at(value, i)
-            for value, quantity in (("offset", TURN), ("sd", _SD))
-            for i, name in enumerate(problem.names)
-            if problem.is_compared[i]
-        }
-        own |= problem.conditions.formulas.quantities({}) if problem.conditions else {}
+        own = {}
+        for value, quantity in (("offset", TURN), ("sd", _SD)):
+            for i, name in enumerate(problem.names):
+                if problem.is_compared[i]:
+                    own[f"{value}[{name}]"] = quantity.at(value, i)
+        if problem.conditions:
+            own |= problem.conditions.formulas.quantities({})
         own |= {f"share_{name}": SHARE.at("share", i) for i, name in enumerate(AGREEMENTS)}
         own |= {name: SHARE._replace(low=least) for name, least in _LEAST_SHARES.items()}
         return own | {"eta": Quantity(low=_LEAST_ETA)}
 
     @cached_property
     def inflation(self) -> dict[str, float]:
-        """The fitted moments are taken as independent, but a sensor's errors last."""
-        aligned, factors = self.problem.rows.readings - self.problem.offsets[:, None], {}
+        """The factor by which autocorrelation widens each offset's standard error.
+
+        The fitted time steps are taken as independent, but a sensor's errors last.
+        """
+        aligned = self.problem.rows.readings - self.problem.offsets[:, None]
+        factors = {}
         residuals = signed(aligned - circular_median(aligned))
         for name, own in zip(self.problem.names, residuals, strict=True):
-            if (key := f"offset[{name}]") in self.reported:
+            key = f"offset[{name}]"
+            if key in self.reported:
                 # Many residuals are equal, and the processor's last digit must not order them.
                 ranks = pd.Series(own).dropna().round(9).rank().to_numpy()
                 factors[key] = autocorrelation_time(ranks) ** 0.5
@@ -267,8 +309,12 @@ class SensorsModel(Model):
 
     @cached_property
     def _contrasts(self) -> Array:
-        """Only differences are identified. These keep the mean offset of the anchors at 0."""
-        is_compared, is_anchor = self.problem.is_compared, self.problem.is_anchor
+        """The matrix that turns the free variables into changes of the offsets.
+
+        Only differences are identified, so each row keeps the mean offset of the anchors at 0.
+        """
+        is_compared = self.problem.is_compared
+        is_anchor = self.problem.is_anchor
         contrasts = np.zeros((is_compared.sum() - 1, len(is_compared)))
         contrasts[:, is_compared] = helmert(is_compared.sum())
         return contrasts - contrasts[:, is_anchor].mean(axis=1, keepdims=True) * is_compared

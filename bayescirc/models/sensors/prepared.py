@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.core.errors import InputError, listing
+from bayescirc.core.messages import either, warning
 from bayescirc.data.angles import Angles
 from bayescirc.data.auxiliary import CALM, speed_column
 from bayescirc.data.observations import Observations
@@ -35,19 +36,41 @@ from bayescirc.models.series.shifts import Shift
 from bayescirc.models.timed import TimedProblem
 
 TOLERANCE = TWO_PI / 72
-# Neighbouring moments say much the same, so the parameters come from evenly spaced ones.
-_MOST_READINGS, _LEAST_PER_SENSOR = 3600, 200
+# Neighbouring time steps say much the same, so the parameters come from evenly spaced ones.
+_MOST_READINGS = 3600
+_LEAST_PER_SENSOR = 200
+# A sensor with fewer readings beside another's gets no offset and no sd.
 _FEWEST_COMPARED = 5
+# Each sd is at least this share of the smallest rough one.
 # The sensor in the middle of a mast would otherwise become the consensus, and never be wrong.
 _FLOOR = 0.35
 # So many times the usual sd is no longer a sensor's own way, but a fault.
 _WIDEST = 4.0
+# If even the smallest sd is larger, the sensors do not read one direction.
+_SD_OF_UNRELATED = np.pi / 5
+_FIT_SERIES = either("bc.fit_series", "--series")
 
 
 class PreparedSensors(TimedProblem):
-    """Readings of several sensors. What is None is found from the readings.
+    """Readings of several sensors, laid out as (sensor, time step) in the order of time.
 
-    Its arrays are (sensor, moment), with the moments in the order of time.
+    A keyword that is None is found from the readings. `settings` returns what was found, so a saved
+    fit loads without detecting again.
+
+    Attributes
+    ----------
+    readings : ndarray
+        In radians, with NaN for none.
+    stuck : ndarray
+        The probability that each reading is stuck.
+    level : ndarray
+        The readings that are not stuck, less their sensors' jumps and drifts.
+    rough : dict
+        One draw of the values, guessed or from a first fit, which places the nodes.
+    time_steps, rows : TimeSteps
+        All the time steps, and those that are fitted, whose positions are `chosen`.
+    is_compared, is_anchor : ndarray
+        By sensor: whether it has enough readings beside another's, and whether it defines zero.
     """
 
     rows: TimeSteps = None  # type: ignore[assignment]  # an attribute, which a replicate replaces
@@ -69,7 +92,8 @@ class PreparedSensors(TimedProblem):
     ) -> None:
         super().__init__(observations, priors)
         self.keeps_order = keeps_order
-        self.kappa, self.tolerance = kappa, tolerance
+        self.kappa = kappa
+        self.tolerance = tolerance
         self._lay_out(observations)
         self.grid = _grid_of(self.readings, step)
         self.step = self.grid.step
@@ -88,7 +112,8 @@ class PreparedSensors(TimedProblem):
         self._take_conditions(consensus.circular_median(alive))
         self.level = alive - self.shift_offsets
         self._guesses = guesses or self._guess()
-        self.sds, self.least_sd = self._guesses["sds"], self._guesses["least_sd"]
+        self.sds = self._guesses["sds"]
+        self.least_sd = self._guesses["least_sd"]
         self.offsets = self._guesses["offsets"]
         rough = {name: np.array(array) for name, array in (rough or {}).items()}
         self._settle(rough, choices)
@@ -100,52 +125,63 @@ class PreparedSensors(TimedProblem):
 
     @property
     def fitted(self) -> np.ndarray:
+        """The positions of the input's rows that enter the likelihood, sensor by sensor."""
         return self._positions[:, self.chosen][self.rows.is_present]
 
     @property
     def is_wide_table(self) -> bool:
         """Whether each row of the input had a reading of every sensor, one after the other."""
-        count, index = len(self.names), self.angles.index
+        count = len(self.names)
+        index = self.angles.index
         in_turn = np.array_equal(self.sensor_of_row, np.arange(len(index)) % count)
         return in_turn and index.equals(index[::count].repeat(count))
 
     def spread(self, by_reading: Array) -> Array:
-        """Turn the last two axes, (sensor, moment), into the rows of the input."""
+        """Turn the last two axes, (sensor, time step), into the rows of the input."""
         by_row = by_reading[..., self.sensor_of_row, self.time_step_of_row]
         by_row[..., self.time_step_of_row < 0] = np.nan
         return by_row
 
     @cached_property
     def warnings(self) -> list[str]:
+        """The warnings about the table itself, which need no fit."""
         found = [*self.record.warnings, *self._doubts]
-        if nameless := ((self.sensor_of_row < 0) & ~np.isnan(self.angles.values)).sum():
-            found.append(f"{nameless:,} readings name no sensor, and so get no label.")
-        if len(empty := self.names[np.isnan(self.readings).all(axis=1)]):
-            found.append(f"There are no readings of {listing(empty)}. Check the columns.")
-        if self.sds.min() > np.pi / 5:
-            found.append(
+        nameless = ((self.sensor_of_row < 0) & ~np.isnan(self.angles.values)).sum()
+        if nameless:
+            text = f"{nameless:,} readings name no sensor, and so get no label."
+            found.append(warning("rows_left_out", text))
+        empty = self.names[np.isnan(self.readings).all(axis=1)]
+        if len(empty):
+            text = f"There are no readings of {listing(empty)}. Check the columns."
+            found.append(warning("empty_sensor", text))
+        if self.sds.min() > _SD_OF_UNRELATED:
+            text = (
                 "No two of the sensors agree, so none can be judged by the others. Check that "
                 "they measure one direction, in one sense of rotation, and by one clock."
             )
+            found.append(warning("sensors_unrelated", text))
         is_present = self.rows.is_present[self.is_compared]
-        reach = np.linalg.matrix_power((is_present @ is_present.T), len(is_present))
-        if not reach.all():
-            found.append(
+        is_linked = np.linalg.matrix_power((is_present @ is_present.T), len(is_present))
+        if not is_linked.all():
+            text = (
                 "The sensors fall into sets that never read at the same time, so offsets can be "
                 "compared only within a set. Fit each set alone."
             )
+            found.append(warning("sensors_disconnected", text))
         return found
 
     def _lay_out(self, observations: Observations) -> None:
         """Arrange the readings, and their covariates, by sensor and time step."""
         assert observations.sensor is not None
         sensors = observations.sensor.remove_unused_categories()
-        self.names, self.sensor_of_row = pd.Index(sensors.categories, name=SENSOR), sensors.codes
+        self.names = pd.Index(sensors.categories, name=SENSOR)
+        self.sensor_of_row = sensors.codes
         if len(self.names) < 2:
-            raise InputError("It takes two sensors or more. For one, use bc.fit_series.")
+            raise InputError("It takes two sensors or more. For one, use ", _FIT_SERIES, ".")
         time_steps = pd.factorize(observations.time_step)[0]
         check_size(len(self.names), time_steps.max() + 1, len(time_steps))
-        is_named, radians = self.sensor_of_row >= 0, self.angles.radians
+        is_named = self.sensor_of_row >= 0
+        radians = self.angles.radians
         positions = np.full((len(self.names), time_steps.max() + 1), -1)
         positions[self.sensor_of_row[is_named], time_steps[is_named]] = np.flatnonzero(is_named)
         readings = np.where(positions < 0, np.nan, radians[positions])
@@ -163,30 +199,37 @@ class PreparedSensors(TimedProblem):
         means = np.angle(np.nansum(np.exp(1j * readings), axis=0))
         self.record = make_record(Angles(np.where(np.isnan(readings).all(0), np.nan, means)), time)
         rows = self.record.rows
-        self.readings, self._positions, self.frame = (
-            readings[:, rows],
-            positions[:, rows],
-            frame.iloc[rows],
-        )
+        self.readings = readings[:, rows]
+        self._positions = positions[:, rows]
+        self.frame = frame.iloc[rows]
         self.time_step_of_row = np.where(is_named, self.record.reading_of_row[time_steps], -1)
-        self.is_timed, self.time = time is not None, pd.Index(rows) if time is None else time[rows]
+        self.is_timed = time is not None
+        self.time = pd.Index(rows) if time is None else time[rows]
 
     def _find_calms(self) -> np.ndarray:
+        """Mark the time steps with little wind. Without a column of speeds, there are none."""
         columns = [*self.frame]
-        if (name := speed_column(columns, None, columns)) and self.frame[name].dtype == float:
+        name = speed_column(columns, None, columns)
+        if name and self.frame[name].dtype == float:
             return (self.frame[name] < CALM * self.frame[name].median()).to_numpy()
         return np.zeros(len(self.frame), bool)
 
     def _require_comparisons(self, readings: Array) -> None:
-        if (count := ((~np.isnan(readings)).sum(axis=0) > 1).sum()) < MIN_READINGS:
+        """Refuse readings in which too few time steps have two sensors."""
+        count = ((~np.isnan(readings)).sum(axis=0) > 1).sum()
+        if count < MIN_READINGS:
             raise InputError(
                 f"Only {count} moments have readings of two sensors that are not stuck or in a "
                 f"long fault, and a fit needs {MIN_READINGS}. If the sensors' clocks differ by a "
-                "little, round the times to their interval. Or use bc.fit_series on each."
+                "little, round the times to their interval. Or use ",
+                _FIT_SERIES,
+                " on each.",
             )
 
     def _take_conditions(self, directions: Array) -> None:
-        self.conditions, self.terms = None, np.empty((0, len(self.frame)))
+        """Evaluate the terms of the formula for kappa, if there is one, at each time step."""
+        self.conditions = None
+        self.terms = np.empty((0, len(self.frame)))
         if self.kappa:
             self.conditions = Conditions(
                 check_kappa(self.kappa, self.keeps_order),
@@ -208,7 +251,10 @@ class PreparedSensors(TimedProblem):
         }
 
     def _settle(self, fitted: Values, choices: dict[str, Any] | None = None) -> None:
-        """Lay out the rows to fit, by a `fitted` estimate or else a guess, or by saved choices."""
+        """Set the faults, offsets, start and rows to fit, from rough values of the parameters.
+
+        Those are the `fitted` ones, or else a guess. Saved `choices` take the place of detection.
+        """
         guess = point(
             offset=self.offsets,
             sd=np.hypot(self.least_sd, self.sds),
@@ -220,18 +266,22 @@ class PreparedSensors(TimedProblem):
         )
         self.rough = guess | fitted
         self.time_steps = TimeSteps.of(self.level, self.terms, self.rough)
-        self._choices = choices = choices or self._choose()
+        choices = choices or self._choose()
+        self._choices = choices
         self.faults = Disagreements(choices["p_unrelated"], choices["is_disputed"])
-        self.is_compared, self.is_anchor = choices["is_compared"], choices["is_anchor"]
-        self.has_majority, self.chosen = choices["has_majority"], choices["chosen"]
-        (sound, is_usable), chosen = self._usable(self.faults), self.chosen
+        self.is_compared = choices["is_compared"]
+        self.is_anchor = choices["is_anchor"]
+        self.has_majority = choices["has_majority"]
+        self.chosen = chosen = choices["chosen"]
+        sound, is_usable = self._usable(self.faults)
         self.stride = is_usable.any(axis=0).sum() / len(chosen)
         self.offsets = signed(self.rough["offset"][0] - choices["zero"])
         self.start = guess | {"offset": self.offsets[None]}
+        # A short record can afford more nodes.
         fineness = 4 if is_usable[:, chosen].sum() <= _MOST_READINGS / 10 else 1
         rough = self.rough | {"offset": self.offsets[None]}
         self.rows = TimeSteps.of(sound[:, chosen], self.terms[:, chosen], rough, fineness)
-        vars(self).pop("n", None)
+        vars(self).pop("n", None)  # it is cached, and the rows have changed
 
     def _usable(self, faults: Disagreements) -> tuple[Array, np.ndarray]:
         """Return the readings outside long faults, and mark those that have another beside them."""
@@ -249,7 +299,8 @@ class PreparedSensors(TimedProblem):
         is_compared = is_usable.sum(axis=1) >= _FEWEST_COMPARED
         is_steady = is_compared & (faults.is_blamed.mean(axis=1) < 0.5)
         is_steady[[each.sensor for each in self.shifts if not each.other_side]] = False
-        is_steady = is_steady if is_steady.any() else is_compared
+        if not is_steady.any():
+            is_steady = is_compared
         offsets = self.rough["offset"][0]
         middle = consensus.circular_median(offsets[is_steady])
         distances = np.where(is_steady, np.abs(signed(offsets - middle)), np.inf)
@@ -266,6 +317,7 @@ class PreparedSensors(TimedProblem):
 
 
 def _time_steps_to_fit(is_usable: np.ndarray) -> np.ndarray:
+    """Choose evenly spaced time steps, and add more for any sensor that has few of them."""
     wanted = max(_MOST_READINGS // len(is_usable), _LEAST_PER_SENSOR)
     chosen = _evenly(is_usable.max(axis=0), wanted)
     for own in is_usable[is_usable[:, chosen].sum(axis=1) < _LEAST_PER_SENSOR / 2]:
@@ -274,7 +326,10 @@ def _time_steps_to_fit(is_usable: np.ndarray) -> np.ndarray:
 
 
 def _evenly(is_offered: np.ndarray, count: int) -> np.ndarray:
-    """A slightly uneven spacing cannot fall in step with the day."""
+    """Return at most `count` of the marked positions, almost evenly spaced.
+
+    Their jitter, by the golden ratio, keeps them from falling in step with the day.
+    """
     offered = np.flatnonzero(is_offered)
     if len(offered) <= count:
         return offered
@@ -283,7 +338,10 @@ def _evenly(is_offered: np.ndarray, count: int) -> np.ndarray:
 
 
 def _grid_of(readings: Array, step: float | None) -> Grid:
-    """Sensors may be rounded differently. The model takes the finest step, and sds do the rest."""
+    """Return the finest of the sensors' rounding grids.
+
+    Where a sensor is rounded more coarsely, its sd takes that up.
+    """
     grids = []
     for own in readings:
         own = own[~np.isnan(own)]

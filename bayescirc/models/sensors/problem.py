@@ -10,6 +10,8 @@ from bayescirc.models.sensors.prepared import PreparedSensors
 
 
 class SensorsProblem(PreparedSensors):
+    """Readings of several sensors, with the one model that is fitted to them."""
+
     kind = "sensors"
 
     def model(self, name: str) -> SensorsModel:
@@ -18,6 +20,7 @@ class SensorsProblem(PreparedSensors):
     def candidate_models(
         self, names: Sequence[str], maximum: Maximum, *, is_point: bool
     ) -> list[Model]:
-        """A first fit tells which faults last, and where the nodes belong."""
-        self._settle(maximum(self.model("first"))[0])
-        return [*map(self.model, names)]
+        """Make the models, after a first fit that finds the long faults and places the nodes."""
+        first_fit, _ = maximum(self.model("first"))
+        self._settle(first_fit)
+        return [self.model(name) for name in names]

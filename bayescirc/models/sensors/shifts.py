@@ -14,7 +14,9 @@ from bayescirc.models.series.faults import stretches
 from bayescirc.models.series.shifts import PiecewiseLevel, Shift, find_levels
 
 # A level that lasts fewer readings is an episode, and no new offset. In a short record, a tenth.
-_SHORTEST_LEVEL, _FEWEST = 288, 10
+_SHORTEST_LEVEL = 288
+# The fewest readings that make a level, and the fewest usual intervals that make a gap.
+_FEWEST = 10
 # What a sensor's own step must say, as a ratio of likelihoods, to settle a tie.
 _CLEAR_STEP = 20.0
 # The share of its path by which a drift must have moved in the end.
@@ -22,7 +24,10 @@ _DIRECT = 0.6
 
 
 class SensorShift(NamedTuple):
-    """The shift's positions are moments, and its margin is that of a 95% interval."""
+    """A jump or a drift, and the sensor that it is blamed on.
+
+    The shift's positions are time steps, and its margin is that of a 95% interval.
+    """
 
     shift: Shift
     sensor: int
@@ -31,7 +36,7 @@ class SensorShift(NamedTuple):
 
 
 def offsets_from_shifts(shifts: Sequence[SensorShift], shape: tuple[int, ...]) -> Array:
-    """Return how far each sensor is, at each moment, from where it ends."""
+    """Return how far each sensor is, at each time step, from where it ends."""
     shift_offsets = np.zeros(shape)
     for shift, sensor, *_ in shifts:
         shift_offsets[sensor] += shift.size * (_progress(shift, np.arange(shape[1])) - 1)
@@ -39,27 +44,38 @@ def offsets_from_shifts(shifts: Sequence[SensorShift], shape: tuple[int, ...]) -
 
 
 def find_shifts(aligned: Array, step: float, tolerance: float) -> list[SensorShift]:
-    """Take the sensors in turn, the most changeable first, and correct each before the next."""
+    """Find each sensor's jumps and drifts against the others, in the order of time.
+
+    The sensors are taken in turn, the most changeable first, and each is corrected before the next.
+    """
     weights = rough_sds(np.diff(aligned), step) ** -2.0
     # A shift that nobody is blamed for must not change the sides in the next vote.
-    corrected, voters, found = aligned.copy(), aligned.copy(), list[SensorShift]()
+    voters = aligned.copy()
+    corrected = aligned.copy()
+    found: list[SensorShift] = []
 
     def candidates(sensor: int) -> list[Shift]:
+        """Find a sensor's shifts against the weighted median of the others."""
         others = circular_median(np.delete(corrected, sensor, 0), np.delete(weights, sensor))
         return _shifts_of(corrected[sensor] - others, step, tolerance)
 
     first = [candidates(sensor) for sensor in range(len(aligned))]
-    for sensor in np.argsort([-sum(abs(shift.size) for shift in own) for own in first]).tolist():
+    total_sizes = [sum(abs(shift.size) for shift in own) for own in first]
+    for sensor in np.argsort(-np.array(total_sizes)).tolist():
         own = candidates(sensor) if found else first[sensor]
         blamed = (_blame(shift, sensor, own, aligned, voters) for shift in own)
-        found += (new := [*filter(None, blamed)])
+        new = [each for each in blamed if each is not None]
+        found += new
         corrected -= offsets_from_shifts(new, aligned.shape)
         voters -= offsets_from_shifts([each for each in new if not each.other_side], aligned.shape)
     return sorted(found, key=lambda each: each.shift.position)
 
 
 def in_any_gap(blamed: SensorShift, intervals: Array) -> SensorShift:
-    """A jump is as likely at any time, so a gap that is most of its interval most likely has it."""
+    """Move a jump to the end of a gap in the record, if that gap is most of its interval.
+
+    A jump is as likely at any time, so such a gap most likely has it.
+    """
     shift = blamed.shift
     spans = intervals[shift.earliest : shift.latest + 1]
     if shift.end > shift.position or spans.max() < max(spans.sum() / 2, _FEWEST):
@@ -69,10 +85,12 @@ def in_any_gap(blamed: SensorShift, intervals: Array) -> SensorShift:
 
 
 def _progress(shift: Shift, positions: np.ndarray) -> Array:
+    """Return the share of a shift, from 0 to 1, that has happened by each position."""
     return np.clip((positions - shift.position + 1) / (shift.end - shift.position + 1), 0, 1)
 
 
 def _shifts_of(differences: Array, step: float, tolerance: float) -> list[Shift]:
+    """Find the lasting shifts beyond the tolerance in one sensor's differences from the rest."""
     time_steps = np.flatnonzero(~np.isnan(differences))
     if len(time_steps) < 4 * _FEWEST:
         return []
@@ -94,8 +112,12 @@ def _shifts_of(differences: Array, step: float, tolerance: float) -> list[Shift]
 
 
 def _lasting_or_on_the_way(levels: Array, lasts: np.ndarray) -> np.ndarray:
-    """The steps of a steep drift are short too. Unlike an excursion, they lead somewhere."""
-    rises, is_kept = signed(np.diff(levels, prepend=np.nan, append=np.nan)), lasts.copy()
+    """Mark the levels that last, and the short ones that are steps of a steep drift.
+
+    Unlike an excursion, those steps lead somewhere.
+    """
+    rises = signed(np.diff(levels, prepend=np.nan, append=np.nan))
+    is_kept = lasts.copy()
     for start, end in stretches(~lasts):
         path = rises[start : end + 1]
         if abs(signed(np.nansum(path))) > _DIRECT * np.nansum(np.abs(path)):
@@ -104,17 +126,21 @@ def _lasting_or_on_the_way(levels: Array, lasts: np.ndarray) -> np.ndarray:
 
 
 def _beyond(tolerance: float, shifts: list[Shift], levels: PiecewiseLevel) -> list[Shift]:
-    """Drop the smallest shift and measure the others again, until all exceed the tolerance."""
+    """Return the shifts that exceed the tolerance, and twice their margins.
+
+    The least clear one is dropped and the others are measured again, until all do.
+    """
     positions = np.arange(len(levels.radians))
     design = np.array([np.ones(len(positions)), *(_progress(each, positions) for each in shifts)])
-    gram, products, kept = design @ design.T, design @ levels.cleaned, list(range(len(design)))
+    gram = design @ design.T
+    products = design @ levels.cleaned
+    kept = list(range(len(design)))
     while len(kept) > 1:
         inverse = np.linalg.pinv(gram[np.ix_(kept, kept)])
         sizes = (inverse @ products[kept])[1:]
-        margins = np.maximum(
-            1.96 * np.sqrt(np.diag(inverse)[1:] * levels.variance),
-            [shifts[i - 1].margin * (len(kept) == len(design)) for i in kept[1:]],
-        )
+        margins = 1.96 * np.sqrt(np.diag(inverse)[1:] * levels.variance)
+        if len(kept) == len(design):  # the shifts' own margins hold until one is dropped
+            margins = np.maximum(margins, [shift.margin for shift in shifts])
         clearness = np.abs(sizes) / np.maximum(tolerance, 2 * margins)
         if clearness.min() >= 1:
             sized = zip(kept[1:], signed(sizes), margins, strict=True)
@@ -126,7 +152,11 @@ def _beyond(tolerance: float, shifts: list[Shift], levels: PiecewiseLevel) -> li
 def _blame(
     shift: Shift, sensor: int, own: list[Shift], aligned: Array, voters: Array
 ) -> SensorShift | None:
-    """Let each other sensor say whether it moved along. The smaller side is the one that moved."""
+    """Attribute a shift to `sensor`, or return None if the shift is not its own.
+
+    Each other sensor votes by whether it moved along, and the smaller side is the one that moved. A
+    tie goes to the side whose own readings leapt; failing that, both sides are named.
+    """
     start = max([0, *(other.end for other in own if other.end < shift.position)])
     stop = min([aligned.shape[1], *(other.position for other in own if other.position > shift.end)])
     gaps = voters[sensor] - voters
@@ -157,10 +187,14 @@ def _blame(
 
 
 def _own_step(shift: Shift, readings: Array) -> float:
-    """Say how surprising the step at a jump is, for a direction that moves as these usually do."""
+    """Return how surprising the step at a jump is, given these readings' usual steps.
+
+    It is the fall in a Cauchy log-density, and 0 for a drift or a jump in a gap.
+    """
     own = circular_median(readings)
     time_steps = np.flatnonzero(~np.isnan(own))
-    steps, at = signed(np.diff(own[time_steps])), np.searchsorted(time_steps, shift.position)
+    steps = signed(np.diff(own[time_steps]))
+    at = np.searchsorted(time_steps, shift.position)
     is_sharp = 0 < at < len(time_steps) and time_steps[at] - time_steps[at - 1] <= 3
     if shift.end > shift.position or not is_sharp:
         return 0.0
