@@ -8,121 +8,42 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from bayescirc.core import xp
-from bayescirc.core.circle import TWO_PI, Array, first_angle
+from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
-from bayescirc.data.heaps import Heaps
-from bayescirc.data.observations import Observations
-from bayescirc.laws.contaminated import normalise
 from bayescirc.laws.structure import LABELS
-from bayescirc.models.parameters import Parameter, ParameterSpace, Quantity, Values, with_row_axis
-from bayescirc.models.priors import Priors
+from bayescirc.models.derived import Data, DerivedMethods
+from bayescirc.models.parameters import Parameter, Quantity, Values
+from bayescirc.models.problem import PROBLEMS, Maximum, Problem
 from bayescirc.models.released import ReleasedNames
-from bayescirc.models.targets import SetPrior, Target
+from bayescirc.models.targets import Target
 from bayescirc.models.traits import FastPath, Symmetry
 
-Maximum = Callable[["Model"], tuple[Values, float]]
-# What a density reads: arrays and floats, and hashable settings. Dicts and tuples may nest them.
-Data = dict[str, Any]
-PROBLEMS: dict[str, type[Problem]] = {}
+__all__ = ["PROBLEMS", "Data", "Maximum", "Model", "Problem", "check_priors"]
+
+# By default, the starts are the likeliest few of so many draws from the prior. More are slower,
+# and miss fewer maxima.
+_PRIOR_DRAWS = 200
+_STARTS = 4
 
 
-class Problem(ReleasedNames, ABC):
-    """Data, prepared for one meaning of "regular". It makes the models that compete on them.
+class Model(DerivedMethods, ReleasedNames, ABC):
+    """A log-density of a problem's rows, with named parameters.
 
-    Its observations, priors and `settings` are all that is needed to rebuild it.
-    """
-
-    kind: ClassVar[str]  # its name in saved fits
-    step = 0.0  # of the rounding, in radians; 0 for exact values
-    heaps = Heaps()
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if "kind" in vars(cls):
-            PROBLEMS[cls.kind] = cls
-
-    def __init__(self, angles: Any, priors: Priors, covariates: pd.DataFrame | None = None) -> None:
-        self.observations, self.priors = Observations.of(angles, covariates), priors
-        self.points, self.covariates = self.observations.points, self.observations.covariates
-        self.angles: Angles = self.points  # for the kinds on the circle
-
-    @classmethod
-    def from_observations(
-        cls, observations: Observations, priors: Priors, settings: Any
-    ) -> Problem:
-        """Prepare some observations. By default their points and covariates are all that counts."""
-        return cls.from_settings(observations.points, priors, observations.covariates, settings)
-
-    @classmethod
-    def from_settings(
-        cls, angles: Angles, priors: Priors, covariates: Any, settings: Any
-    ) -> Problem:
-        return cls(angles, priors, covariates, **settings)
-
-    def with_priors(self, priors: Priors) -> Problem:
-        return self.from_observations(self.observations, priors, self.settings())
-
-    @abstractmethod
-    def model(self, name: str) -> Model: ...
-
-    def candidate_models(
-        self, names: Sequence[str], maximum: Maximum, *, is_point: bool
-    ) -> Sequence[Model]:
-        """Make the models that are worth fitting. `maximum` fits any by ML."""
-        return [self.model(name) for name in names]
-
-    def final_estimate(self, estimate: Any) -> Any:
-        """If a contender only stood in for one of the models, give its estimate to that model."""
-        return estimate
-
-    def settings(self) -> dict[str, Any]:
-        """Return the constructor's keywords, with all that was detected filled in.
-
-        They are saved with the fit, so they must be JSON values or arrays.
-        """
-        return {}
-
-    @property
-    def warnings(self) -> list[str]:
-        """The reasons for doubt that need no fit, and so can be told before a long one."""
-        return []
-
-    @property
-    def fitted(self) -> np.ndarray:
-        """The positions of the input's rows that enter the likelihood."""
-        return np.flatnonzero(~self.observations.is_missing)
-
-    @property
-    def rows(self) -> Any:
-        """Those rows, as `Model.data` takes them."""
-        return self.angles.radians[self.fitted]
-
-    @property
-    def observed(self) -> Array:
-        """Those rows, as they were given."""
-        return self.angles.values[self.fitted]
-
-    def as_given(self, drawn: Array) -> Array:
-        """Write simulated rows in the data's unit, and in the turn in which the data are."""
-        low = first_angle(self.angles.radians[self.fitted])
-        return self.angles.from_radians(drawn - TWO_PI * np.floor((drawn - low) / TWO_PI))
-
-    @cached_property
-    def n(self) -> int:
-        return len(self.fitted)
-
-
-class Model(ReleasedNames, ABC):
-    """A log-density of a problem's rows, with named parameters. Angles are in radians.
-
-    Its *variables* are the parameters that carry the priors. Its *values* derive from them, and
-    are what is saved. Its *quantities* are the single numbers that a summary reports.
+    Angles are in radians. Its *variables* are the parameters that carry the priors. Its *values*
+    derive from them, and are what is saved. Its *quantities* are the single numbers that a summary
+    reports.
 
     The class methods make the PyTensor graph. They see no instance, so a graph cannot go stale.
+
+    Parameters
+    ----------
+    problem : Problem
+        The prepared data.
+    name : str
+        The name under which it is shown and saved.
     """
 
     labels: ClassVar[tuple[str, ...]] = LABELS
@@ -135,49 +56,157 @@ class Model(ReleasedNames, ABC):
     symmetry = Symmetry()
 
     def __init__(self, problem: Problem, name: str) -> None:
-        self.problem, self.name = problem, name
+        self.problem = problem
+        self.name = name
 
     @abstractmethod
-    def parameters(self) -> list[Parameter]: ...
+    def parameters(self) -> list[Parameter]:
+        """Declare the variables, each with its prior.
+
+        Returns
+        -------
+        list of Parameter
+            Those that are switched off or have no length are ignored.
+        """
 
     @abstractmethod
-    def data(self, rows: Any) -> Data: ...
+    def data(self, rows: Any) -> Data:
+        """Return what the density reads of some rows.
+
+        Parameters
+        ----------
+        rows : object
+            Fitted or new rows, in the form of `Problem.rows`.
+
+        Returns
+        -------
+        dict
+            Arrays and floats, which are the graph's inputs, and hashable settings.
+        """
 
     @classmethod
     @abstractmethod
     def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
-        """Return, by label, the logarithm of that component's share times each row's density."""
+        """Return the logarithm of each component's share times each row's density.
+
+        Parameters
+        ----------
+        values : dict
+            The values by name, as tensors or arrays that broadcast against the rows.
+        data : dict
+            What `data` returned.
+
+        Returns
+        -------
+        dict
+            By label, a tensor or an array whose last axis is the row.
+        """
 
     @abstractmethod
     def simulate(self, values: Values, rng: np.random.Generator) -> Array:
-        """Draw (draw, row) angles for the fitted rows, rounded as the data are."""
+        """Draw angles for the fitted rows, rounded as the data are.
+
+        Parameters
+        ----------
+        values : dict of ndarray
+            The values by name, each with a first axis of draws.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray
+            Radians: (draw, row).
+        """
 
     # What a model may refine.
 
     @classmethod
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
-        """Sum over the rows, each taken ``counts`` times if the data have that entry."""
+        """Sum the rows' log-densities, each ``counts`` times if the data have that entry.
+
+        Parameters
+        ----------
+        values : dict
+            The values by name, as tensors or arrays that broadcast against the rows.
+        data : dict
+            What `data` returned.
+
+        Returns
+        -------
+        tensor or ndarray
+            The log-likelihood of each draw.
+        """
         by_row = xp.log_sum(cls.log_components(values, data).values())
         return (by_row * data["counts"] if "counts" in data else by_row).sum(axis=-1)
 
     @classmethod
     def log_rows(cls, values: dict[str, Any], data: Data) -> Any:
-        """Return a log-density for each row, such that they sum to the log-likelihood."""
+        """Return a log-density for each row, such that they sum to the log-likelihood.
+
+        Parameters
+        ----------
+        values : dict
+            The values by name, as tensors or arrays that broadcast against the rows.
+        data : dict
+            What `data` returned.
+
+        Returns
+        -------
+        tensor or ndarray
+            One term for each row.
+        """
         logs = xp.log_sum(cls.log_components(values, data).values())
         if cls.rows_are_independent:
             return logs
         return logs + (cls.log_likelihood(values, data) - logs.sum()) / logs.shape[0]
 
     def pointwise(self, values: Values) -> Array:
-        """Return `log_rows` of the fitted rows for many draws: (draw, row)."""
+        """Return `log_rows` of the fitted rows for many draws.
+
+        Parameters
+        ----------
+        values : dict of ndarray
+            The values by name, each with a first axis of draws.
+
+        Returns
+        -------
+        ndarray
+            Log-densities: (draw, row).
+        """
         return self.components(values, self.problem.rows)[0]
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
-        """Compute the values from the variables, in `xp`."""
+        """Compute the values from the variables, in `xp`.
+
+        Parameters
+        ----------
+        variables : dict
+            The variables by name, as tensors or arrays.
+        data : dict
+            The model's `fitted_data`.
+
+        Returns
+        -------
+        dict
+            The values by name. By default, the variables themselves.
+        """
         return variables
 
     def underive(self, values: Values) -> Values:
+        """Compute the variables from the values, which inverts `derive`.
+
+        Parameters
+        ----------
+        values : dict of ndarray
+            The values by name, each with a first axis of draws.
+
+        Returns
+        -------
+        dict of ndarray
+            The variables by name.
+        """
         return values
 
     @cached_property
@@ -186,26 +215,66 @@ class Model(ReleasedNames, ABC):
         return {name: parameter.quantity for name, parameter in self.space.parameters.items()}
 
     def named_targets(self) -> dict[str, Target]:
-        """Name quantities that can take a prior. Of two on one coordinate, the first is listed."""
+        """Name the quantities that can take a prior.
+
+        Returns
+        -------
+        dict of Target
+            Of two on one coordinate, the first is the one that is listed to users.
+        """
         return {}
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
-        """Yield points to climb from, the likeliest first. `maximum` fits any smaller model."""
-        x = self.space.draw_prior(200, np.random.default_rng(0))
-        yield from (self.values(x[[i]]) for i in np.argsort(-self.likelihood(x))[:4])
+        """Yield points to optimise from, the likeliest first.
+
+        Parameters
+        ----------
+        maximum : callable
+            Fits any smaller model by maximum likelihood, and returns its values.
+
+        Yields
+        ------
+        dict of ndarray
+            One draw of the values.
+        """
+        x = self.space.draw_prior(_PRIOR_DRAWS, np.random.default_rng(0))
+        yield from (self.values(x[[i]]) for i in np.argsort(-self.likelihood(x))[:_STARTS])
 
     def widths(self, x: Array) -> Array:
-        """Guess how far each coordinate can move before one row's likelihood notices."""
+        """Guess how far each coordinate can move before one row's likelihood notices.
+
+        Parameters
+        ----------
+        x : ndarray
+            One point of `space`.
+
+        Returns
+        -------
+        ndarray
+            A distance for each coordinate.
+        """
         return np.ones(self.space.size)
 
     def replicate(self, values: Values, rng: np.random.Generator) -> Model:
-        """Return this model on data simulated from one draw, of a size that is quick to fit."""
+        """Return this model on simulated data, of a size that is quick to fit.
+
+        Parameters
+        ----------
+        values : dict of ndarray
+            One draw of the values.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        Model
+            A model of a new problem.
+        """
         problem = self.problem
         covariates = None if problem.covariates is None else problem.covariates.iloc[problem.fitted]
         angles = Angles(self.simulate(values, rng)[0])
-        return type(problem)(angles, problem.priors, covariates, **problem.settings()).model(
-            self.name
-        )
+        simulated = type(problem)(angles, problem.priors, covariates, **problem.settings())
+        return simulated.model(self.name)
 
     @cached_property
     def plain(self) -> Model:
@@ -213,7 +282,13 @@ class Model(ReleasedNames, ABC):
         return self
 
     def with_latents(self) -> Model:
-        """Return a model like this one that integrates none of the variables of `plain` out."""
+        """Return a model like this one that integrates none of the variables of `plain` out.
+
+        Returns
+        -------
+        Model
+            By default, this model.
+        """
         return self
 
     @cached_property
@@ -222,101 +297,46 @@ class Model(ReleasedNames, ABC):
         return {}
 
     def smaller(self) -> Sequence[Model]:
-        """List the models that are limits of this one."""
+        """List the models that are limits of this one.
+
+        Returns
+        -------
+        sequence of Model
+            By default, none.
+        """
         return []
 
     def degeneracy(self, values: Values, *, is_point: bool) -> str:
-        """Say why a maximum must not be used, if it must not."""
+        """Say why a maximum must not be used, if it must not.
+
+        Parameters
+        ----------
+        values : dict of ndarray
+            One draw of the values.
+        is_point : bool
+            Whether the maximum would be reported as a point estimate.
+
+        Returns
+        -------
+        str
+            The reason, or an empty string.
+        """
         return ""
 
     def boundary(self, values: Values) -> str:
-        """Name the parts of the model that are at an edge at a maximum."""
+        """Name the parts of the model that are at an edge at a maximum.
+
+        Parameters
+        ----------
+        values : dict of ndarray
+            One draw of the values.
+
+        Returns
+        -------
+        str
+            A phrase for a warning, or an empty string.
+        """
         return ""
-
-    # What follows from those.
-
-    @cached_property
-    def space(self) -> ParameterSpace:
-        space, per_radian = (
-            ParameterSpace(self._parameters_in_use),
-            self.problem.points.from_radians(1.0),
-        )
-        for index, name in self.set_coordinates.items():
-            prior = dict(self.problem.priors.by_name)[name]
-            space.set_priors[index] = SetPrior.of(name, prior, self.targets[name], per_radian)
-        return space
-
-    @cached_property
-    def targets(self) -> dict[str, Target]:
-        """What the priors are on, by name. A variable that has no other name has its own."""
-        parameters = {parameter.name: parameter for parameter in self._parameters_in_use}
-        targets = {n: t for n, t in self.named_targets().items() if t.parameter in parameters}
-        covered = {(target.parameter, target.position) for target in targets.values()}
-        for name, parameter in parameters.items():
-            for position in [None] if parameter.length is None else range(parameter.length):
-                if not covered & {(name, None), (name, position)}:
-                    own = name if position is None else f"{name}[{position}]"
-                    angular = parameter.quantity.angular
-                    targets[own] = Target(name, parameter.link, position, angular=angular)
-        return targets
-
-    @cached_property
-    def set_coordinates(self) -> dict[int, str]:
-        """The coordinates whose priors were set by name, each with that name."""
-        if not self.problem.priors.by_name:
-            return {}
-        space, found = ParameterSpace(self._parameters_in_use), dict[int, str]()
-        names = [name for name, _ in self.problem.priors.by_name if name in self.targets]
-        # A prior on one position overrides that on its whole vector.
-        for name in sorted(names, key=lambda name: self.targets[name].position is not None):
-            target = self.targets[name]
-            for index in space.indices(target.parameter, target.position):
-                if index in found and self.targets[found[index]].position == target.position:
-                    raise InputError(f"{found[index]} and {name} are one quantity. Set one prior.")
-                found[index] = name
-        return found
-
-    @property
-    def _parameters_in_use(self) -> list[Parameter]:
-        return [p for p in self.parameters() if not p.is_off and p.length != 0]
-
-    @cached_property
-    def fitted_data(self) -> Data:
-        return self.data(self.problem.rows)
-
-    @property
-    def size(self) -> int:
-        """How many terms the likelihood sums."""
-        return len(self.fitted_data["counts"]) if "counts" in self.fitted_data else self.problem.n
-
-    @property
-    def n_free(self) -> int:
-        return self.space.size - int(self.space.latent.sum())
-
-    def values(self, x: Array) -> Values:
-        """Turn (draw, coordinate) into values, as they are reported."""
-        return self.unsorted_values(x)
-
-    def unsorted_values(self, x: Array) -> Values:
-        """Do the same with every mode in its place."""
-        return self.derive(self.space.layout.variables(x), self.fitted_data)
-
-    def coordinates(self, values: Values) -> Array:
-        return self.space.coordinates(self.underive(values))
-
-    def quantities(self, values: Values) -> Values:
-        return {name: quantity.pick(name, values) for name, quantity in self.reported.items()}
-
-    def likelihood(self, x: Array) -> Array:
-        """Return the log-likelihood at each row of `x`."""
-        values = self.derive(self.space.layout.variables(x), self.fitted_data)
-        with np.errstate(all="ignore"):
-            return xp.evaluated(self.log_likelihood(with_row_axis(values), self.fitted_data))
-
-    def components(self, values: Values, rows: Any) -> tuple[Array, Array]:
-        """Return log-densities (draw, row), and each label's probability (label, draw, row)."""
-        logs = self.log_components(with_row_axis(values), self.data(rows))
-        return normalise({label: xp.evaluated(log) for label, log in logs.items()}, self.labels)
 
 
 def check_priors(problem: Problem, names: Sequence[str]) -> None:

@@ -17,13 +17,22 @@ from bayescirc.models.parameters import Values, with_row_axis
 
 
 class ContaminatedModel(Model):
-    """Its data have the entries ``family``, ``angles`` and ``cells``."""
+    """A model whose rows each follow a contaminated law.
+
+    Its data have the entries ``family``, ``angles`` and ``cells``.
+
+    References
+    ----------
+    Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and gross anomalies in
+    circular data via double-contaminated models".
+    """
 
     structure: Structure
 
     @property
     @abstractmethod
-    def grid(self) -> Grid: ...
+    def grid(self) -> Grid:
+        """The grid to which the angles are rounded."""
 
     @classmethod
     def rowwise(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
@@ -37,6 +46,7 @@ class ContaminatedModel(Model):
         )
 
     def law(self, values: Values, rows: Any = None) -> Law:
+        """Return the law of some rows, by default the fitted ones, for each draw."""
         data = self.fitted_data if rows is None else self.data(rows)
         return Law(self.structure.family, self.rowwise(with_row_axis(values), data))
 

@@ -16,6 +16,8 @@ STATISTICS = ("diverging", "lp", "energy", "tree_depth", "n_steps", "step_size",
 
 @dataclass(frozen=True, eq=False)
 class PointEstimate:
+    """One model's maximum, as one draw of its values, with standard errors."""
+
     model: Model
     values: Values
     loglik: float
@@ -27,6 +29,8 @@ class PointEstimate:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
+    """One model's posterior draws, with their diagnostics and its evidence."""
+
     model: Model
     values: Values  # chain after chain
     stats: dict[str, np.ndarray]  # the sampler's statistics, each (chain, draw)
@@ -46,4 +50,5 @@ class Posterior:
 
     @property
     def is_by_nuts(self) -> bool:
+        """Whether the draws come from NUTS, and not from importance sampling."""
         return self.sampler != "importance"
