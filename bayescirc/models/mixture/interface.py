@@ -22,7 +22,10 @@ PATH_STEPS = np.linspace(0, 1, 13)
 
 @dataclass(frozen=True)
 class Space(ABC):
-    """Where the data lie. Distances and means are those of its points as unit vectors."""
+    """The circle or the sphere on which the data lie.
+
+    Distances and means are those of its points as unit vectors.
+    """
 
     axes: bool = False  # whether a point and its opposite are the same
 
@@ -44,7 +47,7 @@ class Space(ABC):
 
     @abstractmethod
     def paths(self, centres: Array) -> Array:
-        """Join each draw's modes by the paths that a valley must cross: (draw, path, step)."""
+        """Return the paths between modes on which a valley is sought: (draw, path, step)."""
 
     def cosines(self, first: Array, second: Array) -> Array:
         """Return the cosine of the distance between two lists of points: (..., first, second)."""
@@ -67,13 +70,13 @@ class Space(ABC):
         return self.from_vectors(-self.to_vectors(points))
 
     def nearer_ends(self, points: Array, reference: Array) -> Array:
-        """Write each axis by its end nearer to `reference`. Other points stay as they are."""
+        """Return each axis as its end nearer to `reference`. Other points stay as they are."""
         if not self.axes:
             return points
         return self.from_vectors(sphere.towards(*map(self.to_vectors, (points, reference))))
 
     def as_reported(self, centres: Array) -> Array:
-        """Choose among equivalent ways to write the draws of some modes."""
+        """Return the draws of the modes' centres in the form that a summary shows."""
         return centres
 
 
@@ -88,11 +91,11 @@ class ModeFamily(ABC):
 
     @abstractmethod
     def parameters(self, modes: int) -> list[Parameter]:
-        """Declare what places and shapes so many modes."""
+        """Declare the parameters of location and shape for a number of modes."""
 
     @abstractmethod
     def derive(self, variables: dict[str, Any], data: Data, *, axial: bool) -> dict[str, Any]:
-        """Compute ``mu``, and any shape, in `xp`. If `axial`, add the mode opposite the one."""
+        """Compute ``mu``, and any shape, in `xp`. If `axial`, append the opposite mode."""
 
     @abstractmethod
     def underive(self, values: Values, data: Data) -> Values:

@@ -45,13 +45,17 @@ from bayescirc.models.traits import Symmetry
 VALLEY = 0.9
 # At a maximum, a mode of fewer rows is most likely a chance clump.
 MIN_ROWS_OF_A_MODE = 5
-# The best seedings are optimised. In log-likelihood: those this close are one, and one this far
-# behind will not catch up.
-_MAX_SEEDED_STARTS, _SAME_SEEDING, _OUT_OF_REACH = 5, 0.1, 8.0
+# So many of the best seedings are optimised.
+_MAX_SEEDED_STARTS = 5
+# In log-likelihood: seedings this close are one, and one this far behind will not catch up.
+_SAME_SEEDING = 0.1
+_OUT_OF_REACH = 8.0
 # A start has each weight so far above its bound, where the gradient would vanish.
 _SPARE_WEIGHT = 0.02
 # A mode may fall short of the least share by rounding error; in a subsample, by chance too.
-_SHARE_MARGIN, _SHARE_MARGIN_OF_SUBSAMPLE = 0.999, 0.8
+_SHARE_MARGIN = 0.999
+_SHARE_MARGIN_OF_SUBSAMPLE = 0.8
+# So many draws measure the share of the prior that has separate peaks. More are slower.
 _PRIOR_DRAWS = 3000
 
 
@@ -61,10 +65,11 @@ def name_of(quantity: str, mode: int) -> str:
 
 
 class MixtureModel(Model):
-    """The values ``mu``, ``kappa`` and ``weight`` have an axis of modes, the largest first.
+    """A mixture of modes, with mild and gross anomalies that they share.
 
-    Its problem has ``least_share``, a ``subsample`` of the rows, their ``spread``,
-    ``counted_rows``, and the counts of modes that may be ``overlapping``.
+    The values ``mu``, ``kappa`` and ``weight`` have an axis of modes, the largest first. Its
+    problem has ``least_share``, a ``subsample`` of the rows, their ``spread``, ``counted_rows``,
+    and the counts of modes that may be ``overlapping``.
     """
 
     rules: ClassVar[Rules]
@@ -92,12 +97,12 @@ class MixtureModel(Model):
 
     @property
     def min_kappa(self) -> float:
-        """The bound on each mode's kappa."""
+        """The lower bound on each mode's kappa."""
         return self.rules.min_kappa if self.free_modes > 1 else 0.0
 
     @property
     def min_share(self) -> float:
-        """The bound on each mode's weight."""
+        """The lower bound on each mode's weight."""
         return float(self.problem.least_share) if self.free_modes > 1 else 0.0
 
     @cached_property
@@ -160,6 +165,7 @@ class MixtureModel(Model):
         }
 
     def values(self, x: Array) -> Values:
+        """Turn coordinates into values, with the modes in order of weight after any pinned."""
         values = self.unsorted_values(x)
         sizes = values["weight"].mean(axis=0)
         sizes[: self.pinned] = np.inf
@@ -181,6 +187,7 @@ class MixtureModel(Model):
     @classmethod
     def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
         def reference(eta: Any, is_widest: Any) -> Any:
+            """Return the modes' joint log-density, with each kappa divided by `eta`."""
             return xp.logsumexp(_log_modes(values, data, eta, is_widest), axis=-2)
 
         return contaminate(reference, values, data["mode_family"].space.log_uniform)
@@ -196,7 +203,8 @@ class MixtureModel(Model):
 
     def draw(self, values: Values, n: int, rng: np.random.Generator) -> Array:
         """Draw `n` exact points for each draw of the values."""
-        given, shape = with_row_axis(values), (len(values["mu"]), n)
+        given = with_row_axis(values)
+        shape = (len(values["mu"]), n)
         bounds = values["weight"].cumsum(axis=1)[:, None, :-1]
         mode = (rng.random(shape)[..., None] > bounds).sum(axis=-1)
         draw = np.arange(shape[0])[:, None]
@@ -206,8 +214,10 @@ class MixtureModel(Model):
         return self.family.draw(by_row, lots > 1 - given.get("delta_u", 0), rng)
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
+        """Yield starts from the smaller models, and from seeding, growing or pairing modes."""
         found = [maximum(model) for model in self.smaller()[-2:]]
-        space, rows = self.family.space, self.problem.subsample
+        space = self.family.space
+        rows = self.problem.subsample
         if self.structure.mild:
             pass  # the smaller models have found the modes
         elif not self.rules.grows_modes or self.structure.modes == 1:
@@ -228,8 +238,10 @@ class MixtureModel(Model):
                 yield reordered(values, np.array([[*first, *rest]]))
 
     def best_seedings(self) -> list[Values]:
-        """Return rough maxima of the likelihood, the highest first."""
-        space, rows, gross = self.family.space, self.problem.subsample, self.structure.gross
+        """Return the best distinct results of soft k-means, the likeliest first."""
+        space = self.family.space
+        rows = self.problem.subsample
+        gross = self.structure.gross
         if self.structure.axial:
             axes = seeded_modes(replace(space, axes=True), rows, 1, gross=gross)
             found = with_opposites(space, rows, axes)
@@ -252,7 +264,9 @@ class MixtureModel(Model):
         return contamination.inside(values, self.structure, kappa.max(), self.problem.n)
 
     def widths(self, x: Array) -> Array:
-        widths, slices = np.ones(self.space.size), self.space.slices
+        """Scale each mode's coordinates of location by its standard deviation."""
+        widths = np.ones(self.space.size)
+        slices = self.space.slices
         sds = np.exp(-x[slices["log_kappa"]].clip(0, 40) / 2)
         for name, factor in self.family.relative_widths.items():
             if name in slices:
@@ -276,10 +290,11 @@ class MixtureModel(Model):
         return np.asarray(is_in_valley.any(axis=-1).all(axis=-1))
 
     def relabelled(self, values: Values, reference: Values) -> Values:
-        """Number the modes of each draw as those of one `reference` draw, of any model, are."""
+        """Renumber each draw's modes to match one `reference` draw, of any model."""
         return relabelled(values, reference, self.family.space, self.rules)
 
     def degeneracy(self, values: Values, *, is_point: bool) -> str:
+        """Say whether a mode collapses, is too small or is no separate peak, or return ""."""
         if not (self.structure.mild or self.structure.gross or self.free_modes > 1):
             return ""
         rows, counts = self.problem.counted_rows
@@ -310,6 +325,7 @@ class MixtureModel(Model):
         return bool(held.min() < margin * self.min_share * held.sum())
 
     def boundary(self, values: Values) -> str:
+        """Name the anomalies that vanish, and any kappa or weight at its lower bound."""
         negligible = 0.01 / self.problem.n  # the optimiser only approaches an edge
         edges = [contamination.vanished(values, values["kappa"].max(), negligible)]
         if values["kappa"].min() < self.min_kappa + 1e-3:
@@ -326,30 +342,38 @@ def _log_modes(values: dict[str, Any], data: Data, eta: Any, is_widest: Any) -> 
 
 
 class ModeSymmetry(Symmetry):
-    """All but the first `pinned` modes can be numbered in any order, and an axis has two ends."""
+    """The relabellings of a mixture that leave its law unchanged.
+
+    All but the first `pinned` modes can be numbered in any order, and an axis has two ends.
+    """
 
     def __init__(self, model: MixtureModel, pinned: int) -> None:
-        self.model, self.pinned = model, pinned
+        self.model = model
+        self.pinned = pinned
         self.copies = math.factorial(model.structure.modes - pinned)
         if model.family.space.axes:
             self.copies *= 2**model.placed_modes
 
     @cached_property
     def admitted_prior(self) -> float:  # type: ignore[override]
+        """The share of the prior that `admits` keeps, estimated from draws."""
         x = self.model.space.draw_prior(_PRIOR_DRAWS, np.random.default_rng(0))
         return max(float(self.admits(x).mean()), 1e-3 / _PRIOR_DRAWS)
 
     def admits(self, x: Array) -> np.ndarray:
+        """Mark the points whose modes are separate peaks, or all if they may overlap."""
         model = self.model
         if model.free_modes == 1 or model.structure.modes in model.problem.overlapping:
             return super().admits(x)
         return model.has_separate_peaks(model.unsorted_values(x))
 
     def canonical(self, x: Array, reference: Array) -> Array:
+        """Relabel each point's modes to match those of the point `reference`."""
         if self.copies == 1:
             return x
         model = self.model
-        values, wanted = model.unsorted_values(x), model.unsorted_values(reference[None])
+        values = model.unsorted_values(x)
+        wanted = model.unsorted_values(reference[None])
         moved = relabelled(values, wanted, model.family.space, model.rules, self.pinned)
         # A draw that needs no change keeps its coordinates to the last digit.
         is_kept = (np.abs(moved["mu"] - values["mu"]) < 1e-14).reshape(len(x), -1).all(axis=1)

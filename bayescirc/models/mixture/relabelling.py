@@ -1,4 +1,4 @@
-"""Number the modes of each draw alike, though the likelihood does not care about their order."""
+"""Undo label switching: number the modes of every draw alike."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def reordered(values: Values, orders: np.ndarray) -> Values:
 def relabelled(
     values: Values, reference: Values, space: Space, rules: Rules, pinned: int = 0
 ) -> Values:
-    """Number each draw's modes as those of one `reference` draw. The first `pinned` stay."""
+    """Renumber each draw's modes to match one `reference` draw. The first `pinned` stay."""
     costs = _costs(values, reference, space, rules)
     orders = np.tile(np.arange(costs.shape[-1]), (len(costs), 1))
     orders[:, pinned:] = pinned + _cheapest_orders(costs[:, pinned:, pinned:])
@@ -42,14 +42,15 @@ def _costs(values: Values, reference: Values, space: Space, rules: Rules) -> Arr
     gaps = 1 - space.cosines(values["mu"], reference["mu"])
     if not rules.relabels_by_shape:
         return gaps
-    own, wanted = values["kappa"][:, :, None], reference["kappa"][:, None]
+    own = values["kappa"][:, :, None]
+    wanted = reference["kappa"][:, None]
     of_place = np.maximum(np.sqrt(own * wanted), _MIN_KAPPA_OF_PLACE) * gaps
     of_weight = np.square(values["weight"][:, :, None] - reference["weight"][:, None])
     return of_place + np.square(np.log(own / wanted)) / 4 + of_weight
 
 
 def _cheapest_orders(costs: Array) -> np.ndarray:
-    """Solve each draw's assignment: which of its modes takes each number."""
+    """Return, for each draw, the order of its modes that has the least total cost."""
     numbers = np.arange(costs.shape[-1])
     orders = np.tile(numbers, (len(costs), 1))
     if len(numbers) < 2:
@@ -58,7 +59,8 @@ def _cheapest_orders(costs: Array) -> np.ndarray:
     unsettled = np.flatnonzero((costs.argmin(axis=1) != numbers).any(axis=1))
     if len(numbers) <= _MAX_MODES_ENUMERATED:
         every = np.array([*permutations(numbers)])
-        orders[unsettled] = every[costs[unsettled][:, every, numbers].sum(axis=-1).argmin(axis=1)]
+        totals = costs[unsettled][:, every, numbers].sum(axis=-1)
+        orders[unsettled] = every[totals.argmin(axis=1)]
         return orders
     from scipy.optimize import linear_sum_assignment
 

@@ -18,7 +18,8 @@ from bayescirc.models.mixture.interface import Space
 from bayescirc.models.parameters import Values, point
 
 # More modes have more local maxima. The rounds need only tell the seedings apart.
-_SEEDINGS_PER_MODE, _ROUNDS = 10, 20
+_SEEDINGS_PER_MODE = 10
+_ROUNDS = 20
 # Seedings start at two widths in turn, so that a tight cluster and a loose one are both found.
 _WIDTH_QUANTILES = [0.2, 0.6]
 _FIRST_GROSS_SHARE = 0.1
@@ -26,13 +27,19 @@ _FIRST_GROSS_SHARE = 0.1
 _ROWS_DISCOUNTED = 1.5
 _KAPPA_RANGE = 1, 1e9
 # A mode is grown at one of so many rows, with this weight. Two places are tried.
-_PLACES, _NEW_WEIGHT, _NEW_MODES = 40, 0.2, 2
+_PLACES = 40
+_NEW_WEIGHT = 0.2
+_NEW_MODES = 2
 # A mode is split into two that lie so many of its sds on either side, and are so much tighter.
-_SPLIT_SDS, _SPLIT_TIGHTENING = 0.8, 3.0
+_SPLIT_SDS = 0.8
+_SPLIT_TIGHTENING = 3.0
 
 
 def seeded_modes(space: Space, rows: Array, modes: int, *, gross: bool) -> Values:
-    """Return ``mu``, ``kappa``, ``weight`` and ``delta_u``, with a draw for each seeding."""
+    """Guess all the modes at once, by soft k-means from several seedings.
+
+    The result has ``mu``, ``kappa``, ``weight`` and ``delta_u``, with a draw for each seeding.
+    """
     count = _SEEDINGS_PER_MODE * modes
     mu, gaps = _far_apart(space, rows, modes, count)
     seeding = np.arange(count)
@@ -70,12 +77,14 @@ def with_opposites(space: Space, rows: Array, axes: Values) -> Values:
 def grown_modes(
     space: Space, rows: Array, fewer: Values, log_densities: Array, spread: float
 ) -> list[Values]:
-    """Add a mode to `fewer`: where it gains most, where it gains most elsewhere, and by a split.
+    """Return starts that have one mode more than the fit `fewer`.
 
+    The mode is added where it gains most, where it gains most elsewhere, and by a split.
     `log_densities` are those of the `rows` under `fewer`, and `spread` is a robust sd of the rows.
     """
     mu = fewer["mu"].reshape(-1, *rows.shape[1:])
-    kappa, weight = fewer["kappa"].ravel(), fewer.get("weight", np.ones(1)).ravel()
+    kappa = fewer["kappa"].ravel()
+    weight = fewer.get("weight", np.ones(1)).ravel()
     places = rows[np.linspace(0, len(rows) - 1, _PLACES).astype(int)]
     # A loose mode, one a little tighter than those that there are, and a sharp one.
     kappas = np.array([4.0, max(min(4 * kappa.max(), spread**-2), 15.0), 4 * spread**-2 + 60])
@@ -98,7 +107,7 @@ def grown_modes(
 
 
 def opposite_pairs(space: Space, rows: Array) -> list[Values]:
-    """Place two opposite modes on each principal axis of the rows, and where they are densest."""
+    """Return starts of two opposite modes: on each principal axis, and at the densest row."""
     vectors = space.to_vectors(rows)
     spreads, axes = np.linalg.eigh(vectors.T @ vectors / len(rows))
     length = np.clip(2 * spreads[-1] - 1, 0.1, 1 - 1e-12)  # of the doubled angles' resultant
@@ -112,7 +121,7 @@ def opposite_pairs(space: Space, rows: Array) -> list[Values]:
 
 
 def _with_widest_split(space: Space, mu: Array, kappa: Array, weight: Array) -> Values:
-    """Replace the mode that covers most ground by two."""
+    """Split in two the mode whose weight times sd is largest."""
     widest = int((weight / np.sqrt(kappa)).argmax())
     distance = _SPLIT_SDS * min(kappa[widest] ** -0.5, 1.5)
     centre = space.to_vectors(mu[widest])
@@ -126,7 +135,7 @@ def _with_widest_split(space: Space, mu: Array, kappa: Array, weight: Array) -> 
 
 
 def _far_apart(space: Space, rows: Array, modes: int, count: int) -> tuple[Array, Array]:
-    """Choose rows as seeds, each likelier the further it is from the earlier ones.
+    """Choose rows as seeds by k-means++: each is likelier the further it is from the others.
 
     Also return one minus the cosine of each row's distance from its nearest seed.
     """

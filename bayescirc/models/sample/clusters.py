@@ -1,4 +1,4 @@
-"""Where a reference could sit: the starts for rival maxima, and for several modes."""
+"""Where a reference could sit: the starts for other local maxima, and for several modes."""
 
 from __future__ import annotations
 
@@ -9,18 +9,22 @@ import numpy as np
 from bayescirc.core.circle import TWO_PI, signed
 from bayescirc.data.sample import Sample
 
-_SUBSAMPLE_SIZE, _WIDTHS = 120, 9
+# Peaks are tried at so many quantiles, each with so many widths. More are finer, and slower.
+_SUBSAMPLE_SIZE = 120
+_WIDTHS = 9
 
 
 class Cluster(NamedTuple):
+    """A peak of the sample that could be the reference."""
+
     mu: float
     kappa: float
     share: float
-    score: float  # roughly the log evidence, on a sketch of the sample, that it is the reference
+    score: float  # roughly the log evidence, on a subsample, that it is the reference
 
 
 def find_clusters(sample: Sample) -> list[Cluster]:
-    """Try a peak over a uniform at each of some angles, and return the local bests, best first."""
+    """Find the sample's peaks, best first, by trying one over a uniform at some quantiles."""
     size = min(sample.n, _SUBSAMPLE_SIZE)
     subsample = sample.offsets[((np.arange(size) + 0.5) * sample.n / size).astype(int)]
     places, counts = np.unique(subsample, return_counts=True)
@@ -33,14 +37,15 @@ def find_clusters(sample: Sample) -> list[Cluster]:
     for _ in range(2):  # EM
         shares = (shares * ratios / (shares * ratios + 1 - shares)) @ counts[:, None] / (size + 1)
     scores = np.log(shares * ratios + 1 - shares) @ counts + np.log(sd[..., 0])
-    width, best = scores.argmax(axis=0), scores.max(axis=0)
+    width = scores.argmax(axis=0)
+    best = scores.max(axis=0)
     clusters: list[Cluster] = []
     is_far = np.abs(signed(np.roll(places, 1) - places)) > 3 * sd[width, 0, 0]
-    peaks = ((best >= np.roll(best, 1)) | is_far) & (
-        (best >= np.roll(best, -1)) | np.roll(is_far, -1)
-    )
-    for i in sorted(np.flatnonzero(peaks), key=lambda i: -best[i]):
-        mu, kappa = sample.centre + places[i], sd[width[i]].item() ** -2
+    beats_previous = (best >= np.roll(best, 1)) | is_far
+    beats_next = (best >= np.roll(best, -1)) | np.roll(is_far, -1)
+    for i in sorted(np.flatnonzero(beats_previous & beats_next), key=lambda i: -best[i]):
+        mu = sample.centre + places[i]
+        kappa = sd[width[i]].item() ** -2
         if all(signed(mu - other.mu) ** 2 * max(kappa, other.kappa) > 4 for other in clusters):
             clusters.append(Cluster(mu, kappa, shares[width[i], i].item(), best[i]))
     return clusters

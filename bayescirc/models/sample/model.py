@@ -35,30 +35,37 @@ from bayescirc.models.sample.prepared import PreparedSample
 from bayescirc.models.targets import Target
 
 _QUANTITIES = {"mu": DIRECTION, "kappa": POSITIVE, "skew": Quantity(-1.0, 1.0, absent=0.0)}
-# A cluster this far behind the best is no rival of it.
-_OUT_OF_REACH, _MAX_OPTIMA = 15.0, 6
+# A cluster this far behind the best, in log evidence, is not worth a start.
+_OUT_OF_REACH = 15.0
+# So many clusters at most get starts. More are slower, and miss fewer maxima.
+_MAX_OPTIMA = 6
 # Under the model, Watson's U² hardly depends on n by this size, so replicates need be no larger.
 _LARGEST_REPLICATE = 1000
+# With fewer distinct angles, binning them saves little time.
 _WORTH_COMPRESSING = 500
 
 
 class SampleModel(ContaminatedModel):
+    """Independent angles around one mode, with any of mild anomalies, gross ones and skew."""
+
     problem: PreparedSample
 
     def __init__(self, problem: PreparedSample, structure: Structure) -> None:
         super().__init__(problem, structure.name)
-        self.sample, self.structure = problem.sample, structure
+        self.sample = problem.sample
+        self.structure = structure
         if structure.modes == 1 and not structure.skew:
             self.fast_path = PaperPath(structure, problem.searches)
 
     def parameters(self) -> list[Parameter]:
         priors = self.problem.priors
-        return [
-            *[Direction("mu")] * (not self.sample.mu_is_fixed),
-            Normal("log_kappa", *priors.log_kappa),
-            *[Beta("skew_share", 1.0, 1.0)] * self.structure.skew,
-            *contamination.parameters(self.structure, priors),
-        ]
+        parameters: list[Parameter] = []
+        if not self.sample.mu_is_fixed:
+            parameters.append(Direction("mu"))
+        parameters.append(Normal("log_kappa", *priors.log_kappa))
+        if self.structure.skew:
+            parameters.append(Beta("skew_share", 1.0, 1.0))
+        return [*parameters, *contamination.parameters(self.structure, priors)]
 
     def named_targets(self) -> dict[str, Target]:
         return {
@@ -85,10 +92,8 @@ class SampleModel(ContaminatedModel):
         # The bins suit one peak, and may be too wide for a second.
         if self.fast_path and sample.is_exact and len(sample.nodes) >= _WORTH_COMPRESSING:
             sample = sample.compressed
-        nodes, limit = (
-            sample.centre + sample.nodes,
-            min(self.sample.kappa_limit, self.sample.kappa_ceiling),
-        )
+        nodes = sample.centre + sample.nodes
+        limit = min(self.sample.kappa_limit, self.sample.kappa_ceiling)
         return self.data(nodes) | {
             "counts": sample.counts,
             "cells": Cells.of(self.grid, nodes, limit),
@@ -101,7 +106,8 @@ class SampleModel(ContaminatedModel):
         values = {"mu": mu, "kappa": kappa, **contamination.derive(variables)}
         if "skew_share" in variables:
             values["skew"] = 2 * variables["skew_share"] - 1
-        if (ceiling := data["ceiling"]) is not None:
+        ceiling = data["ceiling"]
+        if ceiling is not None:
             values["kappa"] = xp.minimum(kappa, ceiling)
             if "eta" in values:
                 values["eta"] = values["kappa"] / xp.minimum(kappa / values["eta"], ceiling)
@@ -116,6 +122,7 @@ class SampleModel(ContaminatedModel):
         return reference | contamination.underive(values)
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
+        """Yield the maxima of this model and the smaller ones, then starts at other clusters."""
         if self.structure.skew:
             yield from self._skewed_starts(maximum)
             return
@@ -131,10 +138,15 @@ class SampleModel(ContaminatedModel):
         alternatives = [
             cluster for cluster in alternatives if cluster.score > best.score - _OUT_OF_REACH
         ]
-        for mu, kappa, share, _ in [best, *alternatives] if alternatives else []:
-            # The rest of the sample may be gross, or mild, and each has its own summit.
-            rests = [{"delta_u": 1 - share}] * self.structure.gross
-            rests += [{"delta_c": 1 - share, "eta": max(kappa, 3)}] * self.structure.mild
+        if not alternatives:
+            return
+        for mu, kappa, share, _ in [best, *alternatives]:
+            # The rest of the sample may be gross, or mild, and each has its own local maximum.
+            rests = []
+            if self.structure.gross:
+                rests.append({"delta_u": 1 - share})
+            if self.structure.mild:
+                rests.append({"delta_c": 1 - share, "eta": max(kappa, 3)})
             for rest in rests:
                 values = point(mu=mu, kappa=kappa, **rest)
                 yield contamination.inside(values, self.structure, kappa, self.sample.n)
@@ -155,7 +167,8 @@ class SampleModel(ContaminatedModel):
 
     def replicate(self, values: Values, rng: np.random.Generator) -> Model:
         radians = self.draw(values, min(self.sample.n, _LARGEST_REPLICATE), rng)[0]
-        angles, problem = Angles(self.sample.grid.round(radians)), self.problem
+        angles = Angles(self.sample.grid.round(radians))
+        problem = self.problem
         settings: Any = problem.settings() | {"set_aside": []}
         return type(problem)(angles, problem.priors, **settings).model(self.name)
 
@@ -168,7 +181,8 @@ class SampleModel(ContaminatedModel):
     @property
     def n_free(self) -> int:
         if self.fast_path:  # which has no other use for the space
-            return len(self.structure.parameters) - self.sample.mu_is_fixed
+            count = len(self.structure.parameters)
+            return count - 1 if self.sample.mu_is_fixed else count
         return self.space.size
 
     def widths(self, x: Array) -> Array:
@@ -185,7 +199,9 @@ class SampleModel(ContaminatedModel):
             return ""
         is_clump = contamination.is_too_small(contamination.regular_share(values), self.sample.n)
         on_one_value = self.sample.covers_one_value(values["mu"].item(), values["kappa"].item())
-        return "the reference collapses on a few values" * (on_one_value or (is_point and is_clump))
+        if on_one_value or (is_point and is_clump):
+            return "the reference collapses on a few values"
+        return ""
 
     def boundary(self, values: Values) -> str:
         # The general optimiser only approaches an edge.
@@ -194,10 +210,13 @@ class SampleModel(ContaminatedModel):
         return " and ".join(filter(None, edges))
 
     def _skewed_starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
-        """Lean the symmetric fit either way. Without skew, the slope by it is that by mu, and 0."""
+        """Yield the symmetric fit skewed either way, and the maxima of the smaller models.
+
+        The symmetric fit itself is no start: there the slope by skew is that by mu, which is 0.
+        """
         upright = maximum(SampleModel(self.problem, replace(self.structure, skew=False)))
         # Skewing moves the mean, so the location starts on the other side.
-        moved = 1 / max(upright["kappa"].item(), 2) * (not self.sample.mu_is_fixed)
+        moved = 0.0 if self.sample.mu_is_fixed else 1 / max(upright["kappa"].item(), 2)
         found = [
             upright | point(skew=skew) | {"mu": upright["mu"] - skew * moved}
             for skew in (-0.7, 0.7)

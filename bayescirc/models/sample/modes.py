@@ -24,9 +24,11 @@ from bayescirc.models.targets import Target
 
 @dataclass(frozen=True)
 class Circle(Space):
-    """Its points are angles in radians."""
+    """The circle, whose points are angles in radians."""
 
-    dimensions, log_uniform, points_are_called = 1, UNIFORM, "angles"
+    dimensions = 1
+    log_uniform = UNIFORM
+    points_are_called = "angles"
 
     def to_vectors(self, points: Array) -> Array:
         return np.stack([np.cos(points), np.sin(points)], axis=-1)
@@ -38,7 +40,7 @@ class Circle(Space):
         return VON_MISES.logp(0.0, kappa) + kappa * (cosines - 1)
 
     def paths(self, centres: Array) -> Array:
-        """Go from each mode to the next, all the way round."""
+        """Return the arc from each mode to the next, all the way round."""
         peaks = np.sort(signed(centres))
         gaps = np.diff(peaks, append=peaks[:, :1] + TWO_PI)
         return peaks[..., None] + gaps[..., None] * PATH_STEPS

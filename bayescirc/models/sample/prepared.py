@@ -31,9 +31,11 @@ _SUBSAMPLE_SIZE = 200
 
 
 class PreparedSample(Problem):
-    """The keywords are in radians. A `step` of None is detected, and so are the `heaps`.
+    """Independent angles, with their rounding, heaps and piles found.
 
-    The piles `set_aside` would collapse the reference. They are labelled gross, and not fitted.
+    The keywords are in radians. A `step` of None is detected, and so are the `heaps`. The piles
+    `set_aside` would collapse the reference. They are labelled gross, and not fitted.
+
     For several modes, `mode_counts` are the numbers on offer, and `least_share` is a mode's. Those
     `excluded` were not weighed, each for a reason, and those `overlapping` need no valley.
     """
@@ -54,8 +56,10 @@ class PreparedSample(Problem):
         mode_counts: Sequence[int] = (),
     ) -> None:
         super().__init__(angles, priors, covariates)
-        radians, self._request = present_radians(angles), (step, mu)
-        self.set_aside, self.least_share = list(set_aside or []), least_share
+        radians = present_radians(angles)
+        self._request = step, mu
+        self.set_aside = list(set_aside or [])
+        self.least_share = least_share
         self.mode_counts = list(mode_counts)
         self.overlapping = list(overlapping)
         self.excluded = dict(excluded)
@@ -66,7 +70,9 @@ class PreparedSample(Problem):
             self.sample = self.sample.with_heaps(self.heaps)
         if set_aside is None:
             self._set_aside_collapsing_piles(radians)
-        self.n, self.step, self.searches = self.sample.n, self.sample.step, Searches(self.sample)
+        self.n = self.sample.n
+        self.step = self.sample.step
+        self.searches = Searches(self.sample)
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -107,7 +113,9 @@ class PreparedSample(Problem):
 
     @cached_property
     def warnings(self) -> list[str]:
-        angles, rest, found = self.angles, self.sample, []
+        angles = self.angles
+        rest = self.sample
+        found = []
         piles = [angles.to_radians(pile.value) for pile in self.unexplained_piles]
         for pile, radians in zip(self.unexplained_piles, piles, strict=True):
             found.append(pile_warning(angles, pile, is_set_aside=radians in self.set_aside))
@@ -119,6 +127,7 @@ class PreparedSample(Problem):
 
     @property
     def unexplained_piles(self) -> list[Pile]:
+        """The piles that are not modelled as lumps of coarsely rounded angles."""
         lumps = np.array([value for value, _ in self.heaps.lumps])
         return [
             pile
@@ -132,22 +141,26 @@ class PreparedSample(Problem):
         return find_piles(self.angles, whole)
 
     def _without(self, radians: Array, piles: list[float]) -> Sample:
+        """Make a sample of the angles that are on none of the piles."""
         rest = radians[~is_on(radians, piles)] if piles else radians
         if len(rest) < MIN_ANGLES:
             raise InputError("Too few angles are left beside the piles.")
         return make_sample(rest, *self._request).with_heaps(self.heaps)
 
     def _set_aside_collapsing_piles(self, radians: Array) -> None:
+        """Model each pile as a lump if it is one, or else set it aside if it would collapse."""
         for pile in self._piles:
             place = self.angles.to_radians(pile.value)
             with suppress(InputError):  # without the pile there would be nothing to fit
                 rest = self._without(radians, [*self.set_aside, place])
-                if width := lump_width(rest, place, pile.rows):
+                width = lump_width(rest, place, pile.rows)
+                if width:
                     width = max(width, self.sample.grid.coarsest)
                     self.heaps = self.heaps._replace(lumps=[*self.heaps.lumps, (place, width)])
                     self.sample = self._without(radians, self.set_aside)
                 elif _would_collapse(self.sample, rest, place, pile.rows):
-                    self.sample, self.set_aside = rest, [*self.set_aside, place]
+                    self.sample = rest
+                    self.set_aside = [*self.set_aside, place]
 
 
 def _would_collapse(sample: Sample, rest: Sample, pile: float, rows: int) -> bool:
@@ -156,8 +169,10 @@ def _would_collapse(sample: Sample, rest: Sample, pile: float, rows: int) -> boo
         return False
     # On exact values it has no bound, so they count as rounded to the finest step that is detected.
     finely = replace(sample, step=sample.step or rest.spread / 2000)
-    others, offset = 1 - rows / sample.n, 0.0 if sample.mu_is_fixed else pile - sample.centre
-    kappa, regular = finely.kappa_limit, MaximumLikelihood(sample)
+    others = 1 - rows / sample.n
+    offset = 0.0 if sample.mu_is_fixed else pile - sample.centre
+    kappa = finely.kappa_limit
+    regular = MaximumLikelihood(sample)
     for name, shares in (("uVM", (others, 0.0)), ("cuVM", (others / 4, 3 * others / 4))):
         surface = Surface(finely, STRUCTURES[name])
         start = surface.start((offset, kappa, *shares, max(kappa * rest.spread**2, 2.0)))

@@ -23,6 +23,8 @@ _CLEAR_GAIN = 2.0
 
 
 class SampleProblem(PreparedSample):
+    """Independent angles, with the models of one or more modes that compete on them."""
+
     kind = "sample"
 
     def model(self, name: str) -> SampleModel:
@@ -36,7 +38,7 @@ class SampleProblem(PreparedSample):
         models = [self.model(name) for name in names]
         counts = sorted({model.structure.modes for model in models})
         kept = [model for model in models if model.structure.modes == counts[0]]
-        if not counts[1:]:
+        if len(counts) == 1:
             return kept
         highest = of_kept = max(maximum(model)[1] for model in kept)
         self.excluded = dict.fromkeys(counts[1:], "")
@@ -47,28 +49,32 @@ class SampleProblem(PreparedSample):
             fits = {model: maximum(model) for model in alternatives}
             best = max(fits, key=lambda model: fits[model][1] - model.n_free)
             values, loglik = fits[best]
-            is_needed = (
-                loglik - of_kept
-                > 1.5 * math.log(self.n) * (count - kept[-1].structure.modes) + _CLEAR_GAIN
-            )
+            # BIC charges half of log(n) for each of a mode's three parameters.
+            cost = 1.5 * math.log(self.n) * (count - kept[-1].structure.modes)
+            is_needed = loglik - of_kept > cost + _CLEAR_GAIN
             sound = [m for m, (v, _) in fits.items() if not m.degeneracy(v, is_point=True)]
             peaks = [m for m in sound if m.has_separate_peaks(fits[m][0], _CLEAR_VALLEY)]
             if is_needed and best in sound and best not in peaks and _are_apart(values):
-                peaks, self.overlapping = sound, [*self.overlapping, count]
+                peaks = sound
+                self.overlapping = [*self.overlapping, count]
             if is_needed and best not in peaks:
                 self.excluded[count] = self._overruled(best, values, loglik - of_kept)
             elif peaks:
                 del self.excluded[count]
             if peaks and not self.excluded.get(count):
-                kept, of_kept = [*kept, *peaks], max(of_kept, *(fits[m][1] for m in peaks))
+                kept = [*kept, *peaks]
+                of_kept = max(of_kept, *(fits[m][1] for m in peaks))
             # If this mode has not paid for its three parameters, the next will not.
-            if (gain := max(loglik for _, loglik in fits.values()) - highest) < 3:
+            gain = max(loglik for _, loglik in fits.values()) - highest
+            if gain < 3:
                 break
             highest += gain
         return kept
 
     def _overruled(self, model: ModesModel, values: Values, gain: float) -> str:
-        count, least = model.structure.modes, values["mu"][0, values["weight"].argmin()]
+        """Make the warning that a rule excludes a count of modes that the data favour."""
+        count = model.structure.modes
+        least = values["mu"][0, values["weight"].argmin()]
         place = self.angles.quantity(float(f"{self.angles.direction(least):.3g}"))
         reason = model.degeneracy(values, is_point=True) or "they are not separate peaks"
         ending = " and a lower min_mode_share." if model.has_too_small_a_mode(values) else "."
@@ -85,6 +91,7 @@ class SampleProblem(PreparedSample):
 
 def _are_apart(values: Values) -> bool:
     """Tell whether each mode's centre lies outside the core of any other, unlike a heavy tail's."""
-    mu, sd = values["mu"][0], values["kappa"][0] ** -0.5
+    mu = values["mu"][0]
+    sd = values["kappa"][0] ** -0.5
     gaps = np.abs(signed(mu[:, None] - mu)) / np.hypot(sd[:, None], sd)
     return bool(gaps[np.triu_indices(len(mu), 1)].min() > 1)

@@ -22,7 +22,10 @@ from bayescirc.models.traits import Symmetry
 
 
 class Towards(ModesModel):
-    """The problem has the known ``mu``. `free` is the same model without it."""
+    """A mixture whose first mode is held at the problem's known ``mu``.
+
+    `free` is the same model without that constraint.
+    """
 
     def __init__(self, problem: PreparedSample, free: ModesModel) -> None:
         super().__init__(problem, free.structure)
@@ -37,7 +40,7 @@ class Towards(ModesModel):
         return [replace(direction, length=direction.shape[0] - 1), *others]
 
     def named_targets(self) -> dict[str, Target]:
-        """The known direction takes the place of any prior on one mode."""
+        """Name the targets that are not of one mode, whose priors the known direction replaces."""
         return {n: t for n, t in super().named_targets().items() if t.position is None}
 
     @classmethod
@@ -55,10 +58,15 @@ class Towards(ModesModel):
         return self.unsorted_values(x)
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
-        """Any of the free modes may be the known one; or, if none fits, it may be all but flat."""
-        values, order = self.free.off_the_edges(maximum(self.free)), np.arange(self.structure.modes)
+        """Yield the free fit with each mode in turn as the known one.
+
+        Each comes again with that mode all but flat, in case none fits.
+        """
+        values = self.free.off_the_edges(maximum(self.free))
+        order = np.arange(self.structure.modes)
         for first in order:
-            yield (start := reordered(values, np.roll(order, -first)[None]))
+            start = reordered(values, np.roll(order, -first)[None])
+            yield start
             yield start | {"kappa": np.where(order, start["kappa"], 1.0)}
 
     def smaller(self) -> list[Model]:
@@ -66,7 +74,7 @@ class Towards(ModesModel):
 
     @cached_property
     def reported(self) -> dict[str, Quantity]:
-        held = ["mu", "mu[1]"][: 1 + self.structure.axial]
+        held = ["mu", "mu[1]"] if self.structure.axial else ["mu"]
         return {
             n: quantity._replace(is_held=n in held) for n, quantity in self.free.reported.items()
         }

@@ -18,7 +18,10 @@ from bayescirc.models.parameters import Beta, Direction, Parameter, Values
 
 @dataclass(frozen=True)
 class FisherModes(ModeFamily):
-    """A mean is a longitude and a height on ``data["globe"]``. An axis has half at each end."""
+    """Von Mises-Fisher modes, each placed by a longitude and a height on ``data["globe"]``.
+
+    The mode of an axis has half its mass at each end.
+    """
 
     relative_widths: ClassVar = {"longitude": 1.0, "height": 2.0}
 
@@ -27,8 +30,10 @@ class FisherModes(ModeFamily):
         return [Direction("longitude", length=modes), Beta("height", 1.0, 1.0, length=modes)]
 
     def derive(self, variables: dict[str, Any], data: Data, *, axial: bool) -> dict[str, Any]:
-        longitude, height = variables["longitude"][..., None], variables["height"][..., None]
-        globe, radius = data["globe"], 2 * xp.sqrt(height * (1 - height))
+        longitude = variables["longitude"][..., None]
+        height = variables["height"][..., None]
+        globe = data["globe"]
+        radius = 2 * xp.sqrt(height * (1 - height))
         mu = radius * (xp.cos(longitude) * globe[0] + xp.sin(longitude) * globe[1])
         mu = mu + (2 * height - 1) * globe[2]
         return {"mu": xp.concatenate([mu, -mu], axis=-2) if axial else mu}

@@ -65,7 +65,9 @@ class SphereModel(MixtureModel):
 
     def collapses(self, values: Values, memberships: Array) -> bool:
         rows = self.problem.subsample
-        for own in memberships if self.free_modes > 1 else [memberships.sum(axis=0)]:
+        if self.free_modes == 1:  # the two ends of an axial pair count as one mode
+            memberships = memberships.sum(axis=0, keepdims=True)
+        for own in memberships:
             is_other = sphere.between(rows, rows[own.argmax()], as_axes=True) > 1e-9
             if own @ is_other < 0.5 < own.max():
                 return True

@@ -16,11 +16,14 @@ from bayescirc.data.sample import MIN_ANGLES
 from bayescirc.models.base import Problem
 from bayescirc.models.priors import Priors
 
-_SUBSAMPLE_SIZE, _PLACES = 1000, 200
+# Modes are sought and measured on so many rows, which trades precision for speed.
+_SUBSAMPLE_SIZE = 1000
+# So many places on a hemisphere are tried for the globe's pole.
+_PLACES = 200
 
 
 class PreparedSphere(Problem):
-    """Its rows are unit vectors."""
+    """Directions in space, whose rows are unit vectors."""
 
     rows: Array = None  # type: ignore[assignment]  # an attribute, which a replicate replaces
     overlapping = ()  # every count of modes needs its valleys
@@ -35,8 +38,11 @@ class PreparedSphere(Problem):
         mode_counts: Sequence[int] = (),
     ) -> None:
         super().__init__(directions, priors)
-        self.directions, self.notation, self.axes = directions, directions.notation, directions.axes
-        self.least_share, self.mode_counts = least_share, [*mode_counts]
+        self.directions = directions
+        self.notation = directions.notation
+        self.axes = directions.axes
+        self.least_share = least_share
+        self.mode_counts = list(mode_counts)
         self.rows = directions.vectors[self.fitted]
         if self.n < MIN_ANGLES:
             raise InputError(f"Only {self.n} rows have a direction, and a fit needs {MIN_ANGLES}.")
@@ -55,6 +61,7 @@ class PreparedSphere(Problem):
 
     @cached_property
     def subsample(self) -> Array:
+        """The rows among which modes are sought: all, or a fixed random choice of them."""
         if self.n <= _SUBSAMPLE_SIZE:
             return self.rows
         return self.rows[np.random.default_rng(0).choice(self.n, _SUBSAMPLE_SIZE, replace=False)]

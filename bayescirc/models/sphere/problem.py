@@ -16,6 +16,8 @@ _OUT_OF_REACH = 5.0
 
 
 class SphereProblem(PreparedSphere):
+    """Directions in space, with the mixtures that compete on them."""
+
     kind = "sphere"
 
     def model(self, name: str) -> SphereModel:
@@ -35,6 +37,8 @@ class SphereProblem(PreparedSphere):
                     scores[model] = loglik - model.n_free * math.log(self.n) / 2
             if count > max(scores, key=scores.__getitem__).structure.modes + 1:
                 break
-        least = max(scores.values()) - _OUT_OF_REACH * (not is_point)
+        least = max(scores.values())
+        if not is_point:
+            least -= _OUT_OF_REACH
         counts = {model.structure.modes for model, score in scores.items() if score >= least}
         return [model for model in scores if model.structure.modes in counts]

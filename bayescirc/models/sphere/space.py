@@ -15,9 +15,11 @@ from bayescirc.models.mixture.interface import PATH_STEPS
 
 @dataclass(frozen=True)
 class Sphere(Space):
-    """Its points are unit vectors."""
+    """The sphere, whose points are unit vectors."""
 
-    dimensions, log_uniform, points_are_called = 2, fisher.UNIFORM, "directions"
+    dimensions = 2
+    log_uniform = fisher.UNIFORM
+    points_are_called = "directions"
 
     def to_vectors(self, points: Array) -> Array:
         return points
@@ -29,7 +31,7 @@ class Sphere(Space):
         return fisher.logp(cosines, kappa)
 
     def paths(self, centres: Array) -> Array:
-        """Go the shortest way between every two modes."""
+        """Return the shortest path between every two modes."""
         first, second = (centres[:, each, None] for each in np.triu_indices(centres.shape[1], 1))
         second = self.nearer_ends(second, first)
         return sphere.unit(first + PATH_STEPS[:, None] * (second - first))
