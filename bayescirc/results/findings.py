@@ -12,7 +12,7 @@ from bayescirc.core.circle import Array
 from bayescirc.core.errors import listing
 from bayescirc.core.messages import warning
 from bayescirc.models.sensors import SensorsProblem
-from bayescirc.models.sensors.consensus import median_size
+from bayescirc.models.sensors.consensus import median_absolute
 from bayescirc.models.series.faults import stretches
 from bayescirc.models.series.shifts import Shift
 
@@ -23,7 +23,7 @@ _LONG_FAULT = 144  # readings in one fault
 _SPIKE_SHARE = 0.05  # of its readings, in spikes
 _WIDE = 5.0  # times the scatter of the others
 # More shifts than this are summed up in one phrase.
-_MOST_SHIFTS_TOLD = 3
+_MOST_SHIFTS_LISTED = 3
 # A jump that could lie anywhere in so many usual intervals, as in a gap, gets two dates.
 _VAGUE = 24
 
@@ -57,7 +57,7 @@ class Findings:
         self.is_off = np.abs(offsets) > problem.tolerance
         self.furthest = np.abs(offsets).max(axis=1)
         is_compared = (self.is_labelled & ~self.is_stuck).sum(axis=0) > 2
-        self.scatter = median_size(np.where(self.is_stuck | ~is_compared, np.nan, residuals))
+        self.scatter = median_absolute(np.where(self.is_stuck | ~is_compared, np.nan, residuals))
         usual = pd.Series(self.scatter).quantile(0.5, "higher")
         self.is_wide = self.scatter > np.maximum(_WIDE * usual, 2 * problem.tolerance)
 
@@ -84,17 +84,17 @@ class Findings:
         """Say how many sensors need attention, and then why each does."""
         verdicts = self.table["verdict"]
         names = self.problem.names
-        needy = np.flatnonzero(verdicts != "sound")
-        needy = needy[np.argsort(-verdicts.cat.codes.to_numpy()[needy], kind="stable")]
+        listed = np.flatnonzero(verdicts != "sound")
+        listed = listed[np.argsort(-verdicts.cat.codes.to_numpy()[listed], kind="stable")]
         head = f"All {len(names)} sensors are sound."
-        if len(needy):
-            verb = "needs" if len(needy) == 1 else "need"
+        if len(listed):
+            verb = "needs" if len(listed) == 1 else "need"
             head = (
-                f"{len(needy)} of {len(names)} sensors {verb} attention: {listing(names[needy])}."
+                f"{len(listed)} of {len(names)} sensors {verb} attention: {listing(names[listed])}."
             )
         elif self.problem.faults.is_disputed.any():
             head = "No sensor can be blamed, but they disagree at times."
-        reasons = [f"{names[i]} {'. It '.join(self._reasons(i))}." for i in needy.tolist()]
+        reasons = [f"{names[i]} {'. It '.join(self._reasons(i))}." for i in listed.tolist()]
         return [head, *reasons, *self._disputes()]
 
     def warnings(self) -> list[str]:
@@ -146,16 +146,16 @@ class Findings:
                 yield "could not be compared with another sensor"
             return
         shifts = self._shifts(sensor)
-        if len(shifts) > _MOST_SHIFTS_TOLD:
+        if len(shifts) > _MOST_SHIFTS_LISTED:
             largest = self._size(max(abs(shift.size) for shift, _ in shifts))
             first = self._when(shifts[0][0].position)
             yield f"shifted {len(shifts)} times, by up to {largest}, from {first} on"
         else:
-            yield from (self._shifted(*each) for each in shifts)
+            yield from (self._describe_shift(*each) for each in shifts)
         if len(shifts) > 1 and not any(other_side for _, other_side in shifts):
             yield f"was up to {self._size(self.furthest[sensor])} off the consensus"
         if (shifts or self.is_off[sensor, -1]) and not self.is_wide[sensor]:
-            yield self._offset(sensor, at_the_end=bool(shifts))
+            yield self._describe_offset(sensor, at_the_end=bool(shifts))
         elif self.is_off[sensor].any() and not faults:
             yield "was off the consensus for part of the record"
 
@@ -192,7 +192,7 @@ class Findings:
             span = f"in {len(spells)} spells since {first}, longest {span}"
         yield f"{what} in {marked.sum():,} readings, {span}"
 
-    def _shifted(self, shift: Shift, other_side: str) -> str:
+    def _describe_shift(self, shift: Shift, other_side: str) -> str:
         """Describe one jump or drift."""
         sign = "−" if shift.size < 0 else "+"
         size = sign + self._size(abs(shift.size))
@@ -206,7 +206,7 @@ class Findings:
             text += f", unless {other_side} moved the other way"
         return text
 
-    def _offset(self, sensor: int, *, at_the_end: bool) -> str:
+    def _describe_offset(self, sensor: int, *, at_the_end: bool) -> str:
         """Describe a sensor's offset from the consensus, or from the only other sensor."""
         problem = self.problem
         row = self.summary.loc[f"offset[{problem.names[sensor]}]", ["estimate", "lower", "upper"]]

@@ -21,8 +21,8 @@ from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
 from bayescirc.models.sensors import SensorsProblem
 from bayescirc.models.sensors.consensus import circular_median
-from bayescirc.models.sensors.faults import by_block
-from bayescirc.models.sensors.judging import ties, with_neighbours
+from bayescirc.models.sensors.faults import map_blocks
+from bayescirc.models.sensors.judging import tied_readings, with_neighbour_prior
 from bayescirc.output.display import Digest
 from bayescirc.output.sections import Plots, ReportParts, episode_blocks
 from bayescirc.results.base import Fit
@@ -37,9 +37,7 @@ if TYPE_CHECKING:
 
 
 class SensorsFit(Fit):
-    """A fit of sensors that should agree, as `fit_sensors` returns it.
-
-    Its `data` have a row for each reading.
+    """A fit of sensors that should agree, whose `data` have a row for each reading.
 
     Parameters
     ----------
@@ -63,7 +61,7 @@ class SensorsFit(Fit):
     @property
     def n(self) -> int:
         """The number of readings that have a label."""
-        return int(np.isfinite(self._problem.spread(self._judged[0][0])).sum())
+        return int(np.isfinite(self._problem.to_input_rows(self._classified[0][0])).sum())
 
     @property
     def sensors(self) -> pd.DataFrame:
@@ -261,7 +259,7 @@ class SensorsFit(Fit):
         problem = self._problem
         return pd.DataFrame(self.data.from_radians(signed(radians)).T, problem.time, problem.names)
 
-    def _own(self, value: str) -> Array:
+    def _estimates_by_sensor(self, value: str) -> Array:
         """Return each sensor's estimate of a value in radians, or NaN if it was never compared."""
         return np.array([self._centres.get(f"{value}[{n}]", np.nan) for n in self._problem.names])
 
@@ -271,28 +269,26 @@ class SensorsFit(Fit):
         problem = self._problem
         of_anchors = problem.shift_offsets[problem.is_anchor].mean(axis=0)
         shift_offsets = problem.shift_offsets - of_anchors
-        return signed(self._own("offset")[:, None] + shift_offsets)
+        return signed(self._estimates_by_sensor("offset")[:, None] + shift_offsets)
 
     @cached_property
-    def _judged(self) -> tuple[Array, np.ndarray]:
+    def _classified(self) -> tuple[Array, np.ndarray]:
         """The classifier's table as (row, sensor, time step), and the disputed readings."""
         problem = self._problem
         faults = problem.faults
         sure = self._classifier.certainly
+        offsets = self._typical["offset"][0]
         # The nodes lie where the first fit's zero put them.
-        turn = circular_median(self._typical["offset"][0] - problem.rough["offset"][0])
-        sound = np.where(faults.is_set_aside, np.nan, problem.level)
-        time_steps = replace(
-            problem.time_steps, readings=sound, nodes=problem.time_steps.nodes - turn
-        )
-        time_steps = with_neighbours(
-            time_steps, self._typical["offset"][0], problem.record.intervals
-        )
-        table = by_block(self._classifier.table, time_steps)
+        turn = circular_median(offsets - problem.rough["offset"][0])
+        sound = np.where(faults.is_set_aside, np.nan, problem.unshifted)
+        nodes = problem.time_steps.nodes - turn
+        time_steps = replace(problem.time_steps, readings=sound, nodes=nodes)
+        time_steps = with_neighbour_prior(time_steps, offsets, problem.record.intervals)
+        table = map_blocks(self._classifier.table, time_steps)
         table[:, faults.is_set_aside | (problem.stuck >= 0.5)] = sure("regular")
         is_alone = time_steps.is_present & (problem.time_steps.is_present.sum(axis=0) < 2)
         table[:, is_alone] = np.nan
-        is_disputed = faults.is_disputed | (ties(1 - table[0]) & time_steps.is_present)
+        is_disputed = faults.is_disputed | (tied_readings(1 - table[0]) & time_steps.is_present)
         lasting = faults.probability / (1 + faults.is_disputed)
         for label, probability in (("gross", lasting), ("stuck", problem.stuck)):
             table += probability * (sure(label)[..., None] - table)
@@ -301,7 +297,9 @@ class SensorsFit(Fit):
     @cached_property
     def _consensus(self) -> Array:
         """The median of the regular readings, less their offsets, at each time step."""
-        aligned = np.where(self._judged[0][0] > 0.5, self._problem.readings - self._offsets, np.nan)
+        aligned = np.where(
+            self._classified[0][0] > 0.5, self._problem.readings - self._offsets, np.nan
+        )
         return circular_median(aligned)
 
     @cached_property
@@ -311,7 +309,7 @@ class SensorsFit(Fit):
             self.summary(),
             self._offsets,
             self._problem.readings - self._offsets - self._consensus,
-            *self._judged,
+            *self._classified,
         )
 
     @property
@@ -320,17 +318,19 @@ class SensorsFit(Fit):
 
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
         problem = self._problem
-        table, is_disputed = self._judged
+        table, is_disputed = self._classified
         usable = np.where(self._findings.is_wide[:, None], np.nan, self._offsets)
         extras = {
-            "expected": self.data.like_values(problem.spread(self._consensus + self._offsets)),
+            "expected": self.data.like_values(
+                problem.to_input_rows(self._consensus + self._offsets)
+            ),
             SENSOR: pd.Categorical.from_codes(problem.sensor_of_row, problem.names.rename(None)),
-            "offset": self.data.from_radians(problem.spread(self._offsets)),
-            "corrected": self.data.like_values(self.data.radians - problem.spread(usable)),
-            "disputed": problem.spread(1.0 * is_disputed) == 1,
-            "unsound": problem.spread(1.0 * self._findings.is_unsound) == 1,
+            "offset": self.data.from_radians(problem.to_input_rows(self._offsets)),
+            "corrected": self.data.like_values(self.data.radians - problem.to_input_rows(usable)),
+            "disputed": problem.to_input_rows(1.0 * is_disputed) == 1,
+            "unsound": problem.to_input_rows(1.0 * self._findings.is_unsound) == 1,
         }
-        return self.data, problem.spread(table), extras
+        return self.data, problem.to_input_rows(table), extras
 
     def _intervals(self, prob: float) -> dict[str, list[float]]:
         rows = super()._intervals(prob)  # type: ignore[safe-super]

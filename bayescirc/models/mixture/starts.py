@@ -41,7 +41,7 @@ def seeded_modes(space: Space, rows: Array, modes: int, *, gross: bool) -> Value
     The result has ``mu``, ``kappa``, ``weight`` and ``delta_u``, with a draw for each seeding.
     """
     count = _SEEDINGS_PER_MODE * modes
-    mu, gaps = _far_apart(space, rows, modes, count)
+    mu, gaps = _kmeans_plus_plus_seeds(space, rows, modes, count)
     seeding = np.arange(count)
     widths = np.quantile(gaps, _WIDTH_QUANTILES, axis=1)[seeding % 2, seeding]
     kappa = np.tile(space.dimensions / 2 / (widths[:, None] + 1e-12), modes).clip(*_KAPPA_RANGE)
@@ -134,7 +134,9 @@ def _with_widest_split(space: Space, mu: Array, kappa: Array, weight: Array) -> 
     return point(mu=mu, kappa=kappa, weight=weight)
 
 
-def _far_apart(space: Space, rows: Array, modes: int, count: int) -> tuple[Array, Array]:
+def _kmeans_plus_plus_seeds(
+    space: Space, rows: Array, modes: int, count: int
+) -> tuple[Array, Array]:
     """Choose rows as seeds by k-means++: each is likelier the further it is from the others.
 
     Also return one minus the cosine of each row's distance from its nearest seed.

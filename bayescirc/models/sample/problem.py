@@ -58,7 +58,7 @@ class SampleProblem(PreparedSample):
                 peaks = sound
                 self.overlapping = [*self.overlapping, count]
             if is_needed and best not in peaks:
-                self.excluded[count] = self._overruled(best, values, loglik - of_kept)
+                self.excluded[count] = self._overruled_warning(best, values, loglik - of_kept)
             elif peaks:
                 del self.excluded[count]
             if peaks and not self.excluded.get(count):
@@ -71,7 +71,7 @@ class SampleProblem(PreparedSample):
             highest += gain
         return kept
 
-    def _overruled(self, model: ModesModel, values: Values, gain: float) -> str:
+    def _overruled_warning(self, model: ModesModel, values: Values, gain: float) -> str:
         """Make the warning that a rule excludes a count of modes that the data favour."""
         count = model.structure.modes
         least = values["mu"][0, values["weight"].argmin()]

@@ -26,7 +26,7 @@ def circular_median(radians: Array, weights: Array | None = None) -> Array:
     return centre + np.take_along_axis(offsets, np.take_along_axis(order, ranks, 0), 0).mean(axis=0)
 
 
-def median_size(radians: Array) -> Array:
+def median_absolute(radians: Array) -> Array:
     """Return the median distance from 0 along the last axis, or NaN where there is nothing."""
     sizes = np.sort(np.abs(signed(radians)), axis=-1)
     middle = (~np.isnan(sizes)).sum(axis=-1, keepdims=True) // 2
@@ -62,7 +62,7 @@ def rough_sds(residuals: Array, step: float) -> Array:
     A faulty third sensor cannot spoil that estimate.
     """
     subsample = subsample_of(residuals)
-    pairs = np.array([median_size(own - subsample) for own in subsample])
+    pairs = np.array([median_absolute(own - subsample) for own in subsample])
     np.fill_diagonal(pairs, np.nan)
     closest = np.fmin.reduce(pairs, axis=1) / MAD_PER_SD / 2**0.5
     closest[np.isnan(closest)] = np.fmax.reduce(closest, initial=0.0)

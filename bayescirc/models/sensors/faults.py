@@ -56,7 +56,7 @@ class Disagreements(NamedTuple):
     @classmethod
     def of(cls, model: Model, values: Values, time_steps: TimeSteps) -> Disagreements:
         """Find the stretches in which the uniform explains a sensor better than the model does."""
-        log_densities = by_block(lambda part: model.components(values, part)[0], time_steps)[0]
+        log_densities = map_blocks(lambda part: model.components(values, part)[0], time_steps)[0]
         # A reading with no other beside it is not judged.
         is_judged = time_steps.is_present & (time_steps.is_present.sum(axis=0) > 1)
         found = np.zeros(is_judged.shape)
@@ -86,7 +86,7 @@ class Disagreements(NamedTuple):
         return self.is_set_aside & ~self.is_disputed
 
 
-def by_block(of_readings: Callable[[TimeSteps], Array], time_steps: TimeSteps) -> Array:
+def map_blocks(of_readings: Callable[[TimeSteps], Array], time_steps: TimeSteps) -> Array:
     """Apply a function to blocks of time steps, on threads: (row, sensor, time step).
 
     The function returns a column for each reading that is present. The other cells are NaN.

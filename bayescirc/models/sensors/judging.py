@@ -9,7 +9,7 @@ import numpy as np
 from bayescirc.core.circle import Array, signed
 from bayescirc.laws import WRAPPED_CAUCHY
 from bayescirc.laws.contaminated import UNIFORM
-from bayescirc.models.sensors.consensus import circular_median, median_size
+from bayescirc.models.sensors.consensus import circular_median, median_absolute
 from bayescirc.models.sensors.time_steps import TimeSteps
 
 # A time step further than this many usual intervals from the next says nothing of it.
@@ -20,13 +20,13 @@ _UNDECIDED = 0.25, 0.75
 _TIE_TOTAL = 0.9
 
 
-def with_neighbours(time_steps: TimeSteps, offsets: Array, intervals: Array) -> TimeSteps:
+def with_neighbour_prior(time_steps: TimeSteps, offsets: Array, intervals: Array) -> TimeSteps:
     """Add a prior that the true direction is near the consensus just before and just after.
 
     Where the sensors tie, as two always do, the blame then goes to the one that leapt.
     """
     consensus = circular_median(time_steps.readings - offsets[:, None])
-    usual_step = np.nan_to_num(median_size(np.diff(consensus)), nan=np.pi)
+    usual_step = np.nan_to_num(median_absolute(np.diff(consensus)), nan=np.pi)
     is_near = np.append(False, intervals[1:] < _FURTHEST)
     before = np.where(is_near, np.roll(consensus, 1), np.nan)
     after = np.roll(np.where(is_near, consensus, np.nan), -1)
@@ -36,7 +36,7 @@ def with_neighbours(time_steps: TimeSteps, offsets: Array, intervals: Array) -> 
     return replace(time_steps, log_weights=log_weights)
 
 
-def ties(p_anomaly: Array) -> np.ndarray:
+def tied_readings(p_anomaly: Array) -> np.ndarray:
     """Mark the readings of which one is all but surely anomalous, while it is not clear which."""
     low, high = _UNDECIDED
     is_candidate = (p_anomaly > low) & (p_anomaly < high)

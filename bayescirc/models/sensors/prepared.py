@@ -27,7 +27,7 @@ from bayescirc.models.sensors.faults import Disagreements, stuck_readings
 from bayescirc.models.sensors.shifts import (
     SensorShift,
     find_shifts,
-    in_any_gap,
+    moved_into_gap,
     offsets_from_shifts,
 )
 from bayescirc.models.sensors.time_steps import TimeSteps
@@ -43,7 +43,7 @@ _LEAST_PER_SENSOR = 200
 _FEWEST_COMPARED = 5
 # Each sd is at least this share of the smallest rough one.
 # The sensor in the middle of a mast would otherwise become the consensus, and never be wrong.
-_FLOOR = 0.35
+_SD_FLOOR = 0.35
 # So many times the usual sd is no longer a sensor's own way, but a fault.
 _WIDEST = 4.0
 # If even the smallest sd is larger, the sensors do not read one direction.
@@ -63,7 +63,7 @@ class PreparedSensors(TimedProblem):
         In radians, with NaN for none.
     stuck : ndarray
         The probability that each reading is stuck.
-    level : ndarray
+    unshifted : ndarray
         The readings that are not stuck, less their sensors' jumps and drifts.
     rough : dict
         One draw of the values, guessed or from a first fit, which places the nodes.
@@ -100,23 +100,23 @@ class PreparedSensors(TimedProblem):
         if stuck is None:
             stuck = stuck_readings(self.readings, self.step, self._find_calms())
         self.stuck = stuck
-        alive = np.where(self.stuck < 0.5, self.readings, np.nan)
-        self._require_comparisons(alive)
+        unstuck = np.where(self.stuck < 0.5, self.readings, np.nan)
+        self._require_comparisons(unstuck)
         if shifts is None:
-            aligned = alive - consensus.rough_offsets(alive)[:, None]
+            aligned = unstuck - consensus.rough_offsets(unstuck)[:, None]
             found = find_shifts(aligned, self.step, tolerance)
-            self.shifts = [in_any_gap(each, self.record.intervals) for each in found]
+            self.shifts = [moved_into_gap(each, self.record.intervals) for each in found]
         else:
             self.shifts = [SensorShift(Shift(*shift), *others) for shift, *others in shifts]
-        self.shift_offsets = offsets_from_shifts(self.shifts, alive.shape)
-        self._take_conditions(consensus.circular_median(alive))
-        self.level = alive - self.shift_offsets
-        self._guesses = guesses or self._guess()
+        self.shift_offsets = offsets_from_shifts(self.shifts, unstuck.shape)
+        self._set_conditions(consensus.circular_median(unstuck))
+        self.unshifted = unstuck - self.shift_offsets
+        self._guesses = guesses or self._robust_estimates()
         self.sds = self._guesses["sds"]
         self.least_sd = self._guesses["least_sd"]
         self.offsets = self._guesses["offsets"]
         rough = {name: np.array(array) for name, array in (rough or {}).items()}
-        self._settle(rough, choices)
+        self._prepare_rows(rough, choices)
 
     def settings(self) -> dict[str, Any]:
         names = ("step", "kappa", "tolerance", "keeps_order", "shifts", "stuck", "rough")
@@ -136,7 +136,7 @@ class PreparedSensors(TimedProblem):
         in_turn = np.array_equal(self.sensor_of_row, np.arange(len(index)) % count)
         return in_turn and index.equals(index[::count].repeat(count))
 
-    def spread(self, by_reading: Array) -> Array:
+    def to_input_rows(self, by_reading: Array) -> Array:
         """Turn the last two axes, (sensor, time step), into the rows of the input."""
         by_row = by_reading[..., self.sensor_of_row, self.time_step_of_row]
         by_row[..., self.time_step_of_row < 0] = np.nan
@@ -145,7 +145,7 @@ class PreparedSensors(TimedProblem):
     @cached_property
     def warnings(self) -> list[str]:
         """The warnings about the table itself, which need no fit."""
-        found = [*self.record.warnings, *self._doubts]
+        found = [*self.record.warnings, *self._covariate_warnings]
         nameless = ((self.sensor_of_row < 0) & ~np.isnan(self.angles.values)).sum()
         if nameless:
             text = f"{nameless:,} readings name no sensor, and so get no label."
@@ -187,7 +187,7 @@ class PreparedSensors(TimedProblem):
         readings = np.where(positions < 0, np.nan, radians[positions])
         formulas = [check_kappa(self.kappa)] if self.kappa else []
         code_filter = CodeFilter(observations.columns, formulas, self.angles, finds_codes=True)
-        frame, self._doubts = code_filter(observations.columns)
+        frame, self._covariate_warnings = code_filter(observations.columns)
         first_rows = np.unique(time_steps, return_index=True)[1]
         if frame.shape[1]:
             # In a long table each sensor may come with its own speed.
@@ -226,7 +226,7 @@ class PreparedSensors(TimedProblem):
                 " on each.",
             )
 
-    def _take_conditions(self, directions: Array) -> None:
+    def _set_conditions(self, directions: Array) -> None:
         """Evaluate the terms of the formula for kappa, if there is one, at each time step."""
         self.conditions = None
         self.terms = np.empty((0, len(self.frame)))
@@ -238,19 +238,19 @@ class PreparedSensors(TimedProblem):
                 self.angles.period,
             )
             self.terms = self.conditions.of_readings(self.frame)
-            self._doubts += self.conditions.lacking(self.frame, "moments")
+            self._covariate_warnings += self.conditions.lacking(self.frame, "moments")
 
-    def _guess(self) -> dict[str, Any]:
+    def _robust_estimates(self) -> dict[str, Any]:
         """Estimate the offsets and the sds robustly, without the model."""
-        offsets = consensus.rough_offsets(self.level)
-        sds = consensus.rough_sds(self.level - offsets[:, None], self.step)
+        offsets = consensus.rough_offsets(self.unshifted)
+        sds = consensus.rough_sds(self.unshifted - offsets[:, None], self.step)
         return {
             "offsets": offsets,
             "sds": np.minimum(sds, _WIDEST * np.sort(sds)[(len(sds) - 1) // 2]),
-            "least_sd": _FLOOR * float(sds.min()),
+            "least_sd": _SD_FLOOR * float(sds.min()),
         }
 
-    def _settle(self, fitted: Values, choices: dict[str, Any] | None = None) -> None:
+    def _prepare_rows(self, fitted: Values, choices: dict[str, Any] | None = None) -> None:
         """Set the faults, offsets, start and rows to fit, from rough values of the parameters.
 
         Those are the `fitted` ones, or else a guess. Saved `choices` take the place of detection.
@@ -265,8 +265,8 @@ class PreparedSensors(TimedProblem):
             kappa_slope=np.zeros(len(self.terms)),
         )
         self.rough = guess | fitted
-        self.time_steps = TimeSteps.of(self.level, self.terms, self.rough)
-        choices = choices or self._choose()
+        self.time_steps = TimeSteps.of(self.unshifted, self.terms, self.rough)
+        choices = choices or self._choose_steps_and_anchors()
         self._choices = choices
         self.faults = Disagreements(choices["p_unrelated"], choices["is_disputed"])
         self.is_compared = choices["is_compared"]
@@ -285,10 +285,10 @@ class PreparedSensors(TimedProblem):
 
     def _usable(self, faults: Disagreements) -> tuple[Array, np.ndarray]:
         """Return the readings outside long faults, and mark those that have another beside them."""
-        sound = np.where(faults.is_set_aside, np.nan, self.level)
+        sound = np.where(faults.is_set_aside, np.nan, self.unshifted)
         return sound, ~np.isnan(sound) & ((~np.isnan(sound)).sum(axis=0) > 1)
 
-    def _choose(self) -> dict[str, Any]:
+    def _choose_steps_and_anchors(self) -> dict[str, Any]:
         """Find the long disagreements, the time steps to fit, and the sensors that define zero.
 
         Those are the anchors: the sensors near the median that have not shifted.
@@ -319,13 +319,13 @@ class PreparedSensors(TimedProblem):
 def _time_steps_to_fit(is_usable: np.ndarray) -> np.ndarray:
     """Choose evenly spaced time steps, and add more for any sensor that has few of them."""
     wanted = max(_MOST_READINGS // len(is_usable), _LEAST_PER_SENSOR)
-    chosen = _evenly(is_usable.max(axis=0), wanted)
+    chosen = _evenly_spaced(is_usable.max(axis=0), wanted)
     for own in is_usable[is_usable[:, chosen].sum(axis=1) < _LEAST_PER_SENSOR / 2]:
-        chosen = np.union1d(chosen, _evenly(own, _LEAST_PER_SENSOR // 2))
+        chosen = np.union1d(chosen, _evenly_spaced(own, _LEAST_PER_SENSOR // 2))
     return chosen
 
 
-def _evenly(is_offered: np.ndarray, count: int) -> np.ndarray:
+def _evenly_spaced(is_offered: np.ndarray, count: int) -> np.ndarray:
     """Return at most `count` of the marked positions, almost evenly spaced.
 
     Their jitter, by the golden ratio, keeps them from falling in step with the day.

@@ -22,5 +22,5 @@ class SensorsProblem(PreparedSensors):
     ) -> list[Model]:
         """Make the models, after a first fit that finds the long faults and places the nodes."""
         first_fit, _ = maximum(self.model("first"))
-        self._settle(first_fit)
+        self._prepare_rows(first_fit)
         return [self.model(name) for name in names]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescirc.core.circle import Array, signed
-from bayescirc.models.sensors.consensus import circular_median, median_size, rough_sds
+from bayescirc.models.sensors.consensus import circular_median, median_absolute, rough_sds
 from bayescirc.models.series.drifts import flips_between_regimes, shifts_and_drifts
 from bayescirc.models.series.faults import stretches
 from bayescirc.models.series.shifts import PiecewiseLevel, Shift, find_levels
@@ -63,7 +63,7 @@ def find_shifts(aligned: Array, step: float, tolerance: float) -> list[SensorShi
     total_sizes = [sum(abs(shift.size) for shift in own) for own in first]
     for sensor in np.argsort(-np.array(total_sizes)).tolist():
         own = candidates(sensor) if found else first[sensor]
-        blamed = (_blame(shift, sensor, own, aligned, voters) for shift in own)
+        blamed = (_attribute_shift(shift, sensor, own, aligned, voters) for shift in own)
         new = [each for each in blamed if each is not None]
         found += new
         corrected -= offsets_from_shifts(new, aligned.shape)
@@ -71,7 +71,7 @@ def find_shifts(aligned: Array, step: float, tolerance: float) -> list[SensorShi
     return sorted(found, key=lambda each: each.shift.position)
 
 
-def in_any_gap(blamed: SensorShift, intervals: Array) -> SensorShift:
+def moved_into_gap(blamed: SensorShift, intervals: Array) -> SensorShift:
     """Move a jump to the end of a gap in the record, if that gap is most of its interval.
 
     A jump is as likely at any time, so such a gap most likely has it.
@@ -97,13 +97,13 @@ def _shifts_of(differences: Array, step: float, tolerance: float) -> list[Shift]
     shortest = np.clip(len(time_steps) // 10, _FEWEST, _SHORTEST_LEVEL)
     levels = find_levels(differences[time_steps], step)
     lengths = np.diff(levels.bounds)
-    is_kept = _lasting_or_on_the_way(levels.levels, lengths >= shortest)
+    is_kept = _lasting_or_drifting(levels.levels, lengths >= shortest)
     if lengths[is_kept].sum() < len(time_steps) / 2:
         return []
     time_steps = time_steps[is_kept.repeat(lengths)]
     bounds = np.append(0, lengths[is_kept].cumsum())
     levels = PiecewiseLevel.between(differences[time_steps], bounds, max(step / 2, 1e-9))
-    shifts = _beyond(tolerance, shifts_and_drifts(levels, 0.95), levels)
+    shifts = _beyond_tolerance(tolerance, shifts_and_drifts(levels, 0.95), levels)
     if len(shifts) > 4 and flips_between_regimes(levels):
         return []
     return [
@@ -111,7 +111,7 @@ def _shifts_of(differences: Array, step: float, tolerance: float) -> list[Shift]
     ]
 
 
-def _lasting_or_on_the_way(levels: Array, lasts: np.ndarray) -> np.ndarray:
+def _lasting_or_drifting(levels: Array, lasts: np.ndarray) -> np.ndarray:
     """Mark the levels that last, and the short ones that are steps of a steep drift.
 
     Unlike an excursion, those steps lead somewhere.
@@ -125,7 +125,7 @@ def _lasting_or_on_the_way(levels: Array, lasts: np.ndarray) -> np.ndarray:
     return is_kept
 
 
-def _beyond(tolerance: float, shifts: list[Shift], levels: PiecewiseLevel) -> list[Shift]:
+def _beyond_tolerance(tolerance: float, shifts: list[Shift], levels: PiecewiseLevel) -> list[Shift]:
     """Return the shifts that exceed the tolerance, and twice their margins.
 
     The least clear one is dropped and the others are measured again, until all do.
@@ -149,7 +149,7 @@ def _beyond(tolerance: float, shifts: list[Shift], levels: PiecewiseLevel) -> li
     return []
 
 
-def _blame(
+def _attribute_shift(
     shift: Shift, sensor: int, own: list[Shift], aligned: Array, voters: Array
 ) -> SensorShift | None:
     """Attribute a shift to `sensor`, or return None if the shift is not its own.
@@ -166,7 +166,7 @@ def _blame(
     for side, level in zip(sides, levels, strict=True):
         counts = (~np.isnan(side)).sum(axis=1)
         is_there &= counts >= min(_FEWEST, counts.max() / 2)
-        is_related &= median_size(side - level[:, None]) < np.clip(abs(shift.size), 0.3, 0.6)
+        is_related &= median_absolute(side - level[:, None]) < np.clip(abs(shift.size), 0.3, 0.6)
     can_tell = is_there & is_related
     if 2 * can_tell.sum() <= is_there.sum():  # it has no level to shift from
         return None
@@ -180,13 +180,15 @@ def _blame(
         return SensorShift(shift, sensor) if len(other_side) > len(own_side) else None
     if not other_side:
         return None
-    log_ratio = _own_step(shift, aligned[own_side]) - _own_step(shift, aligned[other_side])
+    log_ratio = _step_surprise(shift, aligned[own_side]) - _step_surprise(
+        shift, aligned[other_side]
+    )
     if abs(log_ratio) < np.log(_CLEAR_STEP):
         return SensorShift(shift, sensor, other_side, own_side)
     return SensorShift(shift, sensor) if log_ratio > 0 else None
 
 
-def _own_step(shift: Shift, readings: Array) -> float:
+def _step_surprise(shift: Shift, readings: Array) -> float:
     """Return how surprising the step at a jump is, given these readings' usual steps.
 
     It is the fall in a Cauchy log-density, and 0 for a drift or a jump in a gap.
@@ -198,4 +200,4 @@ def _own_step(shift: Shift, readings: Array) -> float:
     is_sharp = 0 < at < len(time_steps) and time_steps[at] - time_steps[at - 1] <= 3
     if shift.end > shift.position or not is_sharp:
         return 0.0
-    return float(np.log1p((steps[at - 1] / max(median_size(steps), abs(shift.size) / 50)) ** 2))
+    return float(np.log1p((steps[at - 1] / max(median_absolute(steps), abs(shift.size) / 50)) ** 2))
