@@ -9,24 +9,85 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescirc.core import xp
 from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.angles import Angles
 from bayescirc.laws.structure import LABELS
 from bayescirc.models.derived import Data, DerivedMethods
 from bayescirc.models.parameters import Parameter, Quantity, Values
-from bayescirc.models.problem import PROBLEMS, Maximum, Problem
+from bayescirc.models.prepared import PreparedData
 from bayescirc.models.released import ReleasedNames
 from bayescirc.models.targets import Target
 from bayescirc.models.traits import FastPath, Symmetry
 
 __all__ = ["PROBLEMS", "Data", "Maximum", "Model", "Problem", "check_priors"]
 
+Maximum = Callable[["Model"], tuple[Values, float]]
+PROBLEMS: dict[str, type[Problem]] = {}
 # By default, the starts are the likeliest few of so many draws from the prior. More are slower,
 # and miss fewer maxima.
 _PRIOR_DRAWS = 200
 _STARTS = 4
+
+
+class Problem(PreparedData, ABC):
+    """Data, prepared for one meaning of "regular".
+
+    It makes the models that compete on them. Its observations, priors and `settings` are all that
+    is needed to rebuild it.
+
+    Parameters
+    ----------
+    angles : Angles, Directions or Observations
+        The data.
+    priors : Priors
+        The priors of its models.
+    covariates : DataFrame, optional
+        A row for each angle.
+    """
+
+    kind: ClassVar[str]  # its name in saved fits
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "kind" in vars(cls):
+            PROBLEMS[cls.kind] = cls
+
+    @abstractmethod
+    def model(self, name: str) -> Model:
+        """Make one model of these data.
+
+        Parameters
+        ----------
+        name : str
+            The model's name, as it is shown and saved.
+
+        Returns
+        -------
+        Model
+            The model, not yet fitted.
+        """
+
+    def candidate_models(
+        self, names: Sequence[str], maximum: Maximum, *, is_point: bool
+    ) -> Sequence[Model]:
+        """Make the models that are worth fitting.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The names of the models that were asked for.
+        maximum : callable
+            Fits any model by maximum likelihood, and returns its values and log-likelihood.
+        is_point : bool
+            Whether a point estimate is wanted, and not a posterior.
+
+        Returns
+        -------
+        sequence of Model
+            By default, one for each name.
+        """
+        return [self.model(name) for name in names]
 
 
 class Model(DerivedMethods, ReleasedNames, ABC):
@@ -46,6 +107,7 @@ class Model(DerivedMethods, ReleasedNames, ABC):
         The name under which it is shown and saved.
     """
 
+    problem: Problem
     labels: ClassVar[tuple[str, ...]] = LABELS
     rows_are_independent: ClassVar[bool] = True
     draws_at_once: ClassVar[int | None] = None  # by default, as many as stay in the cache
@@ -119,62 +181,8 @@ class Model(DerivedMethods, ReleasedNames, ABC):
             Radians: (draw, row).
         """
 
-    # What a model may refine.
-
-    @classmethod
-    def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
-        """Sum the rows' log-densities, each ``counts`` times if the data have that entry.
-
-        Parameters
-        ----------
-        values : dict
-            The values by name, as tensors or arrays that broadcast against the rows.
-        data : dict
-            What `data` returned.
-
-        Returns
-        -------
-        tensor or ndarray
-            The log-likelihood of each draw.
-        """
-        by_row = xp.log_sum(cls.log_components(values, data).values())
-        return (by_row * data["counts"] if "counts" in data else by_row).sum(axis=-1)
-
-    @classmethod
-    def log_rows(cls, values: dict[str, Any], data: Data) -> Any:
-        """Return a log-density for each row, such that they sum to the log-likelihood.
-
-        Parameters
-        ----------
-        values : dict
-            The values by name, as tensors or arrays that broadcast against the rows.
-        data : dict
-            What `data` returned.
-
-        Returns
-        -------
-        tensor or ndarray
-            One term for each row.
-        """
-        logs = xp.log_sum(cls.log_components(values, data).values())
-        if cls.rows_are_independent:
-            return logs
-        return logs + (cls.log_likelihood(values, data) - logs.sum()) / logs.shape[0]
-
-    def pointwise(self, values: Values) -> Array:
-        """Return `log_rows` of the fitted rows for many draws.
-
-        Parameters
-        ----------
-        values : dict of ndarray
-            The values by name, each with a first axis of draws.
-
-        Returns
-        -------
-        ndarray
-            Log-densities: (draw, row).
-        """
-        return self.components(values, self.problem.rows)[0]
+    # What a model may refine. So it may `log_likelihood`, `log_rows` and `pointwise`, whose
+    # defaults are in `DerivedMethods`.
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:

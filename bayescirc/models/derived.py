@@ -12,7 +12,7 @@ from bayescirc.core.circle import Array
 from bayescirc.core.errors import InputError
 from bayescirc.laws.contaminated import normalise
 from bayescirc.models.parameters import Parameter, ParameterSpace, Quantity, Values, with_row_axis
-from bayescirc.models.problem import Problem
+from bayescirc.models.prepared import PreparedData
 from bayescirc.models.targets import SetPrior, Target
 
 # What a density reads: arrays and floats, and hashable settings. Dicts and tuples may nest them.
@@ -20,11 +20,12 @@ Data = dict[str, Any]
 
 
 class DerivedMethods:
-    """The part of `Model` that a subclass seldom overrides."""
+    """The part of `Model` that follows from its parameters and `log_components`."""
 
     # What `Model` provides.
-    problem: Problem
+    problem: PreparedData
     labels: ClassVar[tuple[str, ...]]
+    rows_are_independent: ClassVar[bool]
 
     if TYPE_CHECKING:
 
@@ -36,10 +37,63 @@ class DerivedMethods:
         def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]: ...
         @classmethod
         def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]: ...
-        @classmethod
-        def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any: ...
         @cached_property
         def reported(self) -> dict[str, Quantity]: ...
+
+    @classmethod
+    def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
+        """Sum the rows' log-densities, each ``counts`` times if the data have that entry.
+
+        Parameters
+        ----------
+        values : dict
+            The values by name, as tensors or arrays that broadcast against the rows.
+        data : dict
+            What `data` returned.
+
+        Returns
+        -------
+        tensor or ndarray
+            The log-likelihood of each draw.
+        """
+        by_row = xp.log_sum(cls.log_components(values, data).values())
+        return (by_row * data["counts"] if "counts" in data else by_row).sum(axis=-1)
+
+    @classmethod
+    def log_rows(cls, values: dict[str, Any], data: Data) -> Any:
+        """Return a log-density for each row, such that they sum to the log-likelihood.
+
+        Parameters
+        ----------
+        values : dict
+            The values by name, as tensors or arrays that broadcast against the rows.
+        data : dict
+            What `data` returned.
+
+        Returns
+        -------
+        tensor or ndarray
+            One term for each row.
+        """
+        logs = xp.log_sum(cls.log_components(values, data).values())
+        if cls.rows_are_independent:
+            return logs
+        return logs + (cls.log_likelihood(values, data) - logs.sum()) / logs.shape[0]
+
+    def pointwise(self, values: Values) -> Array:
+        """Return `log_rows` of the fitted rows for many draws.
+
+        Parameters
+        ----------
+        values : dict of ndarray
+            The values by name, each with a first axis of draws.
+
+        Returns
+        -------
+        ndarray
+            Log-densities: (draw, row).
+        """
+        return self.components(values, self.problem.rows)[0]
 
     @cached_property
     def space(self) -> ParameterSpace:

@@ -1,11 +1,9 @@
-"""The data's side of the model interface. Import it from `bayescirc.models.base`."""
+"""The data of a problem. `bayescirc.models.base.Problem` adds its models."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,41 +12,15 @@ from bayescirc.core.circle import TWO_PI, Array, first_angle
 from bayescirc.data.angles import Angles
 from bayescirc.data.heaps import Heaps
 from bayescirc.data.observations import Observations
-from bayescirc.models.parameters import Values
 from bayescirc.models.priors import Priors
 from bayescirc.models.released import ReleasedNames
 
-if TYPE_CHECKING:
-    from bayescirc.models.base import Model
 
-Maximum = Callable[["Model"], tuple[Values, float]]
-PROBLEMS: dict[str, type[Problem]] = {}
+class PreparedData(ReleasedNames):
+    """The part of `Problem` that holds the data, and knows nothing of models."""
 
-
-class Problem(ReleasedNames, ABC):
-    """Data, prepared for one meaning of "regular".
-
-    It makes the models that compete on them. Its observations, priors and `settings` are all that
-    is needed to rebuild it.
-
-    Parameters
-    ----------
-    angles : Angles, Directions or Observations
-        The data.
-    priors : Priors
-        The priors of its models.
-    covariates : DataFrame, optional
-        A row for each angle.
-    """
-
-    kind: ClassVar[str]  # its name in saved fits
     step = 0.0  # of the rounding, in radians; 0 for exact values
     heaps = Heaps()
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if "kind" in vars(cls):
-            PROBLEMS[cls.kind] = cls
 
     def __init__(self, angles: Any, priors: Priors, covariates: pd.DataFrame | None = None) -> None:
         self.observations = Observations.of(angles, covariates)
@@ -58,9 +30,7 @@ class Problem(ReleasedNames, ABC):
         self.angles: Angles = self.points  # for the kinds on the circle
 
     @classmethod
-    def from_observations(
-        cls, observations: Observations, priors: Priors, settings: Any
-    ) -> Problem:
+    def from_observations(cls, observations: Observations, priors: Priors, settings: Any) -> Self:
         """Make a problem from observations.
 
         By default their points and covariates are all that counts.
@@ -82,9 +52,7 @@ class Problem(ReleasedNames, ABC):
         return cls.from_settings(observations.points, priors, observations.covariates, settings)
 
     @classmethod
-    def from_settings(
-        cls, angles: Angles, priors: Priors, covariates: Any, settings: Any
-    ) -> Problem:
+    def from_settings(cls, angles: Angles, priors: Priors, covariates: Any, settings: Any) -> Self:
         """Make a problem from angles and saved settings.
 
         Parameters
@@ -105,7 +73,7 @@ class Problem(ReleasedNames, ABC):
         """
         return cls(angles, priors, covariates, **settings)
 
-    def with_priors(self, priors: Priors) -> Problem:
+    def with_priors(self, priors: Priors) -> Self:
         """Return the same problem under other priors.
 
         Parameters
@@ -119,42 +87,6 @@ class Problem(ReleasedNames, ABC):
             A new problem, with the same observations and settings.
         """
         return self.from_observations(self.observations, priors, self.settings())
-
-    @abstractmethod
-    def model(self, name: str) -> Model:
-        """Make one model of these data.
-
-        Parameters
-        ----------
-        name : str
-            The model's name, as it is shown and saved.
-
-        Returns
-        -------
-        Model
-            The model, not yet fitted.
-        """
-
-    def candidate_models(
-        self, names: Sequence[str], maximum: Maximum, *, is_point: bool
-    ) -> Sequence[Model]:
-        """Make the models that are worth fitting.
-
-        Parameters
-        ----------
-        names : sequence of str
-            The names of the models that were asked for.
-        maximum : callable
-            Fits any model by maximum likelihood, and returns its values and log-likelihood.
-        is_point : bool
-            Whether a point estimate is wanted, and not a posterior.
-
-        Returns
-        -------
-        sequence of Model
-            By default, one for each name.
-        """
-        return [self.model(name) for name in names]
 
     def final_estimate(self, estimate: Any) -> Any:
         """Give the estimate of a stand-in to the model that it stood in for.
