@@ -13,6 +13,7 @@ import pandas as pd
 from bayescirc.api.plan import Keywords, Plan, check_keywords, refuse_em
 from bayescirc.core.circle import TWO_PI
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import either, option
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame
 from bayescirc.data.observations import Observations
@@ -90,10 +91,26 @@ def fit_sensors(
     tolerance : float, optional
         The least offset, jump or drift worth reporting, in the data's unit. By default 1/72 of a
         turn, which is 5°.
+    unit : str or float, optional
+        ``"radians"``, ``"degrees"``, ``"hours"``, or the period.
+    resolution : float or "auto"
+        The step to which the readings were rounded, in their unit.
+    missing : float or list of float, optional
+        Codes that mean no data.
     priors : dict or Priors, optional
         As for `fit`. Of a `Priors`, only ``delta_u``, the share of spikes, applies.
-    unit, resolution, missing, seed, draws, tune, chains, target_accept, progressbar, sampler
-        As for `fit`.
+    seed : int or Generator, optional
+        The same seed gives the same draws.
+    draws, tune : int, optional
+        The draws and the tuning steps in each chain, as for `fit`.
+    chains : int
+        The number of chains.
+    target_accept : float, optional
+        The acceptance rate that NUTS aims at. Giving it asks for NUTS.
+    progressbar : bool
+        Whether to show the progress of sampling.
+    sampler : str
+        ``"auto"``, ``"importance"``, ``"nutpie"`` or ``"pymc"``, as for `fit`.
 
     Returns
     -------
@@ -132,12 +149,16 @@ def fit_sensors(
 def read_sensors(
     frame: pd.DataFrame, columns: Any, sensor: Any, unit: Any, missing: Any
 ) -> list[Angles]:
+    """Read each sensor's column of a wide table, or the one column of a long table."""
     is_one = isinstance(columns, str | Angles) or not hasattr(columns, "__iter__")
     names = [columns] if is_one else list(columns)
     if sensor is None and len(names) < 2:
         raise InputError(
-            'Name two columns or more, in a list; for a long table, give sensor="COLUMN". For one '
-            "sensor, use bc.fit_series."
+            "Name two columns or more, in a list; for a long table, give ",
+            option("sensor", "COLUMN"),
+            ". For one sensor, use ",
+            either("bc.fit_series", "--series"),
+            ".",
         )
     if sensor is not None and len(names) != 1:
         raise InputError("sensor is for a long table, with one column of angles. Leave it out.")

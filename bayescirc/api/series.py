@@ -78,10 +78,26 @@ def fit_series(
     spread : str, optional
         The column of the logger's standard deviations within each interval. A vane that has
         stopped moving in real wind is then stuck, though its mean wanders.
+    unit : str or float, optional
+        ``"radians"``, ``"degrees"``, ``"hours"``, or the period.
+    resolution : float or "auto"
+        The step to which the readings were rounded, in their unit.
+    missing : float or list of float, optional
+        Codes that mean no data.
     priors : dict or Priors, optional
         As for `fit`. Of a `Priors`, only ``delta_u``, the share of spikes, applies.
-    unit, resolution, missing, seed, draws, tune, chains, target_accept, progressbar, sampler
-        As for `fit`.
+    seed : int or Generator, optional
+        The same seed gives the same draws.
+    draws, tune : int, optional
+        The draws and the tuning steps in each chain, as for `fit`.
+    chains : int
+        The number of chains.
+    target_accept : float, optional
+        The acceptance rate that NUTS aims at. Giving it asks for NUTS.
+    progressbar : bool
+        Whether to show the progress of sampling.
+    sampler : str
+        ``"auto"``, ``"importance"``, ``"nutpie"`` or ``"pymc"``, as for `fit`.
 
     Returns
     -------
@@ -144,7 +160,7 @@ def plan_series(
             "A series has no mild anomalies, and steps in place of kappa. In bc.Priors, set "
             "delta_u alone; give the others by name."
         )
-    has_terms = kappa is not None and check_kappa(kappa).terms
+    has_terms = kappa is not None and bool(check_kappa(kappa).terms)
     settings = {
         "step": check_resolution(resolution, period),
         "kappa": kappa if has_terms else None,

@@ -32,6 +32,7 @@ _WIDE_COLUMNS = ["label", "p_anomaly", "offset", "corrected", "flag"]
 
 
 def label_sensors(arguments: Namespace) -> None:
+    """Read the table, fit its sensors, and write and print the labels."""
     options = {name: getattr(arguments, name) for name in ("resolution", "seed", "tolerance")}
     options["sampler"] = arguments.sampler or "auto"
     options |= {"method": arguments.method, "kappa": arguments.kappa_on}
@@ -74,7 +75,7 @@ def _angle_columns(table: Table, arguments: Namespace) -> list[str | None]:
 def _write_readings(
     table: Table, columns: list[Angles], labels: pd.DataFrame, keys: pd.DataFrame, path: str
 ) -> None:
-    """A wide table gets some columns for each sensor, and a long one the labels of each row."""
+    """Write some columns for each sensor of a wide table, or the labels of a long one's rows."""
     count = len(columns)
     parts = [labels.iloc[first::count] for first in range(count)]
     if Path(path).suffix.lower() == ".nc":

@@ -17,7 +17,10 @@ _EPISODES_SHOWN = 8
 
 
 def episodes_of(labels: pd.DataFrame, times: pd.Index, rows: np.ndarray) -> pd.DataFrame:
-    """Take readings in the order of time, and how many `rows` of the input each stands for."""
+    """Tabulate the runs of anomalous readings.
+
+    The readings are in the order of time. `rows` is how many rows of the input each stands for.
+    """
     codes, kinds = labels["label"].cat.codes.to_numpy(), labels["label"].cat.categories
     starts, ends = stretches(codes > 0).T
 
@@ -39,6 +42,7 @@ def episodes_of(labels: pd.DataFrame, times: pd.Index, rows: np.ndarray) -> pd.D
 
 
 def shifts_table(shifts: Sequence[Shift], times: pd.Index, angles: Angles) -> pd.DataFrame:
+    """Tabulate shifts, with their positions as times and their sizes in the data's unit."""
     sizes = angles.from_radians(np.array([shift.size for shift in shifts]))
     margins = angles.from_radians(np.array([shift.margin for shift in shifts]))
     kinds = [int(shift.end > shift.position) for shift in shifts]
@@ -65,6 +69,7 @@ def tables_of(episodes: pd.DataFrame, shifts: pd.DataFrame) -> dict[str, pd.Data
 
 
 def spacing(record: Record, time: pd.Index | None) -> str:
+    """Say how far apart the readings typically are."""
     if time is None:
         return "in the order of the rows, as no time was given"
     if time.dtype.kind not in "mM":

@@ -9,18 +9,21 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import Array, signed
+from bayescirc.core.messages import Message, either, option
 from bayescirc.data.angles import Angles
 from bayescirc.models.series.drifts import flips_between_regimes, shifts_and_drifts
 from bayescirc.models.series.shifts import PiecewiseLevel, Shift, find_levels
 from bayescirc.results.episodes import shifts_table
 
-NEEDS_A_REFERENCE = 'subtract a second sensor: read with minus="COLUMN".'
+NEEDS_A_REFERENCE = Message(
+    "subtract a second sensor: ", either("read with ", "give "), option("minus", "COLUMN"), "."
+)
 
 
 class Level:
-    """Takes the readings that are in no long fault. A `pair` has the names of its two sensors.
+    """The level of the readings that are in no long fault.
 
-    What was found is taken from `saved`, if that is given.
+    For a difference, `pair` names the two sensors. A saved fit gives what it had found as `saved`.
     """
 
     def __init__(
@@ -51,18 +54,23 @@ class Level:
         return {"pieces": pieces, "is_steady": self.is_steady, "shifts": self._shifts}
 
     def shifts(self, prob: float = 0.95) -> pd.DataFrame:
+        """Tabulate the jumps and drifts, with intervals of probability `prob`."""
         found = self._shifts if prob == 0.95 else self._find(prob)
         return shifts_table(found, self.times, self.angles)
 
     def describe(self) -> str:
+        """Say whether the level is steady, how often it shifts, and how a pair differs."""
         if not self.is_steady and self.pair:
-            return "The difference between {} and {} is not steady, so it has no level.".format(
-                *self.pair
-            )
+            first, second = self.pair
+            return f"The difference between {first} and {second} is not steady, so it has no level."
         if not self.is_steady:
-            return f"The direction is not steady. To find lasting shifts, {NEEDS_A_REFERENCE}"
+            return Message(
+                "The direction is not steady. To find lasting shifts, ", NEEDS_A_REFERENCE
+            )
         counts = self.shifts()["kind"].value_counts(sort=False)
-        shifts = " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in counts.items() if n)
+        shifts = " and ".join(
+            f"{n} {kind}s" if n > 1 else f"1 {kind}" for kind, n in counts.items() if n
+        )
         steady = f"The level is steady, with {shifts or 'no lasting shift'}."
         if not self.pair:
             return steady
@@ -71,6 +79,7 @@ class Level:
         return f"At first, {self._difference(0)}. At the end, {self._difference(-1)}. {steady}"
 
     def _difference(self, piece: int) -> str:
+        """Say by how much the pair differs in one piece of the level."""
         assert self.pair
         rows = np.diff(self.levels.bounds)[piece]
         level = self.angles.from_radians(float(signed(self.levels.levels[piece])))

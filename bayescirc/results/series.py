@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, emit, require_share
-from bayescirc.core.messages import joined
+from bayescirc.core.messages import Message, joined, warning
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_frame, like_fitted
 from bayescirc.data.observations import Observations
@@ -39,6 +39,8 @@ _UNSTEADY = (
     "The level of this series is not steady, or the record is too short to tell, so a shift cannot "
     "be told from a real turn."
 )
+# Labels smooth the whole record for each draw, so a long record uses fewer draws.
+_READINGS_TIMES_DRAWS, _FEWEST_DRAWS, _MOST_DRAWS = 2e6, 40, 1000
 
 
 class SeriesFit(Fit):
@@ -46,12 +48,24 @@ class SeriesFit(Fit):
 
     Its labels add ``"stuck"``, and its `classify` the columns ``p_stuck`` and ``expected``: the
     direction that the regular readings on either side suggest.
+
+    Parameters
+    ----------
+    method : str
+        The method that made the fit.
+    estimates : sequence
+        The estimate of each model.
+    warnings : sequence of str, optional
+        Those of a saved fit. By default they are found anew.
+    findings : dict, optional
+        What a saved fit had found in its labels.
     """
 
     _problem: SeriesProblem
     _problem_type = SeriesProblem
     # Steps come in spells, so chance moves them further from their law than independent angles.
-    _compared, _most_u2 = "the steps", 0.6
+    _most_u2 = 0.6
+    _compared = "the steps"
     _remedy_for_misfit = "the direction may swing or turn steadily, and not wander."
 
     @property
@@ -64,12 +78,28 @@ class SeriesFit(Fit):
     ) -> pd.DataFrame:
         """Label the fitted readings or, without a refit, `new` ones that follow them.
 
-        `time` and `covariates` go with `new`, as in `fit_series`; the rest is as for any fit. Each
-        new reading is judged by all up to the newest. That one has no successor yet, so a lone wild
-        reading may still prove a real turn, and its probability says so.
+        Each new reading is judged by all up to the newest. That one has no successor yet, so a lone
+        wild reading may still prove a real turn, and its probability says so.
 
         The fit remembers the timed readings that it was shown last, so a record can be given in
         pieces. Giving a piece again, or with more readings, revises its labels.
+
+        Parameters
+        ----------
+        new : array-like, optional
+            Readings that follow the fitted record.
+        fdr : float, optional
+            Label as anomalous the largest set whose expected share of regular readings is at most
+            this, in place of the most probable label.
+        time : array-like, optional
+            The times of `new`, as in `fit_series`.
+        covariates : DataFrame, optional
+            The columns that go with `new`, as in `fit_series`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of any fit, with ``p_stuck`` and ``expected``.
         """
         if new is not None:
             angles = like_fitted(new, self.data)
@@ -84,7 +114,12 @@ class SeriesFit(Fit):
         return super().classify(new, fdr)
 
     def episodes(self, fdr: float | None = None) -> pd.DataFrame:
-        """List the runs of anomalous readings, oldest first. `fdr` is as for `classify`.
+        """List the runs of anomalous readings, oldest first.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            As for `classify`.
 
         Returns
         -------
@@ -101,6 +136,11 @@ class SeriesFit(Fit):
     def shifts(self, prob: float = 0.95) -> pd.DataFrame:
         """List the jumps and drifts of a steady level. If it is not steady: none, and a warning.
 
+        Parameters
+        ----------
+        prob : float
+            The probability of the intervals.
+
         Returns
         -------
         DataFrame
@@ -110,15 +150,19 @@ class SeriesFit(Fit):
             ``"drift"``, and ``end`` is when the new level is reached.
         """
         require_share("prob", prob)
-        remedy = (
-            ""
-            if self._problem.detector.pair
-            else f" That needs a reference, so {NEEDS_A_REFERENCE}"
-        )
-        emit([_UNSTEADY + remedy] * (not self._level.is_steady))
+        if not self._level.is_steady:
+            remedy = Message(" That needs a reference, so ", NEEDS_A_REFERENCE)
+            emit([warning("unsteady_level", _UNSTEADY, "" if self._pair_names else remedy)])
         return self._level.shifts(prob)
 
     def view(self) -> SeriesView:
+        """Return what plots and reports read.
+
+        Returns
+        -------
+        SeriesView
+            Its contents may change between releases.
+        """
         from bayescirc.plots.view import SeriesView
 
         return SeriesView(
@@ -137,17 +181,15 @@ class SeriesFit(Fit):
         return {"timeline": Plot(plots.timeline, caption, (9.0, 3.9))}
 
     def _report_parts(self, fdr: float | None) -> ReportParts:
-        shifts, level = (
-            self._level.shifts(),
-            joined(" ", [self._level.describe(), *self._describe_pair()]),
-        )
+        shifts = self._level.shifts()
+        level = joined(" ", [self._level.describe(), *self._describe_pair()])
         beside_count = []
         if len(shifts):
             largest = self.data.quantity(float(f"{shifts['size'].abs().max():.3g}"))
             verb = f"{shifts['kind'].iloc[0]}s" if shifts["kind"].nunique() == 1 else "shifts"
             how = "once, by" if len(shifts) == 1 else f"{len(shifts)} times, by up to"
             beside_count.append(f"The level {verb} {how} {largest}.")
-        if self._names:
+        if self._pair_names:
             beside_count.append(level)
         return ReportParts(
             definition="A reading is regular if it is close to those before and after it.",
@@ -171,22 +213,22 @@ class SeriesFit(Fit):
 
     def _describe_pair(self) -> list[str]:
         """Name the sensor that was stuck, which the difference cannot show."""
-        problem, said = self._problem, list[str]()
-        if self._names:
-            counts = problem.faults.stuck_in_pair
-            said = [
-                f"{name} is stuck in {n:,} rows."
-                for name, n in zip(self._names, counts, strict=True)
-                if n
-            ]
-            if unrelated := (problem.faults.unrelated >= 0.5).sum():
-                said.append(
-                    f"The two are unrelated in {unrelated:,} rows, which are labelled gross."
-                )
-        return said
+        if not self._pair_names:
+            return []
+        faults = self._problem.faults
+        sentences = [
+            f"{name} is stuck in {count:,} rows."
+            for name, count in zip(self._pair_names, faults.stuck_in_pair, strict=True)
+            if count
+        ]
+        if unrelated := (faults.unrelated >= 0.5).sum():
+            sentences.append(
+                f"The two are unrelated in {unrelated:,} rows, which are labelled gross."
+            )
+        return sentences
 
     @property
-    def _names(self) -> list[str] | None:
+    def _pair_names(self) -> list[str] | None:
         return [*self.data.pair] if self._problem.detector.pair else None
 
     @property
@@ -199,7 +241,7 @@ class SeriesFit(Fit):
         return self._table_of(self._problem.rows, self._problem.faults)
 
     def _table_of(self, walk: Walk, faults: LongFaults) -> Array:
-        """Give each reading the walk's verdict, unless it is in a long fault or holds a value."""
+        """Compute the label table from the walk, and mix in the probabilities of long faults."""
         sure = self._classifier.certainly
         table = np.repeat(sure("regular"), len(faults.stuck), axis=1)
         if len(walk):
@@ -211,16 +253,15 @@ class SeriesFit(Fit):
     @property
     def _is_sound(self) -> np.ndarray:
         """Mark the readings that are neither stuck nor in another long fault."""
-        return (
-            self._table[self._classifier.labels.index("stuck")] < 0.5
-        ) & self._problem.faults.is_walked
+        p_stuck = self._table[self._classifier.labels.index("stuck")]
+        return (p_stuck < 0.5) & self._problem.faults.is_walked
 
     @cached_property
     def _level(self) -> Level:
         problem, sound = self._problem, self._is_sound
         times = self._time[problem.record.rows[sound]]
         radians, saved = problem.record.radians[sound], self._saved_findings.get("level")
-        return Level(self.data, radians, times, problem.step, self._names, saved)
+        return Level(self.data, radians, times, problem.step, self._pair_names, saved)
 
     def _findings_to_save(self) -> dict[str, Any]:
         return {"level": self._level.state()}
@@ -231,7 +272,7 @@ class SeriesFit(Fit):
 
     @property
     def _draws_for_labels(self) -> int:
-        return int(np.clip(2e6 / self._problem.n, 40, 1000))
+        return int(np.clip(_READINGS_TIMES_DRAWS / self._problem.n, _FEWEST_DRAWS, _MOST_DRAWS))
 
     def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
         problem = self._problem
@@ -283,8 +324,32 @@ def _expected(record: Record, p_regular: Array) -> Array:
 
 
 class SeriesPointFit(SeriesFit, PointFit):
-    """A series by ``"ml"`` or ``"map"``."""
+    """A fit of a series by ``"ml"`` or ``"map"``.
+
+    Parameters
+    ----------
+    method : str
+        The method that made the fit.
+    estimates : sequence
+        The estimate of each model.
+    warnings : sequence of str, optional
+        Those of a saved fit. By default they are found anew.
+    findings : dict, optional
+        What a saved fit had found in its labels.
+    """
 
 
 class SeriesPosteriorFit(SeriesFit, PosteriorFit):
-    """A series by ``"posterior"``."""
+    """A fit of a series by ``"posterior"``.
+
+    Parameters
+    ----------
+    method : str
+        The method that made the fit.
+    estimates : sequence
+        The estimate of each model.
+    warnings : sequence of str, optional
+        Those of a saved fit. By default they are found anew.
+    findings : dict, optional
+        What a saved fit had found in its labels.
+    """

@@ -358,7 +358,7 @@ class SpherePosteriorFit(SphereFit, PosteriorFit):
         if model.free_modes > 1 and is_unsettled.any():
             found.append(
                 warning(
-                    "modes_unsettled",
+                    "modes_confused",
                     f"The data do not settle where mode {is_unsettled.argmax()} lies: its cone is "
                     "wider than the mode itself. Other divisions fit too; try ",
                     option("modes", "auto"),

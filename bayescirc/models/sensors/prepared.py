@@ -238,7 +238,7 @@ class PreparedSensors(TimedProblem):
                 self.angles.period,
             )
             self.terms = self.conditions.of_readings(self.frame)
-            self._covariate_warnings += self.conditions.lacking(self.frame, "moments")
+            self._covariate_warnings += self.conditions.missing_warning(self.frame, "moments")
 
     def _robust_estimates(self) -> dict[str, Any]:
         """Estimate the offsets and the sds robustly, without the model."""

@@ -18,7 +18,7 @@ from bayescirc.models.series.conditions import check_kappa
 
 
 def columns_of_series(kappa: str | None, spread: str | None, on_offer: Sequence[str]) -> list[str]:
-    """Name what a fit reads. With a `spread`, that takes in a speed, to tell a calm by."""
+    """List the columns that a fit reads. A `spread` also needs a speed, to recognise a calm."""
     names = check_kappa(kappa).columns if kappa else []
     if spread:
         speed = speed_column(names, spread, names) or speed_column(on_offer, spread, ())

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import warning
 from bayescirc.models.formula import LOG, Formulas, Terms
 from bayescirc.models.formula.syntax import Formula, parse
 
@@ -17,6 +18,7 @@ _BIN = 0.15
 
 
 def check_kappa(text: str, keeps_order: bool = False) -> Formula:
+    """Parse the terms of `kappa`, and refuse those that a series cannot take."""
     formula = replace(parse(text), keeps_order=keeps_order)
     if formula.offsets or formula.pools or not formula.has_intercept:
         raise InputError(
@@ -26,7 +28,7 @@ def check_kappa(text: str, keeps_order: bool = False) -> Formula:
 
 
 class Conditions:
-    """The regimes' steps are those at the means of the terms."""
+    """The terms of `kappa`, centred, so that the regimes' steps hold at the terms' means."""
 
     def __init__(
         self, formula: Formula, frame: pd.DataFrame, radians: Array, period: float
@@ -57,20 +59,24 @@ class Conditions:
         """Return each reading's own terms, about their means."""
         return self._scaled(frame) * self.scaling.scale[:, None]
 
-    def lacking(self, frame: pd.DataFrame, rows: str) -> list[str]:
+    def missing_warning(self, frame: pd.DataFrame, rows: str) -> list[str]:
+        """Warn of any `rows` (such as "readings") that lack one of the columns."""
         count = frame[self.columns].isna().any(axis=1).sum()
-        warning = (
+        if not count:
+            return []
+        text = (
             f"{count:,} {rows} lack {' or '.join(self.columns)}, and were judged as if that were "
             "typical."
         )
-        return [warning] * bool(count)
+        return [warning("missing_conditions", text)]
 
     def terms(self, numbers: Array) -> dict[str, Terms]:
+        """Wrap numeric terms as a formula's, with no factors or pools."""
         none = np.empty((0, numbers.shape[1]))
         return {"kappa": Terms(none, numbers, none.astype(int), none, none)}
 
     def _scaled(self, frame: pd.DataFrame) -> Array:
-        """A reading that lacks a column counts as typical."""
+        """Standardise the terms. A reading that lacks a column counts as typical."""
         is_complete = frame[self.columns].notna().all(axis=1).to_numpy()
         scaled = np.zeros((len(self.scaling.scale), len(frame)))
         if is_complete.any():

@@ -13,7 +13,7 @@ from bayescirc.core.messages import MISSING_CODES
 from bayescirc.data.auxiliary import CALM
 from bayescirc.data.observations import Observations
 from bayescirc.data.record import SAME_READING
-from bayescirc.models.series.faults import MotionProfile, SpreadThreshold
+from bayescirc.models.series.faults import FINE_GRID_CELLS, MotionProfile, SpreadThreshold
 from bayescirc.models.series.pair import Pair
 
 
@@ -94,7 +94,7 @@ class FaultDetector:
         speed = readings.columns[readings.roles["speed"]].to_numpy() if self.calm > 0 else None
         if self.motion.holds_by_design:
             stuck, is_held = np.maximum(stuck, self.motion.held_too_long(radians)), repeats
-        elif speed is not None and self.motion.usual_step > 2.5 * step:
+        elif speed is not None and self.motion.usual_step > FINE_GRID_CELLS * step:
             # A sound vane rests in a calm, so only a run that meets wind counts against it.
             runs = np.cumsum(~repeats)
             is_held = repeats & (np.bincount(runs, repeats & ~(speed <= self.calm)) == 0)[runs]

@@ -11,6 +11,7 @@ import numpy as np
 from bayescirc.core.circle import Array, signed
 from bayescirc.models.series.shifts import PiecewiseLevel, Shift
 
+# To bound the time: the positions tried for a drift's ends, and the most jumps it may replace.
 _BLOCKS, _MOST_STAIRS = 120, 40
 # In deviance, over log n: what any shift costs, and what a drift's second date adds.
 _SHIFT_COST, _DRIFT_COST = 4.0, 1.2

@@ -17,7 +17,12 @@ from bayescirc.models import hidden
 
 # A jittering vane keeps for a window of readings within this share of its usual range.
 WINDOW, _NARROW = 96, 0.1
+# A run of one value is a fault if it has this many readings, and so many times the usual longest.
 _LEAST_HOLD, _FAR_LONGER = 12, 4.0
+# On a coarse grid, values repeat because steps are small. Steps of this many cells are not small.
+FINE_GRID_CELLS = 2.5
+# A logger's standard deviation below this share of its upper quartile means a still vane.
+_STILL_SHARE = 0.08
 
 
 class MotionProfile(NamedTuple):
@@ -30,11 +35,15 @@ class MotionProfile(NamedTuple):
 
     @classmethod
     def of(cls, radians: Array, step: float) -> MotionProfile:
+        """Measure a record that is rounded to `step`."""
         moves = np.abs(signed(np.diff(radians)))
         lengths, moves = np.sort(np.bincount(_runs(radians))), moves[moves >= SAME_READING]
         usual_step = float(np.median(moves)) if len(moves) else 0.0
-        # On a coarse grid, values repeat because the steps are small. That is no hold.
-        by_design = len(lengths) >= 10 and np.mean(lengths >= 3) > 0.25 and usual_step > 2.5 * step
+        by_design = (
+            len(lengths) >= 10
+            and np.mean(lengths >= 3) > 0.25
+            and usual_step > FINE_GRID_CELLS * step
+        )
         hold = np.quantile(lengths[:-1], 0.98) if len(lengths) > 1 else 0.0
         ranges = ranges_over(radians, WINDOW)
         ranges = ranges[ranges > 0] if len(radians) >= 3 * WINDOW else ranges[:0]
@@ -42,10 +51,13 @@ class MotionProfile(NamedTuple):
         return cls(max(_FAR_LONGER * hold, _LEAST_HOLD), bool(by_design), usual_range, usual_step)
 
     def held_too_long(self, radians: Array) -> Array:
-        """The first reading of a run may be sound, so it counts only at the record's start."""
+        """Score the readings in long runs of one value.
+
+        The first reading of a run may be sound, so it counts only at the record's start.
+        """
         runs = _runs(radians)
         odds = (np.bincount(runs)[runs] / self.longest_hold) ** 8
-        return odds / (1 + odds) * (np.diff(runs, prepend=0) == 0)
+        return np.where(np.diff(runs, prepend=0) == 0, odds / (1 + odds), 0.0)
 
     def jittering(self, radians: Array) -> Array:
         """Find stretches that keep to one value in small steps; steady weather takes larger."""
@@ -70,6 +82,7 @@ class MotionProfile(NamedTuple):
         return found
 
     def stuck(self, radians: Array) -> Array:
+        """Score the readings that are held too long or only jitter."""
         return np.maximum(self.held_too_long(radians), self.jittering(radians))
 
 
@@ -80,13 +93,14 @@ class SpreadThreshold(NamedTuple):
 
     @classmethod
     def of(cls, spread: Array) -> SpreadThreshold:
-        """It is a share of what is usual, so that its unit does not matter."""
-        return cls(0.08 * float(np.nanquantile(spread, 0.75)))
+        """Set the threshold at a share of the usual spread, so that the unit does not matter."""
+        return cls(_STILL_SHARE * float(np.nanquantile(spread, 0.75)))
 
     def stuck(self, spread: Array, is_calm: np.ndarray | None) -> Array:
-        """A still vane in a calm says nothing either way."""
+        """Find lasting stretches of a still vane. In a calm, stillness is no evidence."""
         if_still = 1.5 if is_calm is None else np.where(is_calm, -1.0, 7.0)
-        log_ratios = np.where(spread < self.least_spread, if_still, -3.0 * ~np.isnan(spread))
+        if_moving = np.where(np.isnan(spread), 0.0, -3.0)
+        log_ratios = np.where(spread < self.least_spread, if_still, if_moving)
         return lasting(log_ratios, enters=2e-3, leaves=0.15)
 
 
@@ -118,4 +132,5 @@ def stretches(marked: np.ndarray) -> np.ndarray:
 
 
 def _runs(radians: Array) -> np.ndarray:
+    """Number the runs of one value."""
     return np.append(0, np.abs(signed(np.diff(radians))) >= SAME_READING).cumsum()

@@ -45,7 +45,10 @@ _STEP = Quantity(low=0.0, angular=True)
 
 
 class SeriesModel(Model):
-    labels, rows_are_independent = (*LABELS, "stuck"), False
+    """A hidden Markov model of a walk whose steps switch between regimes (docs/series.md)."""
+
+    labels = (*LABELS, "stuck")
+    rows_are_independent = False
     draws_at_once = 32  # which is quickest for the forward pass
     pointwise_note = (
         "A series' pointwise log-likelihood is one step ahead: each reading's density is given "
@@ -63,7 +66,7 @@ class SeriesModel(Model):
             Normal("log_step", math.log(1.5 * self.problem.walk_constants.typical_step), 1.0),
             Beta("step_ratio", 2.0, 4.0, length=count - 1),
             dirichlet("regime_stick", list(self.regimes.values())),
-            *[Beta("persistence", 8.0, 2.0)] * (count > 1),
+            *([Beta("persistence", 8.0, 2.0)] if count > 1 else []),
             Beta("half_growth", 2.0, 2.0),
             Beta("turn_rate", 1.0, 50.0),
             Beta("delta_u", *self.problem.priors.delta_u),
@@ -119,7 +122,7 @@ class SeriesModel(Model):
 
     @classmethod
     def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
-        """Share each reading's density, given the earlier ones, out as all the readings say."""
+        """Split each reading's one-step-ahead density by its labels' smoothed probabilities."""
         labels = labels_of_channels(values["share"].shape[-1])
         kinds = np.unique(labels)
         joint = np.empty((len(kinds), len(values["share"]), len(data["chain"].symbol)))
@@ -131,7 +134,7 @@ class SeriesModel(Model):
 
     @staticmethod
     def _log_probabilities(values: dict[str, Any], data: Data) -> tuple[Any, Any]:
-        """Return those of the chain's transitions, and of its emissions."""
+        """Compute the log-probabilities of the chain's transitions and emissions."""
         stretch = data["durations"] ** values["growth"]
         if data["coding"]:
             stretch = stretch / data["coding"].predict(values, data["terms"])["kappa"]
@@ -151,7 +154,10 @@ class SeriesModel(Model):
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
-        """`log_step` is the mean over time of the log steps, which the data fix most firmly."""
+        """Derive each regime's step and share from the free variables.
+
+        `log_step` is the mean over time of the log steps, which the data fix most firmly.
+        """
         logs = variables["log_step"][..., None]
         shares = xp.ones_like(logs)
         if "step_ratio" in variables:
@@ -204,13 +210,13 @@ class SeriesModel(Model):
             )
 
     def widths(self, x: Array) -> Array:
-        """A rare event, or a regime that lasts, shows in few of the rows."""
+        """Guess the posterior's widths, which are greater for rare events and lasting regimes."""
         widths = np.full(len(x), 3.0)
         widths[self.space.betas] = 4 * np.cosh(np.clip(x[self.space.betas] / 2, -3, 3))
         return widths
 
     def boundary(self, values: Values) -> str:
-        """The optimiser only approaches an edge."""
+        """Name the parameters that are near an edge, which the optimiser only approaches."""
         least, found = 0.01 / self.problem.n, self.quantities(values)
         edges = [
             f"{name} = {end:g}"
@@ -256,7 +262,7 @@ class SeriesModel(Model):
         intervals, elapsed = walk.intervals[:n], walk.intervals[:n].cumsum()
         is_redrawn = rng.random(n) > one.get("persistence", 1.0) ** two_digits(intervals)
         drawn = rng.choice(len(self.regimes), n, p=one["share"])
-        regimes = drawn[np.maximum.accumulate(position * is_redrawn)]
+        regimes = drawn[np.maximum.accumulate(np.where(is_redrawn, position, 0))]
         regular = np.flatnonzero(np.append(True, rng.random(n - 1) >= one["delta_u"]))
         durations = two_digits(np.diff(elapsed[regular]))
         steps = rng.normal(0, one["step"][regimes[regular[1:]]] * durations ** (one["growth"] / 2))
@@ -270,6 +276,8 @@ class SeriesModel(Model):
 
 
 class SeriesProblem(PreparedRecord):
+    """A prepared record, with its walks of one to three regimes."""
+
     kind = "series"
 
     def model(self, name: str) -> SeriesModel:

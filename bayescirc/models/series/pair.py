@@ -1,4 +1,4 @@
-"""What subtracting one sensor from another would hide: that one is dead, or the two unrelated."""
+"""Find faults that a difference of two sensors hides: one is stuck, or the two are unrelated."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import pandas as pd
 from bayescirc.core.circle import Array, signed
 from bayescirc.models.series.faults import MotionProfile, covered, lasting, ranges_over, stretches
 
+# Scatter is the range between the quartiles of this many readings.
 _WINDOW, _MIDDLE = 48, 0.25
 # How many times its usual scatter the difference must span, and for how many readings.
 _LOOSE, _SHORTEST = 6.0, 72
@@ -18,6 +19,8 @@ _FAR = np.pi / 6
 
 
 class Pair(NamedTuple):
+    """How each of two sensors usually moves, and how closely they agree."""
+
     motion: tuple[MotionProfile, MotionProfile]
     usual_scatter: float  # of the difference over a window
 
@@ -29,7 +32,7 @@ class Pair(NamedTuple):
         return cls(motion, max(float(usual), step, 1e-6))
 
     def stuck(self, first: Array, difference: Array) -> Array:
-        """Return (sensor, reading)."""
+        """Score each sensor as stuck, in an array of (sensor, reading)."""
         sensors = zip(self.motion, (first, first - difference), strict=True)
         return np.array([motion.stuck(radians) for motion, radians in sensors])
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import either, warning
 from bayescirc.data.auxiliary import unused_columns_hint
 from bayescirc.data.observations import Observations
 from bayescirc.data.record import MIN_READINGS, SAME_READING, make_record
@@ -22,6 +23,9 @@ from bayescirc.models.series.conditions import Conditions, check_kappa
 from bayescirc.models.series.detection import FaultDetector, LongFaults
 from bayescirc.models.series.steps import Walk, WalkConstants
 from bayescirc.models.timed import TimedProblem
+
+# The median step between independent uniform angles is a quarter turn.
+_UNRELATED_STEP = np.pi / 3
 
 
 class PreparedRecord(TimedProblem):
@@ -100,21 +104,26 @@ class PreparedRecord(TimedProblem):
         radians, frame = readings.points.radians, readings.columns
         walked, is_faulty = faults.is_walked, np.maximum(faults.stuck, faults.unrelated) >= 0.5
         if not walked.all():
-            intervals = np.diff((intervals * (walked | is_faulty)).cumsum()[walked], prepend=0)
+            elapsed = np.where(walked | is_faulty, intervals, 0.0).cumsum()
+            intervals = np.diff(elapsed[walked], prepend=0)
         terms = self.conditions.of_steps(frame) if self.conditions else np.empty((0, len(frame)))
         return Walk(radians[walked], intervals, terms[:, walked])
 
     @cached_property
     def warnings(self) -> list[str]:
         found = [*self.record.warnings, *self._code_warnings]
-        if self.walk_constants.typical_step > np.pi / 3:
+        if self.walk_constants.typical_step > _UNRELATED_STEP:
             found.append(
-                "Consecutive readings are hardly related, so no reading can stand out from its "
-                "neighbours. Check the time and the unit; for independent angles, use bc.fit."
+                warning(
+                    "unrelated_readings",
+                    "Consecutive readings are hardly related, so no reading can stand out from its "
+                    "neighbours. Check the time and the unit; for independent angles, ",
+                    either("use bc.fit.", "leave --series out."),
+                )
             )
-        return found + (
-            self.conditions.lacking(self.readings.columns, "readings") if self.conditions else []
-        )
+        if self.conditions:
+            found += self.conditions.missing_warning(self.readings.columns, "readings")
+        return found
 
     @property
     def hint(self) -> list[str]:

@@ -22,12 +22,14 @@ from bayescirc.core.jit import kernel
 # A level is steady if it lasts this many autocorrelation times on average, and nine readings in
 # ten lie within a quarter turn of it. A spell of weather lasts some ten to twenty.
 _STEADY_LENGTH, _STEADY_REACH = 30, np.pi / 2
+# The search: the length of its first pieces, and the most rounds and candidate levels it tries.
 _FIRST_PIECE, _MOST_ROUNDS, _MOST_LEVELS = 100, 8, 600
+# In readings. A wider running median is slow, and clips no better.
 _WIDEST_MEDIAN = 300
 
 
 class Shift(NamedTuple):
-    """Positions are those of the first reading that has left the old level. Sizes are radians."""
+    """A jump or a drift, in radians, at the first reading that has left the old level."""
 
     position: int
     earliest: int
@@ -39,6 +41,8 @@ class Shift(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PiecewiseLevel:
+    """A level that is constant between `bounds`."""
+
     radians: Array
     bounds: np.ndarray  # where each piece starts, and where the last ends
     levels: Array
@@ -47,6 +51,7 @@ class PiecewiseLevel:
 
     @classmethod
     def between(cls, radians: Array, bounds: np.ndarray, least_scale: float) -> PiecewiseLevel:
+        """Fit the level of each piece, given the bounds."""
         levels = np.array([_median(radians[start:end]) for start, end in pairwise(bounds)])
         pieces = np.repeat(np.arange(len(levels)), np.diff(bounds))
         scale = max(float(np.median(np.abs(signed(radians - levels[pieces])))), least_scale)
@@ -89,6 +94,7 @@ class PiecewiseLevel:
         return self.memory * score.var() / ((nudged - score).mean() / 1e-4 / self.scale) ** 2
 
     def shifts(self, prob: float) -> list[Shift]:
+        """List the jumps, with intervals of probability `prob`."""
         variance = self.variance
         deviate, shifts = NormalDist().inv_cdf((1 + prob) / 2), []
         for i, (old, new) in enumerate(pairwise(self.levels)):
@@ -109,7 +115,11 @@ class PiecewiseLevel:
 
 
 def find_levels(radians: Array, step: float) -> PiecewiseLevel:
-    """Start from short pieces: one long piece would take its own jumps for autocorrelation."""
+    """Divide the readings into pieces with a level each.
+
+    The search starts from short pieces, since one long piece would take its own jumps for
+    autocorrelation.
+    """
     n, least_scale = len(radians), max(step / 2, 1e-9)
     bounds = np.linspace(0, n, min(max(n // _FIRST_PIECE, 4), n) + 1).astype(int)
     for _ in range(_MOST_ROUNDS):

@@ -31,7 +31,7 @@ class Edges(NamedTuple):
     keeps: Array  # whether those two are the same
 
     def log_probabilities(self, values: dict[str, Any], waits: Array) -> Any:
-        """Return (wait, edge)."""
+        """Compute the log-probability of each edge after each wait, as (wait, edge)."""
         share, gross = values["share"], values["delta_u"]
         drawn = xp.concatenate([share, xp.ones_like(gross)], axis=-1)[..., self.regime]
         label = 1 - self.is_regular * gross - self.is_gross * (1 - gross)
@@ -41,13 +41,17 @@ class Edges(NamedTuple):
 
 
 def labels_of_channels(regimes: int) -> np.ndarray:
+    """List the label that each channel of the chain gives to its reading."""
     return np.array(["regular", "gross"] * 2 + ["stuck"] * 2 + ["regular"] * LAGS * regimes)
 
 
 def make_chain(
     steps: Steps, repeats: np.ndarray, walk_constants: WalkConstants, regimes: int
 ) -> tuple[Chain, Edges, Array]:
-    """Also return the log emissions that need no parameter. Those of the walk follow them."""
+    """Build the chain, its edges, and the log emissions that need no parameter.
+
+    The emissions of the walk are numbered after those.
+    """
     edges = _edges(regimes, walk_constants.sticking)
     source, target, channel, regime = np.array([edge[:4] for edge in edges], np.uint32).T.copy()
     fixed, remembers, keeps = np.array([edge[4:] for edge in edges], float).T.copy()
@@ -78,7 +82,7 @@ def make_chain(
 
 
 def _edges(regimes: int, sticking: float) -> list[tuple[Any, ...]]:
-    """List (source, target, channel, regime, fixed, remembers, keeps)."""
+    """List the edges as (source, target, channel, regime, fixed, remembers, keeps)."""
     lost, stuck, free, none = LAGS * regimes, LAGS * regimes + 1, 1 - sticking, regimes
     edges: list[tuple[Any, ...]] = []
     for lag, old in product(range(LAGS), range(regimes)):

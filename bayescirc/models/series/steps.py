@@ -15,6 +15,7 @@ from bayescirc.data.record import SAME_READING
 LAGS = 4
 # The probability that a sensor sticks, at each reading. If fitted, it would absorb chance repeats.
 _STICKING = 1e-4
+# Beyond this many distinct steps, close ones are merged, since each costs a density.
 _MOST_EXACT_STEPS = 2000
 
 
@@ -34,7 +35,9 @@ class Walk:
     def repeats(self) -> np.ndarray:
         """How many times running each reading has repeated a value."""
         is_new = np.append(True, np.abs(signed(np.diff(self.radians))) >= SAME_READING)
-        return np.arange(len(self)) - np.maximum.accumulate(np.arange(len(self)) * is_new)
+        return np.arange(len(self)) - np.maximum.accumulate(
+            np.where(is_new, np.arange(len(self)), 0)
+        )
 
 
 class WalkConstants(NamedTuple):
@@ -66,7 +69,7 @@ class WalkConstants(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """Equal steps in equal settings are stored once. A setting is a duration and conditions."""
+    """The distinct steps of a walk. A step's setting is its duration and its conditions."""
 
     step_at: np.ndarray  # (reading, lag): a position in `distances`
     distances: Array
