@@ -58,6 +58,20 @@ def usual_settings(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def every_warning_has_a_code(monkeypatch):
+    without_code, initialise = [], bc.FitWarning.__init__
+
+    def record(self, message=""):
+        initialise(self, message)
+        if not self.code:
+            without_code.append(message)
+
+    monkeypatch.setattr(bc.FitWarning, "__init__", record)
+    yield
+    assert without_code == []
+
+
+@pytest.fixture(autouse=True)
 def close_figures():
     yield
     import matplotlib.pyplot as plt

@@ -29,7 +29,28 @@ _PYTHON_ONLY = {
 
 # A phrase of each warning that a release gave. The first that is found holds.
 _CODES = {
+    "groups could not be fitted": "groups_failed",
     "fits poorly": "poor_fit",
+    "may be unreliable: ": "sampling",
+    "lies on a boundary": "boundary",
+    "The smaller model": "smaller_model",
+    "collaps": "degenerate",
+    "narrower than the rounding step": "narrow_reference",
+    "of the labels are regular": "few_regular",
+    "Consecutive rows are strongly dependent": "serial_dependence",
+    "residuals of consecutive rows": "serial_dependence",
+    "Consecutive readings are hardly related": "unrelated_readings",
+    "have a second mode": "second_mode",
+    "preferred direction": "no_direction",
+    "A pile of": "pile",
+    "A rule overrides": "modes_overruled",
+    "lie together near": "anomaly_cluster",
+    "holds no anomaly at all": "weak_evidence",
+    "form a girdle or an oval": "oval",
+    "polarities are not opposite": "reversal_failed",
+    "Other columns could help": "unused_columns",
+    "are out of range": "out_of_range",
+    "get no label": "rows_left_out",
 }
 
 
