@@ -185,9 +185,8 @@ def _refuse_unlike_degrees(values: Array, name: str) -> None:
     # A code for no data may be commoner than the angles, but it is only one value.
     if beyond > len(values) / 2 and len(np.unique(values[np.abs(values) > 360])) > 3:
         raise InputError(
-            f"{beyond:,} of the {len(values):,} values of {name!r} exceed 360, so they do not look "
-            "like degrees. Check the column and its scale, and give its full turn as the unit; for "
-            "a 540° vane, ",
+            f"Most values of {name!r} exceed 360, so they do not look like degrees. Check the "
+            "column and its scale, and give its full turn as the unit; for a 540° vane, ",
             _IN_DEGREES,
             ".",
         )

@@ -118,7 +118,7 @@ def test_a_spoiled_proposal_fails_the_checks(wind, monkeypatch):
 
 @pytest.mark.parametrize("draws", [100, 4000])
 def test_the_threshold_of_pareto_k_is_arvizs(wind, draws):
-    fit = bc.fit(wind.values[:20], "VM", seed=0, chains=2, draws=draws // 2)
+    fit = bc.fit(wind[:20], "VM", seed=0, chains=2, draws=draws // 2)
     assert compat.most_pareto_k(draws) == pytest.approx(compat.pointwise_loo(fit.idata)[2])
 
 
