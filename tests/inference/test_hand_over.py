@@ -14,9 +14,12 @@ import bayescirc as bc
 from bayescirc.core import compat
 from tests.inference.kinds import KINDS
 
-# Nothing is compiled, which would take most of the time.
-PLAIN = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
 every_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+def plainly():
+    """Compile nothing, which would take most of the time. PyMC 5 writes into the inner dict."""
+    return {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
 
 
 @cache
@@ -48,7 +51,9 @@ def scatter(drawn, observed):
 @pytest.mark.slow
 @every_kind
 def test_pymc_draws_what_the_fit_predicts(fit):
-    through = pm.sample_posterior_predictive(fit.idata, fit.pymc_model(), random_seed=0, **PLAIN)
+    through = pm.sample_posterior_predictive(
+        fit.idata, fit.pymc_model(), random_seed=0, **plainly()
+    )
     theirs, observed = through.posterior_predictive["angle"], fit.idata.observed_data["angle"]
     assert theirs.dims == ("chain", "draw", *observed.dims)
     assert theirs["row"].values.tolist() == observed["row"].values.tolist()
@@ -62,8 +67,8 @@ def test_pymc_draws_what_the_fit_predicts(fit):
 @every_kind
 def test_pymc_computes_our_log_likelihood_and_log_prior(fit):
     model, idata = fit.pymc_model(), draws_alone(fit)
-    pm.compute_log_likelihood(idata, model=model, **PLAIN)
-    pm.stats.compute_log_prior(idata, model=model, **PLAIN)
+    pm.compute_log_likelihood(idata, model=model, **plainly())
+    pm.stats.compute_log_prior(idata, model=model, **plainly())
     for name in ("log_likelihood", "log_prior"):
         ours, theirs = group(fit.idata, name), group(idata, name)
         assert set(ours) == set(theirs)
@@ -77,12 +82,12 @@ def test_pymc_computes_our_log_likelihood_and_log_prior(fit):
 def test_a_name_means_the_same_in_the_model_and_in_the_draws(fit):
     model, posterior = fit.pymc_model(), group(fit.idata, "posterior")
     free = posterior[[variable.name for variable in model.free_RVs]]
-    computed = pm.compute_deterministics(free, model=model, **PLAIN)
+    computed = pm.compute_deterministics(free, model=model, **plainly())
     for name in set(computed) & set(posterior):
         gaps = (computed[name] - posterior[name]).values
         np.testing.assert_allclose((gaps + 180) % 360, 180, atol=1e-6, err_msg=name)
     drawn = pm.sample_prior_predictive(
-        200, model=model, random_seed=0, compile_kwargs=PLAIN["compile_kwargs"]
+        200, model=model, random_seed=0, compile_kwargs=plainly()["compile_kwargs"]
     )
     for name in free:
         ours, theirs = fit.idata.prior[name].values, drawn.prior[name].values
@@ -164,7 +169,7 @@ def test_a_slash_in_a_name_does_no_harm(formula, tmp_path):
 def test_headings_across_north_are_drawn_round_their_peak():
     headings = [355, 2, 8, 11, 359, 4, 14, 349, 6, 1, 9, 187]
     fit = bc.fit(headings, "uVM", unit="degrees", seed=0, draws=100)
-    drawn = pm.sample_posterior_predictive(fit.idata, fit.pymc_model(), random_seed=0, **PLAIN)
+    drawn = pm.sample_posterior_predictive(fit.idata, fit.pymc_model(), random_seed=0, **plainly())
     near = np.abs((drawn.posterior_predictive["angle"] - 4 + 180) % 360 - 180) < 30
     # Beta(1, 4) and one gross row of 12 give a gross share of 2/17, of which a sixth falls near.
     assert near.mean() == pytest.approx(1 - 2 / 17 * 5 / 6, abs=0.03)
