@@ -40,7 +40,7 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         runs = (partial(with_empty_caches(ROOT, folder), first.format(c)) for c in ("0", compiled))
         ours, theirs = map(seconds, runs)
-    yield faster("climbing on NumPy, first MAP fit", ours, "on compiled code", theirs)
+    yield faster("optimising on NumPy, first MAP fit", ours, "on compiled code", theirs)
 
     def by_pytensor(inputs: Any, outputs: Any) -> Any:
         mode = pytensor.compile.Mode("py", "fast_compile")
