@@ -103,7 +103,7 @@ def test_arviz_compares_prior_and_posterior_and_the_draws_can_be_written(fit, tm
         assert np.isfinite(az.psense(fit.idata, var_names=[name])[name]).all()
     else:
         az.plot_dist_comparison(fit.idata, var_names=[name])
-        assert np.isfinite(az.psens(fit.idata, var_names=[name])[name]).all()
+        assert np.isfinite(az.psens(fit.idata, var_names=[name])).all()  # a DataArray, for one name
     plt.close("all")
     fit.idata.to_netcdf(tmp_path / "draws.nc", engine="h5netcdf")
     assert group(az.from_netcdf(tmp_path / "draws.nc"), "prior").equals(group(fit.idata, "prior"))
