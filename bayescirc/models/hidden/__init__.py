@@ -28,8 +28,7 @@ def log_rows(chain: Chain, log_transitions: Any, log_emissions: Any) -> Any:
     """
     from bayescirc.models.hidden.op import ForwardBackward
 
-    total, _, _, rows = ForwardBackward()(xp.exp(log_transitions), xp.exp(log_emissions), *chain)
-    return xp.constant(rows) + (total - xp.constant(total)) / len(chain.symbol)
+    return ForwardBackward()(xp.exp(log_transitions), xp.exp(log_emissions), *chain)[-1]
 
 
 def smooth(chain: Chain, log_transitions: Array, log_emissions: Array) -> tuple[Array, Array]:

@@ -35,10 +35,15 @@ class ForwardBackward(Op):
         return [[i < 2] * len(node.outputs) for i in range(len(node.inputs))]
 
     def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
-        if all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):
-            slopes = [cotangents[0] * by_input for by_input in outputs[1:3]]
-        else:
+        of_total, *of_slopes, of_rows = (
+            None if isinstance(each.type, DisconnectedType) else each for each in cotangents
+        )
+        if any(each is not None for each in of_slopes):
             slopes = [grad_not_implemented(self, i, inputs[i]) for i in range(2)]
+        else:
+            # The backward pass differentiates the rows' sum alone, so each takes an equal part.
+            weight = sum(each.mean() for each in (of_total, of_rows) if each is not None)
+            slopes = [weight * by_input for by_input in outputs[1:3]]
         return [*slopes, *(DisconnectedType()() for _ in inputs[2:])]
 
     if not hasattr(Op, "pullback"):  # its name before PyTensor 3
