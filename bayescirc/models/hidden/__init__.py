@@ -8,12 +8,16 @@ from bayescirc.core import xp
 from bayescirc.core.circle import Array
 from bayescirc.models.hidden.passes import Chain, forward, forward_backward
 
-__all__ = ["Chain", "log_likelihood", "log_rows", "smooth"]
+__all__ = ["Chain", "log_likelihood", "log_rows", "log_total", "smooth"]
 
 
 def log_likelihood(chain: Chain, log_transitions: Any, log_emissions: Any) -> Any:
     """Sum the hidden states out. Arrays have a first axis of draws, and a graph has none."""
-    transitions, emissions = xp.exp(log_transitions), xp.exp(log_emissions)
+    return log_total(chain, xp.exp(log_transitions), xp.exp(log_emissions))
+
+
+def log_total(chain: Chain, transitions: Any, emissions: Any) -> Any:
+    """Do the same, given the probabilities themselves."""
     if xp.is_symbolic(transitions, emissions):
         from bayescirc.models.hidden.op import ForwardBackward
 
