@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayescirc.core.circle import Array, signed
+from bayescirc.data.record import SAME_READING
 
 MAD_PER_SD = 0.6745
 # Rough estimates use at most so many time steps, which trades precision for speed.
@@ -54,6 +55,18 @@ def rough_offsets(readings: Array) -> Array:
         residuals = np.where(is_compared, aligned - circular_median(aligned), np.nan)
         offsets += np.nan_to_num(signed(circular_median(residuals.T)))
     return offsets
+
+
+def move_differences(moves: Array) -> Array:
+    """Measure how differently each two sensors move, as the median distance of their moves.
+
+    An offset, a jump or a drift hardly affects that. Where either stands still nothing counts,
+    and a pair that never moves together gets half a turn.
+    """
+    subsample = subsample_of(moves)
+    subsample = np.where(np.abs(subsample) >= SAME_READING, subsample, np.nan)
+    differences = [median_absolute(own - subsample) for own in subsample]
+    return np.nan_to_num(differences, nan=np.pi)
 
 
 def rough_sds(residuals: Array, step: float) -> Array:

@@ -8,7 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescirc.core.circle import Array, signed
-from bayescirc.models.sensors.consensus import circular_median, median_absolute, rough_sds
+from bayescirc.models.sensors.consensus import (
+    circular_median,
+    median_absolute,
+    move_differences,
+    rough_sds,
+)
 from bayescirc.models.series.drifts import flips_between_regimes, shifts_and_drifts
 from bayescirc.models.series.faults import stretches
 from bayescirc.models.series.shifts import PiecewiseLevel, Shift, find_levels
@@ -17,8 +22,14 @@ from bayescirc.models.series.shifts import PiecewiseLevel, Shift, find_levels
 _SHORTEST_LEVEL = 288
 # The fewest readings that make a level, and the fewest usual intervals that make a gap.
 _FEWEST = 10
+# Two sensors are close if they move alike over so many time steps. Over one, slow errors hide.
+_LAG = 48
+# A twin is so many times closer than the median of the others.
+_TWIN = 3.0
 # What a sensor's own step must say, as a ratio of likelihoods, to settle a tie.
 _CLEAR_STEP = 20.0
+# To vote on a shift, a sensor must keep within its size, which is clipped to these radians.
+_REACH = 0.3, 0.6
 # The share of its path by which a drift must have moved in the end.
 _DIRECT = 0.6
 
@@ -46,29 +57,58 @@ def offsets_from_shifts(shifts: Sequence[SensorShift], shape: tuple[int, ...]) -
 def find_shifts(aligned: Array, step: float, tolerance: float) -> list[SensorShift]:
     """Find each sensor's jumps and drifts against the others, in the order of time.
 
+    The first search is against all the others. A sensor with a twin gets a second, against its
+    closest, since twins can show a shift that is lost among distant sensors.
+    """
+    count = len(aligned)
+    weights = np.tile(rough_sds(np.diff(aligned), step) ** -2.0, (count, 1))
+    found = _search(aligned, weights, np.zeros((count, count)), step, tolerance)
+    # A sensor that has shifted is no reference, as its correction is not exact.
+    unshifted = np.setdiff1d(np.arange(count), [each.sensor for each in found])
+    if len(unshifted) > 2:
+        lag = int(np.clip(aligned.shape[1] // 20, 1, _LAG))
+        distances = move_differences(signed(aligned[:, lag:] - aligned[:, :-lag]))
+        closeness = distances.clip(max(step / 3, 1e-6)) ** -2.0
+        to_others = np.sort(distances[:, unshifted], axis=1)[:, 1:]
+        has_twin = _TWIN * to_others[:, 0] < np.median(to_others, axis=1)
+        if has_twin[unshifted].any():
+            remaining = np.full(aligned.shape, np.nan)
+            remaining[unshifted] = aligned[unshifted]
+            more = _search(remaining, closeness, distances, step, tolerance)
+            found += [each for each in more if has_twin[each.sensor]]
+    return sorted(found, key=lambda each: each.shift.position)
+
+
+def _search(
+    aligned: Array, weights: Array, distances: Array, step: float, tolerance: float
+) -> list[SensorShift]:
+    """Find each sensor's shifts against the median of the others, with its row of `weights`.
+
     The sensors are taken in turn, the most changeable first, and each is corrected before the next.
     """
-    weights = rough_sds(np.diff(aligned), step) ** -2.0
     # A shift that nobody is blamed for must not change the sides in the next vote.
     voters = aligned.copy()
     corrected = aligned.copy()
     found: list[SensorShift] = []
 
     def candidates(sensor: int) -> list[Shift]:
-        """Find a sensor's shifts against the weighted median of the others."""
-        others = circular_median(np.delete(corrected, sensor, 0), np.delete(weights, sensor))
+        of_others = np.delete(weights[sensor], sensor)
+        others = circular_median(np.delete(corrected, sensor, 0), of_others)
         return _shifts_of(corrected[sensor] - others, step, tolerance)
 
     first = [candidates(sensor) for sensor in range(len(aligned))]
     total_sizes = [sum(abs(shift.size) for shift in own) for own in first]
     for sensor in np.argsort(-np.array(total_sizes)).tolist():
         own = candidates(sensor) if found else first[sensor]
-        blamed = (_attribute_shift(shift, sensor, own, aligned, voters) for shift in own)
+        blamed = (
+            _attribute_shift(shift, sensor, own, aligned, voters, distances[sensor])
+            for shift in own
+        )
         new = [each for each in blamed if each is not None]
         found += new
         corrected -= offsets_from_shifts(new, aligned.shape)
         voters -= offsets_from_shifts([each for each in new if not each.other_side], aligned.shape)
-    return sorted(found, key=lambda each: each.shift.position)
+    return found
 
 
 def moved_into_gap(blamed: SensorShift, intervals: Array) -> SensorShift:
@@ -150,23 +190,27 @@ def _beyond_tolerance(tolerance: float, shifts: list[Shift], levels: PiecewiseLe
 
 
 def _attribute_shift(
-    shift: Shift, sensor: int, own: list[Shift], aligned: Array, voters: Array
+    shift: Shift, sensor: int, own: list[Shift], aligned: Array, voters: Array, distances: Array
 ) -> SensorShift | None:
     """Attribute a shift to `sensor`, or return None if the shift is not its own.
 
     Each other sensor votes by whether it moved along, and the smaller side is the one that moved. A
-    tie goes to the side whose own readings leapt; failing that, both sides are named.
+    tie goes to the side whose own readings leapt; failing that, both sides are named. A sensor at
+    too great a distance to see such a shift abstains.
     """
     start = max([0, *(other.end for other in own if other.end < shift.position)])
     stop = min([aligned.shape[1], *(other.position for other in own if other.position > shift.end)])
     gaps = voters[sensor] - voters
     sides = gaps[:, start : max(shift.position, start + 1)], gaps[:, shift.end : stop]
     levels = [circular_median(side.T) for side in sides]
-    is_there, is_related = np.ones((2, len(gaps)), bool)
+    reach = np.clip(abs(shift.size), *_REACH)
+    is_there = distances < reach
+    is_there[sensor] = True
+    is_related = np.ones(len(gaps), bool)
     for side, level in zip(sides, levels, strict=True):
         counts = (~np.isnan(side)).sum(axis=1)
         is_there &= counts >= min(_FEWEST, counts.max() / 2)
-        is_related &= median_absolute(side - level[:, None]) < np.clip(abs(shift.size), 0.3, 0.6)
+        is_related &= median_absolute(side - level[:, None]) < reach
     can_tell = is_there & is_related
     if 2 * can_tell.sum() <= is_there.sum():  # it has no level to shift from
         return None
