@@ -33,6 +33,7 @@ from bayescirc.data.conversion import as_angles, as_frame, convert
 from bayescirc.data.directions import Directions
 from bayescirc.data.observations import Observations
 from bayescirc.data.pairing import check_paired
+from bayescirc.models.series.columns import take_roles
 from bayescirc.results import Fit, GroupFits
 
 # Fewer point fits than this finish before worker processes would have started.
@@ -129,8 +130,9 @@ def fit_groups(
         if model != "auto" or on is not None or series:
             raise InputError("Sensors have one model. Leave model, on and series out.")
         columns = read_sensors(frame, column, sensor, unit, missing)
-        plan = plan_sensors(columns[0].period, **options)
-        observations = as_readings(plan, columns, frame, time, sensor)
+        roles = take_roles(options)
+        plan = plan_sensors(columns[0].period, speed=roles.get("speed"), **options)
+        observations = as_readings(plan, columns, frame, time, sensor, roles)
     elif series:
         if model != "auto" or on is not None:
             raise InputError(
@@ -179,13 +181,13 @@ def _of_series(
 ) -> tuple[Plan, Observations]:
     """Plan the fits of series, and gather their times and covariates."""
     angles = _whole_column(frame, column, unit, missing)
-    spread = options.pop("spread", None)
-    plan = plan_series(angles.period, **options)
+    roles = take_roles(options)
+    plan = plan_series(angles.period, speed=roles.get("speed"), **options)
     if time is not None:
         time = _grouper(frame, time)
     elif isinstance(column, Angles):
         time = column.time
-    return plan, series_observations(angles, time, frame, plan.settings["kappa"], spread)
+    return plan, series_observations(plan, angles, time, frame, roles)
 
 
 def _check_rows(frame: pd.DataFrame, points: Any) -> None:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any, Literal, Unpack, overload
 
@@ -12,7 +13,7 @@ import pandas as pd
 
 from bayescirc.api.plan import Keywords, Plan, check_keywords, refuse_em
 from bayescirc.core.circle import TWO_PI
-from bayescirc.core.errors import InputError
+from bayescirc.core.errors import InputError, listing
 from bayescirc.core.messages import either, option
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame
@@ -20,21 +21,33 @@ from bayescirc.data.observations import Observations
 from bayescirc.data.pairing import check_paired
 from bayescirc.data.sample import check_resolution
 from bayescirc.data.sensors import from_long, from_wide
+from bayescirc.inference.health import estimate_health
 from bayescirc.inference.options import Options
-from bayescirc.models.formula.covariates import column_of, in_natural_order, label
+from bayescirc.models.formula.covariates import column_of, in_natural_order, label, select
 from bayescirc.models.priors import FLAT, PriorsLike
 from bayescirc.models.sensors import SensorsProblem
-from bayescirc.models.series.columns import columns_of_series, timed_observations
-from bayescirc.models.series.conditions import check_kappa
+from bayescirc.models.series.columns import (
+    Roles,
+    columns_of_series,
+    complete_roles,
+    kappa_for,
+    take_roles,
+    timed_observations,
+    with_roles,
+)
 from bayescirc.results import SensorsPointFit, SensorsPosteriorFit
 
 Columns = str | Sequence[Any]
+ByRole = str | Mapping[Any, str] | None
 
 
 class _Keywords(Keywords, total=False):
     time: Any
     sensor: str | None
     kappa: str | None
+    speed: ByRole
+    spread: ByRole
+    temperature: ByRole
     tolerance: float | None
 
 
@@ -58,6 +71,9 @@ def fit_sensors(
     time: Any = None,
     sensor: str | None = None,
     kappa: str | None = None,
+    speed: ByRole = None,
+    spread: ByRole = None,
+    temperature: ByRole = None,
     tolerance: float | None = None,
     unit: str | float | None = None,
     resolution: str | float = "auto",
@@ -88,6 +104,13 @@ def fit_sensors(
         For a long table, the column that says whose each reading is.
     kappa : str, optional
         The terms on which it depends how closely the sensors agree, such as ``"log(speed + 0.5)"``.
+    speed : str or dict, optional
+        The column of wind speeds, or a column for each sensor's name. A calm then explains a vane
+        at rest. Unless `kappa` is given, it implies ``kappa="log(speed + 0.5)"``.
+    spread : str or dict, optional
+        The same for the logger's standard deviations within each interval.
+    temperature : str or dict, optional
+        The same for air temperatures in °C. Frost then makes a stuck vane likelier.
     tolerance : float, optional
         The least offset, jump or drift worth reporting, in the data's unit. By default 1/72 of a
         turn, which is 5°.
@@ -132,6 +155,7 @@ def fit_sensors(
         read[0].period,
         method,
         kappa=kappa,
+        speed=speed,
         tolerance=tolerance,
         resolution=resolution,
         priors=priors,
@@ -143,7 +167,8 @@ def fit_sensors(
         progressbar=progressbar,
         sampler=sampler,
     )
-    return plan.run_and_warn(as_readings(plan, read, frame, time, sensor))
+    roles = take_roles({"speed": speed, "spread": spread, "temperature": temperature})
+    return plan.run_and_warn(as_readings(plan, read, frame, time, sensor, roles))
 
 
 def read_sensors(
@@ -178,20 +203,57 @@ def _read(column: pd.Series, unit: Any, missing: Any) -> Angles:
 
 
 def as_readings(
-    plan: Plan, columns: Sequence[Angles], frame: pd.DataFrame, time: Any, sensor: Any
+    plan: Plan,
+    columns: Sequence[Angles],
+    frame: pd.DataFrame,
+    time: Any,
+    sensor: Any,
+    roles: Roles,
 ) -> Observations:
     """Gather a wide or a long table, with a reading to a row."""
     if time is not None and np.ndim(time) == 0:
         time = column_of(frame, time)
-    used = columns_of_series(plan.settings["kappa"], None, ())
-    by_row = timed_observations(columns[0], time, frame, used)
+    kappa = plan.settings["kappa"]
+    by_sensor = {role: own for role, own in roles.items() if isinstance(own, Mapping)}
+    gathered = {role: _gathered_name(role) for role in by_sensor}
+    named = complete_roles(kappa, {**roles, **gathered}, [*map(str, frame)])
+    shared = [name for name in columns_of_series(kappa, named) if name not in gathered.values()]
+    by_row = timed_observations(columns[0], time, frame, shared)
     if sensor is None:
         readings = from_wide(columns, by_row)
     else:
         ids = column_of(frame, sensor).astype(object).map(label, na_action="ignore")
         readings = from_long(by_row, in_natural_order(ids).array)
-    beside = columns[0].beside or tuple(map(str, frame))
-    return replace(readings, points=replace(readings.points, beside=beside))
+    own = {gathered[role]: _gather(readings, frame, role, by_sensor[role]) for role in by_sensor}
+    points = replace(readings.points, beside=columns[0].beside or tuple(map(str, frame)))
+    readings = replace(readings, points=points, covariates=readings.columns.assign(**own))
+    return with_roles(readings, named, roles)
+
+
+def _gathered_name(role: str) -> str:
+    """Name the covariate in which each reading has its own sensor's value."""
+    return f"own_{role}"
+
+
+def _gather(
+    readings: Observations, frame: pd.DataFrame, role: str, columns: Mapping[Any, str]
+) -> np.ndarray:
+    """Give each reading the value in its sensor's column, or NaN if the sensor has none."""
+    assert readings.sensor is not None
+    rows = np.arange(len(frame)).repeat(len(readings) // len(frame))
+    values = np.full(len(readings), np.nan)
+    for sensor, name in columns.items():
+        if label(sensor) not in readings.sensor.categories:
+            raise InputError(
+                f"The {role} is given for {sensor!r}, which is no sensor. The sensors are "
+                f"{listing(readings.sensor.categories, 30)}."
+            )
+        column = select(frame, [name])
+        if column[name].dtype != float:
+            raise InputError(f"The {role} must be a column of numbers, but {name} has text.")
+        is_own = readings.sensor == label(sensor)
+        values[is_own] = column[name].to_numpy()[rows[is_own]]
+    return values
 
 
 def plan_sensors(
@@ -199,6 +261,7 @@ def plan_sensors(
     method: str,
     *,
     kappa: Any = None,
+    speed: Any = None,
     tolerance: Any = None,
     resolution: Any = "auto",
     **options: Any,
@@ -212,9 +275,11 @@ def plan_sensors(
             "Sensors have priors of their own for the rest. In bc.Priors, set delta_u alone; "
             "give the others by name."
         )
+    estimate = partial(estimate_health, is_point=method != "posterior")
     settings = {
         "step": check_resolution(resolution, period),
-        "kappa": kappa if kappa is not None and check_kappa(kappa).terms else None,
+        "kappa": kappa_for(kappa, _gathered_name("speed") if isinstance(speed, Mapping) else speed),
+        "stuck": partial(SensorsProblem.find_stuck, estimate=estimate),
     }
     if tolerance is not None:
         if not isinstance(tolerance, Real) or not 0 < float(tolerance) < period / 4:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Unpack, overload
 
 import pandas as pd
@@ -13,18 +14,29 @@ from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame
 from bayescirc.data.observations import Observations
 from bayescirc.data.sample import check_resolution
+from bayescirc.inference.health import estimate_health
 from bayescirc.inference.options import Options
 from bayescirc.models.priors import FLAT, PriorsLike
 from bayescirc.models.series import REGIMES, SeriesProblem
-from bayescirc.models.series.columns import columns_of_series, roles_of, timed_observations
-from bayescirc.models.series.conditions import check_kappa
+from bayescirc.models.series.columns import (
+    Roles,
+    columns_of_series,
+    complete_roles,
+    kappa_for,
+    take_roles,
+    timed_observations,
+    with_roles,
+)
+from bayescirc.models.series.detection import FaultDetector
 from bayescirc.results import SeriesPointFit, SeriesPosteriorFit
 
 
 class _Keywords(Keywords, total=False):
     covariates: Any
     kappa: str | None
+    speed: str | None
     spread: str | None
+    temperature: str | None
 
 
 @overload
@@ -46,7 +58,9 @@ def fit_series(
     time: Any = None,
     covariates: Any = None,
     kappa: str | None = None,
+    speed: str | None = None,
     spread: str | None = None,
+    temperature: str | None = None,
     unit: str | float | None = None,
     resolution: str | float = "auto",
     missing: Any = None,
@@ -71,13 +85,18 @@ def fit_series(
         A timestamp or a number for each reading. By default the time that `data` carry (from
         `read_angles`, or an index of timestamps), or else the order of the rows.
     covariates : DataFrame, optional
-        A table with a row for each reading, which holds the columns for `kappa` and `spread`.
+        A table with a row for each reading, which holds the columns that the next four name.
     kappa : str, optional
         The terms on which it depends how tightly a reading follows its neighbours, such as
         ``"log(speed + 0.5)"``. A calm then excuses a swing, and a gale does not.
+    speed : str, optional
+        The column of wind speeds. A calm then explains a vane at rest. Unless `kappa` is given, it
+        implies ``kappa="log(speed + 0.5)"``.
     spread : str, optional
         The column of the logger's standard deviations within each interval. A vane that has
         stopped moving in real wind is then stuck, though its mean wanders.
+    temperature : str, optional
+        The column of air temperatures in °C. Frost then makes a stuck vane likelier.
     unit : str or float, optional
         ``"radians"``, ``"degrees"``, ``"hours"``, or the period.
     resolution : float or "auto"
@@ -116,6 +135,7 @@ def fit_series(
         angles.period,
         method,
         kappa=kappa,
+        speed=speed,
         resolution=resolution,
         priors=priors,
         seed=seed,
@@ -129,18 +149,18 @@ def fit_series(
     if covariates is not None:
         covariates = as_frame(covariates, "covariates")
         angles = replace(angles, beside=tuple(map(str, covariates.columns)))
-    return plan.run_and_warn(series_observations(angles, time, covariates, kappa, spread))
+    roles = take_roles({"speed": speed, "spread": spread, "temperature": temperature})
+    return plan.run_and_warn(series_observations(plan, angles, time, covariates, roles))
 
 
 def series_observations(
-    angles: Angles, time: Any, table: pd.DataFrame | None, kappa: str | None, spread: Any
+    plan: Plan, angles: Angles, time: Any, table: pd.DataFrame | None, roles: Roles
 ) -> Observations:
-    """Gather the readings, their times, and the columns that `kappa` and `spread` need."""
-    if spread is not None and not isinstance(spread, str):
-        raise InputError("spread must be the name of a column of covariates.")
-    columns = columns_of_series(kappa, spread, () if table is None else [*map(str, table)])
-    observations = timed_observations(angles, time, table, columns)
-    return replace(observations, roles=roles_of(columns, kappa, spread))
+    """Gather the readings, their times, and the columns that the plan and the `roles` need."""
+    kappa = plan.settings["kappa"]
+    named = complete_roles(kappa, roles, () if table is None else [*map(str, table)])
+    observations = timed_observations(angles, time, table, columns_of_series(kappa, named))
+    return with_roles(observations, named, roles)
 
 
 def plan_series(
@@ -148,6 +168,7 @@ def plan_series(
     method: str,
     *,
     kappa: Any = None,
+    speed: Any = None,
     resolution: Any = "auto",
     **options: Any,
 ) -> Plan:
@@ -160,9 +181,10 @@ def plan_series(
             "A series has no mild anomalies, and steps in place of kappa. In bc.Priors, set "
             "delta_u alone; give the others by name."
         )
-    has_terms = kappa is not None and bool(check_kappa(kappa).terms)
+    estimate = partial(estimate_health, is_point=method != "posterior")
     settings = {
         "step": check_resolution(resolution, period),
-        "kappa": kappa if has_terms else None,
+        "kappa": kappa_for(kappa, speed),
+        "detector": partial(FaultDetector.learn, estimate=estimate),
     }
     return Plan(SeriesProblem, settings, tuple(REGIMES), checked)

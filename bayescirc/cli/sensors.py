@@ -26,7 +26,7 @@ from bayescirc.io.names import find_columns
 from bayescirc.io.output import write_labelled
 from bayescirc.io.reader import read_columns
 from bayescirc.io.table import Table
-from bayescirc.models.series.columns import columns_of_series
+from bayescirc.models.series.columns import columns_of_series, take_roles
 
 _WIDE_COLUMNS = ["label", "p_anomaly", "offset", "corrected", "flag"]
 
@@ -38,18 +38,24 @@ def label_sensors(arguments: Namespace) -> None:
     options |= {"method": arguments.method, "kappa": arguments.kappa_on}
     table = table_of(arguments, arguments.column or (arguments.sensors or "").split(",")[0] or None)
     by, sensor = arguments.by or [], arguments.sensor
-    used = [*columns_of_series(arguments.kappa_on, None, ()), *filter(None, [sensor])]
+    roles = {role: _by_sensor(text) for role, text in take_roles(dict(vars(arguments))).items()}
+    used = columns_of_series(arguments.kappa_on, {})
+    for own in roles.values():
+        used += [own] if isinstance(own, str) else own.values()
+    used = [*dict.fromkeys([*used, *filter(None, [sensor])])]
     names = _angle_columns(table, arguments)
     columns, texts = read_columns(table, hints_of(arguments), names, arguments.time, [*by, *used])
     frame = as_covariates(texts[used], {sensor}, arguments.decimal)
     columns = read_sensors(frame, [*map(check_range, columns)], sensor, None, None)
-    plan = plan_sensors(columns[0].period, **options)
-    readings = as_readings(plan, columns, frame, None, sensor)
+    plan = plan_sensors(columns[0].period, speed=roles.get("speed"), **options)
+    readings = as_readings(plan, columns, frame, None, sensor, roles)
     angles = readings.points
     said = introduce(angles, [*angles.warnings])
     result: Any
     if by:
-        result = fit_by(columns, frame, keys_of(table, texts, by), sensor=sensor, **options)
+        result = fit_by(
+            columns, frame, keys_of(table, texts, by), sensor=sensor, **roles, **options
+        )
     else:
         announce(f"fitting {len(angles) - angles.n_missing:,} readings by {arguments.method}")
         result = plan.run(plan.prepare(readings))
@@ -60,6 +66,14 @@ def label_sensors(arguments: Namespace) -> None:
         flagged = labels.assign(flag=result.view().flags(labels).to_numpy())
         _write_readings(table, columns, flagged, keys, arguments.out)
     conclude(arguments, angles, labels, result.digest(), said)
+
+
+def _by_sensor(text: str) -> str | dict[str, str]:
+    """Read ``a=x,b=y`` as a column for each sensor, and anything else as one column."""
+    pairs = [part.partition("=") for part in text.split(",")]
+    if not all(sign for _, sign, _ in pairs):
+        return text
+    return {sensor.strip(): column.strip() for sensor, _, column in pairs}
 
 
 def _angle_columns(table: Table, arguments: Namespace) -> list[str | None]:

@@ -37,20 +37,12 @@ def _most_similar(name: str | None, candidates: Sequence[str]) -> str | None:
     return matches[0] if matches else None
 
 
-def speed_column(columns: Sequence[str], spread: str | None, of_kappa: Sequence[str]) -> str | None:
-    """Take the column that is named like a speed, or else the only one that kappa depends on."""
-    named = find_speed_and_spread([name for name in columns if name != spread], None)[0]
-    return named or (of_kappa[0] if len(of_kappa) == 1 else None)
-
-
 def unused_columns_hint(angles: Angles, *, has_kappa: bool, has_spread: bool) -> list[str]:
     """Suggest, in at most one sentence, a speed or a deviation that the fit does not use."""
     speed, deviation = find_speed_and_spread(angles.beside, angles.name)
     uses = []
     if speed and not has_kappa:
-        term = speed if speed.isidentifier() else f"`{speed}`"
-        kappa = option("kappa", f"log({term} + 0.5)", "--kappa-on")
-        uses.append(Message(kappa, ", so that a calm excuses a swing"))
+        uses.append(Message(option("speed", speed), ", so that a calm excuses a swing or a rest"))
     if deviation and not has_spread and angles.minuend is None:
         uses.append(
             Message(option("spread", deviation), ", to find a vane that has stopped moving")

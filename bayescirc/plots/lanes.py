@@ -76,7 +76,7 @@ def lanes(fit: Viewed, *, ax: Any = None) -> Any:
         dots = pd.DataFrame(parts).groupby(blocks).median()
         ax.plot(dots["x"], height(dots["middle"] + dots["rest"]) - lane, **_LOOKS["readings"])
         ax.plot(x, height(offsets) - lane, gid="offset", **_LOOKS["offset"])
-        own = episodes["sensor"] == name
+        own = (episodes["sensor"] == name) | episodes["outage"]
         starts, ends = (clock.place(pd.Index(episodes.loc[own, end])) for end in ("start", "end"))
         spans = zip(starts, np.maximum(ends - starts, np.ptp(x) / 600), strict=True)
         look = {"facecolors": [colours[kind] for kind in kinds[own]], "alpha": 0.3, "lw": 0}

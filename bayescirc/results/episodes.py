@@ -37,6 +37,7 @@ def episodes_of(labels: pd.DataFrame, times: pd.Index, rows: np.ndarray) -> pd.D
             "rows": totals(rows),
             "label": pd.Categorical.from_codes(np.argmax(votes, axis=0), kinds),
             "probability": np.minimum(totals(labels["p_anomaly"].to_numpy()) / (ends - starts), 1),
+            "by_rule": 2 * totals(labels["by_rule"].to_numpy()) > ends - starts,
         }
     )
 
@@ -63,6 +64,8 @@ def shifts_table(shifts: Sequence[Shift], times: pd.Index, angles: Angles) -> pd
 def tables_of(episodes: pd.DataFrame, shifts: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Choose what printing shows, by caption."""
     shown = episodes.nlargest(_EPISODES_SHOWN, ["rows", "probability"]).sort_index()
+    is_unused = [name for name in ("by_rule", "outage") if name in shown and not shown[name].any()]
+    shown = shown.drop(columns=is_unused)
     caption = f"The {len(shown)} longest of {len(episodes)} episodes"
     tables = {caption if len(shown) < len(episodes) else "Episodes": shown, "Shifts": shifts}
     return {caption: table for caption, table in tables.items() if len(table)}

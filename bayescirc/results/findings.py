@@ -47,12 +47,13 @@ class Findings:
         self.problem = problem
         self.summary = summary
         self.is_disputed = is_disputed
-        self.is_labelled = ~np.isnan(table[0])
-        self.is_flagged = (table[1:4].max(axis=0) > table[0]) & ~is_disputed
+        # An outage is the logger's, and counts against no sensor.
+        self.is_labelled = ~np.isnan(table[0]) & ~problem.health.is_outage
+        self.is_flagged = (table[1:4].max(axis=0) > table[0]) & ~is_disputed & self.is_labelled
         self.is_mild = self.is_flagged & (table[1] > table[2:4].max(axis=0))
         # Heavy tails that all the sensors have are the site's.
         self.usual_mild = np.median(self.is_mild.sum(axis=1) / self.is_labelled.sum(axis=1).clip(1))
-        self.is_stuck = problem.stuck >= 0.5
+        self.is_stuck = (problem.stuck >= 0.5) & ~problem.health.is_outage
         self.is_lasting = self.is_stuck | problem.faults.is_blamed
         self.is_off = np.abs(offsets) > problem.tolerance
         self.furthest = np.abs(offsets).max(axis=1)
@@ -95,7 +96,14 @@ class Findings:
         elif self.problem.faults.is_disputed.any():
             head = "No sensor can be blamed, but they disagree at times."
         reasons = [f"{names[i]} {'. It '.join(self._reasons(i))}." for i in listed.tolist()]
-        return [head, *reasons, *self._disputes()]
+        is_outage = self.problem.health.is_outage
+        outages = self._spells("repeats every sensor", np.arange(len(is_outage)), is_outage)
+        return [
+            head,
+            *(f"The logger {text}: an outage, which is no sensor's fault." for text in outages),
+            *reasons,
+            *self._disputes(),
+        ]
 
     def warnings(self) -> list[str]:
         """Warn if the sensors disagree and none can be blamed."""
@@ -142,7 +150,9 @@ class Findings:
         faults = list(self._faults(sensor))
         yield from faults
         if not self.problem.is_compared[sensor]:
-            if not faults:
+            if self.problem.health.is_copy[sensor]:
+                yield f"is a copy of {self.problem.names[self.problem.health.original[sensor]]}"
+            elif not faults:
                 yield "could not be compared with another sensor"
             return
         shifts = self._shifts(sensor)
@@ -210,6 +220,14 @@ class Findings:
         """Describe a sensor's offset from the consensus, or from the only other sensor."""
         problem = self.problem
         row = self.summary.loc[f"offset[{problem.names[sensor]}]", ["estimate", "lower", "upper"]]
+        # A wide interval may reach past half a turn, and is then reported on the other side.
+        estimate, lower, upper = row
+        period = problem.angles.period
+        row[:] = (
+            estimate,
+            estimate - (estimate - lower) % period,
+            estimate + (upper - estimate) % period,
+        )
         other = "the consensus"
         way = "more" if row.iloc[0] >= 0 else "less"
         if len(problem.names) == 2:

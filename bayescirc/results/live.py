@@ -12,19 +12,20 @@ from bayescirc.core.errors import InputError
 from bayescirc.core.messages import either, option
 from bayescirc.data.angles import Angles
 from bayescirc.data.observations import Observations
-from bayescirc.models.series.faults import WINDOW, stretches
+from bayescirc.models.series.faults import stretches
 from bayescirc.models.series.prepared import PreparedRecord
 
-# The chain forgets its start long before this many readings, and no window reaches further.
-_CONTEXT = 3 * WINDOW
+# The chains forget their starts long before so many readings, and no rule's window is longer.
+_MEMORY = 96
+_CONTEXT = 3 * _MEMORY
 
 
 def recent_part(readings: Observations, is_lasting: np.ndarray, newest: int = 0) -> Observations:
     """Keep the `newest` readings and some before, and any long fault that reaches into those."""
     start = max(len(readings) - newest - _CONTEXT, 0)
     for first, end in stretches(is_lasting)[::-1]:
-        if first - WINDOW < start < end + WINDOW:
-            start = max(first - WINDOW, 0)
+        if first - _MEMORY < start < end + _MEMORY:
+            start = max(first - _MEMORY, 0)
             break
     return readings.take(np.arange(start, len(readings)))
 

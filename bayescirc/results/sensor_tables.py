@@ -17,21 +17,34 @@ def episodes_by_sensor(problem: SensorsProblem, labels: pd.DataFrame) -> pd.Data
     """List each sensor's runs of anomalous readings, given the table from `classify`."""
     labels = labels.reset_index(drop=True)
     labels = labels.assign(time_step=problem.time_step_of_row).dropna(subset="label")
-    found = {}
+    found = []
     for name, own in labels.groupby(SENSOR, observed=False):
-        _, first, rows = np.unique(own["time_step"], return_index=True, return_counts=True)
-        own = own.iloc[first]
-        places = episodes_of(own, pd.RangeIndex(len(own)), rows)
-        starts, ends = places["start"].to_numpy(), places["end"].to_numpy()
-        disputes = np.append(0, own["disputed"].cumsum())
-        times = problem.time[own["time_step"]]
-        found[name] = places.assign(
-            start=times[starts],
-            end=times[ends],
-            disputed=2 * (disputes[ends + 1] - disputes[starts]) > ends + 1 - starts,
-        )
-    table = pd.concat(found, names=[SENSOR, None]).reset_index(SENSOR)
+        # The logger's outages are no sensor's episodes.
+        own = own.assign(label=own["label"].mask(own["outage"], "regular"))
+        found.append(_episodes(problem, own).assign(**{SENSOR: name, "outage": False}))
+    if labels["outage"].any():
+        shared = labels.sort_values("outage", ascending=False, kind="stable")
+        shared = shared.drop_duplicates("time_step")
+        shared = shared.assign(label=shared["label"].where(shared["outage"], "regular"))
+        found.append(_episodes(problem, shared).assign(outage=True))
+    table = pd.concat(found)
+    table.insert(0, SENSOR, table.pop(SENSOR))
     return table.sort_values("start", kind="stable", ignore_index=True)
+
+
+def _episodes(problem: SensorsProblem, labels: pd.DataFrame) -> pd.DataFrame:
+    """List the runs of anomalous readings among the labels of one sensor."""
+    _, first, rows = np.unique(labels["time_step"], return_index=True, return_counts=True)
+    labels = labels.iloc[first]
+    places = episodes_of(labels, pd.RangeIndex(len(labels)), rows)
+    starts, ends = places["start"].to_numpy(), places["end"].to_numpy()
+    disputes = np.append(0, labels["disputed"].cumsum())
+    times = problem.time[labels["time_step"]]
+    return places.assign(
+        start=times[starts],
+        end=times[ends],
+        disputed=2 * (disputes[ends + 1] - disputes[starts]) > ends + 1 - starts,
+    )
 
 
 def shifts_by_sensor(problem: SensorsProblem, data: Angles, prob: float) -> pd.DataFrame:

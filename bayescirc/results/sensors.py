@@ -28,6 +28,7 @@ from bayescirc.output.sections import Plots, ReportParts, episode_blocks
 from bayescirc.results.base import Fit
 from bayescirc.results.episodes import spacing, tables_of
 from bayescirc.results.findings import Findings
+from bayescirc.results.long_faults import with_fault, without_intervals
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 from bayescirc.results.sensor_tables import episodes_by_sensor, shifts_by_sensor
@@ -61,7 +62,7 @@ class SensorsFit(Fit):
     @property
     def n(self) -> int:
         """The number of readings that have a label."""
-        return int(np.isfinite(self._problem.to_input_rows(self._classified[0][0])).sum())
+        return int(np.isfinite(self._by_row(self._classified[0][0])).sum())
 
     @property
     def sensors(self) -> pd.DataFrame:
@@ -90,8 +91,9 @@ class SensorsFit(Fit):
         DataFrame
             A series' columns, and also ``sensor``; ``offset``, the sensor's at that time;
             ``corrected``, as in that method; ``disputed``, where it is not clear which of some
-            readings is the anomaly; and ``unsound``, where the sensor is off by more than the
-            tolerance or scatters far too widely.
+            readings is the anomaly; ``unsound``, where the sensor is off by more than the
+            tolerance or scatters far too widely; and ``outage``, where the logger repeated every
+            sensor.
         """
         if new is not None:
             raise InputError(
@@ -154,7 +156,8 @@ class SensorsFit(Fit):
         -------
         DataFrame
             The columns of a series' episodes, with ``sensor`` and ``disputed``. Where a run is
-            disputed, the other sensors may be wrong instead.
+            disputed, the other sensors may be wrong instead. An ``outage`` of the logger is listed
+            once, without a sensor.
         """
         return episodes_by_sensor(self._problem, self.classify(fdr=fdr))
 
@@ -269,7 +272,12 @@ class SensorsFit(Fit):
         problem = self._problem
         of_anchors = problem.shift_offsets[problem.is_anchor].mean(axis=0)
         shift_offsets = problem.shift_offsets - of_anchors
-        return signed(self._estimates_by_sensor("offset")[:, None] + shift_offsets)
+        offsets = self._estimates_by_sensor("offset")[:, None] + shift_offsets
+        for copy in np.flatnonzero(problem.health.is_copy):
+            original = problem.health.original[copy]
+            difference = circular_median(problem.readings[copy] - problem.readings[original])
+            offsets[copy] = offsets[original] + difference
+        return signed(offsets)
 
     @cached_property
     def _classified(self) -> tuple[Array, np.ndarray]:
@@ -289,10 +297,20 @@ class SensorsFit(Fit):
         is_alone = time_steps.is_present & (problem.time_steps.is_present.sum(axis=0) < 2)
         table[:, is_alone] = np.nan
         is_disputed = faults.is_disputed | (tied_readings(1 - table[0]) & time_steps.is_present)
-        lasting = faults.probability / (1 + faults.is_disputed)
-        for label, probability in (("gross", lasting), ("stuck", problem.stuck)):
-            table += probability * (sure(label)[..., None] - table)
+        health, classifier = problem.health, self._classifier
+        scores = faults.probability / (1 + faults.is_disputed)
+        if not health.is_by_rule:
+            scores = np.where(faults.is_set_aside, scores, 0.0)
+            table = without_intervals(classifier, table, faults.is_set_aside)
+        table = with_fault(classifier, table, "gross", scores)
+        table = with_fault(classifier, table, "stuck", health.probability, health.uncertainty)
         return table, is_disputed
+
+    def _by_row(self, by_reading: Array) -> Array:
+        """Turn (..., sensor, time step) into the input's rows. A copy gets its original's."""
+        problem = self._problem
+        copied = by_reading[..., problem.health.original, :]
+        return problem.to_input_rows(np.where(np.isnan(problem.readings), np.nan, copied))
 
     @cached_property
     def _consensus(self) -> Array:
@@ -320,6 +338,8 @@ class SensorsFit(Fit):
         problem = self._problem
         table, is_disputed = self._classified
         usable = np.where(self._findings.is_wide[:, None], np.nan, self._offsets)
+        is_outage = np.broadcast_to(problem.health.is_outage, is_disputed.shape)
+        by_rule = problem.faults.is_set_aside | (problem.health.is_by_rule & (problem.stuck >= 0.5))
         extras = {
             "expected": self.data.like_values(
                 problem.to_input_rows(self._consensus + self._offsets)
@@ -327,10 +347,12 @@ class SensorsFit(Fit):
             SENSOR: pd.Categorical.from_codes(problem.sensor_of_row, problem.names.rename(None)),
             "offset": self.data.from_radians(problem.to_input_rows(self._offsets)),
             "corrected": self.data.like_values(self.data.radians - problem.to_input_rows(usable)),
-            "disputed": problem.to_input_rows(1.0 * is_disputed) == 1,
+            "disputed": self._by_row(is_disputed) == 1,
             "unsound": problem.to_input_rows(1.0 * self._findings.is_unsound) == 1,
+            "outage": self._by_row(is_outage) == 1,
+            "by_rule": self._by_row(by_rule) == 1,
         }
-        return self.data, problem.to_input_rows(table), extras
+        return self.data, self._by_row(table), extras
 
     def _intervals(self, prob: float) -> dict[str, list[float]]:
         rows = super()._intervals(prob)  # type: ignore[safe-super]

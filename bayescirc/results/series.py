@@ -29,6 +29,7 @@ from bayescirc.results.base import Fit
 from bayescirc.results.episodes import episodes_of, spacing, tables_of
 from bayescirc.results.levels import NEEDS_A_REFERENCE, Level
 from bayescirc.results.live import continued, recent_part
+from bayescirc.results.long_faults import with_fault, without_intervals
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 
@@ -99,7 +100,9 @@ class SeriesFit(Fit):
         Returns
         -------
         DataFrame
-            The columns of any fit, with ``p_stuck`` and ``expected``.
+            The columns of any fit, with ``p_stuck``, ``expected`` and ``by_rule``. That marks
+            where a fixed rule found a pair's sensors unrelated: those rows have a score for a
+            probability, and no interval.
         """
         if new is not None:
             angles = like_fitted(new, self.data)
@@ -126,7 +129,7 @@ class SeriesFit(Fit):
         DataFrame
             ``start`` and ``end`` (the times, or else the positions, of the first and last reading),
             the number of ``rows``, their commonest ``label``, and their mean ``probability`` of
-            being anomalous.
+            being anomalous. That is a score where the label is ``by_rule``.
         """
         record = self._problem.record
         labels = self.classify(fdr=fdr).iloc[record.rows]
@@ -242,13 +245,16 @@ class SeriesFit(Fit):
 
     def _table_of(self, walk: Walk, faults: LongFaults) -> Array:
         """Compute the label table from the walk, and mix in the probabilities of long faults."""
-        sure = self._classifier.certainly
-        table = np.repeat(sure("regular"), len(faults.stuck), axis=1)
+        classifier = self._classifier
+        table = np.repeat(classifier.certainly("regular"), len(faults.stuck), axis=1)
         if len(walk):
-            table[:, faults.is_walked] = self._classifier.table(walk)
-        for label, probability in (("gross", faults.unrelated), ("stuck", faults.stuck)):
-            table += probability * (sure(label) - table)
-        return table
+            table[:, faults.is_walked] = classifier.table(walk)
+        is_unrelated = faults.unrelated >= 0.5
+        if not faults.is_by_rule:
+            table = without_intervals(classifier, table, is_unrelated)
+        scores = np.where(is_unrelated | faults.is_by_rule, faults.unrelated, 0.0)
+        table = with_fault(classifier, table, "gross", scores)
+        return with_fault(classifier, table, "stuck", faults.stuck, faults.uncertainty)
 
     @property
     def _is_sound(self) -> np.ndarray:
@@ -279,14 +285,16 @@ class SeriesFit(Fit):
         if new is None:
             expected = _expected(problem.record, self._table[0])
             table, expected = map(problem.record.spread, (self._table, expected))
-            return self.data, table, {"expected": self.data.like_values(expected)}
+            by_rule = problem.record.spread(problem.faults.labelled_by_rule.astype(float)) == 1
+            extras = {"expected": self.data.like_values(expected), "by_rule": by_rule}
+            return self.data, table, extras
         angles = new.points
         new, warnings = problem.without_codes(new)
         emit(warnings)
         rows = continued(problem, self._recent, new)
         record = make_record(rows.points, rows.time, problem.record.typical)
         readings = rows.take(record.rows)
-        faults = problem.detector.detect(readings, problem.step)
+        faults = problem.detector.detect(readings, record.intervals, problem.step)
         walk = problem.walk_of(readings, record.intervals, faults)
         table = self._table_of(replace(walk, is_merged=False), faults)
         if problem.time is not None:
@@ -294,7 +302,8 @@ class SeriesFit(Fit):
             self._recent = recent_part(readings, is_lasting, len(angles))
         own = slice(len(rows) - len(angles), None)
         expected = angles.like_values(record.spread(_expected(record, table[0]))[own])
-        return angles, record.spread(table)[:, own], {"expected": expected}
+        by_rule = record.spread(faults.labelled_by_rule.astype(float))[own] == 1
+        return angles, record.spread(table)[:, own], {"expected": expected, "by_rule": by_rule}
 
     def _check_assumptions(self) -> list[str]:
         labels = self._table[: len(self._classifier.labels)].argmax(axis=0)[self._is_sound]
@@ -303,9 +312,8 @@ class SeriesFit(Fit):
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
         """Compare the steps between consecutive readings, less those of stuck runs."""
         record, rng = model.problem.rows, np.random.default_rng(0)
-        stuck = model.components(values, record)[1][model.labels.index("stuck"), 0]
         simulated = model.simulate(goodness.repeated(values, len(record)), rng)
-        kept = stuck[1:] < 0.5
+        kept = ~model.is_repeating(values)[1:]
         return goodness.measure_residuals(
             np.diff(record.radians)[kept], np.diff(simulated)[:, kept]
         )

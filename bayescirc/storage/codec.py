@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,14 @@ from bayescirc.storage import index_codec
 Arrays = dict[str, np.ndarray]
 # The arrays under these keys go to variables with a prefix, which keeps their types apart.
 _PREFIXES = {"values": "value_", "settings": "found_", "findings": "found_"}
+
+
+@runtime_checkable
+class HasState(Protocol):
+    """An object that is saved as its state. Whoever takes it must take that state too."""
+
+    def state(self) -> dict[str, Any]:
+        """Return JSON values and arrays."""
 
 
 class Encoder:
@@ -38,6 +46,8 @@ class Encoder:
             return {"pandas_index": index_codec.encode(item, self._of_indexes)}
         if isinstance(item, Message):
             return {"message": str(item), "code": item.code, "command_line": item.command_line}
+        if isinstance(item, HasState):
+            return self.encode(item.state(), key, prefix)
         if isinstance(item, dict):
             prefix = prefix or _PREFIXES.get(key, "")
             return {name: self.encode(part, name, prefix) for name, part in item.items()}

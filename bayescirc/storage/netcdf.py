@@ -25,6 +25,7 @@ from bayescirc.models.prior_families import Prior
 from bayescirc.models.priors import Priors
 from bayescirc.storage.codec import Encoder, decode
 from bayescirc.storage.legacy.migrations import MIGRATIONS
+from bayescirc.storage.legacy.rules import with_rules
 from bayescirc.storage.records import Contents, FitRecord, Groups
 
 FORMAT = "bayescirc-fit"
@@ -108,7 +109,11 @@ def _record(state: dict[str, Any]) -> FitRecord:
     pairs = dict(state["priors"])
     by_name = {name: Prior(**settings) for name, settings in pairs.pop("by_name", {}).items()}
     priors = Priors(**pairs).updated(by_name)
-    return FitRecord(**state)._replace(priors=priors, estimates=_with_tuples(state["estimates"]))
+    return FitRecord(**state)._replace(
+        priors=priors,
+        settings=with_rules(state["kind"], state["settings"]),
+        estimates=_with_tuples(state["estimates"]),
+    )
 
 
 def _with_tuples(item: Any) -> Any:

@@ -81,7 +81,12 @@ def test_each_kind_of_fit_gives_the_released_answers(release, name, method, old)
         assert now["estimate"] == pytest.approx(old["estimate"], rel=0.1, abs=2.5)
         return
     assert now["score"] == pytest.approx(old["score"], abs=0.2 if is_sampled else 1e-3)
-    assert now["p_anomaly"] == pytest.approx(old["p_anomaly"], abs=0.04 if is_sampled else 2e-3)
+    tolerances = np.full(len(old["p_anomaly"]), 0.04 if is_sampled else 2e-3)
+    if name == "series":  # the ends of its stuck run, whose chances were fixed and are now learned
+        tolerances[[301, 319]] += 0.02
+    np.testing.assert_array_less(
+        np.abs(np.subtract(now["p_anomaly"], old["p_anomaly"])), tolerances
+    )
     for quantity, estimate in old["estimate"].items():
         spread = old["spread"][quantity]
         reach = spread * (0.2 if is_sampled else 0.01) if spread > 0 else 1e-3 * (1 + estimate)

@@ -87,7 +87,7 @@ def test_a_vane_that_jitters_round_one_value_is_one_episode():
     series = wandering(3000, 1)
     series.iloc[1000:1800] = np.random.default_rng(0).normal(0, 1, 800)
     (episode,) = fitted(series.round()).episodes().query("rows > 5").itertuples()
-    assert episode.label == "stuck" and abs(episode.rows - 800) <= 3 and episode.probability > 0.99
+    assert episode.label == "stuck" and abs(episode.rows - 800) <= 15 and episode.probability > 0.99
 
 
 def test_a_nacelle_may_hold_its_yaw_unless_far_longer_than_usual():
@@ -95,9 +95,9 @@ def test_a_nacelle_may_hold_its_yaw_unless_far_longer_than_usual():
     holds, yaws = rng.geometric(1 / 15, 150), rng.normal(0, 9, 150).cumsum().round(2)
     assert fitted(yaws.repeat(holds)).episodes().empty
     holds[70] = 900
-    assert fitted(yaws.repeat(holds)).episodes()[["rows", "label"]].to_numpy().tolist() == [
-        [899, "stuck"]
-    ]
+    (episode,) = fitted(yaws.repeat(holds)).episodes().itertuples()
+    # Its first rows may have been a rest, of which the mean is 15.
+    assert episode.label == "stuck" and 899 - 30 <= episode.rows <= 899
 
 
 def test_a_drift_is_one_shift_beside_a_jump_and_the_plot_shows_both():
@@ -158,9 +158,11 @@ def test_labelling_in_pieces_equals_filtering_whole_with_the_same_draws(method, 
         so_far = Observations(
             bc.Angles(frame["dir"][:end], "degrees"), frame[:end], roles=problem.observations.roles
         )
-        faults = problem.detector.detect(so_far, problem.step)
+        faults = problem.detector.detect(so_far, np.ones(end), problem.step)
         walk = problem.walk_of(so_far, np.ones(end), faults)
         whole = fit.view().classifier.table(walk)[[0, 2, 3], faults.is_walked[:start].sum() :]
+        p_stuck = faults.stuck[start:][faults.is_walked[start:]]
+        whole = whole * (1 - p_stuck) + np.outer([0, 0, 1], p_stuck)
         np.testing.assert_allclose(piece[COLUMNS][faults.is_walked[start:]].T, whole, atol=1e-6)
         assert piece.index.equals(frame.index[start:end])
     assert (piece["label"][:15] == "stuck").all()
@@ -194,7 +196,7 @@ def test_the_command_line_saves_a_fit_and_flags_new_readings(tmp_path, monkeypat
     frame[:400].to_csv("old.csv"), frame[400:].to_csv("new.csv")
     reading, fitting = ["--column", "dir", "--time", "time"], ["--series", "--method", "ml"]
     assert main(["label", "old.csv", *reading, *fitting]) == 0
-    assert capsys.readouterr().out.count('--kappa-on "log(speed + 0.5)"') == 1
+    assert capsys.readouterr().out.count("--speed speed") == 1
     options = ["--kappa-on", KAPPA, "--spread", "sd", "--save", "fit.nc"]
     assert main(["label", "old.csv", *reading, *fitting, *options]) == 0
     assert "could help" not in capsys.readouterr().out

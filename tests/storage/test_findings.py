@@ -13,7 +13,7 @@ DETECTORS = [
     "results.levels.find_levels",
     "results.levels.shifts_and_drifts",
     "results.levels.flips_between_regimes",
-    "models.sensors.prepared.stuck_readings",
+    "models.sensors.prepared.find_stuck",
     "models.sensors.prepared.find_shifts",
     "models.sensors.prepared.Disagreements.of",
     "models.sensors.prepared.consensus.rough_offsets",

@@ -27,7 +27,7 @@ class SensorsCommand(LabelCommand):
         },
     }
     chosen_by = ("sensors", "sensor")
-    borrows = ("kappa_on", "series")
+    borrows = ("kappa_on", "series", "speed", "spread", "temperature")
     refuses = ("model", "minus", *OF_SAMPLES)
 
     def label(self, arguments: Namespace) -> None:

@@ -1,4 +1,4 @@
-"""Faults that last: in a sensor's own record, or against the other sensors."""
+"""The rule that finds where a sensor is unrelated to the others."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from bayescirc.laws.law import blocks
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
 from bayescirc.models.sensors.time_steps import TimeSteps
-from bayescirc.models.series.faults import MotionProfile, lasting, stretches
+from bayescirc.models.series.faults import lasting, stretches
 
 # So many readings at a time stay in the processor's cache.
 _BLOCK = 1500
@@ -27,24 +27,6 @@ _MOST_EVIDENCE = 3.0
 # faults, and more false ones.
 _P_FAULT_STARTS = 1e-5
 _P_FAULT_ENDS = 0.02
-# A stretch with this share of calm is a vane at rest, and is not stuck.
-_CALM_SHARE = 0.9
-
-
-def stuck_readings(readings: Array, step: float, is_calm: np.ndarray) -> Array:
-    """Return the probability that each reading is stuck: (sensor, time step).
-
-    A sound vane rests in a calm, so only a stretch that meets wind counts against it.
-    """
-    stuck = np.zeros(readings.shape)
-    for own, radians in zip(stuck, readings, strict=True):
-        is_present = ~np.isnan(radians)
-        if is_present.sum() > 1:
-            own[is_present] = MotionProfile.of(radians[is_present], step).stuck(radians[is_present])
-        for start, end in stretches(own > 0.01):
-            if is_calm[start:end].mean() >= _CALM_SHARE:
-                own[start:end] = 0.0
-    return stuck
 
 
 class Disagreements(NamedTuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,24 +13,26 @@ from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.core.errors import InputError, listing
 from bayescirc.core.messages import either, warning
 from bayescirc.data.angles import Angles
-from bayescirc.data.auxiliary import CALM, speed_column
 from bayescirc.data.observations import Observations
 from bayescirc.data.record import MIN_READINGS, SAME_READING, make_record
 from bayescirc.data.rounding import Grid
 from bayescirc.data.sample import make_sample
 from bayescirc.data.sensors import SENSOR, check_size
 from bayescirc.models.formula.codes import CodeFilter
+from bayescirc.models.health import Estimator
 from bayescirc.models.parameters import Values, point
 from bayescirc.models.priors import Priors
 from bayescirc.models.sensors import consensus
-from bayescirc.models.sensors.faults import Disagreements, stuck_readings
+from bayescirc.models.sensors.faults import Disagreements
 from bayescirc.models.sensors.shifts import (
     SensorShift,
     find_shifts,
     moved_into_gap,
     offsets_from_shifts,
 )
+from bayescirc.models.sensors.stuck import StuckReadings, find_stuck
 from bayescirc.models.sensors.time_steps import TimeSteps
+from bayescirc.models.series.columns import check_roles
 from bayescirc.models.series.conditions import Conditions, check_kappa
 from bayescirc.models.series.shifts import Shift
 from bayescirc.models.timed import TimedProblem
@@ -55,7 +57,7 @@ class PreparedSensors(TimedProblem):
     """Readings of several sensors, laid out as (sensor, time step) in the order of time.
 
     A keyword that is None is found from the readings. `settings` returns what was found, so a saved
-    fit loads without detecting again.
+    fit loads without detecting again. `stuck` is such a finding, or the function that finds it.
 
     Attributes
     ----------
@@ -64,7 +66,7 @@ class PreparedSensors(TimedProblem):
     stuck : ndarray
         The probability that each reading is stuck.
     unshifted : ndarray
-        The readings that are not stuck, less their sensors' jumps and drifts.
+        The readings that are neither stuck nor copies, less their sensors' jumps and drifts.
     rough : dict
         One draw of the values, guessed or from a first fit, which places the nodes.
     time_steps, rows : TimeSteps
@@ -84,7 +86,7 @@ class PreparedSensors(TimedProblem):
         kappa: str | None = None,
         tolerance: float = TOLERANCE,
         shifts: Sequence[Any] | None = None,
-        stuck: Array | None = None,
+        stuck: dict[str, Any] | Callable[[PreparedSensors], StuckReadings],
         rough: dict[str, Any] | None = None,
         guesses: dict[str, Any] | None = None,
         choices: dict[str, Any] | None = None,
@@ -97,10 +99,10 @@ class PreparedSensors(TimedProblem):
         self._lay_out(observations)
         self.grid = _grid_of(self.readings, step)
         self.step = self.grid.step
-        if stuck is None:
-            stuck = stuck_readings(self.readings, self.step, self._find_calms())
-        self.stuck = stuck
-        unstuck = np.where(self.stuck < 0.5, self.readings, np.nan)
+        self.health = stuck(self) if callable(stuck) else StuckReadings(**stuck)
+        self.stuck = self.health.probability
+        is_counted = (self.stuck < 0.5) & ~self.health.is_copy[:, None]
+        unstuck = np.where(is_counted, self.readings, np.nan)
         self._require_comparisons(unstuck)
         if shifts is None:
             aligned = unstuck - consensus.rough_offsets(unstuck)[:, None]
@@ -119,9 +121,14 @@ class PreparedSensors(TimedProblem):
         self._prepare_rows(rough, choices)
 
     def settings(self) -> dict[str, Any]:
-        names = ("step", "kappa", "tolerance", "keeps_order", "shifts", "stuck", "rough")
+        names = ("step", "kappa", "tolerance", "keeps_order", "shifts", "rough")
         kept = {name: getattr(self, name) for name in names}
-        return kept | {"guesses": self._guesses, "choices": self._choices}
+        found = {"guesses": self._guesses, "choices": self._choices}
+        return kept | found | {"stuck": self.health._asdict()}
+
+    def find_stuck(self, *, estimate: Estimator) -> StuckReadings:
+        """Fit each sensor's health."""
+        return find_stuck(self.readings, self.record.intervals, self.step, self._beside, estimate)
 
     @property
     def fitted(self) -> np.ndarray:
@@ -154,6 +161,13 @@ class PreparedSensors(TimedProblem):
         if len(empty):
             text = f"There are no readings of {listing(empty)}. Check the columns."
             found.append(warning("empty_sensor", text))
+        for sensor in np.flatnonzero(self.health.is_copy):
+            copy, original = self.names[[sensor, self.health.original[sensor]]]
+            text = (
+                f"{copy} makes exactly the moves of {original}, so it is a copy and counts once. "
+                "Check the logger's wiring, or leave it out."
+            )
+            found.append(warning("copied_sensor", text))
         if self.sds.min() > _SD_OF_UNRELATED:
             text = (
                 "No two of the sensors agree, so none can be judged by the others. Check that "
@@ -188,6 +202,8 @@ class PreparedSensors(TimedProblem):
         formulas = [check_kappa(self.kappa)] if self.kappa else []
         code_filter = CodeFilter(observations.columns, formulas, self.angles, finds_codes=True)
         frame, self._covariate_warnings = code_filter(observations.columns)
+        check_roles(frame, observations.roles)
+        beside = {role: frame[name].to_numpy() for role, name in observations.roles.items()}
         first_rows = np.unique(time_steps, return_index=True)[1]
         if frame.shape[1]:
             # In a long table each sensor may come with its own speed.
@@ -201,18 +217,11 @@ class PreparedSensors(TimedProblem):
         rows = self.record.rows
         self.readings = readings[:, rows]
         self._positions = positions[:, rows]
+        self._beside = {role: values[self._positions] for role, values in beside.items()}
         self.frame = frame.iloc[rows]
         self.time_step_of_row = np.where(is_named, self.record.reading_of_row[time_steps], -1)
         self.is_timed = time is not None
         self.time = pd.Index(rows) if time is None else time[rows]
-
-    def _find_calms(self) -> np.ndarray:
-        """Mark the time steps with little wind. Without a column of speeds, there are none."""
-        columns = [*self.frame]
-        name = speed_column(columns, None, columns)
-        if name and self.frame[name].dtype == float:
-            return (self.frame[name] < CALM * self.frame[name].median()).to_numpy()
-        return np.zeros(len(self.frame), bool)
 
     def _require_comparisons(self, readings: Array) -> None:
         """Refuse readings in which too few time steps have two sensors."""

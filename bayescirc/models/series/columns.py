@@ -2,36 +2,97 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from bayescirc.core.errors import InputError
+from bayescirc.core.messages import MISSING_CODES
 from bayescirc.data.angles import Angles
-from bayescirc.data.auxiliary import speed_column
+from bayescirc.data.auxiliary import find_speed_and_spread
 from bayescirc.data.observations import Observations
 from bayescirc.data.pairing import check_paired
 from bayescirc.data.record import checked_time
 from bayescirc.models.formula.covariates import select
 from bayescirc.models.series.conditions import check_kappa
 
+# What a column beside the angles can be. For sensors, each may differ by sensor.
+ROLES = ("speed", "spread", "temperature")
+Roles = Mapping[str, Any]
+# No air is so hot in °C, nor so cold in kelvins.
+_KELVINS = 150.0
 
-def columns_of_series(kappa: str | None, spread: str | None, on_offer: Sequence[str]) -> list[str]:
-    """List the columns that a fit reads. A `spread` also needs a speed, to recognise a calm."""
-    names = check_kappa(kappa).columns if kappa else []
-    if spread:
-        speed = speed_column(names, spread, names) or speed_column(on_offer, spread, ())
-        names += [spread, speed] if speed else [spread]
+
+def take_roles(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Remove the roles from some keywords, and return those that were given."""
+    given = {role: keywords.pop(role, None) for role in ROLES}
+    return {role: column for role, column in given.items() if column is not None}
+
+
+def kappa_for(kappa: str | None, speed: Any) -> str | None:
+    """Return the terms of kappa: those that were given, or else the logarithm of the `speed`."""
+    if kappa is None and isinstance(speed, str):
+        return f"log({speed if speed.isidentifier() else f'`{speed}`'} + 0.5)"
+    return kappa if kappa is not None and check_kappa(kappa).terms else None
+
+
+def complete_roles(kappa: str | None, roles: Roles, on_offer: Sequence[str]) -> dict[str, str]:
+    """Check that each role is a column's name, and add a speed if a name says that it is one.
+
+    That is among the columns of `kappa`. A spread needs a speed to recognise a calm, so with one
+    any column `on_offer` will do.
+    """
+    for role, name in roles.items():
+        if not isinstance(name, str):
+            raise InputError(f"{role} must be the name of a column of covariates.")
+    of_kappa = check_kappa(kappa).columns if kappa else []
+    for names in (of_kappa, on_offer if "spread" in roles else ()):
+        if speed := find_speed_and_spread([n for n in names if n not in roles.values()], None)[0]:
+            return {"speed": speed, **roles}
+    return dict(roles)
+
+
+def columns_of_series(kappa: str | None, roles: Mapping[str, str]) -> list[str]:
+    """List the columns that a fit reads."""
+    names = [*(check_kappa(kappa).columns if kappa else []), *roles.values()]
     if "time" in names:
         raise InputError("A series keeps the name time for its clock. Rename that column.")
     return list(dict.fromkeys(names))
 
 
-def roles_of(columns: Sequence[str], kappa: str | None, spread: str | None) -> dict[str, str]:
-    """Say which of the columns that a fit reads is the speed, and which the spread."""
-    speed = speed_column(columns, spread, check_kappa(kappa).columns if kappa else ())
-    return {role: name for role, name in {"speed": speed, "spread": spread}.items() if name}
+def with_roles(observations: Observations, roles: Mapping[str, str], given: Roles) -> Observations:
+    """Attach the roles. A column that was not `given` as the speed is none if it holds text."""
+    columns = observations.columns
+    kept = {
+        role: name for role, name in roles.items() if role in given or columns[name].dtype == float
+    }
+    return replace(observations, roles=kept)
+
+
+def check_roles(columns: pd.DataFrame, roles: Mapping[str, str]) -> None:
+    """Refuse a column whose values cannot be what its role says."""
+    for role, name in roles.items():
+        column = columns[name]
+        is_number = column.dtype == float
+        if role == "spread" and not (is_number and column.max() > 0 and column.min() >= 0):
+            raise InputError(
+                f"spread must name a column of standard deviations, but {name} has text, negative "
+                "values or none above 0. List any codes in ",
+                MISSING_CODES,
+                ".",
+            )
+        if not is_number:
+            raise InputError(
+                f"The {role} must be a column of numbers, but {name} has text. List any codes in ",
+                MISSING_CODES,
+                ".",
+            )
+        if role == "temperature" and column.median() > _KELVINS:
+            raise InputError(
+                f"The temperature must be in °C, but {name} looks like kelvins. Subtract 273.15."
+            )
 
 
 def timed_observations(

@@ -14,7 +14,7 @@ import numpy as np
 from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.laws import WRAPPED_NORMAL
-from bayescirc.laws.contaminated import UNIFORM
+from bayescirc.laws.contaminated import UNIFORM, normalise
 from bayescirc.laws.structure import LABELS
 from bayescirc.models import hidden
 from bayescirc.models.base import Data, Maximum, Model
@@ -27,6 +27,7 @@ from bayescirc.models.parameters import (
     Values,
     point,
     take,
+    with_row_axis,
 )
 from bayescirc.models.series.prepared import PreparedRecord
 from bayescirc.models.series.states import labels_of_channels, make_chain
@@ -100,6 +101,7 @@ class SeriesModel(Model):
         chain, edges, known = make_chain(steps, walk.repeats, walk_constants, len(self.regimes))
         return {
             "chain": chain,
+            "labels_stuck": self.problem.faults.is_by_rule,
             "edges": edges,
             "known_emissions": known,
             "distances": steps.distances,
@@ -124,6 +126,8 @@ class SeriesModel(Model):
     def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
         """Split each reading's one-step-ahead density by its labels' smoothed probabilities."""
         labels = labels_of_channels(values["share"].shape[-1])
+        if not data["labels_stuck"]:  # the model of health does
+            labels[labels == "stuck"] = "regular"
         kinds = np.unique(labels)
         joint = np.empty((len(kinds), len(values["share"]), len(data["chain"].symbol)))
         for draw in range(joint.shape[1]):
@@ -131,6 +135,11 @@ class SeriesModel(Model):
             densities, channels = hidden.smooth(data["chain"], *logs)
             joint[:, draw] = densities * ((kinds[:, None] == labels) @ channels.T)
         return dict(zip(kinds, xp.log_share(joint), strict=True))
+
+    def is_repeating(self, values: Values) -> np.ndarray:
+        """Mark the fitted readings that one draw takes for a run of one value, and not a step."""
+        logs = self.log_components(with_row_axis(values), self.fitted_data | {"labels_stuck": True})
+        return normalise(logs, self.labels)[1][self.labels.index("stuck"), 0] >= 0.5
 
     @staticmethod
     def _log_probabilities(values: dict[str, Any], data: Data) -> tuple[Any, Any]:

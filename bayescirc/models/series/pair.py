@@ -1,4 +1,4 @@
-"""Find faults that a difference of two sensors hides: one is stuck, or the two are unrelated."""
+"""The rule that finds where the two sensors of a difference are unrelated."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import Array, signed
-from bayescirc.models.series.faults import MotionProfile, covered, lasting, ranges_over, stretches
+from bayescirc.models.series.faults import covered, lasting, ranges_over, stretches
 
 # Scatter is the range between the quartiles of this many readings.
 _WINDOW, _MIDDLE = 48, 0.25
@@ -19,22 +19,16 @@ _FAR = np.pi / 6
 
 
 class Pair(NamedTuple):
-    """How each of two sensors usually moves, and how closely they agree."""
+    """How closely two sensors usually agree."""
 
-    motion: tuple[MotionProfile, MotionProfile]
     usual_scatter: float  # of the difference over a window
 
     @classmethod
-    def of(cls, first: Array, difference: Array, step: float) -> Pair:
-        motion = MotionProfile.of(first, step), MotionProfile.of(first - difference, step)
+    def of(cls, difference: Array, step: float) -> Pair:
+        """Measure a difference that is rounded to `step`."""
         scatter = ranges_over(difference, _WINDOW, _MIDDLE)
-        usual = np.nanquantile(scatter, 0.25) if len(first) >= _WINDOW else np.inf
-        return cls(motion, max(float(usual), step, 1e-6))
-
-    def stuck(self, first: Array, difference: Array) -> Array:
-        """Score each sensor as stuck, in an array of (sensor, reading)."""
-        sensors = zip(self.motion, (first, first - difference), strict=True)
-        return np.array([motion.stuck(radians) for motion, radians in sensors])
+        usual = np.nanquantile(scatter, 0.25) if len(difference) >= _WINDOW else np.inf
+        return cls(max(float(usual), step, 1e-6))
 
     def unrelated(self, first: Array, difference: Array) -> Array:
         """Find where the difference wanders as the sensors do. After a jump it is tight again."""

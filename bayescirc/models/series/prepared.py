@@ -19,8 +19,9 @@ from bayescirc.data.sample import make_sample
 from bayescirc.models.formula.codes import CodeFilter
 from bayescirc.models.formula.syntax import parse
 from bayescirc.models.priors import Priors
+from bayescirc.models.series.columns import check_roles
 from bayescirc.models.series.conditions import Conditions, check_kappa
-from bayescirc.models.series.detection import FaultDetector, LongFaults
+from bayescirc.models.series.detection import FaultDetector, Learner, LongFaults
 from bayescirc.models.series.steps import Walk, WalkConstants
 from bayescirc.models.timed import TimedProblem
 
@@ -29,7 +30,10 @@ _UNRELATED_STEP = np.pi / 3
 
 
 class PreparedRecord(TimedProblem):
-    """Readings in time. The `step`, the `detector` and the `faults` are found unless given."""
+    """Readings in time. The `step` and the `faults` are found unless given.
+
+    The `detector` is one, or its saved state, or the function that learns it.
+    """
 
     rows: Walk = None  # type: ignore[assignment]  # an attribute, which a replicate replaces
 
@@ -41,7 +45,7 @@ class PreparedRecord(TimedProblem):
         step: float | None = None,
         kappa: str | None = None,
         keeps_order: bool = False,
-        detector: dict[str, Any] | None = None,
+        detector: FaultDetector | dict[str, Any] | Learner | None = None,
         faults: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(observations, priors)
@@ -61,12 +65,14 @@ class PreparedRecord(TimedProblem):
             else Grid(radians[0], step or 0.0)
         )
         self.step = self.grid.step
-        if detector is None:
-            self.detector = FaultDetector.learn(self.readings, self.step)
-        else:
-            self.detector = FaultDetector.from_state(detector)
+        check_roles(self.readings.columns, observations.roles)
+        if callable(detector):
+            detector = detector(self.readings, self.record.intervals, self.step)
+        elif not isinstance(detector, FaultDetector):
+            detector = FaultDetector.from_state(detector or {})
+        self.detector = detector
         if faults is None:
-            self.faults = self.detector.detect(self.readings, self.step)
+            self.faults = detector.detect(self.readings, self.record.intervals, self.step)
         else:
             self.faults = LongFaults(**faults)
         walked = self.faults.is_walked
@@ -87,7 +93,7 @@ class PreparedRecord(TimedProblem):
             "step": self.step,
             "kappa": self.kappa,
             "keeps_order": self.keeps_order,
-            "detector": self.detector.state(),
+            "detector": self.detector,
             "faults": self.faults._asdict(),
         }
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from bayescirc.models.series.columns import roles_of
+from bayescirc.models.series.conditions import check_kappa
 from bayescirc.storage import index_codec
 from bayescirc.storage.codec import Arrays
 from bayescirc.storage.legacy.formulas import as_it_was_read
 from bayescirc.storage.legacy.messages import with_code
+from bayescirc.storage.legacy.rules import speed_column
 
 
 def observations_of(manifest: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
@@ -35,7 +36,12 @@ def observations_of(manifest: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
             points["minuend"] = columns.pop("first of the pair").to_numpy()
     if kind == "series":
         kappa = settings.get("kappa") and as_it_was_read(settings["kappa"])
-        state["roles"] = roles_of([*columns], kappa, settings.get("spread"))
+        spread = settings.get("spread")
+        speed = speed_column([*columns], spread, check_kappa(kappa).columns if kappa else ())
+        if speed and columns[speed].dtype == float:
+            state["roles"]["speed"] = speed
+        if spread:
+            state["roles"]["spread"] = spread
     if kind == "sensors":
         state |= {"sensor": columns.pop("sensor"), "time_step": columns.pop("moment").to_numpy()}
     if manifest["covariates"] is not None:
