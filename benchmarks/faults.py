@@ -33,6 +33,7 @@ def record(name: str, height: str = "38") -> pd.DataFrame:
     names = {
         f"Dir{height}mS": "dir",
         "Spd80mN": "speed",
+        "T2m": "temperature",
         f"Dir{height}mSStd": "sd",
         f"label{height}": "logged",
     }
@@ -113,14 +114,10 @@ def live() -> str:
     )
 
 
+ROLES = {"speed": "speed", "spread": "sd", "temperature": "temperature"}
 FAULTS = {
-    "icing, `Dir78mS`, with `kappa` and `spread`": (
-        SEASONS,
-        "78",
-        1,
-        {"kappa": KAPPA, "spread": "sd"},
-    ),
-    "icing, `Dir38mS`, the same": (SEASONS, "38", 1, {"kappa": KAPPA, "spread": "sd"}),
+    "icing, `Dir78mS`, with `speed`, `spread` and `temperature`": (SEASONS, "78", 1, ROLES),
+    "icing, `Dir38mS`, the same": (SEASONS, "38", 1, ROLES),
     "stuck, winter `Dir58mS`": (SEASONS[:1], "58", 2, {}),
     "jitter, Apalachicola": (("Apalachicola",), "", 2, {}),
 }
