@@ -66,7 +66,10 @@ def _moves(values: dict[str, Any], data: Data) -> list[list[Any]]:
     shares = [odds[..., 0, None] / total, odds[..., 1, None] / total, 1 / total]
     rest = _by_calm(values.get("rest_rate", 0.0), values.get("calm_rest_rate"), calm)
     becalms = values.get("becalm_rate", 0.0) * calm
-    stops = [no_fault * (1 - becalms) * rest, *[no_fault * becalms / 2] * 2]
+    # Ice slows the anemometer too, so only a dead calm without frost excuses small moves.
+    may_idle = xp.floor(calm) * (1 - data["is_frosty"])
+    idles = becalms * may_idle / 2
+    stops = [no_fault * (1 - becalms) * rest, no_fault * (becalms - idles), no_fault * idles]
     moves_on = no_fault * (1 - becalms) * (1 - rest)
     rows = []
     for old in range(REGIMES):
@@ -81,6 +84,8 @@ def _moves(values: dict[str, Any], data: Data) -> list[list[Any]]:
     ends = in_wind ** (1 - calm) * _WAKES_IN_CALM**calm
     wakes = [no_fault * ends * share for share in shares]
     rows.append([*wakes, 0.0, no_fault * (1 - ends), 0.0, *faults])
+    ends = 1 - may_idle * (1 - _WAKES_IN_CALM)
+    wakes = [no_fault * ends * share for share in shares]
     rows.append([*wakes, 0.0, 0.0, no_fault * (1 - ends), *faults])
 
     recovery = _MAX_RECOVERY * values["recovery_share"]
