@@ -377,4 +377,4 @@ class ModeSymmetry(Symmetry):
         moved = relabelled(values, wanted, model.family.space, model.rules, self.pinned)
         # A draw that needs no change keeps its coordinates to the last digit.
         is_kept = (np.abs(moved["mu"] - values["mu"]) < 1e-14).reshape(len(x), -1).all(axis=1)
-        return np.where(is_kept[:, None], x, model.coordinates(moved))
+        return np.where(np.expand_dims(is_kept, 1), x, model.coordinates(moved))
