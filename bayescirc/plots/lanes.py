@@ -76,7 +76,7 @@ def lanes(fit: Viewed, *, ax: Any = None) -> Any:
         dots = pd.DataFrame(parts).groupby(blocks).median()
         ax.plot(dots["x"], height(dots["middle"] + dots["rest"]) - lane, **_LOOKS["readings"])
         ax.plot(x, height(offsets) - lane, gid="offset", **_LOOKS["offset"])
-        own = (episodes["sensor"] == name) | episodes["outage"]
+        own = episodes["sensor"] == name
         starts, ends = (clock.place(pd.Index(episodes.loc[own, end])) for end in ("start", "end"))
         spans = zip(starts, np.maximum(ends - starts, np.ptp(x) / 600), strict=True)
         look = {"facecolors": [colours[kind] for kind in kinds[own]], "alpha": 0.3, "lw": 0}
@@ -88,6 +88,12 @@ def lanes(fit: Viewed, *, ax: Any = None) -> Any:
         ax.broken_barh(blanks, (-lane - 0.5, 1), color="white", lw=0, zorder=0.6)
         _name_shifts(ax, view, clock, name, lane)
 
+    # An outage has no consensus, so it is drawn over the lanes' blanks.
+    outages = episodes[episodes["outage"]]
+    for start, end in zip(
+        *(clock.place(pd.Index(outages[c])) for c in ("start", "end")), strict=True
+    ):
+        ax.axvspan(start, end, color=colours["stuck"], alpha=0.3, lw=0, gid="outage", zorder=0.7)
     _label_lanes(ax, view, height)
     ax.set(xlim=(x.min(), x.max()), ylim=(0.5 - len(view.sensors), 0.5))
     clock.finish(ax)

@@ -187,6 +187,7 @@ def test_a_freeze_of_every_sensor_is_one_outage(tmp_path):
     assert (episode.start, episode.end) == (frame.index[300], frame.index[449])
     assert fit.corrected().iloc[300:450].isna().all(axis=None)
     assert "an outage" in repr(fit)
+    assert [patch.get_gid() for patch in fit.plot().patches].count("outage") == 1
 
 
 def test_a_copied_channel_counts_once():
