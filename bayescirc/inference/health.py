@@ -10,10 +10,13 @@ from bayescirc.inference.density import LogDensity, Objective
 from bayescirc.inference.importance import sample_by_importance
 from bayescirc.inference.optimiser import Optimum, optimise
 from bayescirc.models.health.model import RESTLESS, RESTS, HealthProblem
-from bayescirc.models.parameters import Values
+from bayescirc.models.parameters import Values, point
 
 # Each draw smooths the whole record.
 _DRAWS = 40
+# In standard errors. No label notices less.
+_TOLERANCE = 0.2
+_LEAST_ENDS_AT_START = 0.25
 
 
 def estimate_health(problem: HealthProblem, *, is_point: bool) -> Values:
@@ -36,7 +39,11 @@ def _best_optimum(problem: HealthProblem, objective: Objective) -> Optimum:
     restless = _optimum_of(problem, RESTLESS, objective, {})
     if not problem.rows.is_repeat.any():
         return restless
-    rests = _optimum_of(problem, RESTS, objective, restless.values)
+    starts = np.diff(problem.rows.is_repeat, prepend=0) > 0
+    # From a start of long rests, a vane that stuck once and for good would pass as resting.
+    ends = max(starts.sum() / (problem.rows.is_repeat.sum() + 1), _LEAST_ENDS_AT_START)
+    habit = point(rest_rate=starts.mean(), rest_ends=ends)
+    rests = _optimum_of(problem, RESTS, objective, restless.values | habit)
     return rests if rests.value - restless.value > math.log(problem.n) else restless
 
 
@@ -44,4 +51,4 @@ def _optimum_of(problem: HealthProblem, name: str, objective: Objective, known: 
     """Optimise one model from the `known` values, and the centre of the prior for the others."""
     model = problem.model(name)
     start = model.coordinates(model.centre() | known)[0]
-    return optimise(LogDensity(model, objective), start, rough=True)
+    return optimise(LogDensity(model, objective), start, _TOLERANCE)

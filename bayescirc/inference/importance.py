@@ -33,6 +33,8 @@ _LEAST_EFFICIENCY = 0.04  # below this, too many draws would be needed
 # The share of draws for the wide, defensive components. More find distant mass, but waste draws.
 _FIRST_DEFENSIVE_SHARE = 0.4
 _DEFENSIVE_SHARE = 0.15
+# Fewer draws than this do not repay a long adaptation.
+_FEW_DRAWS = 100
 
 
 class _Draws(NamedTuple):
@@ -159,11 +161,11 @@ def sample_by_importance(
     Cornuet, Marin, Mira and Robert (2012), "Adaptive multiple importance sampling".
     """
     sampler = _AdaptiveSampler(optima, rng)
-    budget = _choose_budget(sampler.model, is_expensive=is_expensive)
+    budget = _choose_budget(sampler.model, shape[0] * shape[1], is_expensive=is_expensive)
     efficiency = _adapt_proposal(sampler, budget)
     if efficiency is None or (must_pass and efficiency <= _LEAST_EFFICIENCY):
         return None
-    target_ess = max(budget.ess_share * np.prod(shape), 100)
+    target_ess = max(budget.ess_share * np.prod(shape), _FEW_DRAWS / 2)
     draws, has_passed = _draw_to_target_ess(sampler, target_ess, efficiency)
     if must_pass and not has_passed:
         return None
@@ -179,10 +181,12 @@ class _Budget(NamedTuple):
     ess_share: float  # the effective sample size to reach, as a share of the draws asked for
 
 
-def _choose_budget(model: Model, *, is_expensive: bool) -> _Budget:
+def _choose_budget(model: Model, wanted: int, *, is_expensive: bool) -> _Budget:
     """Choose the size of the pilot rounds and the targets, by the model's size and cost."""
     size = model.space.size
     least_pilots = 2 if is_expensive else 3
+    if wanted < _FEW_DRAWS:
+        return _Budget(_FEW_DRAWS, least_pilots=1, good_efficiency=0.15, ess_share=1.0)
     if model.is_nearly_normal:
         # More pilots gain little there, and the worst of many ESSs needs a margin.
         return _Budget(300 + 2 * size, least_pilots, good_efficiency=0.3, ess_share=0.85)

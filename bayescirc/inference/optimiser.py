@@ -29,8 +29,8 @@ _WORTH_THREADS = 3000
 
 
 @one_blas_thread()
-def optimise(density: LogDensity, x: Array, *, rough: bool = False) -> Optimum:
-    """Find a local maximum by L-BFGS-B from `x`, to a loose tolerance if `rough`."""
+def optimise(density: LogDensity, x: Array, tolerance: float = _FINE_TOLERANCE) -> Optimum:
+    """Find a local maximum by L-BFGS-B from `x`, to within about `tolerance` standard errors."""
     from scipy.optimize import minimize
 
     space = density.model.space
@@ -54,7 +54,7 @@ def optimise(density: LogDensity, x: Array, *, rough: bool = False) -> Optimum:
         bounds=np.column_stack([-reach - x, reach - x]) / unit[:, None],
         options={
             "ftol": 1e-15,
-            "gtol": _ROUGH_TOLERANCE if rough else _FINE_TOLERANCE,
+            "gtol": tolerance,
             "maxiter": 500,
             "maxcor": 20,
         },
@@ -119,7 +119,7 @@ class Optimiser:
         """Optimise roughly from every start, and return the results, the highest first."""
         key = (type(model), model.name, objective)
         if key not in self._optima:
-            one = partial(optimise, LogDensity(model, objective), rough=True)
+            one = partial(optimise, LogDensity(model, objective), tolerance=_ROUGH_TOLERANCE)
             ends = on_threads(one, self.starts(model), if_=model.size > _WORTH_THREADS)
             self._optima[key] = sorted(ends, key=lambda optimum: -optimum.value)
         return self._optima[key]
@@ -174,4 +174,4 @@ def refine(model: Model, values: Values) -> Values:
     if model.fast_path:
         return model.fast_path.refine(values)
     start = model.coordinates(values)[0]
-    return optimise(LogDensity(model, "likelihood"), start, rough=True).values
+    return optimise(LogDensity(model, "likelihood"), start, tolerance=_ROUGH_TOLERANCE).values

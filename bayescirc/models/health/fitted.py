@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from bayescirc.core.circle import Array
 from bayescirc.models.health.evidence import Evidence, Scales, Signals
@@ -15,6 +16,8 @@ from bayescirc.models.parameters import Values, take, with_row_axis
 # Fits a problem, and returns one draw of the values for a point estimate, or several.
 Estimator = Callable[[HealthProblem], Values]
 _INTERVAL = (0.025, 0.975)
+# A probability within this of 0 or 1 is beyond doubt. So many sure readings shield the next ones.
+_SURE, _MARGIN = 1e-4, 10
 
 
 class Diagnosis(NamedTuple):
@@ -58,10 +61,21 @@ class Health(NamedTuple):
 
     def draws(self, signals: Signals) -> Array:
         """Smooth some readings with each draw: (resting or stuck, draw, reading)."""
-        data = data_of(Evidence.of(signals, self.scales), self.scales)
+        evidence = Evidence.of(signals, self.scales)
         values = with_row_axis(self.values)
         count = len(values["persistence"])
-        return np.stack([smooth(take(values, i), data)[1][1:] for i in range(count)], axis=1)
+        first = smooth(take(values, 0), data_of(evidence, self.scales))[1][1:]
+        found = np.repeat(first[:, None], count, axis=1)
+        # No other draw overturns what one is sure of, so they smooth the doubtful parts alone.
+        is_doubtful = ((first > _SURE) & (first < 1 - _SURE)).any(axis=0)
+        is_doubtful = maximum_filter1d(is_doubtful, 2 * _MARGIN + 1)
+        rows = np.flatnonzero(maximum_filter1d(is_doubtful, 2 * _MARGIN + 1))
+        if count > 1 and len(rows):
+            data = data_of(evidence.take(rows), self.scales)
+            for i in range(1, count):
+                own = smooth(take(values, i), data)[1][1:]
+                found[:, i, is_doubtful] = own[:, is_doubtful[rows]]
+        return found
 
 
 def diagnose(resting: Array, stuck: Array) -> Diagnosis:

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import add
 from typing import Any
+
+import numpy as np
 
 from bayescirc.core import xp
 from bayescirc.models.base import Data
@@ -42,71 +46,81 @@ def transitions(values: dict[str, Any], data: Data) -> Any:
     A setting is a grade of calm, frost or none, and the class of the logged deviation. The chance
     of that class is an emission, but is included here because it has so few values.
     """
-    zero = xp.zeros_like(data["calm"] * values["persistence"])
-    seen = _chances_of_deviation(values, data)
-    moves = [
-        zero + chance * seen[new] for row in _moves(values, data) for new, chance in enumerate(row)
-    ]
-    return xp.stack(moves, axis=-1)
+    matrices = _moves(values, data) * _chances_of_deviation(values, data)[..., None, :]
+    leading = [matrices.shape[axis] for axis in range(matrices.ndim - 2)]
+    return matrices.reshape((*leading, len(STATES) ** 2))
 
 
-def _moves(values: dict[str, Any], data: Data) -> list[list[Any]]:
-    """Return the transition matrix, as a list of rows in the order of `STATES`."""
+def _moves(values: dict[str, Any], data: Data) -> Any:
+    """Return each setting's transition matrix, in the order of `STATES`."""
     calm = data["calm"]
     log_frost_factor = xp.clip(values.get("log_frost_factor", 0.0), 0.0, _MAX_LOG_FROST_FACTOR)
     frost = xp.exp(data["is_frosty"] * log_frost_factor)
     fault = _MAX_FAULT_RATE * values["fault_share"] * frost
     freeze = _MAX_FREEZE_RATE * values.get("freeze_share", 0.0) * frost
-    to_jitter = data["can_jitter"] / 2
-    faults = [fault * (1 - to_jitter), fault * to_jitter, freeze]
+    jitter = fault * data["can_jitter"] / 2
+    into_faults = _by_state(stuck=fault - jitter, jittering=jitter, frozen=freeze)
     no_fault = 1 - fault - freeze
 
-    odds = xp.exp(values["regime_odds"])
-    total = 1 + odds.sum(axis=-1, keepdims=True)
-    shares = [odds[..., 0, None] / total, odds[..., 1, None] / total, 1 / total]
     rest = _by_calm(values.get("rest_rate", 0.0), values.get("calm_rest_rate"), calm)
     becalms = values.get("becalm_rate", 0.0) * calm
     # Ice slows the anemometer too, so only a dead calm without frost excuses small moves.
     may_idle = xp.floor(calm) * (1 - data["is_frosty"])
     idles = becalms * may_idle / 2
-    stops = [no_fault * (1 - becalms) * rest, no_fault * (becalms - idles), no_fault * idles]
-    moves_on = no_fault * (1 - becalms) * (1 - rest)
-    rows = []
-    for old in range(REGIMES):
-        regimes = [(1 - values["persistence"]) * share for share in shares]
-        regimes[old] = regimes[old] + values["persistence"]
-        rows.append([*(moves_on * each for each in regimes), *stops, *faults])
+    into_rests = _by_state(resting=(1 - becalms) * rest, becalmed=becalms - idles, idling=idles)
+    moves_on = (1 - becalms) * (1 - rest)
 
-    in_wind = values.get("rest_ends", _REST_ENDS_IN_WIND)
-    ends = in_wind ** (1 - calm) * values.get("calm_rest_ends", 1.0) ** calm
-    wakes = [no_fault * ends * share for share in shares]
-    rows.append([*wakes, no_fault * (1 - ends), 0.0, 0.0, *faults])
-    ends = in_wind ** (1 - calm) * _WAKES_IN_CALM**calm
-    wakes = [no_fault * ends * share for share in shares]
-    rows.append([*wakes, 0.0, no_fault * (1 - ends), 0.0, *faults])
-    ends = 1 - may_idle * (1 - _WAKES_IN_CALM)
-    wakes = [no_fault * ends * share for share in shares]
-    rows.append([*wakes, 0.0, 0.0, no_fault * (1 - ends), *faults])
-
+    # Whatever ends, a new regime is drawn.
+    in_wind = values.get("rest_ends", _REST_ENDS_IN_WIND) ** (1 - calm)
     recovery = _MAX_RECOVERY * values["recovery_share"]
-    recovers = [recovery * share for share in shares]
-    changes = (1 - recovery) * _FAULT_CHANGES * data["can_jitter"]
-    stays = 1 - recovery - changes
-    rows.append([*recovers, 0.0, 0.0, 0.0, stays, changes, 0.0])
-    rows.append([*recovers, 0.0, 0.0, 0.0, changes, stays, 0.0])
+    ends = _by_state(
+        sound=moves_on * (1 - values["persistence"]),
+        resting=in_wind * values.get("calm_rest_ends", 1.0) ** calm,
+        becalmed=in_wind * _WAKES_IN_CALM**calm,
+        idling=1 - may_idle * (1 - _WAKES_IN_CALM),
+        stuck=recovery,
+        jittering=recovery,
+        frozen=values.get("thaw_rate", 1.0 + 0 * calm),
+    )
+    log_odds = values["regime_odds"] @ np.eye(REGIMES - 1, len(STATES))
+    odds = xp.exp(log_odds) * _is_in("sound")
+    regimes = (odds / odds.sum(axis=-1, keepdims=True))[..., None, None, :]
 
-    thaw = values.get("thaw_rate", 1.0)
-    rows.append([*(thaw * share for share in shares), 0.0, 0.0, 0.0, 0.0, 0.0, 1 - thaw])
-    return rows
+    changes = ((1 - recovery) * _FAULT_CHANGES * data["can_jitter"])[..., None, None]
+    stuck, jittering = _is_in("stuck"), _is_in("jittering")
+    leaves = (
+        ends[..., None] * regimes
+        + _is_in("sound")[:, None] * into_rests[..., None, :]
+        + changes * (np.outer(stuck, jittering) + np.outer(jittering, stuck))
+    )
+    stays = xp.maximum(1 - leaves.sum(axis=-1, keepdims=True), 0.0)  # which rounding can undercut
+    without_faults = leaves + stays * np.eye(len(STATES))
+    can_fail = (1 - stuck - jittering - _is_in("frozen"))[:, None]
+    failing = can_fail * (1 - no_fault)[..., None, None]
+    return (1 - failing) * without_faults + can_fail * into_faults[..., None, :]
 
 
-def _chances_of_deviation(values: dict[str, Any], data: Data) -> list[Any]:
+def _chances_of_deviation(values: dict[str, Any], data: Data) -> Any:
     """Return each state's chance of the logged deviation's class, or 1 where none was logged."""
-    in_wind = [values.get("still_if_sound", 0.0)] * REGIMES
-    in_wind += [_STILL_IF_FAULTY] * 5 + [_STILL_IF_FROZEN]
-    # In a calm any vane may be still, so that is no evidence.
-    stills = [_by_calm(chance, values.get("still_in_calm"), data["calm"]) for chance in in_wind]
-    return [1 - data["is_still"] * (1 - still) - data["is_lively"] * still for still in stills]
+    if "still_if_sound" not in values:
+        return np.ones(len(STATES))
+    others = _STILL_IF_FAULTY * (1 - _is_in("sound") - _is_in("frozen"))
+    in_wind = _by_state(sound=values["still_if_sound"]) + _STILL_IF_FROZEN * _is_in("frozen")
+    still = in_wind + others
+    if "still_in_calm" in values:  # in a calm any vane may be still, so that is no evidence
+        still = _by_calm(still, values["still_in_calm"][..., None], data["calm"][:, None])
+    return 1 - data["is_still"][:, None] * (1 - still) - data["is_lively"][:, None] * still
+
+
+def _is_in(name: str) -> np.ndarray:
+    """Mark with 1 the state of that name, or the regimes if it is "sound"."""
+    names = ["sound"] * REGIMES + [*STATES][REGIMES:]
+    return (np.array(names) == name).astype(float)
+
+
+def _by_state(**chances: Any) -> Any:
+    """Lay out chances along a new last axis of states. The states that are not named get 0."""
+    return reduce(add, (chance[..., None] * _is_in(name) for name, chance in chances.items()))
 
 
 def _by_calm(in_wind: Any, in_calm: Any, calm: Any) -> Any:
