@@ -21,16 +21,14 @@ from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
 from bayescirc.models.sensors import SensorsProblem
 from bayescirc.models.sensors.consensus import circular_median
-from bayescirc.models.sensors.faults import map_blocks
-from bayescirc.models.sensors.judging import tied_readings, with_neighbour_prior
 from bayescirc.output.display import Digest
 from bayescirc.output.sections import Plots, ReportParts, episode_blocks
 from bayescirc.results.base import Fit
 from bayescirc.results.episodes import spacing, tables_of
 from bayescirc.results.findings import Findings
-from bayescirc.results.long_faults import with_fault, without_intervals
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
+from bayescirc.results.sensor_labels import classify_readings
 from bayescirc.results.sensor_tables import episodes_by_sensor, shifts_by_sensor
 
 if TYPE_CHECKING:
@@ -282,29 +280,7 @@ class SensorsFit(Fit):
     @cached_property
     def _classified(self) -> tuple[Array, np.ndarray]:
         """The classifier's table as (row, sensor, time step), and the disputed readings."""
-        problem = self._problem
-        faults = problem.faults
-        sure = self._classifier.certainly
-        offsets = self._typical["offset"][0]
-        # The nodes lie where the first fit's zero put them.
-        turn = circular_median(offsets - problem.rough["offset"][0])
-        sound = np.where(faults.is_set_aside, np.nan, problem.unshifted)
-        nodes = problem.time_steps.nodes - turn
-        time_steps = replace(problem.time_steps, readings=sound, nodes=nodes)
-        time_steps = with_neighbour_prior(time_steps, offsets, problem.record.intervals)
-        table = map_blocks(self._classifier.table, time_steps)
-        table[:, faults.is_set_aside | (problem.stuck >= 0.5)] = sure("regular")
-        is_alone = time_steps.is_present & (problem.time_steps.is_present.sum(axis=0) < 2)
-        table[:, is_alone] = np.nan
-        is_disputed = faults.is_disputed | (tied_readings(1 - table[0]) & time_steps.is_present)
-        health, classifier = problem.health, self._classifier
-        scores = faults.probability / (1 + faults.is_disputed)
-        if not health.is_by_rule:
-            scores = np.where(faults.is_set_aside, scores, 0.0)
-            table = without_intervals(classifier, table, faults.is_set_aside)
-        table = with_fault(classifier, table, "gross", scores)
-        table = with_fault(classifier, table, "stuck", health.probability, health.uncertainty)
-        return table, is_disputed
+        return classify_readings(self._problem, self._classifier, self._typical)
 
     def _by_row(self, by_reading: Array) -> Array:
         """Turn (..., sensor, time step) into the input's rows. A copy gets its original's."""

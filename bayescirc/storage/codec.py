@@ -59,6 +59,8 @@ class Encoder:
 
     def _append(self, name: str, values: np.ndarray) -> dict[str, Any]:
         """Add an array to the variable `name`, and return where it lies."""
+        if self._parts.get(name) and self._parts[name][0].dtype.kind != values.dtype.kind:
+            name = f"{name}_{values.dtype.name}"  # or positions would come back as floats
         place = {"array": name, "start": self._lengths[name], "shape": values.shape}
         self._parts[name].append(values.ravel())
         self._lengths[name] += values.size

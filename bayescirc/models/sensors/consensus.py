@@ -27,6 +27,12 @@ def circular_median(radians: Array, weights: Array | None = None) -> Array:
     return centre + np.take_along_axis(offsets, np.take_along_axis(order, ranks, 0), 0).mean(axis=0)
 
 
+def errors_of(aligned: Array) -> Array:
+    """Return the distances from the consensus, of the readings that have another beside them."""
+    is_compared = (~np.isnan(aligned)).sum(axis=0) > 1
+    return np.where(is_compared, signed(aligned - circular_median(aligned)).round(12), np.nan)
+
+
 def median_absolute(radians: Array) -> Array:
     """Return the median distance from 0 along the last axis, or NaN where there is nothing."""
     sizes = np.sort(np.abs(signed(radians)), axis=-1)

@@ -44,6 +44,10 @@ _LEAST_ETA = 4.0
 _LEAST_SHARES = {"delta_u": 1e-4, "delta_c": 1e-3}
 # Were most readings mild, they would be the regular ones under another name.
 _MOST_MILD, _MOST_GROSS = 0.15, 0.8
+# An error that lasted for ever could not be told from an offset.
+_MOST_MEMORY = 0.95
+# With more terms than this, single precision makes sampling three times as fast.
+_WORTH_SINGLE = 20_000
 _SD = Quantity(low=0.0, angular=True)
 
 
@@ -74,6 +78,8 @@ class SensorsModel(Model):
             Normal("log_eta_excess", 1.8, 0.5),
             Beta("mild_share", 2.0, 3.0),
             Beta("gross_share", *problem.priors.delta_u),
+            Beta("memory_share", 2.0, 2.0, is_off=not problem.memory),
+            Beta("unrest_power", 2.0, 2.0, is_off=not problem.memory),
         ]
         conditions = problem.conditions
         return conditions.formulas.parameters(constants) if conditions else constants
@@ -101,6 +107,7 @@ class SensorsModel(Model):
             "delta_c": Target("mild_share", "share", origin=least_mild, factor=_MOST_MILD),
             "eta": Target("log_eta_excess", "exp", origin=_LEAST_ETA),
         }
+        targets["memory"] = Target("memory_share", "share", factor=_MOST_MEMORY)
         targets["delta_u"] = Target("gross_share", "share", origin=least_gross, factor=_MOST_GROSS)
         return targets | {name: own._replace(regularises=True) for name, own in structural.items()}
 
@@ -108,9 +115,12 @@ class SensorsModel(Model):
         """Return what the density reads of some time steps."""
         problem = self.problem
         conditions = problem.conditions
+        aligned = rows.readings - problem.offsets[:, None]
         return {
-            "from_nodes": np.nan_to_num(rows.readings)[:, None] - rows.nodes,
-            "is_present": rows.is_present[:, None].astype(float),
+            "from_nodes": signed(np.nan_to_num(aligned)[:, None] - rows.nodes),
+            "rough_offsets": problem.offsets,
+            "history": rows.history,
+            "is_present": rows.is_present.astype(float),
             "log_weights": rows.log_weights,
             "rounding": problem.step**2 / 12,
             "coding": conditions and conditions.formulas.coding,
@@ -121,7 +131,6 @@ class SensorsModel(Model):
     def fitted_data(self) -> Data:
         """The data of the fitted time steps, with the constants that `derive` reads."""
         return self.data(self.problem.rows) | {
-            "rough_offsets": self.problem.offsets,
             "contrasts": self._contrasts,
             "least_sd": self.problem.least_sd,
         }
@@ -133,12 +142,24 @@ class SensorsModel(Model):
         if data["coding"]:
             factors = data["coding"].predict(values, data["terms"])["kappa"]
             variance = variance / factors[..., None, :]
+        expected = (values["offset"] - data["rough_offsets"])[..., None]
+        if history := data["history"]:
+            memory, power = (values[name][..., None] for name in ("memory", "unrest_power"))
+            expected = expected + memory * (history.recent - history.is_known * expected)
+            variance = variance * history.variance_factor(memory, power)
         widenings = values["eta"] ** np.arange(len(AGREEMENTS) + 1)
         variance = widenings[..., None, None] * variance[..., None, :, :] + data["rounding"]
-        errors = data["from_nodes"] - values["offset"][..., None, :, None, None]
-        # The floor keeps exp off its slow path for underflow; the uniform outweighs it by far.
-        each = xp.exp(xp.maximum(VON_MISES.logp(errors, 1 / variance[..., None, :]), -100.0))
+        kappa = 1 / variance[..., None, :]
         mild, gross = (values[name][..., None, None, None] for name in ("delta_c", "delta_u"))
+        # The large arrays keep the precision of the data, which may be single.
+        expected, kappa, log_peak, mild, gross = (
+            part.astype(data["from_nodes"].dtype)
+            for part in (expected, kappa, VON_MISES.logp(0.0, kappa), mild, gross)
+        )
+        errors = data["from_nodes"] - expected[..., None, :, None, :]
+        fall = 2 * kappa * xp.square(xp.sin(errors / 2))
+        # The floor keeps exp off its slow path for underflow; the uniform outweighs it by far.
+        each = xp.exp(xp.maximum(log_peak - fall, -60.0))
         return {
             "regular": (1 - mild - gross) * each[..., :-1, :, :, :],
             "mild": mild * each[..., 1:, :, :, :],
@@ -148,26 +169,38 @@ class SensorsModel(Model):
     @staticmethod
     def _log_joint(densities: Any, values: dict[str, Any], data: Data) -> Any:
         """Return the joint log-density of readings and latents: (agreement, node, time step)."""
-        of_readings = (xp.log(densities) * data["is_present"]).sum(axis=-3)
-        return of_readings + xp.log(values["share"])[..., None, None] + data["log_weights"]
+        of_readings = (xp.log(densities) * data["is_present"][:, None]).sum(axis=-3)
+        log_shares = xp.log(values["share"]).astype(of_readings.dtype)
+        return of_readings + log_shares[..., None, None] + data["log_weights"]
 
     @classmethod
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
         """Integrate out each time step's true direction and agreement, and sum the logarithms."""
         regular, mild, gross = cls._densities(values, data).values()
         joint = cls._log_joint(regular + mild + gross, values, data)
-        return xp.logsumexp(xp.logsumexp(joint, axis=-2), axis=-2).sum(axis=-1)
+        return xp.logsumexp(xp.logsumexp(joint, axis=-2), axis=-2).sum(axis=-1, dtype="float64")
+
+    def likelihood(self, x: Array) -> Array:
+        """Return the log-likelihood at some coordinates, in single precision if it is large."""
+        if self.size < _WORTH_SINGLE:
+            return super().likelihood(x)
+        with np.errstate(all="ignore"):
+            return self.log_likelihood(with_row_axis(self.unsorted_values(x)), self._single_data)
+
+    @cached_property
+    def _single_data(self) -> Data:
+        return _in_single_precision(self.fitted_data)
 
     @classmethod
     def log_rows(cls, values: dict[str, Any], data: Data) -> Any:
         """Return each reading's log-density, given the earlier sensors at its time step."""
-        logs = xp.log(sum(cls._densities(values, data).values())) * data["is_present"]
+        logs = xp.log(sum(cls._densities(values, data).values())) * data["is_present"][:, None]
         joint = logs.cumsum(axis=1) + xp.log(values["share"])[:, None, None, None]
         so_far = xp.logsumexp(xp.logsumexp(joint + data["log_weights"], axis=2), axis=0)
         # The sensors before a time step's first reading have no part in it.
-        so_far = so_far * (data["is_present"][:, 0].cumsum(axis=0) > 0)
+        so_far = so_far * (data["is_present"].cumsum(axis=0) > 0)
         each = xp.concatenate([so_far[:1], so_far[1:] - so_far[:-1]])
-        return each[np.nonzero(data["is_present"][:, 0])]
+        return each[np.nonzero(data["is_present"])]
 
     def pointwise(self, values: Values) -> Array:
         """Return `log_rows` of the fitted readings, one draw at a time: (draw, reading)."""
@@ -177,8 +210,10 @@ class SensorsModel(Model):
     @classmethod
     def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
         """Return each label's log share times density, given the time step's other readings."""
+        if len(values["sd"]) > 1:  # the draws' Monte Carlo error far exceeds the rounding
+            data = _in_single_precision(data)
         found: dict[str, list[Array]] = {label: [] for label in LABELS}
-        is_present = data["is_present"][:, 0] > 0
+        is_present = data["is_present"] > 0
         for draw in range(len(values["sd"])):
             one = take(values, draw)
             parts = cls._densities(one, data)
@@ -190,13 +225,17 @@ class SensorsModel(Model):
                 # Sum over the agreements (a) and nodes (q), for each sensor (j) and time step (n).
                 own = np.einsum("ajqn,ajqn->jn", of_others, np.broadcast_to(part, of_others.shape))
                 found[label].append((own / whole)[is_present])
-        return {label: xp.log_share(np.array(each)) for label, each in found.items()}
+        return {label: xp.log_share(np.array(each, float)) for label, each in found.items()}
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
         """Compute the offsets, sds, shares and eta from the unbounded variables."""
         least_gross, least_mild = _LEAST_SHARES.values()
-        return {
+        of_history = {}
+        if data["history"]:
+            of_history["memory"] = _MOST_MEMORY * variables["memory_share"]
+            of_history["unrest_power"] = variables["unrest_power"]
+        return of_history | {
             "offset": data["rough_offsets"] + variables["turn"] @ data["contrasts"],
             "sd": xp.sqrt(data["least_sd"] ** 2 + xp.exp(2 * variables["log_sd_excess"])),
             "share": from_sticks(variables["agreement_stick"]),
@@ -220,6 +259,8 @@ class SensorsModel(Model):
             "log_eta_excess": np.log(np.maximum(values["eta"] - _LEAST_ETA, 1e-13)),
             "mild_share": mild / _MOST_MILD,
             "gross_share": gross / _MOST_GROSS,
+            **({"memory_share": values["memory"] / _MOST_MEMORY} if problem.memory else {}),
+            **({"unrest_power": values["unrest_power"]} if problem.memory else {}),
         }
 
     @property
@@ -245,7 +286,7 @@ class SensorsModel(Model):
         return widths
 
     def simulate(self, values: Values, rng: np.random.Generator) -> Array:
-        """Draw the fitted readings anew, around the record's own consensus and shifts."""
+        """Draw the fitted readings anew, given the consensus, shifts and earlier errors."""
         problem = self.problem
         rows = problem.rows
         truth = circular_median(rows.readings - problem.offsets[:, None])
@@ -258,10 +299,22 @@ class SensorsModel(Model):
             steps = agreements + is_mild
             kappa = one["sd"][:, None] ** -2 * one["eta"] ** -steps
             kappa *= np.exp(one.get("kappa_slope", np.zeros(0)) @ rows.conditions)
-            radians = rng.vonmises(truth + one["offset"][:, None], kappa)
+            expected = truth + one["offset"][:, None]
+            if rows.history:
+                expected = expected + self._carried(one)
+                kappa /= rows.history.variance_factor(one["memory"], one["unrest_power"])
+            radians = rng.vonmises(expected, kappa)
             radians += (lots > 1 - one["delta_u"]) * rng.uniform(0, TWO_PI, lots.shape)
             drawn.append((radians + problem.shift_offsets[:, problem.chosen])[rows.is_present])
         return problem.grid.round(np.array(drawn))
+
+    def _carried(self, one: dict[str, Any]) -> Any:
+        """Return the part of each fitted reading's error that its past explains, for one draw."""
+        history = self.problem.rows.history
+        if not history:
+            return 0.0
+        moved = signed(one["offset"] - self.problem.offsets)[:, None]
+        return one["memory"] * (history.recent - history.is_known * moved)
 
     def replicate(self, values: Values, rng: np.random.Generator) -> SensorsModel:
         """Return this model on readings simulated from one draw.
@@ -288,15 +341,19 @@ class SensorsModel(Model):
             own |= problem.conditions.formulas.quantities({})
         own |= {f"share_{name}": SHARE.at("share", i) for i, name in enumerate(AGREEMENTS)}
         own |= {name: SHARE._replace(low=least) for name, least in _LEAST_SHARES.items()}
+        if problem.memory:
+            own |= {"memory": SHARE._replace(high=_MOST_MEMORY), "unrest_power": SHARE}
         return own | {"eta": Quantity(low=_LEAST_ETA)}
 
     @cached_property
     def inflation(self) -> dict[str, float]:
         """The factor by which autocorrelation widens each offset's standard error.
 
-        The fitted time steps are taken as independent, but a sensor's errors last.
+        The model knows the last few errors, but some last for days, as with the wind's sector.
         """
-        aligned = self.problem.rows.readings - self.problem.offsets[:, None]
+        problem = self.problem
+        carried = self._carried(take(problem.rough, 0) | {"offset": problem.offsets})
+        aligned = problem.rows.readings - problem.offsets[:, None] - carried
         factors = {}
         residuals = signed(aligned - circular_median(aligned))
         for name, own in zip(self.problem.names, residuals, strict=True):
@@ -318,3 +375,8 @@ class SensorsModel(Model):
         contrasts = np.zeros((is_compared.sum() - 1, len(is_compared)))
         contrasts[:, is_compared] = helmert(is_compared.sum())
         return contrasts - contrasts[:, is_anchor].mean(axis=1, keepdims=True) * is_compared
+
+
+def _in_single_precision(data: Data) -> Data:
+    large = ("from_nodes", "is_present", "log_weights")
+    return data | {name: data[name].astype(np.float32) for name in large}

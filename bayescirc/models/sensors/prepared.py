@@ -24,6 +24,8 @@ from bayescirc.models.parameters import Values, point
 from bayescirc.models.priors import Priors
 from bayescirc.models.sensors import consensus
 from bayescirc.models.sensors.faults import Disagreements
+from bayescirc.models.sensors.history import Memory
+from bayescirc.models.sensors.neighbours import Neighbours
 from bayescirc.models.sensors.shifts import (
     SensorShift,
     find_shifts,
@@ -117,6 +119,9 @@ class PreparedSensors(TimedProblem):
         self.sds = self._guesses["sds"]
         self.least_sd = self._guesses["least_sd"]
         self.offsets = self._guesses["offsets"]
+        self.memory = self._guesses.get("memory") and Memory(*self._guesses["memory"])
+        neighbours = self._guesses.get("neighbours")
+        self.neighbours = neighbours and Neighbours.restored(neighbours)
         rough = {name: np.array(array) for name, array in (rough or {}).items()}
         self._prepare_rows(rough, choices)
 
@@ -252,8 +257,12 @@ class PreparedSensors(TimedProblem):
     def _robust_estimates(self) -> dict[str, Any]:
         """Estimate the offsets and the sds robustly, without the model."""
         offsets = consensus.rough_offsets(self.unshifted)
-        sds = consensus.rough_sds(self.unshifted - offsets[:, None], self.step)
+        aligned = self.unshifted - offsets[:, None]
+        sds = consensus.rough_sds(aligned, self.step)
+        errors = consensus.errors_of(aligned)
         return {
+            "memory": Memory.of(errors, self.record.intervals, self.step),
+            "neighbours": Neighbours.of(errors, self.record.intervals, self.step),
             "offsets": offsets,
             "sds": np.minimum(sds, _WIDEST * np.sort(sds)[(len(sds) - 1) // 2]),
             "least_sd": _SD_FLOOR * float(sds.min()),
@@ -273,7 +282,10 @@ class PreparedSensors(TimedProblem):
             delta_u=0.003,
             kappa_slope=np.zeros(len(self.terms)),
         )
+        if self.memory:
+            guess |= point(memory=0.5, unrest_power=0.5)
         self.rough = guess | fitted
+        self.offsets = self.rough["offset"][0]
         self.time_steps = TimeSteps.of(self.unshifted, self.terms, self.rough)
         choices = choices or self._choose_steps_and_anchors()
         self._choices = choices
@@ -289,7 +301,16 @@ class PreparedSensors(TimedProblem):
         # A short record can afford more nodes.
         fineness = 4 if is_usable[:, chosen].sum() <= _MOST_READINGS / 10 else 1
         rough = self.rough | {"offset": self.offsets[None]}
-        self.rows = TimeSteps.of(sound[:, chosen], self.terms[:, chosen], rough, fineness)
+        history = None
+        if self.memory:
+            errors = consensus.errors_of(sound - self.offsets[:, None])
+            history = self.memory.history(errors, self.record.intervals).take(chosen)
+            if self.stride > 1:
+                # Given its past, a reading says little of the offset. Without, it says nothing of
+                # how errors last. So every other one goes without.
+                for array in (history.is_known, history.recent, history.log_unrest):
+                    array[:, ::2] = 0.0
+        self.rows = TimeSteps.of(sound[:, chosen], self.terms[:, chosen], rough, history, fineness)
         vars(self).pop("n", None)  # it is cached, and the rows have changed
 
     def _usable(self, faults: Disagreements) -> tuple[Array, np.ndarray]:

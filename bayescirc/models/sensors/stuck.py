@@ -71,7 +71,7 @@ def find_stuck(
     def learn(sensor: int) -> Health:
         return Health.learn(signals_of(sensor, is_present), step, estimate, most)
 
-    healths = dict(zip(judged, on_threads(learn, judged), strict=True))
+    healths = dict(zip(judged, map(learn, judged), strict=True))
     is_point = all(health.is_point for health in healths.values())
 
     def smoothed(is_kept: np.ndarray) -> Array:
