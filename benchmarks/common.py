@@ -34,6 +34,26 @@ def markdown(table: pd.DataFrame) -> str:
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
 
 
+def calibration_error(p: pd.Series, truth: pd.Series) -> float:
+    """Return the mean gap between probability and frequency, in ten bins."""
+    return (p - truth).groupby((10 * p).astype(int)).sum().abs().sum() / len(p)
+
+
+def calibration_table(runs: Sequence[tuple[dict[str, Any], pd.DataFrame]]) -> str:
+    """Summarise simulations: which intervals covered, and labels at fdr=0.1 beside the `truth`."""
+    shares = pd.DataFrame([covered for covered, _ in runs]).mean()
+    rows = [[f"The 90% interval of {name} covers", f"{own:.0%}"] for name, own in shares.items()]
+    flagged = [own["truth"][own["flagged"].fillna(False)] for _, own in runs]
+    false = [(~truth).sum() / max(len(truth), 1) for truth in flagged]
+    rows.append(["False discovery rate at `fdr=0.1`", f"{sum(false) / len(false):.1%}"])
+    labels = pd.concat([own for _, own in runs], ignore_index=True).dropna(subset="p_anomaly")
+    doubtful = labels[labels["p_anomaly"].between(0.1, 0.9)]
+    for name, own in {"": labels, ", where it is between 0.1 and 0.9": doubtful}.items():
+        error = calibration_error(own["p_anomaly"], own["truth"])
+        rows.append([f"Calibration error of `p_anomaly`{name}", f"{error:.3f}"])
+    return markdown(pd.DataFrame(rows, columns=["Measure", "Result"]))
+
+
 def publish(page: str, name: str, text: str) -> None:
     """Print a result, and put it between the markers of that name in a page of the docs."""
     print(f"\n{name}\n{text}", flush=True)

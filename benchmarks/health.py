@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import DATA, ROOT, in_parallel, markdown, publish
+from common import DATA, ROOT, calibration_error, in_parallel, markdown, publish
 from faults import fit, record
 
 import bayescirc as bc
@@ -37,8 +37,9 @@ def publish_jitter() -> None:
     rows = []
     for name, (found, false) in zip(RECORDS.values(), shares.swapaxes(1, 2), strict=True):
         ax.plot(LENGTHS, 100 * found, marker="o", label=name)
-        at = [f"{found[LENGTHS.index(length)]:.0%}" for length in (24, 48)]
-        rows.append([name, *at, f"{false.max():.2%}"])
+        places = [LENGTHS.index(length) for length in (24, 48)]
+        recalls = [f"{share:.0%}" for share in found[places]]
+        rows.append([name, *recalls, f"{false[places].max():.2%}", f"{false.max():.2%}"])
     ax.set(
         xscale="log", xlabel="Readings of jitter", ylabel="Found (% of its rows)", ylim=(-3, 103)
     )
@@ -46,7 +47,8 @@ def publish_jitter() -> None:
     ax.minorticks_off()
     ax.legend(frameon=False)
     figure.savefig(ROOT / "docs/jitter.png", dpi=110)
-    columns = ["Record", "Found of 24 readings", "Of 48", "Clean rows called stuck, at most"]
+    columns = ["Record", "Found of 24 readings", "Of 48", "Clean rows called stuck"]
+    columns.append("The same, at the worst length")
     publish("health.md", "jitter", markdown(pd.DataFrame(rows, columns=columns)))
 
 
@@ -131,10 +133,7 @@ def publish_calibration(records: int = 150) -> None:
     )
     rows = pd.DataFrame({"p": np.concatenate(p), "truth": np.concatenate(is_faulty)})
     doubtful = rows[rows["p"].between(0.02, 0.98)]
-    errors = []
-    for own in (rows, doubtful):
-        gaps = (own["p"] - own["truth"]).groupby((10 * own["p"]).astype(int)).sum()
-        errors.append(gaps.abs().sum() / len(own))
+    errors = [calibration_error(own["p"], own["truth"]) for own in (rows, doubtful)]
     shares = pd.DataFrame(covers).mean()
     text = (
         f"In {records} records of 3,000 readings, the calibration error of `p_stuck` is "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import DATA, ROOT, in_parallel, markdown, publish
+from common import DATA, ROOT, calibration_table, in_parallel, markdown, publish
 from sklearn.metrics import average_precision_score
 from timing import python
 
@@ -109,6 +109,37 @@ def covered(method: str, seed: int) -> float:
     return np.mean((found["lower"] < truth) & (truth < found["upper"]))
 
 
+def from_the_model(seed: int, n: int = 600) -> tuple[dict[str, bool], pd.DataFrame]:
+    """Fit three sensors whose shares and eta are drawn from the priors. Some stick for a while."""
+    rng, names = np.random.default_rng(seed), ["a", "b", "c"]
+    truth = {
+        "eta": 4 + rng.lognormal(1.8, 0.5),
+        "delta_c": 0.001 + 0.15 * rng.beta(2, 3),
+        "delta_u": 0.0001 + 0.8 * rng.beta(*bc.Priors().delta_u),
+    }
+    offsets, sds = rng.uniform(-1.5, 1.5, 3), rng.uniform(1, 2, 3)
+    shares = [1 - truth["delta_c"] - truth["delta_u"], truth["delta_c"], truth["delta_u"]]
+    kinds = rng.choice(3, (n, 3), p=shares)
+    levels = rng.choice(3, (n, 1), p=rng.dirichlet([6, 2.5, 1])) + (kinds == 1)
+    kappas = (kinds < 2) * np.radians(sds) ** -2 * truth["eta"] ** -levels
+    wind = rng.normal(0, 0.2, (n, 1)).cumsum(axis=0)
+    readings = np.degrees(rng.vonmises(wind, kappas)) + offsets
+    if seed % 3 == 0:
+        start, length = rng.integers(1, n), rng.geometric(1 / 60)
+        readings[start : start + length, 0] = readings[start - 1, 0]
+        kinds[start : start + length, 0] = 3
+    warnings.simplefilter("ignore", bc.FitWarning)
+    frame = pd.DataFrame(readings % 360, columns=names)
+    mast = bc.fit_sensors(frame, names, unit="degrees", seed=1)
+    table, own = mast.summary(0.9), seed % 3
+    truth |= {f"offset[{names[own]}]": offsets[own] - offsets.mean(), f"sd[{names[own]}]": sds[own]}
+    covers = {
+        f"`{name.split('[')[0]}`": table["lower"][name] < value < table["upper"][name]
+        for name, value in truth.items()
+    }
+    return covers, mast.classify(fdr=0.1).assign(truth=kinds.ravel() > 0)
+
+
 def publish_planted(trials: int) -> None:
     rows = []
     for record in FILES:
@@ -135,6 +166,8 @@ def publish_coverage(trials: int) -> None:
         f"{shares[1]:.1%} by the posterior ({2 * trials})."
     )
     publish("sensors.md", "coverage", text)
+    runs = in_parallel(from_the_model, [(seed,) for seed in range(100)])
+    publish("sensors.md", "calibration", calibration_table(runs))
 
 
 def publish_growth() -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import DATA, in_parallel, markdown, publish
+from common import DATA, calibration_table, in_parallel, markdown, publish
 from ioos_qc import qartod
 from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.metrics import average_precision_score
@@ -110,7 +110,7 @@ def untouched(name: str, column: str | None) -> dict:
     return row
 
 
-def simulated(seed: int) -> dict:
+def simulated(seed: int) -> tuple[dict, pd.DataFrame]:
     warnings.simplefilter("ignore", bc.FitWarning)
     rng, n = np.random.default_rng(seed), 1000
     redrawn = np.maximum.accumulate(np.arange(n) * (rng.random(n) > TRUTH["persistence"]))
@@ -118,18 +118,16 @@ def simulated(seed: int) -> dict:
     is_spike = rng.random(n) < TRUTH["delta_u"]
     x = np.where(is_spike, rng.uniform(0, 360, n), rng.normal(0, sd).cumsum()) % 360
     fit = bc.fit_series(x, unit="degrees", seed=seed)
-    table, flags = fit.summary(prob=0.9), fit.classify(fdr=0.1)["flagged"]
+    table, labels = fit.summary(prob=0.9), fit.classify(fdr=0.1)
     covered = {
         f"`{k}`": table["lower"][k] < value < table["upper"][k] for k, value in TRUTH.items()
     }
-    return covered | {
-        "False discovery rate at `fdr=0.1`": (flags & ~is_spike).sum() / max(flags.sum(), 1)
-    }
+    return covered, labels.assign(truth=is_spike)
 
 
 if __name__ == "__main__":
-    means = pd.DataFrame(in_parallel(simulated, [(seed,) for seed in range(SIMULATED)])).mean()
-    publish("series.md", "coverage", markdown(means.map("{:.0%}".format).to_frame().T))
+    runs = in_parallel(simulated, [(seed,) for seed in range(SIMULATED)])
+    publish("series.md", "coverage", calibration_table(runs))
     if not DATA.exists():
         raise SystemExit(print("The real records are absent; see tests/README.md."))
     tasks = [*((name, None) for name in RECORDS), ("mast, winter", "Dir58mS")]

@@ -32,11 +32,12 @@ FIELD = {
 }
 SETUP = f"""import sys; sys.path.append({str(ROOT / "benchmarks")!r})
 import bayescirc as bc
-from samples import sloping, vane"""
+from samples import sloping, vane, vanes"""
 WAITS = {
     "310 wind directions": "bc.fit(bc.datasets.load('wind'), seed=1).classify()",
     "a series of 5,256": "bc.fit_series(vane(5256), unit='degrees', seed=1).classify()",
     "a year of readings": "bc.fit_series(vane(52_560), unit='degrees', seed=1).classify()",
+    "a year of three vanes": "bc.fit_sensors(vanes(3, 52_560), unit='deg', seed=1).classify()",
     "a regression of 1,000 rows": "bc.regress('y ~ x', sloping(1000, 0), seed=1).classify()",
     "`bayescirc demo`": "from bayescirc.cli import main; main(['demo', '--report', REPORT])",
 }

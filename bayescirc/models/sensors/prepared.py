@@ -41,8 +41,10 @@ from bayescirc.models.timed import TimedProblem
 
 TOLERANCE = TWO_PI / 72
 # Neighbouring time steps say much the same, so the parameters come from evenly spaced ones.
-_MOST_READINGS = 3600
+_MOST_READINGS = 2400
 _LEAST_PER_SENSOR = 200
+# A record this short can afford more nodes.
+_FEW_READINGS = 360
 # A sensor with fewer readings beside another's gets no offset and no sd.
 _FEWEST_COMPARED = 5
 # Each sd is at least this share of the smallest rough one.
@@ -298,8 +300,7 @@ class PreparedSensors(TimedProblem):
         self.stride = is_usable.any(axis=0).sum() / len(chosen)
         self.offsets = signed(self.rough["offset"][0] - choices["zero"])
         self.start = guess | {"offset": self.offsets[None]}
-        # A short record can afford more nodes.
-        fineness = 4 if is_usable[:, chosen].sum() <= _MOST_READINGS / 10 else 1
+        fineness = 4 if is_usable[:, chosen].sum() <= _FEW_READINGS else 1
         rough = self.rough | {"offset": self.offsets[None]}
         history = None
         if self.memory:
