@@ -16,7 +16,7 @@ import pandas as pd
 from bayescirc.api.fitting import plan_sample
 from bayescirc.api.plan import Plan
 from bayescirc.api.regression import covariates_for, plan_regression
-from bayescirc.api.sensors import as_readings, plan_sensors, read_sensors
+from bayescirc.api.sensors import plan_sensors
 from bayescirc.api.series import plan_series, series_observations
 from bayescirc.api.sphere import plan_sphere
 from bayescirc.core.errors import InputError, emit, listing
@@ -33,6 +33,8 @@ from bayescirc.data.conversion import as_angles, as_frame, convert
 from bayescirc.data.directions import Directions
 from bayescirc.data.observations import Observations
 from bayescirc.data.pairing import check_paired
+from bayescirc.data.sensors import stepped_within
+from bayescirc.models.sensors.columns import as_readings, read_sensors
 from bayescirc.models.series.columns import take_roles
 from bayescirc.results import Fit, GroupFits
 
@@ -129,10 +131,7 @@ def fit_groups(
     elif isinstance(column, list) or sensor is not None:
         if model != "auto" or on is not None or series:
             raise InputError("Sensors have one model. Leave model, on and series out.")
-        columns = read_sensors(frame, column, sensor, unit, missing)
-        roles = take_roles(options)
-        plan = plan_sensors(columns[0].period, speed=roles.get("speed"), **options)
-        observations = as_readings(plan, columns, frame, time, sensor, roles)
+        plan, observations = _of_sensors(frame, column, time, sensor, **reading, **options)
     elif series:
         if model != "auto" or on is not None:
             raise InputError(
@@ -157,6 +156,8 @@ def fit_groups(
     codes = codes.repeat(len(observations) // len(frame))  # a wide table has several readings a row
     order = np.argsort(codes, kind="stable")
     rows = np.split(order, np.searchsorted(codes[order], np.arange(len(keys))))[1:]
+    if sensor is not None:
+        observations = stepped_within(observations, rows)
     tasks = [
         _Task(observations.take(own), _group_entropy(plan, key))
         for key, own in zip(keys, rows, strict=True)
@@ -181,13 +182,32 @@ def _of_series(
 ) -> tuple[Plan, Observations]:
     """Plan the fits of series, and gather their times and covariates."""
     angles = _whole_column(frame, column, unit, missing)
-    roles = take_roles(options)
+    roles = take_roles(options, angles)
     plan = plan_series(angles.period, speed=roles.get("speed"), **options)
+    source = {"time": str(time)} if time is not None and np.ndim(time) == 0 else {}
     if time is not None:
         time = _grouper(frame, time)
     elif isinstance(column, Angles):
         time = column.time
-    return plan, series_observations(plan, angles, time, frame, roles)
+    return plan, replace(series_observations(plan, angles, time, frame, roles), source=source)
+
+
+def _of_sensors(
+    frame: pd.DataFrame, columns: Any, time: Any, sensor: Any, **options: Any
+) -> tuple[Plan, Observations]:
+    """Plan the fits of sensors, and gather their readings."""
+    read = read_sensors(frame, columns, sensor, options.pop("unit"), options.pop("missing"))
+    roles, active = take_roles(options), options.pop("active", None)
+    plan = plan_sensors(read[0].period, speed=roles.get("speed"), **options)
+    return plan, as_readings(
+        read,
+        frame,
+        kappa=plan.settings["kappa"],
+        time=time,
+        sensor=sensor,
+        roles=roles,
+        active=active,
+    )
 
 
 def _check_rows(frame: pd.DataFrame, points: Any) -> None:

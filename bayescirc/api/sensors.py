@@ -3,37 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any, Literal, Unpack, overload
 
-import numpy as np
-import pandas as pd
-
 from bayescirc.api.plan import Keywords, Plan, check_keywords, refuse_em
 from bayescirc.core.circle import TWO_PI
-from bayescirc.core.errors import InputError, listing
-from bayescirc.core.messages import either, option
-from bayescirc.data.angles import Angles
-from bayescirc.data.conversion import as_angles, as_frame
-from bayescirc.data.observations import Observations
-from bayescirc.data.pairing import check_paired
+from bayescirc.core.errors import InputError
 from bayescirc.data.sample import check_resolution
-from bayescirc.data.sensors import from_long, from_wide
 from bayescirc.inference.health import estimate_health
 from bayescirc.inference.options import Options
-from bayescirc.models.formula.covariates import column_of, in_natural_order, label, select
+from bayescirc.models.formula.covariates import label
 from bayescirc.models.priors import FLAT, PriorsLike
 from bayescirc.models.sensors import SensorsProblem
+from bayescirc.models.sensors.columns import as_readings, as_table, gathered_name, read_sensors
+from bayescirc.models.sensors.mends import find_mends
 from bayescirc.models.series.columns import (
-    Roles,
-    columns_of_series,
-    complete_roles,
     kappa_for,
     take_roles,
-    timed_observations,
-    with_roles,
 )
 from bayescirc.results import SensorsPointFit, SensorsPosteriorFit
 
@@ -49,6 +36,8 @@ class _Keywords(Keywords, total=False):
     spread: ByRole
     temperature: ByRole
     tolerance: float | None
+    reference: Any
+    active: ByRole
 
 
 @overload
@@ -74,6 +63,8 @@ def fit_sensors(
     speed: ByRole = None,
     spread: ByRole = None,
     temperature: ByRole = None,
+    reference: Any = None,
+    active: ByRole = None,
     tolerance: float | None = None,
     unit: str | float | None = None,
     resolution: str | float = "auto",
@@ -92,7 +83,8 @@ def fit_sensors(
     Parameters
     ----------
     frame : DataFrame
-        The table, of pandas or polars. Any reading may be missing.
+        The table, of pandas or polars, or xarray's data with a dimension of heights, depths or
+        stations to give as `sensor`. Any reading may be missing.
     columns : list of labels, or one label
         A column for each sensor; or, for a long table, the one column of angles.
     method : str
@@ -111,6 +103,12 @@ def fit_sensors(
         The same for the logger's standard deviations within each interval.
     temperature : str or dict, optional
         The same for air temperatures in °C. Frost then makes a stuck vane likelier.
+    reference : label, optional
+        The sensor that is right on average, such as a mast or a reanalysis. It may be noisy or
+        hourly. It defines zero, so every offset and shift is another sensor's.
+    active : str or dict, optional
+        A column that is true or positive while the sensors are at work, such as a turbine's power,
+        or a column for each sensor's name. Other readings are corrected but not judged.
     tolerance : float, optional
         The least offset, jump or drift worth reporting, in the data's unit. By default 1/72 of a
         turn, which is 5°.
@@ -149,13 +147,14 @@ def fit_sensors(
     >>> bc.fit_sensors(mast, ["a", "b", "c"], "ml", unit="degrees").sensors["verdict"].tolist()
     ['sound', 'sound', 'offset']
     """
-    frame = as_frame(frame, "fit_sensors")
+    frame = as_table(frame, columns, sensor, "fit_sensors")
     read = read_sensors(frame, columns, sensor, unit, missing)
     plan = plan_sensors(
         read[0].period,
         method,
         kappa=kappa,
         speed=speed,
+        reference=reference,
         tolerance=tolerance,
         resolution=resolution,
         priors=priors,
@@ -168,92 +167,16 @@ def fit_sensors(
         sampler=sampler,
     )
     roles = take_roles({"speed": speed, "spread": spread, "temperature": temperature})
-    return plan.run_and_warn(as_readings(plan, read, frame, time, sensor, roles))
-
-
-def read_sensors(
-    frame: pd.DataFrame, columns: Any, sensor: Any, unit: Any, missing: Any
-) -> list[Angles]:
-    """Read each sensor's column of a wide table, or the one column of a long table."""
-    is_one = isinstance(columns, str | Angles) or not hasattr(columns, "__iter__")
-    names = [columns] if is_one else list(columns)
-    if sensor is None and len(names) < 2:
-        raise InputError(
-            "Name two columns or more, in a list; for a long table, give ",
-            option("sensor", "COLUMN"),
-            ". For one sensor, use ",
-            either("bc.fit_series", "--series"),
-            ".",
-        )
-    if sensor is not None and len(names) != 1:
-        raise InputError("sensor is for a long table, with one column of angles. Leave it out.")
-    for name in names:
-        check_paired(frame, name, "each column")
-    return [
-        name if isinstance(name, Angles) else _read(column_of(frame, name), unit, missing)
-        for name in names
-    ]
-
-
-def _read(column: pd.Series, unit: Any, missing: Any) -> Angles:
-    try:
-        return replace(as_angles(column, unit, missing), name=str(column.name))
-    except InputError as error:
-        raise InputError(f"{column.name}: {error}") from None
-
-
-def as_readings(
-    plan: Plan,
-    columns: Sequence[Angles],
-    frame: pd.DataFrame,
-    time: Any,
-    sensor: Any,
-    roles: Roles,
-) -> Observations:
-    """Gather a wide or a long table, with a reading to a row."""
-    if time is not None and np.ndim(time) == 0:
-        time = column_of(frame, time)
-    kappa = plan.settings["kappa"]
-    by_sensor = {role: own for role, own in roles.items() if isinstance(own, Mapping)}
-    gathered = {role: _gathered_name(role) for role in by_sensor}
-    named = complete_roles(kappa, {**roles, **gathered}, [*map(str, frame)])
-    shared = [name for name in columns_of_series(kappa, named) if name not in gathered.values()]
-    by_row = timed_observations(columns[0], time, frame, shared)
-    if sensor is None:
-        readings = from_wide(columns, by_row)
-    else:
-        ids = column_of(frame, sensor).astype(object).map(label, na_action="ignore")
-        readings = from_long(by_row, in_natural_order(ids).array)
-    own = {gathered[role]: _gather(readings, frame, role, by_sensor[role]) for role in by_sensor}
-    points = replace(readings.points, beside=columns[0].beside or tuple(map(str, frame)))
-    readings = replace(readings, points=points, covariates=readings.columns.assign(**own))
-    return with_roles(readings, named, roles)
-
-
-def _gathered_name(role: str) -> str:
-    """Name the covariate in which each reading has its own sensor's value."""
-    return f"own_{role}"
-
-
-def _gather(
-    readings: Observations, frame: pd.DataFrame, role: str, columns: Mapping[Any, str]
-) -> np.ndarray:
-    """Give each reading the value in its sensor's column, or NaN if the sensor has none."""
-    assert readings.sensor is not None
-    rows = np.arange(len(frame)).repeat(len(readings) // len(frame))
-    values = np.full(len(readings), np.nan)
-    for sensor, name in columns.items():
-        if label(sensor) not in readings.sensor.categories:
-            raise InputError(
-                f"The {role} is given for {sensor!r}, which is no sensor. The sensors are "
-                f"{listing(readings.sensor.categories, 30)}."
-            )
-        column = select(frame, [name])
-        if column[name].dtype != float:
-            raise InputError(f"The {role} must be a column of numbers, but {name} has text.")
-        is_own = readings.sensor == label(sensor)
-        values[is_own] = column[name].to_numpy()[rows[is_own]]
-    return values
+    readings = as_readings(
+        read,
+        frame,
+        kappa=plan.settings["kappa"],
+        time=time,
+        sensor=sensor,
+        roles=roles,
+        active=active,
+    )
+    return plan.run_and_warn(readings)
 
 
 def plan_sensors(
@@ -262,6 +185,7 @@ def plan_sensors(
     *,
     kappa: Any = None,
     speed: Any = None,
+    reference: Any = None,
     tolerance: Any = None,
     resolution: Any = "auto",
     **options: Any,
@@ -278,8 +202,10 @@ def plan_sensors(
     estimate = partial(estimate_health, is_point=method != "posterior")
     settings = {
         "step": check_resolution(resolution, period),
-        "kappa": kappa_for(kappa, _gathered_name("speed") if isinstance(speed, Mapping) else speed),
+        "kappa": kappa_for(kappa, gathered_name("speed") if isinstance(speed, Mapping) else speed),
         "stuck": partial(SensorsProblem.find_stuck, estimate=estimate),
+        "mends": find_mends,
+        "reference": None if reference is None else label(reference),
     }
     if tolerance is not None:
         if not isinstance(tolerance, Real) or not 0 < float(tolerance) < period / 4:

@@ -131,11 +131,12 @@ def fit_series(
     0      5     1  gross
     """
     angles = as_angles(data, unit, missing)
+    roles = take_roles({"speed": speed, "spread": spread, "temperature": temperature}, angles)
     plan = plan_series(
         angles.period,
         method,
         kappa=kappa,
-        speed=speed,
+        speed=roles.get("speed"),
         resolution=resolution,
         priors=priors,
         seed=seed,
@@ -149,7 +150,6 @@ def fit_series(
     if covariates is not None:
         covariates = as_frame(covariates, "covariates")
         angles = replace(angles, beside=tuple(map(str, covariates.columns)))
-    roles = take_roles({"speed": speed, "spread": spread, "temperature": temperature})
     return plan.run_and_warn(series_observations(plan, angles, time, covariates, roles))
 
 

@@ -22,7 +22,8 @@ _EXAMPLES = {
         "label mast.csv --column WDIR --out labels.csv --report report.html",
         "label mast.csv --column WDIR --series --time Timestamp --report report.html",
         "label mast.csv --sensors top,middle,low --time Timestamp --report report.html",
-        "label today.csv --column WDIR --time Timestamp --fit mast.nc --out flags.nc",
+        "label 2025-*.csv --sensors t1,t2,era5 --reference era5 --time t --out farm.csv",
+        "label today.csv --time Timestamp --fit mast.nc --save mast.nc --out flags.nc",
         'label mast.csv --column top --on "offset(low)" --kappa-on "log(speed + 0.5)"',
         "label sites.txt --sphere dec=dir_dec,inc=dir_inc --modes axial --report report.html",
         "label turtles.csv --column heading --modes auto",
@@ -82,11 +83,20 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
     """Add the options that ``label`` and ``compare`` share."""
     command.add_argument(
         "file",
-        help="text, JSON lines, xlsx, Parquet or netCDF, maybe compressed; - for standard input",
+        nargs="+",
+        help="text, JSON lines, xlsx, Parquet or netCDF, maybe compressed; - for standard input; "
+        "several files are one record",
     )
     add = command.add_argument_group("what to read").add_argument
     add("--column", metavar="C", help="the column of angles: its name, or its position from 1")
     add("--minus", metavar="C2", help="a column to subtract from it")
+    add(
+        "--components",
+        type=lambda names: names.split(","),
+        metavar="U,V",
+        help="in place of --column, a flow's eastward and northward components",
+    )
+    add("--sense", help="of those: from, as for wind, or to, as for currents")
     add(
         "--time",
         action="append",
@@ -179,7 +189,7 @@ def _parser() -> argparse.ArgumentParser:
     label.add_argument(
         "--out", metavar="FILE", help="write the rows with their labels (.csv), or CF flags (.nc)"
     )
-    label.add_argument("--save", metavar="NC", help="keep the fit, for --fit or bc.load")
+    label.add_argument("--save", metavar="NC", help="keep the fit, with the rows that it has seen")
     label.add_argument("--report", metavar="HTML", help="write a one-file report")
 
     _add_input_and_fit(

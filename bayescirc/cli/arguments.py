@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -18,10 +19,11 @@ from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
 from bayescirc.data.column import Hints
 from bayescirc.data.directions import Directions
+from bayescirc.io.columns import read_table
+from bayescirc.io.components import first_column, read_components
+from bayescirc.io.joined import open_tables
 from bayescirc.io.names import find_column
-from bayescirc.io.reader import read_table
 from bayescirc.io.table import Table
-from bayescirc.io.tables import open_table
 from bayescirc.models.formula.covariates import in_natural_order
 from bayescirc.results import GroupFits
 
@@ -31,8 +33,11 @@ _NOT_CSV = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
 def check_outputs(arguments: Namespace) -> None:
     """Refuse outputs that cannot be written, or that would overwrite the input or each other."""
     targets = [writable(path) for path in (arguments.out, arguments.report, arguments.save) if path]
-    sources = [Path(path).expanduser() for path in (arguments.file, arguments.fit) if path]
-    for target, source in product(targets, sources):
+    clashes = [*product(targets, arguments.file)]
+    if arguments.fit:  # which --save may update
+        clashes += product(targets[: len(targets) - bool(arguments.save)], [arguments.fit])
+    for target, path in clashes:
+        source = Path(path).expanduser()
         if target.exists() and source.exists() and target.samefile(source):
             raise InputError(
                 f"{target.name} is the input, and would be overwritten. Choose another name."
@@ -44,9 +49,10 @@ def check_outputs(arguments: Namespace) -> None:
 
 
 def table_of(arguments: Namespace, column: str | None) -> Table:
-    """Open the file, and in it the table that has the `column`."""
+    """Open the files, and in each the table that has the `column`."""
     layout = ("sheet", "delimiter", "encoding", "header_line")
-    return open_table(arguments.file, column, **{n: getattr(arguments, n) for n in layout})
+    column = first_column(column, arguments.minus, arguments.components, arguments.sense)
+    return open_tables(arguments.file, column, **{n: getattr(arguments, n) for n in layout})
 
 
 def hints_of(arguments: Namespace) -> Hints:
@@ -55,9 +61,24 @@ def hints_of(arguments: Namespace) -> Hints:
     return Hints.of(**{name: getattr(arguments, name) for name in cells})
 
 
+def hints_like(arguments: Namespace, fitted: Angles) -> Hints:
+    """Add a fit's unit and its codes for no data, which a few new rows cannot show."""
+    hints = hints_of(arguments)
+    return replace(hints, usual_unit=fitted.unit, codes=(*hints.codes, *fitted.codes))
+
+
+def time_like(arguments: Namespace, table: Table, fitted: Angles, name: Any = None) -> Any:
+    """Return ``--time``, or else the fitted column of times, if the table has that."""
+    name = name or (fitted.time is not None and fitted.index.name)
+    return arguments.time or ([name] if name in table.columns else None)
+
+
 def angles_of(table: Table, arguments: Namespace, keys: Any) -> tuple[Angles, pd.DataFrame]:
     """Read the angles, and the text of the columns `keys`."""
     hints = hints_of(arguments)
+    if arguments.components:
+        components, sense = arguments.components, arguments.sense
+        return read_components(table, hints, components, sense, arguments.time, keys)
     return read_table(table, hints, arguments.column, arguments.minus, arguments.time, keys)
 
 

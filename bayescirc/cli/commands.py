@@ -13,6 +13,7 @@ from bayescirc.cli.arguments import angles_of, check_outputs, options_of, table_
 from bayescirc.cli.demo import run_demo
 from bayescirc.cli.kinds.base import COMMANDS, chosen_command
 from bayescirc.cli.options import OF_SAMPLES, refuse
+from bayescirc.cli.sensors import label_new_table
 from bayescirc.cli.showing import introduce, show
 from bayescirc.core.errors import InputError, require_share
 from bayescirc.core.files import writable, write_netcdf
@@ -40,13 +41,14 @@ def label(arguments: Namespace) -> None:
 
 def _label_by_saved_fit(arguments: Namespace) -> None:
     context = "labelling by a saved fit"
-    refuse(arguments, ["model", "by", "report", "save", "sampler", *OF_SAMPLES], context)
+    refuse(arguments, ["model", "by", "report", "sampler", *OF_SAMPLES], context)
     for other in COMMANDS.values():
         refuse(arguments, [n for n in other.options if n not in other.with_saved_fit], context)
     saved = load(arguments.fit)
     if isinstance(saved, GroupFits):
-        raise InputError("--fit takes one fit, and this file holds those of groups.")
-    command = COMMANDS.get(saved.view().classifier.problem.kind, COMMANDS["sample"])
+        label_new_table(arguments, saved)
+        return
+    command = COMMANDS.get(saved._problem.kind, COMMANDS["sample"])
     for other in COMMANDS.values():
         # Beside a saved fit a mere switch, such as --series, changes nothing.
         values = [getattr(arguments, name) for name in other.with_saved_fit]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -10,17 +9,25 @@ from typing import Any
 
 import pandas as pd
 
-from bayescirc.cli.arguments import angles_of, fit_by, hints_of, keys_of, options_of, table_of
+from bayescirc.cli.arguments import (
+    angles_of,
+    fit_by,
+    hints_like,
+    keys_of,
+    options_of,
+    table_of,
+    time_like,
+)
 from bayescirc.cli.covariates import as_covariates
-from bayescirc.cli.showing import conclude, introduce, keep
-from bayescirc.core.errors import FitWarning
+from bayescirc.cli.showing import conclude, introduce, keep, noted_warnings
 from bayescirc.core.progress import announce
 from bayescirc.data.angles import Angles
 from bayescirc.io.cf_output import write_flags
+from bayescirc.io.columns import read_table
 from bayescirc.io.names import matching_columns
 from bayescirc.io.output import write_labelled
-from bayescirc.io.reader import read_table
 from bayescirc.io.table import Table
+from bayescirc.models.series.columns import OWN_SPEED
 from bayescirc.output.display import Digest
 
 
@@ -53,26 +60,26 @@ def label_angles(command: Any, arguments: Namespace) -> None:
 def label_new_angles(command: Any, arguments: Namespace, saved: Any) -> None:
     """Label a column by a saved fit, which also says what to read and in which unit."""
     fitted = saved.data
-    columns = saved.view().observations.columns
+    columns = saved._problem.observations.columns
     column, minus = arguments.column, arguments.minus
     if column is None and fitted.pair:
         column, minus = fitted.pair
     table = table_of(arguments, column)
     if column is None and matching_columns(table.columns, fitted.name or ""):
         column = fitted.name
-    # A few new rows cannot show their unit, or which of their values are codes.
-    hints = hints_of(arguments)
-    hints = replace(hints, usual_unit=fitted.unit, codes=(*hints.codes, *fitted.codes))
-    angles, texts = read_table(table, hints, column, minus, arguments.time, [*columns])
+    if arguments.components:
+        angles, texts = angles_of(table, arguments, [n for n in columns if n != OWN_SPEED])
+    else:
+        hints, time = hints_like(arguments, fitted), time_like(arguments, table, fitted)
+        angles, texts = read_table(table, hints, column, minus, time, [*columns])
     angles = replace(angles, told=angles.warnings)
     printed = introduce(angles, [*angles.warnings])
     covariates = as_covariates(texts, {*columns.select_dtypes("category")}, arguments.decimal)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FitWarning)
+    with noted_warnings() as new:
         labels = command.classify_new(saved, angles, covariates, arguments.fdr)
-    new = [each.message.args[0] for each in caught if isinstance(each.message, FitWarning)]
     title = f"Labelled by the fit in {arguments.fit}: {saved.model}"
     _write(arguments, saved, table, angles, labels)
+    keep(arguments, saved)  # last, so that a run that fails can be repeated
     conclude(arguments, angles, labels, Digest(title, [*saved.warnings, *new]), printed)
 
 
@@ -86,7 +93,9 @@ def _write(
 ) -> None:
     """Write the labelled rows as CSV, or their flags as netCDF."""
     if arguments.out and Path(arguments.out).suffix.lower() == ".nc":
-        flagged = labels.assign(flag=result.view().flags(labels).to_numpy())
+        flagged = labels.assign(flag=result._flags(labels).to_numpy())
         write_flags([angles], [flagged], arguments.out, keys, table.standard_names)
     elif arguments.out:
+        if angles.speed is not None:
+            labels = labels.assign(speed=angles.speed)
         write_labelled(table, labels, arguments.out)

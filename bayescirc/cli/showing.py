@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
+from warnings import catch_warnings, simplefilter
 
 import pandas as pd
 
 from bayescirc.cli.options import worded
-from bayescirc.core.errors import for_console
+from bayescirc.core.errors import FitWarning, for_console
 from bayescirc.data.angles import Angles
 from bayescirc.data.directions import Directions
 from bayescirc.output.display import Digest, warnings_text
@@ -28,6 +30,16 @@ def keep(arguments: Namespace, result: Any) -> None:
         from bayescirc.output.report import write_report
 
         write_report(result, arguments.report, arguments.fdr, worded)
+
+
+@contextmanager
+def noted_warnings() -> Iterator[list[str]]:
+    """Yield a list, which has the warnings of the block once that has ended."""
+    noted: list[str] = []
+    with catch_warnings(record=True) as caught:
+        simplefilter("always", FitWarning)
+        yield noted
+    noted += [each.message.args[0] for each in caught if isinstance(each.message, FitWarning)]
 
 
 def conclude(

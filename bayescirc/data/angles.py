@@ -11,7 +11,8 @@ import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, positive, signed
 from bayescirc.core.errors import InputError, for_console, listing, printable
-from bayescirc.data.pairing import index_of
+from bayescirc.data.components import bearings
+from bayescirc.data.pairing import check_paired, index_of
 from bayescirc.data.points import Points
 
 Unit = str | float
@@ -84,6 +85,8 @@ class Angles(Points):
         For times of day that state a zone, the hours by which each zone is ahead of UTC.
     has_index : bool
         Whether `index` came with the values, and so must agree with that of anything paired.
+    speed : ndarray or None
+        For angles from components, the length of each vector. A series takes it as its speed.
 
     Examples
     --------
@@ -107,6 +110,7 @@ class Angles(Points):
     pair: tuple[str, ...] = ()
     zones: tuple[float, ...] = ()
     has_index: bool | None = None
+    speed: Array | None = None
 
     _called: ClassVar[str] = "angles"
 
@@ -122,6 +126,34 @@ class Angles(Points):
         object.__setattr__(self, "values", values)
         object.__setattr__(self, "index", index)
         object.__setattr__(self, "unit", parse_unit(self.unit))
+
+    @classmethod
+    def from_components(cls, u: Any, v: Any, *, sense: str) -> Angles:
+        """Make compass bearings in degrees from eastward and northward components.
+
+        Parameters
+        ----------
+        u, v : array-like
+            The components towards the east and towards the north.
+        sense : {"from", "to"}
+            Whether to give where the flow comes from, as for wind, or goes to, as for currents.
+
+        Returns
+        -------
+        Angles
+            The bearings, with their ``speed``. A vector of length 0 has no bearing.
+
+        Examples
+        --------
+        >>> bc.Angles.from_components([3, 0], [0, -2], sense="from").values
+        array([270.,   0.])
+        """
+        check_paired(u, v, "v")
+        east, north = cls(u), cls(v)
+        degrees, speed, note = bearings(east.values, north.values, sense)
+        index = index_of(u) if east.has_index else index_of(v)
+        calms = {"calm": int((speed == 0).sum())} if (speed == 0).any() else {}
+        return cls(degrees, "degrees", index, None, calms, (note,), (), "compass", speed=speed)
 
     @property
     def period(self) -> float:
@@ -172,6 +204,7 @@ class Angles(Points):
             values=self.values[rows],
             index=self.index[rows],
             minuend=None if self.minuend is None else self.minuend[rows],
+            speed=None if self.speed is None else self.speed[rows],
             missing={},
             notes=(),
             warnings=(),

@@ -23,6 +23,8 @@ class Observations:
     sensor: pd.Categorical | None = None
     time_step: np.ndarray | None = None  # the sensors' readings that share one are simultaneous
     roles: Mapping[str, str] = field(default_factory=dict)  # the covariate that has each
+    # The names of the columns that the parts came from, by which new rows are read.
+    source: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Any, covariates: pd.DataFrame | None = None) -> Observations:
@@ -63,6 +65,7 @@ class Observations:
             "sensor": None if self.sensor is None else pd.Index(self.sensor),
             "time_step": self.time_step,
             "roles": dict(self.roles),
+            "source": dict(self.source),
         }
 
     @classmethod

@@ -74,7 +74,7 @@ def make_record(angles: Angles, time: pd.Index | None, typical: float | None = N
 
     For readings that follow a fitted record, give that record's `typical` interval.
     """
-    clock = np.arange(len(angles), dtype=float) if time is None else _as_numbers(time)
+    clock = np.arange(len(angles), dtype=float) if time is None else as_numbers(time)
     radians = angles.radians
     notes: list[str] = []
     warnings: list[str] = []
@@ -142,7 +142,14 @@ def make_record(angles: Angles, time: pd.Index | None, typical: float | None = N
     )
 
 
-def _as_numbers(time: pd.Index) -> Array:
+def clock_of(time: pd.Index) -> Array:
+    """Return times as numbers from a fixed zero, so that those of two indexes can be compared."""
+    if time.dtype.kind in "mM":
+        return np.where(time.isna(), np.nan, time.as_unit("us").asi8)
+    return as_numbers(time)
+
+
+def as_numbers(time: pd.Index) -> Array:
     """Return timestamps as seconds since the earliest, and numeric times as floats."""
     if time.dtype.kind in "mM":
         return np.array((time - time.min()).total_seconds(), float)

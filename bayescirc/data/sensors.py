@@ -13,12 +13,15 @@ from bayescirc.core.errors import InputError, listing
 from bayescirc.core.messages import either, option
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.observations import Observations
+from bayescirc.data.record import as_numbers
 
 SENSOR = "sensor"  # the name of that column in results
 MAX_SENSORS = 500
 # A fit holds a cell for each sensor at each time step. So many may be empty, or 20 for each
 # reading.
 _MOST_EMPTY_CELLS = 2_000_000
+# Stamps within this share of a sensor's interval are one moment.
+_SAME_MOMENT = 0.1
 
 
 def check_size(sensors: int, time_steps: int, readings: int) -> None:
@@ -55,13 +58,20 @@ def from_wide(columns: Sequence[Angles], by_row: Observations) -> Observations:
         first.take(rows),
         values=np.column_stack([column.values for column in columns]).ravel(),
         name=listing(names, 3),
+        speed=None,
         missing=dict(sum((Counter(column.missing) for column in columns), Counter())),
         notes=tuple(dict.fromkeys(note for column in columns for note in column.notes)),
         warnings=tuple(dict.fromkeys(text for column in columns for text in column.warnings)),
         codes=tuple(dict.fromkeys(code for column in columns for code in column.codes)),
     )
     sensor = pd.Categorical.from_codes(np.tile(np.arange(len(names)), len(first)), names)
-    return replace(by_row.take(rows), points=angles, sensor=sensor, time_step=rows)
+    readings = replace(by_row.take(rows), points=angles, sensor=sensor, time_step=rows)
+    # Joining the tables of several loggers leaves a row for each one's stamp.
+    moments = _moments(readings)
+    keys = pd.DataFrame({"moment": moments, SENSOR: sensor})[~readings.is_missing]
+    if moments is None or keys.duplicated().any():
+        return readings
+    return replace(readings, time_step=moments)
 
 
 def from_long(readings: Observations, sensor: pd.Categorical) -> Observations:
@@ -73,7 +83,39 @@ def from_long(readings: Observations, sensor: pd.Categorical) -> Observations:
         raise InputError(
             "A long table needs ", option("time", "COLUMN"), ", to tell which readings go together."
         )
-    keys = pd.DataFrame({"time": readings.time.array, SENSOR: sensor})
+    readings = replace(readings, sensor=sensor)
+    moments = _moments(readings)
+    times = pd.Index(readings.time).array if moments is None else moments
+    keys = pd.DataFrame({"time": times, SENSOR: sensor})
     keys["again"] = keys.groupby(["time", SENSOR], observed=True, dropna=False).cumcount()
     steps = keys.groupby(["time", "again"], sort=False, dropna=False).ngroup()
-    return replace(readings, sensor=sensor, time_step=steps.to_numpy())
+    return replace(readings, time_step=steps.to_numpy())
+
+
+def stepped_within(readings: Observations, groups: Sequence[np.ndarray]) -> Observations:
+    """Number a long table's time steps within each group of rows, as sites share sensors' names."""
+    time_step = np.zeros(len(readings), int)
+    for rows in groups:
+        own = readings.take(rows)
+        time_step[rows] = from_long(own, own.sensor).time_step
+    return replace(readings, time_step=time_step)
+
+
+def _moments(readings: Observations) -> np.ndarray | None:
+    """Give one number to stamps that are a few seconds apart. Return None if there are none."""
+    if readings.time is None or not len(readings):
+        return None
+    stamp_of_row, stamps = pd.factorize(readings.time, sort=True)
+    clock = as_numbers(stamps)
+    own = pd.DataFrame({SENSOR: readings.sensor, "stamp": stamp_of_row})
+    own = own[~readings.is_missing & (stamp_of_row >= 0)].drop_duplicates().sort_values("stamp")
+    gaps = pd.Series(clock[own["stamp"]], own.index).groupby(own[SENSOR], observed=True).diff()
+    interval = gaps.groupby(own[SENSOR], observed=True).median().min()
+    is_new = ~(np.diff(clock, prepend=-np.inf) <= _SAME_MOMENT * interval)
+    if is_new.all():
+        return None
+    moments = is_new.cumsum() - 1
+    # Stamps that are spread evenly would chain into one.
+    if (clock - clock[is_new][moments]).max() > interval / 2:
+        return None
+    return np.where(stamp_of_row < 0, -1, moments[stamp_of_row])

@@ -40,7 +40,7 @@ def _best_optimum(problem: HealthProblem, objective: Objective) -> Optimum:
     if not problem.rows.is_repeat.any():
         return restless
     starts = np.diff(problem.rows.is_repeat, prepend=0) > 0
-    # From a start of long rests, a vane that stuck once and for good would pass as resting.
+    # One long fault must not make the rests start out long.
     ends = max(starts.sum() / (problem.rows.is_repeat.sum() + 1), _LEAST_ENDS_AT_START)
     habit = point(rest_rate=starts.mean(), rest_ends=ends)
     rests = _optimum_of(problem, RESTS, objective, restless.values | habit)

@@ -108,8 +108,15 @@ def _variables(
     if standard_name and angles.unit in ("degrees", "radians"):
         own["standard_name"] = standard_name
     probability = {"long_name": "Probability of an anomaly", "units": "1"}
-    return {
+    variables: dict[str, Variable] = {
         name: (angles.values, own | {"ancillary_variables": f"{name}_qc {name}_p_anomaly"}),
         f"{name}_qc": (labels["flag"], {"long_name": f"Quality of {name}"} | _FLAG_ATTRIBUTES),
         f"{name}_p_anomaly": (labels["p_anomaly"], probability),
     }
+    if "corrected" in labels:
+        corrected = {"long_name": f"{own['long_name']}, corrected"}
+        corrected["ancillary_variables"] = f"{name}_corrected_qc"
+        variables[f"{name}_corrected"] = labels["corrected"], own | corrected
+        quality = {"long_name": f"Quality of {name}_corrected"} | _FLAG_ATTRIBUTES
+        variables[f"{name}_corrected_qc"] = labels["corrected_flag"], quality
+    return variables

@@ -14,10 +14,10 @@ from bayescirc.core.messages import Message, either, warning
 from bayescirc.data import notations
 from bayescirc.data.column import Hints
 from bayescirc.data.directions import Directions
+from bayescirc.io.columns import read_text
 from bayescirc.io.magic import MagicColumns, unusable_rows
 from bayescirc.io.names import find_column
 from bayescirc.io.notes import describe, table_warnings
-from bayescirc.io.reader import read_text
 from bayescirc.io.table import Table
 from bayescirc.io.tables import open_table
 

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from bayescirc.core.errors import InputError
 from bayescirc.core.messages import either, option
-from bayescirc.data.cells import shape_of
+from bayescirc.data.cells import normalise, shape_of
 from bayescirc.io.layout import Row, TableLayout, filled_length, is_comment
 
 # The cells in a batch that is read row by row. More take more memory, and fewer more calls.
@@ -23,6 +23,11 @@ _CHUNK_CELLS = 200_000
 _LONGEST_FOOTER = 1000
 # A line of data inside a cell, which a stray quotation mark has made span several lines.
 _ROW_INSIDE_CELL = re.compile(r"(?:^|[,;\t|])-?[\d.]+(?:[,;\t|][^\r\n]{0,200})?[\r\n]")
+_TOTALS = re.compile(
+    r"(GRAND |SUB)?(TOTALS?|SUM|MEAN|AVERAGE|AVG|MEDIAN|MIN|MAX|COUNT|SD|STD(EV)?):?"
+)
+# Totals are looked for in this many last rows. Farther up, such a word is more likely to be data.
+LAST_ROWS = 8
 HEADER_LINE_OPTION = either("header_line=N", "--header-line N")
 
 
@@ -176,3 +181,8 @@ def is_prose(cells: Sequence[str], after_gap: bool) -> bool:
     shapes = set(map(shape_of, cells))
     has_words = after_gap or len(" ".join(cells).split()) > 1
     return has_words and "text" in shapes and not shapes & {"number", "compass"}
+
+
+def names_a_total(cell: str) -> bool:
+    """Tell whether a row's first cell makes it a row of totals."""
+    return bool(_TOTALS.fullmatch(normalise(cell)))

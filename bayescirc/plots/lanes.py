@@ -16,6 +16,7 @@ from bayescirc.plots.view import SensorsView, Viewed, view_of
 _BLOCKS = 250  # dots in a lane: more show briefer faults, and more noise
 _HALF_LANE = 0.46  # under a half, to leave a gap between lanes
 _MOST_NAMED_SHIFTS = 6  # more sizes would crowd a lane
+_LABEL_WIDTH = 0.07  # as a share of the time axis
 _LOOKS: dict[str, dict[str, Any]] = {
     "readings": {"ls": "", "marker": "o", "ms": 1.8, "mew": 0, "color": style.COLOURS["regular"]},
     "offset": {"color": style.INK, "lw": 1.1},
@@ -82,13 +83,12 @@ def lanes(fit: Viewed, *, ax: Any = None) -> Any:
         look = {"facecolors": [colours[kind] for kind in kinds[own]], "alpha": 0.3, "lw": 0}
         ax.broken_barh([*spans], (-lane - 0.5, 1), gid="episode", zorder=0.5, **look)
         # An episode may go on after a gap, but nothing is known of the gap itself.
-        seen = x[view.residuals[name].notna()]
+        seen = x[view.is_read[name]]
         gaps = np.flatnonzero(np.diff(seen) > np.ptp(x) / 100)
         blanks = [*zip(seen[gaps], np.diff(seen)[gaps], strict=True)]
         ax.broken_barh(blanks, (-lane - 0.5, 1), color="white", lw=0, zorder=0.6)
         _name_shifts(ax, view, clock, name, lane)
 
-    # An outage has no consensus, so it is drawn over the lanes' blanks.
     outages = episodes[episodes["outage"]]
     for start, end in zip(
         *(clock.place(pd.Index(outages[c])) for c in ("start", "end")), strict=True
@@ -105,12 +105,30 @@ def lanes(fit: Viewed, *, ax: Any = None) -> Any:
 
 
 def _name_shifts(ax: Any, view: SensorsView, clock: style.TimeAxis, name: Any, lane: int) -> None:
-    """Write the sizes of a sensor's largest shifts in its lane."""
+    """Write the sizes of a sensor's largest shifts in its lane, on the side away from its line."""
     shifts = view.shifts[view.shifts["sensor"] == name]
-    shifts = shifts.loc[shifts["size"].abs().nlargest(_MOST_NAMED_SHIFTS).index]
-    for place, size in zip(clock.place(pd.Index(shifts["time"])), shifts["size"], strict=True):
-        text = ("−" if size < 0 else "+") + view.data.quantity(float(f"{abs(size):.3g}"))
-        ax.text(place, _HALF_LANE - lane, text, fontsize=8, ha="center", va="top")
+    sizes = shifts["size"].abs().fillna(view.data.period)  # a mirror or a clock has none
+    span = clock.place(view.offsets.index[[0, -1]])
+    taken: list[float] = []
+    for _, shift in shifts.loc[sizes.nlargest(_MOST_NAMED_SHIFTS).index].iterrows():
+        (place,) = clock.place(pd.Index([shift["time"]]))
+        if any(abs(place - other) < _LABEL_WIDTH * np.ptp(span) for other in taken):
+            continue
+        taken.append(place)
+        size, text = shift["size"], shift["kind"]
+        if not np.isnan(size):
+            text = ("−" if size < 0 else "+") + view.data.quantity(float(f"{abs(size):.3g}"))
+        # After the shift the line is at its new offset, and leaves the lane's other half free.
+        is_high = shift["offset_after"] > 0
+        ax.annotate(
+            text,
+            (place, (-_HALF_LANE if is_high else _HALF_LANE) - lane),
+            (3, 0),
+            textcoords="offset points",
+            fontsize=8,
+            va="bottom" if is_high else "top",
+            annotation_clip=False,
+        )
 
 
 def _label_lanes(ax: Any, view: SensorsView, height: Any) -> None:
@@ -129,4 +147,4 @@ def _label_lanes(ax: Any, view: SensorsView, height: Any) -> None:
     scale = ax.secondary_yaxis("right")
     scale.set_yticks((height(marks) - np.arange(len(names))[:, None]).ravel(), texts * len(names))
     scale.tick_params(labelsize=6.5, length=2)
-    scale.set_ylabel("less the consensus (stretched at 0)", fontsize=9)
+    scale.set_ylabel(f"less {style.plain(view.zero)} (stretched at 0)", fontsize=9)

@@ -92,6 +92,8 @@ class SensorsView(FitView):
 
     sensors: pd.DataFrame
     residuals: pd.DataFrame  # each reading less the consensus, by time and sensor
+    is_read: pd.DataFrame  # likewise, where there is a reading, even without a consensus
+    zero: str  # what the offsets are from
     offsets: pd.DataFrame
     episodes: Callable[[float | None], pd.DataFrame]
     shifts: pd.DataFrame

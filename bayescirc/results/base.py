@@ -15,6 +15,7 @@ from bayescirc.core.messages import Message, option
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.inference.options import model_weights
 from bayescirc.models.base import Problem
+from bayescirc.models.formula.covariates import column_of
 from bayescirc.models.prior_summary import prior_table
 from bayescirc.output.display import Displayed
 from bayescirc.results.checks import FitChecks
@@ -289,6 +290,14 @@ class Fit(FitSummary, FitChecks, Displayed):
             "report_parts": self._report_parts,
             "flags": self._flags,
         }
+
+    def _classify_table(self, frame: pd.DataFrame, fdr: float | None) -> pd.DataFrame:
+        """Label the rows of a table that has the fitted columns."""
+        if self._problem.observations.covariates is not None:
+            return self.classify(frame, fdr)
+        if not isinstance(self._problem.observations.points, Angles):
+            raise InputError("Label these by their own group's fit: groups[key].classify(new).")
+        return self.classify(column_of(frame, str(self.data.name)), fdr)
 
     def _record(self) -> FitRecord:
         """Return the fit in the form that is saved."""

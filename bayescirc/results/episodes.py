@@ -77,6 +77,11 @@ def spacing(record: Record, time: pd.Index | None) -> str:
         return "in the order of the rows, as no time was given"
     if time.dtype.kind not in "mM":
         return f"typically {record.typical:g} apart"
+    return f"typically {duration_text(record.typical)} apart"
+
+
+def duration_text(seconds: float) -> str:
+    """Write a length of time in the largest unit that it fills."""
     units = ((86400, "d"), (3600, "h"), (60, "min"), (1, "s"))
-    size, name = next((unit for unit in units if record.typical >= unit[0]), units[-1])
-    return f"typically {record.typical / size:.3g} {name} apart"
+    size, name = next((unit for unit in units if seconds >= unit[0]), units[-1])
+    return f"{seconds / size:.3g} {name}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -12,9 +13,9 @@ import pandas as pd
 from bayescirc.core.errors import InputError, listing
 from bayescirc.core.messages import Message, either, joined, warning
 from bayescirc.data.observations import Observations
-from bayescirc.laws.structure import LABELS
 from bayescirc.output.display import Digest, Displayed
 from bayescirc.results.base import Fit
+from bayescirc.results.group_labels import classify_by_group, stacked
 from bayescirc.results.summary import in_summary_order
 
 if TYPE_CHECKING:
@@ -100,49 +101,51 @@ class GroupFits(Displayed, Mapping[Any, Any]):
         table = table.reindex(columns=["n", "model", *estimates, "warnings", "error"])
         return table.astype(dict.fromkeys(["model", "warnings", "error"], "string"))
 
-    def classify(self, fdr: float | None = None) -> pd.DataFrame:
-        """Label every input row by its own group's fit.
+    def classify(self, new: Any = None, fdr: float | None = None) -> pd.DataFrame:
+        """Label every input row, or every row of a `new` table, by its own group's fit.
 
         Parameters
         ----------
+        new : DataFrame, optional
+            Further rows, with the fitted columns and the groups' keys. Series and sensors remember
+            them, and `save` keeps them. A number in this place is taken for `fdr`.
         fdr : float, optional
             The false discovery rate, as in `Fit.classify`. It applies within each group.
 
         Returns
         -------
         DataFrame
-            The columns of `Fit.classify`. The rows of a group that could not be fitted keep their
-            angle and get no label.
+            The columns of `Fit.classify`. The rows of a group that has no fit keep their angle and
+            get no label.
         """
-        if hasattr(fdr, "__len__"):
-            raise InputError("Label new rows by their own group's fit: groups[key].classify(new).")
+        if isinstance(new, Real):
+            new, fdr = None, float(new)
+        if new is not None:
+            return classify_by_group(self.fits, self._keys.names, self._observations, new, fdr)
         parts = [
             outcome.classify(fdr=fdr).set_axis(rows)
             for rows, outcome in zip(self._rows, self._outcomes, strict=True)
             if isinstance(outcome, Fit)
         ]
-        given = self._observations.points.table
-        if not parts:
-            columns = [*given, "p_regular", "p_mild", "p_gross", "p_anomaly"]
-            parts = [
-                pd.DataFrame(columns=columns, dtype=float).assign(label=pd.Categorical([], LABELS))
-            ]
-        fitted = pd.concat(parts)
-        table = fitted.reindex(range(len(self.data)))
-        table = table.assign(**{name: own.array for name, own in given.items()})
-        for flag in fitted.select_dtypes(bool):
-            table[flag] = table[flag].eq(True)
-        return table.set_axis(self.data.index)
+        return stacked(parts, self._observations.points.table)
 
-    def flags(self) -> pd.Series:
+    def flags(self, *, corrected: bool = False) -> pd.Series:
         """Give each row its QARTOD code: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing.
+
+        Parameters
+        ----------
+        corrected : bool, default False
+            For sensors, flag the corrected values, as `SensorsFit.flags` does.
 
         Returns
         -------
         Series
             One code for each input row.
         """
-        return self._flags(self.classify())
+        labels = self.classify()
+        if corrected and "corrected_flag" not in labels:
+            raise InputError("Only sensors have corrected values. Leave corrected out.")
+        return labels["corrected_flag"].rename("flag") if corrected else self._flags(labels)
 
     def oriented(self, towards: float | None = None) -> pd.DataFrame:
         """Give each group of angles its row of Bayes factors and classical tests.

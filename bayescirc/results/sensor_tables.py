@@ -7,16 +7,17 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from bayescirc.data.angles import Angles
+from bayescirc.core.circle import Array
 from bayescirc.data.sensors import SENSOR
 from bayescirc.models.sensors import SensorsProblem
+from bayescirc.models.series.shifts import Shift
 from bayescirc.results.episodes import episodes_of, shifts_table
 
 
 def episodes_by_sensor(problem: SensorsProblem, labels: pd.DataFrame) -> pd.DataFrame:
     """List each sensor's runs of anomalous readings, given the table from `classify`."""
     labels = labels.reset_index(drop=True)
-    labels = labels.assign(time_step=problem.time_step_of_row).dropna(subset="label")
+    labels = labels.assign(time_step=problem.table.time_step_of_row).dropna(subset="label")
     found = []
     for name, own in labels.groupby(SENSOR, observed=False):
         # The logger's outages are no sensor's episodes.
@@ -39,7 +40,7 @@ def _episodes(problem: SensorsProblem, labels: pd.DataFrame) -> pd.DataFrame:
     places = episodes_of(labels, pd.RangeIndex(len(labels)), rows)
     starts, ends = places["start"].to_numpy(), places["end"].to_numpy()
     disputes = np.append(0, labels["disputed"].cumsum())
-    times = problem.time[labels["time_step"]]
+    times = problem.table.time[labels["time_step"]]
     return places.assign(
         start=times[starts],
         end=times[ends],
@@ -47,7 +48,7 @@ def _episodes(problem: SensorsProblem, labels: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def shifts_by_sensor(problem: SensorsProblem, data: Angles, prob: float) -> pd.DataFrame:
+def shifts_by_sensor(problem: SensorsProblem, offsets: Array, prob: float) -> pd.DataFrame:
     """List the shifts, each with its sensor, or else with the two sides that it lies between."""
     normal = NormalDist()
     factor = normal.inv_cdf((1 + prob) / 2) / normal.inv_cdf(0.975)
@@ -65,6 +66,25 @@ def shifts_by_sensor(problem: SensorsProblem, data: Angles, prob: float) -> pd.D
             shifts.append(shift)
             names = [", ".join(problem.names[side]) for side in sides]
             owners.append((None, " against ".join(names)))
-    table = shifts_table(shifts, problem.time, data)
+    kinds = ["drift" if shift.end > shift.position else "jump" for shift in shifts]
+    for kind, spells in (("mirror", problem.mends.mirrored), ("clock", problem.mends.late)):
+        ends = {(spell.sensor, step) for spell in spells for step in (spell.start, spell.end)}
+        for sensor, step in sorted(ends):
+            if 0 < step < offsets.shape[1]:
+                shifts.append(Shift(step, step, step, step, np.nan, np.nan))
+                owners.append((problem.names[sensor], None))
+                kinds.append(kind)
+    table = shifts_table(shifts, problem.table.time, problem.angles)
+    table["kind"] = pd.Categorical(kinds, ("jump", "drift", "mirror", "clock"))
     owned = pd.DataFrame(owners, columns=[SENSOR, "between"], dtype=object)
-    return pd.concat([owned[SENSOR], table, owned["between"]], axis=1)
+    table = pd.concat([owned[SENSOR], table, owned["between"]], axis=1)
+    sensors = problem.names.get_indexer(owned[SENSOR])
+    steps = {
+        "offset_before": [max(shift.position - 1, 0) for shift in shifts],
+        "offset_after": [shift.end for shift in shifts],
+    }
+    for name, own in steps.items():
+        radians = np.where(sensors < 0, np.nan, offsets[sensors, np.array(own, int)])
+        table[name] = problem.angles.from_radians(radians)
+    order = np.argsort([shift.position for shift in shifts], kind="stable")
+    return table.iloc[order].reset_index(drop=True)

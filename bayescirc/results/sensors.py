@@ -10,25 +10,29 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.core.circle import Array, signed
-from bayescirc.core.errors import InputError, require_share
-from bayescirc.core.messages import either
-from bayescirc.data.angles import Angles
+from bayescirc.core.errors import require_share
 from bayescirc.data.auxiliary import unused_columns_hint
 from bayescirc.data.sensors import SENSOR
 from bayescirc.diagnostics import goodness
+from bayescirc.diagnostics.sensors import misfit_of
 from bayescirc.io.flags import qartod
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
 from bayescirc.models.sensors import SensorsProblem
+from bayescirc.models.sensors.columns import new_readings
 from bayescirc.models.sensors.consensus import circular_median
+from bayescirc.models.sensors.judging import usual_step_of
 from bayescirc.output.display import Digest
 from bayescirc.output.sections import Plots, ReportParts, episode_blocks
 from bayescirc.results.base import Fit
 from bayescirc.results.episodes import spacing, tables_of
 from bayescirc.results.findings import Findings
+from bayescirc.results.live import Seen
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
-from bayescirc.results.sensor_labels import classify_readings
+from bayescirc.results.sensor_labels import SensorLabels
+from bayescirc.results.sensor_live import classify_later, seen_by
+from bayescirc.results.sensor_sentences import corrections, sentences, warnings_of, zero_of
 from bayescirc.results.sensor_tables import episodes_by_sensor, shifts_by_sensor
 
 if TYPE_CHECKING:
@@ -60,7 +64,7 @@ class SensorsFit(Fit):
     @property
     def n(self) -> int:
         """The number of readings that have a label."""
-        return int(np.isfinite(self._by_row(self._classified[0][0])).sum())
+        return int(np.isfinite(self._labels.by_row(self._labels.table[0])).sum())
 
     @property
     def sensors(self) -> pd.DataFrame:
@@ -68,54 +72,70 @@ class SensorsFit(Fit):
 
         ``offset`` is from the consensus, at the end of the record. ``sd`` holds where the sensors
         agree closely. ``anomalous`` is the share of its readings that are flagged. ``verdict`` is
-        ``"sound"``, ``"offset"``, ``"drifting"`` or ``"faulty"``, and missing for a sensor that
-        could not be judged.
+        ``"sound"``, ``"offset"``, ``"drifting"``, ``"faulty"``, ``"mirrored"`` or
+        ``"mistimed"``, and missing for a sensor that could not be judged. ``p_mirrored`` is the
+        probability that it turns the wrong way at any time. ``lag`` is how late its clock is, in
+        its longest wrong spell: a Timedelta, or else in the unit of the times or in rows.
         """
         return self._findings.table.copy()
 
-    def classify(self, new: Any = None, fdr: float | None = None) -> pd.DataFrame:
-        """Give each reading its component probabilities and its label.
+    def classify(
+        self, new: Any = None, fdr: float | None = None, *, time: Any = None
+    ) -> pd.DataFrame:
+        """Label the fitted readings or, without a refit, the rows of a `new` table.
+
+        New rows are judged by the fit's last offsets, among all the rows that it has seen. It
+        remembers them, and `save` keeps them, so a record can be given in pieces of any order.
 
         Parameters
         ----------
-        new : None
-            A fit of sensors labels its own readings alone, so anything else is refused.
+        new : DataFrame, optional
+            Further rows, with the columns that were fitted.
         fdr : float, optional
             Instead of the most probable component, label as anomalous the largest set whose
             expected share of regular readings is at most `fdr`.
+        time : label or array, optional
+            The times of `new`, if they are not in the fitted column or in the index.
 
         Returns
         -------
         DataFrame
-            A series' columns, and also ``sensor``; ``offset``, the sensor's at that time;
-            ``corrected``, as in that method; ``disputed``, where it is not clear which of some
-            readings is the anomaly; ``unsound``, where the sensor is off by more than the
-            tolerance or scatters far too widely; and ``outage``, where the logger repeated every
-            sensor.
+            A row for each reading. It has a series' columns, and also ``sensor``; ``offset``, the
+            sensor's at that time; ``corrected``, as in that method, with its ``corrected_flag``;
+            ``disputed``, where it is not clear which of some readings is the anomaly; ``unsound``,
+            where the sensor needs correcting or scatters far too widely; and ``outage``, where the
+            logger repeated every sensor.
         """
-        if new is not None:
-            raise InputError(
-                "A fit of sensors labels its own readings alone. Fit the old and the new rows "
-                "together; or, for one sensor, use ",
-                either("bc.fit_series", "--series"),
-                ", which labels without a refit.",
-            )
-        labels = super().classify(None, fdr)
-        is_disputed = labels["disputed"].to_numpy()
-        if fdr is None:
-            likelier = np.where(labels["p_mild"] > labels["p_gross"], "mild", "gross")
-            labels.loc[is_disputed, "label"] = likelier[is_disputed]
-        labels["corrected"] = labels["corrected"].where(labels["label"].isin(["regular", "mild"]))
-        if "uncertain" in labels:
-            labels["uncertain"] |= is_disputed
-        labels.insert(0, SENSOR, labels.pop(SENSOR))
-        return labels
+        if fdr is not None:
+            require_share("fdr", fdr)
+        if new is None:
+            return self._labels.frame(self.data, slice(None), self._is_wide, fdr)
+        new = new_readings(new, self._problem.observations, time)
+        return classify_later(self._labels, self._seen, new, self._is_wide, fdr)
+
+    def flags(self, *, corrected: bool = False) -> pd.Series:
+        """Give each reading its QARTOD code: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing.
+
+        Parameters
+        ----------
+        corrected : bool, default False
+            Flag the values of `corrected` in place of the raw ones. An offset, a mirror or a wrong
+            clock then no longer makes a reading suspect, and one that was blanked fails.
+
+        Returns
+        -------
+        Series
+            One code for each row of `classify`.
+        """
+        labels = self.classify()
+        return labels["corrected_flag"].rename("flag") if corrected else self._flags(labels)
 
     def offsets(self) -> pd.DataFrame:
         """Give each sensor's offset from the consensus, by time, as it was read.
 
-        `corrected` subtracts it. It follows the jumps and drifts. Zero is the mean of the sensors
-        that lie within the tolerance of their median, and have not shifted.
+        `corrected` subtracts it. It follows the jumps and drifts. Zero is the reference, or else
+        the mean of the sensors that lie within the tolerance of their median, and have not shifted.
+        A mirrored reading is negated first.
 
         Returns
         -------
@@ -125,7 +145,7 @@ class SensorsFit(Fit):
         return self._by_time(self._offsets)
 
     def corrected(self) -> pd.DataFrame:
-        """Give the input's rows less their offsets.
+        """Give the input's rows less their offsets, with mirrors and wrong clocks put right.
 
         A reading is missing if it is gross or stuck, or if its sensor is wrong throughout.
 
@@ -160,7 +180,7 @@ class SensorsFit(Fit):
         return episodes_by_sensor(self._problem, self.classify(fdr=fdr))
 
     def shifts(self, prob: float = 0.95) -> pd.DataFrame:
-        """List the jumps and drifts beyond the tolerance.
+        """List the jumps and drifts beyond the tolerance, and where a mirror or a lag changes.
 
         Parameters
         ----------
@@ -172,10 +192,11 @@ class SensorsFit(Fit):
         DataFrame
             The columns of a series' shifts, with their ``sensor``. Where the sensors split evenly,
             that is missing, and ``between`` names the two sides: the size is that of the first
-            against the second.
+            against the second. ``offset_before`` and ``offset_after`` are the sensor's. The
+            ``kind`` may also be ``"mirror"`` or ``"clock"``, which have no size.
         """
         require_share("prob", prob)
-        return shifts_by_sensor(self._problem, self.data, prob)
+        return shifts_by_sensor(self._problem, self._offsets, prob)
 
     def view(self) -> SensorsView:
         """Return what plots and reports read.
@@ -190,11 +211,13 @@ class SensorsFit(Fit):
         return SensorsView(
             **self._common_view(),
             sensors=self.sensors,
-            residuals=self._by_time(self._problem.readings - self._consensus),
+            residuals=self._by_time(self._problem.table.readings - self._labels.consensus),
+            is_read=self._by_time(self._problem.table.readings).notna(),
+            zero=zero_of(self._problem),
             offsets=self.offsets(),
             episodes=self.episodes,
             shifts=self.shifts(),
-            time=self._problem.time[self._problem.time_step_of_row],
+            time=self._problem.table.time[self._problem.table.time_step_of_row],
             tolerance=self.data.from_radians(self._problem.tolerance),
         )
 
@@ -209,9 +232,10 @@ class SensorsFit(Fit):
         return ReportParts(
             definition="A reading is regular if it is near the others, once its sensor's offset "
             "is taken off.",
-            headline=self._findings.sentences(),
+            headline=sentences(self._findings),
             opening={
                 "Sensors": [Plots(), self.sensors.reset_index()],
+                "Corrections": corrections(self._findings, self.classify(fdr=fdr)),
                 "Shifts": [self.shifts().dropna(axis=1, how="all")],
                 "Episodes": episode_blocks(self.episodes(fdr)),
             },
@@ -222,12 +246,12 @@ class SensorsFit(Fit):
         return qartod(labels, is_doubtful=labels["disputed"], is_suspect=labels["unsound"])
 
     def _finding_as_group(self, groups: int) -> str:
-        return " ".join(self._findings.sentences())
+        return " ".join(sentences(self._findings))
 
     def _extend(self, digest: Digest) -> Digest:
         problem = self._problem
         shifts = self.shifts().dropna(axis=1, how="all")
-        lines = [*digest.lines, *problem.record.notes]
+        lines = [*digest.lines, *problem.table.record.notes]
         if problem.stride > 1:
             lines.append(
                 f"The parameters come from {len(problem.chosen):,} evenly spaced moments; all the "
@@ -241,15 +265,15 @@ class SensorsFit(Fit):
             lines.append("A parameter without an interval is at the edge of its range.")
         return replace(
             digest,
-            lines=[*lines, *self._findings.sentences()],
+            lines=[*lines, *sentences(self._findings)],
             tables=tables | {"Shared parameters": shared},
         )
 
     def _describe_data(self) -> str:
-        problem = self._problem
+        table = self._problem.table
         text = (
-            f"{self.n:,} readings of {len(problem.names)} sensors at {len(problem.time):,} "
-            f"moments, {spacing(problem.record, problem.time if problem.is_timed else None)}"
+            f"{self.n:,} readings of {len(self._problem.names)} sensors at {len(table.time):,} "
+            f"moments, {spacing(table.record, table.time if table.is_timed else None)}"
         )
         if self.resolution:
             text += f", rounded to {self.data.quantity(self.resolution)}"
@@ -258,7 +282,9 @@ class SensorsFit(Fit):
     def _by_time(self, radians: Array) -> pd.DataFrame:
         """Turn radians, (sensor, time step), into a table by time in the data's unit."""
         problem = self._problem
-        return pd.DataFrame(self.data.from_radians(signed(radians)).T, problem.time, problem.names)
+        return pd.DataFrame(
+            self.data.from_radians(signed(radians)).T, problem.table.time, problem.names
+        )
 
     def _estimates_by_sensor(self, value: str) -> Array:
         """Return each sensor's estimate of a value in radians, or NaN if it was never compared."""
@@ -273,62 +299,42 @@ class SensorsFit(Fit):
         offsets = self._estimates_by_sensor("offset")[:, None] + shift_offsets
         for copy in np.flatnonzero(problem.health.is_copy):
             original = problem.health.original[copy]
-            difference = circular_median(problem.readings[copy] - problem.readings[original])
+            difference = circular_median(
+                problem.table.readings[copy] - problem.table.readings[original]
+            )
             offsets[copy] = offsets[original] + difference
         return signed(offsets)
 
     @cached_property
-    def _classified(self) -> tuple[Array, np.ndarray]:
-        """The classifier's table as (row, sensor, time step), and the disputed readings."""
-        return classify_readings(self._problem, self._classifier, self._typical)
-
-    def _by_row(self, by_reading: Array) -> Array:
-        """Turn (..., sensor, time step) into the input's rows. A copy gets its original's."""
+    def _labels(self) -> SensorLabels:
         problem = self._problem
-        copied = by_reading[..., problem.health.original, :]
-        return problem.to_input_rows(np.where(np.isnan(problem.readings), np.nan, copied))
-
-    @cached_property
-    def _consensus(self) -> Array:
-        """The median of the regular readings, less their offsets, at each time step."""
-        aligned = np.where(
-            self._classified[0][0] > 0.5, self._problem.readings - self._offsets, np.nan
-        )
-        return circular_median(aligned)
+        sound = np.where(problem.faults.is_set_aside, np.nan, problem.unshifted)
+        usual_step = usual_step_of(sound - self._typical["offset"][0][:, None])
+        return SensorLabels(problem, self._classifier, self._typical, self._offsets, usual_step)
 
     @cached_property
     def _findings(self) -> Findings:
-        return Findings(
-            self._problem,
-            self.summary(),
-            self._offsets,
-            self._problem.readings - self._offsets - self._consensus,
-            *self._classified,
-        )
+        return Findings(self._labels, self.summary())
+
+    @property
+    def _is_wide(self) -> np.ndarray:
+        """Mark the sensors that scatter far too widely. A saved fit need not label to know."""
+        saved = self._saved_findings.get("is_wide")
+        return self._findings.is_wide if saved is None else saved
+
+    @cached_property
+    def _seen(self) -> Seen:
+        return seen_by(self._problem, self._saved_findings.get("seen"))
+
+    def _findings_to_save(self) -> dict[str, Any]:
+        return {"is_wide": self._is_wide, "seen": self._seen.state()}
+
+    def _classify_table(self, frame: pd.DataFrame, fdr: float | None) -> pd.DataFrame:
+        return self.classify(frame, fdr)
 
     @property
     def _draws_for_labels(self) -> int:
-        return int(np.clip(1e6 / self._problem.readings.size, 20, 400))
-
-    def _label(self, new: Any) -> tuple[Angles, Array, dict[str, Any]]:
-        problem = self._problem
-        table, is_disputed = self._classified
-        usable = np.where(self._findings.is_wide[:, None], np.nan, self._offsets)
-        is_outage = np.broadcast_to(problem.health.is_outage, is_disputed.shape)
-        by_rule = problem.faults.is_set_aside | (problem.health.is_by_rule & (problem.stuck >= 0.5))
-        extras = {
-            "expected": self.data.like_values(
-                problem.to_input_rows(self._consensus + self._offsets)
-            ),
-            SENSOR: pd.Categorical.from_codes(problem.sensor_of_row, problem.names.rename(None)),
-            "offset": self.data.from_radians(problem.to_input_rows(self._offsets)),
-            "corrected": self.data.like_values(self.data.radians - problem.to_input_rows(usable)),
-            "disputed": self._by_row(is_disputed) == 1,
-            "unsound": problem.to_input_rows(1.0 * self._findings.is_unsound) == 1,
-            "outage": self._by_row(is_outage) == 1,
-            "by_rule": self._by_row(by_rule) == 1,
-        }
-        return self.data, self._by_row(table), extras
+        return int(np.clip(1e6 / self._problem.table.readings.size, 20, 400))
 
     def _intervals(self, prob: float) -> dict[str, list[float]]:
         rows = super()._intervals(prob)  # type: ignore[safe-super]
@@ -338,7 +344,7 @@ class SensorsFit(Fit):
         return rows
 
     def _check_assumptions(self) -> list[str]:
-        return self._findings.warnings()
+        return warnings_of(self._findings)
 
     def _refit(self, model: Model, values: Values) -> Values:
         """Return the values as they are, which makes the check more lenient.
@@ -348,21 +354,7 @@ class SensorsFit(Fit):
         return values
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
-        """Compare the residuals from the sensors' mean with simulated ones."""
-        problem = self._problem
-        rng = np.random.default_rng(0)
-        rows = model.problem.rows
-        offsets = values["offset"][0][:, None]
-        drawn = self._best.model.simulate(goodness.repeated(values, len(rows)), rng)
-        simulated = np.full((len(drawn), *rows.readings.shape), np.nan)
-        simulated[:, rows.is_present] = drawn
-        simulated -= problem.shift_offsets[:, problem.chosen]
-
-        def residuals(readings: Array) -> Array:
-            mean = np.angle(np.nansum(np.exp(1j * (readings - offsets)), axis=-2, keepdims=True))
-            return (readings - offsets - mean)[..., rows.is_present]
-
-        return goodness.measure_residuals(residuals(rows.readings), residuals(simulated))
+        return misfit_of(model, self._best.model, values)
 
 
 class SensorsPointFit(SensorsFit, PointFit):

@@ -11,16 +11,17 @@ import pandas as pd
 
 from bayescirc.core.circle import Array, signed
 from bayescirc.core.errors import InputError, emit, require_share
-from bayescirc.core.messages import Message, joined, warning
+from bayescirc.core.messages import Message, joined, option, warning
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_frame, like_fitted
 from bayescirc.data.observations import Observations
 from bayescirc.data.record import Record, make_record
 from bayescirc.diagnostics import goodness
 from bayescirc.diagnostics.screen import few_regular_warning
+from bayescirc.models.formula.covariates import column_of
 from bayescirc.models.parameters import Values
 from bayescirc.models.series import SeriesProblem
-from bayescirc.models.series.columns import timed_observations
+from bayescirc.models.series.columns import new_times, timed_observations
 from bayescirc.models.series.detection import LongFaults
 from bayescirc.models.series.steps import Walk
 from bayescirc.output.display import Digest
@@ -28,7 +29,7 @@ from bayescirc.output.sections import Plots, ReportParts, episode_blocks
 from bayescirc.results.base import Fit
 from bayescirc.results.episodes import episodes_of, spacing, tables_of
 from bayescirc.results.levels import NEEDS_A_REFERENCE, Level
-from bayescirc.results.live import continued, recent_part
+from bayescirc.results.live import MEMORY, Seen
 from bayescirc.results.long_faults import with_fault, without_intervals
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
@@ -77,18 +78,18 @@ class SeriesFit(Fit):
     def classify(
         self, new: Any = None, fdr: float | None = None, *, time: Any = None, covariates: Any = None
     ) -> pd.DataFrame:
-        """Label the fitted readings or, without a refit, `new` ones that follow them.
+        """Label the fitted readings or, without a refit, `new` ones.
 
-        Each new reading is judged by all up to the newest. That one has no successor yet, so a lone
-        wild reading may still prove a real turn, and its probability says so.
+        Each new reading is judged by all that the fit has seen. The newest has no successor yet, so
+        a lone wild reading may still prove a real turn, and its probability says so.
 
-        The fit remembers the timed readings that it was shown last, so a record can be given in
-        pieces. Giving a piece again, or with more readings, revises its labels.
+        The fit remembers timed readings, and `save` keeps them, so a record can be given in pieces.
+        A piece may be late, or overlap another. Giving one again revises its labels.
 
         Parameters
         ----------
         new : array-like, optional
-            Readings that follow the fitted record.
+            Further readings of the same sensor.
         fdr : float, optional
             Label as anomalous the largest set whose expected share of regular readings is at most
             this, in place of the most probable label.
@@ -270,11 +271,16 @@ class SeriesFit(Fit):
         return Level(self.data, radians, times, problem.step, self._pair_names, saved)
 
     def _findings_to_save(self) -> dict[str, Any]:
-        return {"level": self._level.state()}
+        level = self._saved_findings.get("level") or self._level.state()
+        return {"level": level, "seen": self._seen.state()}
 
     @cached_property
-    def _recent(self) -> Observations:
-        return recent_part(self._problem.readings, ~self._is_sound)
+    def _seen(self) -> Seen:
+        readings, rows = self._problem.readings, None
+        if readings.time is None:
+            readings = replace(readings, time=pd.Index(self._problem.record.rows))
+            rows = len(self.data)
+        return Seen(readings, rows, self._saved_findings.get("seen"))
 
     @property
     def _draws_for_labels(self) -> int:
@@ -288,22 +294,33 @@ class SeriesFit(Fit):
             by_rule = problem.record.spread(problem.faults.labelled_by_rule.astype(float)) == 1
             extras = {"expected": self.data.like_values(expected), "by_rule": by_rule}
             return self.data, table, extras
+        if problem.detector.pair and new.points.minuend is None:
+            minus = option("minus", "COLUMN")
+            raise InputError("The fit is of two sensors. Read the new rows with ", minus, " too.")
         angles = new.points
-        new, warnings = problem.without_codes(new)
+        new, warnings = problem.without_codes(replace(new, points=angles.in_unit(self.data.unit)))
         emit(warnings)
-        rows = continued(problem, self._recent, new)
+        table, expected, by_rule = self._seen.judge(new, self._judge)
+        return angles, table, {"expected": angles.like_values(expected), "by_rule": by_rule == 1}
+
+    def _judge(self, rows: Observations, own: np.ndarray) -> tuple[list[Array], tuple[bool, bool]]:
+        """Label some readings' `own` rows, and say whether few sound ones come before, or after."""
+        problem = self._problem
         record = make_record(rows.points, rows.time, problem.record.typical)
         readings = rows.take(record.rows)
         faults = problem.detector.detect(readings, record.intervals, problem.step)
         walk = problem.walk_of(readings, record.intervals, faults)
         table = self._table_of(replace(walk, is_merged=False), faults)
-        if problem.time is not None:
-            is_lasting = ~faults.is_walked | (table[self._classifier.labels.index("stuck")] >= 0.5)
-            self._recent = recent_part(readings, is_lasting, len(angles))
-        own = slice(len(rows) - len(angles), None)
-        expected = angles.like_values(record.spread(_expected(record, table[0]))[own])
-        by_rule = record.spread(faults.labelled_by_rule.astype(float))[own] == 1
-        return angles, record.spread(table)[:, own], {"expected": expected, "by_rule": by_rule}
+        is_sound = faults.is_walked & (table[self._classifier.labels.index("stuck")] < 0.5)
+        parts = table, _expected(record, table[0]), faults.labelled_by_rule.astype(float)
+        before = is_sound[record.rows < own.min(initial=len(rows))].sum()
+        after = is_sound[record.rows > own.max(initial=0)].sum()
+        return [record.spread(part)[..., own] for part in parts], (before < MEMORY, after < MEMORY)
+
+    def _classify_table(self, frame: pd.DataFrame, fdr: float | None) -> pd.DataFrame:
+        time = new_times(frame, self._problem.observations)
+        angles = column_of(frame, str(self.data.name))
+        return self.classify(angles, fdr, time=time, covariates=frame)
 
     def _check_assumptions(self) -> list[str]:
         labels = self._table[: len(self._classifier.labels)].argmax(axis=0)[self._is_sound]

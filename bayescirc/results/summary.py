@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,6 @@ from bayescirc.core.errors import require_share
 from bayescirc.laws.structure import ABSENT
 from bayescirc.models.parameters import Quantity
 from bayescirc.results.hooks import FitHooks
-
-if TYPE_CHECKING:
-    pass
 
 
 class FitSummary(FitHooks):
@@ -34,6 +31,7 @@ class FitSummary(FitHooks):
         """Tabulate the parameters, with intervals of probability `prob`.
 
         The interval of a direction runs up from ``lower`` to ``upper``, through 0 if need be.
+        That of an offset or a turn surrounds its estimate, even beyond half a turn.
 
         Parameters
         ----------
@@ -53,6 +51,8 @@ class FitSummary(FitHooks):
                 spread = self.data.from_radians(spread)
             values = np.array([self._centres[name], lower, upper])
             estimate, lower, upper = self._shown(name, values)
+            if self._reported[name].wraps_from:
+                lower, upper = _around(estimate, lower, upper, self.data.period)
             rows[name] = [estimate, spread, lower, upper, *rest]
         table = pd.DataFrame.from_dict(rows, orient="index", columns=self._summary_columns)
         return table.rename_axis("parameter")
@@ -61,6 +61,7 @@ class FitSummary(FitHooks):
         """Return the summary as it is printed.
 
         A direction whose interval straddles 0 is signed, unless it is a compass's or a clock's.
+        No interval's ends are wrapped.
         """
         table = self.summary()
         period = self.data.period
@@ -69,6 +70,10 @@ class FitSummary(FitHooks):
             is_direction = [quantity.wraps_from == 0 for quantity in self._reported.values()]
             rows = np.array(is_direction) & (table["lower"] > table["upper"] + period / 2)
             table.loc[rows, columns] = signed(table.loc[rows, columns], period)
+        wraps = np.array([quantity.wraps_from == 0 for quantity in self._reported.values()])
+        estimate, lower, upper = table.loc[wraps, columns].to_numpy().T
+        ends = _around(estimate, lower, upper, period)
+        table.loc[wraps, ["lower", "upper"]] = np.transpose(ends)
         return table
 
     def _shown(self, name: str, value: Any) -> Any:
@@ -89,6 +94,12 @@ class FitSummary(FitHooks):
             for name, quantity in reported.items():
                 quantities.setdefault(name, quantity)
         return {name: quantities[name] for name in in_summary_order(by_model)}
+
+
+def _around(estimate: Any, lower: Any, upper: Any, period: float) -> tuple[Any, Any]:
+    """Unwrap the ends of an interval, so that they lie on either side of its estimate."""
+    slack = 1e-9 * period
+    return lower - period * (lower > estimate + slack), upper + period * (upper < estimate - slack)
 
 
 def in_summary_order(lists: Iterable[Iterable[str]]) -> list[str]:

@@ -37,6 +37,8 @@ def test_calls_remain_valid(released, objects):
         for position, (argument, kind, default) in enumerate(old):
             assert new[argument][1] == kind, f"{name}: {argument}"
             assert default in (None, new[argument][2]), f"{name}: {argument}"
+            if (name, argument) == ("groups.classify", "fdr"):
+                continue  # a number is still taken in the first place; see test_daily_run.py
             assert kind not in POSITIONAL or now[name][position][0] == argument
         added = [new[argument] for argument in new.keys() - {entry[0] for entry in old}]
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
@@ -80,8 +82,7 @@ def test_each_kind_of_fit_gives_the_released_answers(release, name, method, old)
     if corrected == "pooled" and not is_sampled:  # nor did it integrate; see test_pooling.py
         assert now["estimate"] == pytest.approx(old["estimate"], rel=0.1, abs=2.5)
         return
-    accuracy = 0.02 if name == "sensors" else 1e-3  # the released quadrature was off by 0.017
-    assert now["score"] == pytest.approx(old["score"], abs=0.2 if is_sampled else accuracy)
+    assert now["score"] == pytest.approx(old["score"], abs=0.2 if is_sampled else 1e-3)
     tolerances = np.full(len(old["p_anomaly"]), 0.04 if is_sampled else 2e-3)
     if name == "series":  # the ends of its stuck run, whose chances were fixed and are now learned
         tolerances[[301, 319]] += 0.02

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import bayescirc as bc
 from bayescirc.data.column import Hints
-from bayescirc.io.reader import read_table
+from bayescirc.io.columns import read_table
 from bayescirc.io.tables import open_table
 
 POINTS = [

@@ -180,7 +180,8 @@ def test_what_cannot_follow_a_record_is_refused():
     frame = logger(200)
     fit = fitted(frame["dir"][:150], covariates=frame[:150], kappa=KAPPA)
     for new, table, cause in (
-        (frame["dir"][140:], frame[140:], "must follow the fitted record"),
+        (frame["dir"][150:].tz_localize("UTC"), frame[150:].tz_localize("UTC"), "both a zone"),
+        (frame["dir"][150:], frame[150:].assign(speed="ERR"), "has text in the new rows"),
         (frame["dir"][150:], None, "speed is needed"),
         (frame["dir"][150:].to_numpy(), frame[150:], "need them too"),
         (frame["dir"][150:], frame[160:], "40 rows for 50"),

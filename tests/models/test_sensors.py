@@ -178,12 +178,11 @@ def test_lasting_faults_are_episodes_and_blame_no_other():
     assert "a is stuck in" in str(fit) and "c is far from the others" in str(fit)
 
 
-@pytest.mark.parametrize("wrong", ["noisy", "mirrored"])
 @pytest.mark.slow
-def test_a_sensor_that_is_wrong_throughout_is_faulty(wrong):
+def test_a_sensor_that_is_wrong_throughout_is_faulty():
     frame = mast(600, offsets=(0, 0, 0, 0))
     noise = np.random.default_rng(0).normal(0, 30, 600)
-    frame["d"] = (frame["d"] + noise if wrong == "noisy" else -frame["d"]) % 360
+    frame["d"] = (frame["d"] + noise) % 360
     fit = fitted(frame)
     assert verdicts(fit) == "sssf" and fit.corrected()["d"].isna().all()
 

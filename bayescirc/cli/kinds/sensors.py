@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 from bayescirc.cli.kinds.base import LabelCommand
 from bayescirc.cli.options import OF_SAMPLES
-from bayescirc.core.errors import InputError
 
 
 class SensorsCommand(LabelCommand):
@@ -21,6 +20,11 @@ class SensorsCommand(LabelCommand):
             "metavar": "C",
             "help": "the same in a long table: the column of the sensors' names",
         },
+        "reference": {"metavar": "A", "help": "for sensors: the one that is right on average"},
+        "active": {
+            "metavar": "C",
+            "help": "for sensors: a column that is positive while they work, or SENSOR=C,SENSOR=C",
+        },
         "tolerance": {
             "type": float,
             "help": "for sensors: the least offset to report (default: 5 degrees)",
@@ -28,7 +32,7 @@ class SensorsCommand(LabelCommand):
     }
     chosen_by = ("sensors", "sensor")
     borrows = ("kappa_on", "series", "speed", "spread", "temperature")
-    refuses = ("model", "minus", *OF_SAMPLES)
+    refuses = ("model", "minus", "components", *OF_SAMPLES)
 
     def label(self, arguments: Namespace) -> None:
         from bayescirc.cli.sensors import label_sensors
@@ -36,4 +40,6 @@ class SensorsCommand(LabelCommand):
         label_sensors(arguments)
 
     def label_by_saved_fit(self, arguments: Namespace, saved: Any) -> None:
-        raise InputError("A fit of sensors labels its own readings alone. Refit with --sensors.")
+        from bayescirc.cli.sensors import label_new_table
+
+        label_new_table(arguments, saved)

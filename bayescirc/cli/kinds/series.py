@@ -39,7 +39,7 @@ class SeriesCommand(LabelCommand):
         from bayescirc.models.series.columns import take_roles
 
         options = {n: v for n, v in keywords.items() if n not in ("model", "series")}
-        roles = take_roles(options)
+        roles = take_roles(options, angles)
         plan = plan_series(angles.period, speed=roles.get("speed"), **options)
         return plan, series_observations(plan, angles, None, covariates, roles)
 

@@ -33,7 +33,7 @@ class SphereCommand(LabelCommand):
         },
     }
     chosen_by = ("sphere",)
-    refuses = ("column", "minus", "time", "unit")
+    refuses = ("components", "column", "minus", "time", "unit")
     with_saved_fit = ("sphere", "axes", "where")
     hints: ClassVar = {
         "where": "--where is for --sphere. To fit each value of a column apart, use --by."

@@ -32,6 +32,8 @@ _MAX_FAULT_RATE, _MAX_RECOVERY, _MAX_FREEZE_RATE = 1e-3, 1 / 30, 1e-2
 _MAX_LOG_FROST_FACTOR = 3.5
 # The chance that a fault changes between exact repeats and jitter.
 _FAULT_CHANGES = 0.02
+# A rest must end more readily than that, or it would explain a vane that stuck for good better.
+_LEAST_REST_ENDS = 1.25 * _FAULT_CHANGES
 # The chance that a rest ends, in a sensor that rests in a calm alone, once the wind is back.
 _REST_ENDS_IN_WIND = 0.9
 # While a dead calm lasts, a becalmed vane wakes as seldom as a stuck one recovers.
@@ -71,7 +73,8 @@ def _moves(values: dict[str, Any], data: Data) -> Any:
     moves_on = (1 - becalms) * (1 - rest)
 
     # Whatever ends, a new regime is drawn.
-    in_wind = values.get("rest_ends", _REST_ENDS_IN_WIND) ** (1 - calm)
+    least = _LEAST_REST_ENDS * data["can_jitter"]
+    in_wind = (least + (1 - least) * values.get("rest_ends", _REST_ENDS_IN_WIND)) ** (1 - calm)
     recovery = _MAX_RECOVERY * values["recovery_share"]
     ends = _by_state(
         sound=moves_on * (1 - values["persistence"]),

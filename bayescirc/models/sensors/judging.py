@@ -20,13 +20,19 @@ _UNDECIDED = 0.25, 0.75
 _TIE_TOTAL = 0.9
 
 
-def with_neighbour_prior(time_steps: TimeSteps, offsets: Array, intervals: Array) -> TimeSteps:
+def usual_step_of(aligned: Array) -> float:
+    """Return how far the consensus of some readings, less their offsets, typically moves."""
+    return float(np.nan_to_num(median_absolute(np.diff(circular_median(aligned))), nan=np.pi))
+
+
+def with_neighbour_prior(
+    time_steps: TimeSteps, offsets: Array, intervals: Array, usual_step: float
+) -> TimeSteps:
     """Add a prior that the true direction is near the consensus just before and just after.
 
     Where the sensors tie, as two always do, the blame then goes to the one that leapt.
     """
     consensus = circular_median(time_steps.readings - offsets[:, None])
-    usual_step = np.nan_to_num(median_absolute(np.diff(consensus)), nan=np.pi)
     is_near = np.append(False, intervals[1:] < _FURTHEST)
     before = np.where(is_near, np.roll(consensus, 1), np.nan)
     after = np.roll(np.where(is_near, consensus, np.nan), -1)

@@ -33,15 +33,9 @@ def quadrature(readings: Array, width: Array, count: int) -> tuple[Array, Array]
         return (np.arcsinh((gaps - TWO_PI * turns) / width) + turn * turns).mean(axis=0)
 
     wanted = stretched(-np.pi * np.ones(1)) + turn * (np.arange(count)[:, None] + 0.5) / count
-
-    def slope(angles: Array) -> Array:
-        """Return the derivative of `stretched`."""
-        return (1 / np.hypot(width, signed(angles - centres))).mean(axis=0)
-
-    # Bisection inverts the stretch to within a width, where it is smooth enough for Newton's steps.
+    # Bisection inverts the stretch.
     nodes = np.zeros_like(wanted)
-    for halving in range(1, int(np.log2(np.pi / width.min())) + 3):
+    for halving in range(1, int(np.log2(np.pi / width.min())) + 12):
         nodes += np.where(stretched(nodes) < wanted, np.pi, -np.pi) / 2**halving
-    for _ in range(2):
-        nodes += (wanted - stretched(nodes)) / slope(nodes)
-    return middle + nodes, np.log(turn / count / slope(nodes))
+    density = (1 / np.hypot(width, signed(nodes - centres))).mean(axis=0)
+    return middle + nodes, np.log(turn / count / density)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +12,12 @@ import pandas as pd
 
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.core.errors import InputError, listing
-from bayescirc.core.messages import either, warning
-from bayescirc.data.angles import Angles
+from bayescirc.core.messages import either
 from bayescirc.data.observations import Observations
-from bayescirc.data.record import MIN_READINGS, SAME_READING, make_record
+from bayescirc.data.record import MIN_READINGS, SAME_READING
 from bayescirc.data.rounding import Grid
 from bayescirc.data.sample import make_sample
-from bayescirc.data.sensors import SENSOR, check_size
+from bayescirc.data.sensors import SENSOR
 from bayescirc.models.formula.codes import CodeFilter
 from bayescirc.models.health import Estimator
 from bayescirc.models.parameters import Values, point
@@ -25,14 +25,18 @@ from bayescirc.models.priors import Priors
 from bayescirc.models.sensors import consensus
 from bayescirc.models.sensors.faults import Disagreements
 from bayescirc.models.sensors.history import Memory
+from bayescirc.models.sensors.mends import Mends
 from bayescirc.models.sensors.neighbours import Neighbours
+from bayescirc.models.sensors.reference import find_shifts_against
 from bayescirc.models.sensors.shifts import (
     SensorShift,
     find_shifts,
     moved_into_gap,
     offsets_from_shifts,
 )
-from bayescirc.models.sensors.stuck import StuckReadings, find_stuck
+from bayescirc.models.sensors.stuck import Healths, StuckReadings
+from bayescirc.models.sensors.table import SensorTable
+from bayescirc.models.sensors.thinning import time_steps_to_fit
 from bayescirc.models.sensors.time_steps import TimeSteps
 from bayescirc.models.series.columns import check_roles
 from bayescirc.models.series.conditions import Conditions, check_kappa
@@ -40,9 +44,6 @@ from bayescirc.models.series.shifts import Shift
 from bayescirc.models.timed import TimedProblem
 
 TOLERANCE = TWO_PI / 72
-# Neighbouring time steps say much the same, so the parameters come from evenly spaced ones.
-_MOST_READINGS = 2400
-_LEAST_PER_SENSOR = 200
 # A record this short can afford more nodes.
 _FEW_READINGS = 360
 # A sensor with fewer readings beside another's gets no offset and no sd.
@@ -52,8 +53,6 @@ _FEWEST_COMPARED = 5
 _SD_FLOOR = 0.35
 # So many times the usual sd is no longer a sensor's own way, but a fault.
 _WIDEST = 4.0
-# If even the smallest sd is larger, the sensors do not read one direction.
-_SD_OF_UNRELATED = np.pi / 5
 _FIT_SERIES = either("bc.fit_series", "--series")
 
 
@@ -61,20 +60,21 @@ class PreparedSensors(TimedProblem):
     """Readings of several sensors, laid out as (sensor, time step) in the order of time.
 
     A keyword that is None is found from the readings. `settings` returns what was found, so a saved
-    fit loads without detecting again. `stuck` is such a finding, or the function that finds it.
+    fit loads without detecting again. `mends` and `stuck` are such findings, or the functions that
+    find them.
 
     Attributes
     ----------
-    readings : ndarray
-        In radians, with NaN for none.
-    stuck : ndarray
-        The probability that each reading is stuck.
+    table : SensorTable
+        The readings, and where each lies in the input.
+    steps : ndarray
+        The fitted time step whose findings hold at each time step of the table.
     unshifted : ndarray
         The readings that are neither stuck nor copies, less their sensors' jumps and drifts.
     rough : dict
         One draw of the values, guessed or from a first fit, which places the nodes.
-    time_steps, rows : TimeSteps
-        All the time steps, and those that are fitted, whose positions are `chosen`.
+    rows : TimeSteps
+        The time steps that are fitted, whose positions are `chosen`.
     is_compared, is_anchor : ndarray
         By sensor: whether it has enough readings beside another's, and whether it defines zero.
     """
@@ -89,6 +89,8 @@ class PreparedSensors(TimedProblem):
         step: float | None = None,
         kappa: str | None = None,
         tolerance: float = TOLERANCE,
+        reference: str | None = None,
+        mends: Sequence[Any] | Callable[[SensorTable, int | None], Mends] = ((), (), None),
         shifts: Sequence[Any] | None = None,
         stuck: dict[str, Any] | Callable[[PreparedSensors], StuckReadings],
         rough: dict[str, Any] | None = None,
@@ -100,18 +102,33 @@ class PreparedSensors(TimedProblem):
         self.keeps_order = keeps_order
         self.kappa = kappa
         self.tolerance = tolerance
-        self._lay_out(observations)
-        self.grid = _grid_of(self.readings, step)
+        assert observations.sensor is not None
+        self.names = observations.sensor.remove_unused_categories().categories.rename(SENSOR)
+        if len(self.names) < 2:
+            raise InputError("It takes two sensors or more. For one, use ", _FIT_SERIES, ".")
+        formulas = [check_kappa(kappa)] if kappa else []
+        self._code_filter = CodeFilter(
+            observations.columns, formulas, self.angles, finds_codes=True
+        )
+        observations, self._covariate_warnings = self.without_codes(observations)
+        check_roles(observations.columns, observations.roles)
+        self.reference = _position_of(reference, self.names)
+        table = SensorTable.of(observations, self.names)
+        self.mends = mends(table, self.reference) if callable(mends) else Mends.from_state(mends)
+        self.steps = np.arange(len(table.time))
+        self.table = self.mends.mended(table, self.steps)
+        self.grid = _grid_of(self.table.readings, step)
         self.step = self.grid.step
-        self.health = stuck(self) if callable(stuck) else StuckReadings(**stuck)
-        self.stuck = self.health.probability
-        is_counted = (self.stuck < 0.5) & ~self.health.is_copy[:, None]
-        unstuck = np.where(is_counted, self.readings, np.nan)
+        self.health = stuck(self) if callable(stuck) else StuckReadings.from_state(stuck)
+        unstuck = self._unstuck()
         self._require_comparisons(unstuck)
         if shifts is None:
             aligned = unstuck - consensus.rough_offsets(unstuck)[:, None]
-            found = find_shifts(aligned, self.step, tolerance)
-            self.shifts = [moved_into_gap(each, self.record.intervals) for each in found]
+            if self.reference is None:
+                found = find_shifts(aligned, self.step, tolerance)
+            else:
+                found = find_shifts_against(self.reference, aligned, self.step, tolerance)
+            self.shifts = [moved_into_gap(each, self.table.record.intervals) for each in found]
         else:
             self.shifts = [SensorShift(Shift(*shift), *others) for shift, *others in shifts]
         self.shift_offsets = offsets_from_shifts(self.shifts, unstuck.shape)
@@ -128,107 +145,50 @@ class PreparedSensors(TimedProblem):
         self._prepare_rows(rough, choices)
 
     def settings(self) -> dict[str, Any]:
-        names = ("step", "kappa", "tolerance", "keeps_order", "shifts", "rough")
+        names = ("step", "kappa", "tolerance", "keeps_order", "mends", "shifts", "rough")
         kept = {name: getattr(self, name) for name in names}
+        kept["reference"] = None if self.reference is None else self.names[self.reference]
         found = {"guesses": self._guesses, "choices": self._choices}
         return kept | found | {"stuck": self.health._asdict()}
 
     def find_stuck(self, *, estimate: Estimator) -> StuckReadings:
         """Fit each sensor's health."""
-        return find_stuck(self.readings, self.record.intervals, self.step, self._beside, estimate)
+        healths = Healths.learn(self.table, self.step, estimate, self.reference)
+        return healths.diagnose(self.table)
+
+    @property
+    def stuck(self) -> Array:
+        """The probability that each reading is stuck."""
+        return self.health.probability
+
+    @cached_property
+    def time_steps(self) -> TimeSteps:
+        """All the time steps, with nodes that suit the rough values."""
+        return TimeSteps.of(self.unshifted, self.terms, self.rough)
 
     @property
     def fitted(self) -> np.ndarray:
         """The positions of the input's rows that enter the likelihood, sensor by sensor."""
-        return self._positions[:, self.chosen][self.rows.is_present]
+        return self.table.positions[:, self.chosen][self.rows.is_present]
 
     @property
     def is_wide_table(self) -> bool:
         """Whether each row of the input had a reading of every sensor, one after the other."""
-        count = len(self.names)
-        index = self.angles.index
-        in_turn = np.array_equal(self.sensor_of_row, np.arange(len(index)) % count)
+        if source := self.observations.source:
+            return source["sensor"] is None
+        count, index = len(self.names), self.angles.index  # older files do not say
+        in_turn = np.array_equal(self.table.sensor_of_row, np.arange(len(index)) % count)
         return in_turn and index.equals(index[::count].repeat(count))
 
-    def to_input_rows(self, by_reading: Array) -> Array:
-        """Turn the last two axes, (sensor, time step), into the rows of the input."""
-        by_row = by_reading[..., self.sensor_of_row, self.time_step_of_row]
-        by_row[..., self.time_step_of_row < 0] = np.nan
-        return by_row
+    def without_codes(self, readings: Observations) -> tuple[Observations, list[str]]:
+        """Blank the codes for no data among the covariates. Also return any warnings."""
+        columns, warnings = self._code_filter(readings.columns)
+        return replace(readings, covariates=columns), warnings
 
-    @cached_property
-    def warnings(self) -> list[str]:
-        """The warnings about the table itself, which need no fit."""
-        found = [*self.record.warnings, *self._covariate_warnings]
-        nameless = ((self.sensor_of_row < 0) & ~np.isnan(self.angles.values)).sum()
-        if nameless:
-            text = f"{nameless:,} readings name no sensor, and so get no label."
-            found.append(warning("rows_left_out", text))
-        empty = self.names[np.isnan(self.readings).all(axis=1)]
-        if len(empty):
-            text = f"There are no readings of {listing(empty)}. Check the columns."
-            found.append(warning("empty_sensor", text))
-        for sensor in np.flatnonzero(self.health.is_copy):
-            copy, original = self.names[[sensor, self.health.original[sensor]]]
-            text = (
-                f"{copy} makes exactly the moves of {original}, so it is a copy and counts once. "
-                "Check the logger's wiring, or leave it out."
-            )
-            found.append(warning("copied_sensor", text))
-        if self.sds.min() > _SD_OF_UNRELATED:
-            text = (
-                "No two of the sensors agree, so none can be judged by the others. Check that "
-                "they measure one direction, in one sense of rotation, and by one clock."
-            )
-            found.append(warning("sensors_unrelated", text))
-        is_present = self.rows.is_present[self.is_compared]
-        is_linked = np.linalg.matrix_power((is_present @ is_present.T), len(is_present))
-        if not is_linked.all():
-            text = (
-                "The sensors fall into sets that never read at the same time, so offsets can be "
-                "compared only within a set. Fit each set alone."
-            )
-            found.append(warning("sensors_disconnected", text))
-        return found
-
-    def _lay_out(self, observations: Observations) -> None:
-        """Arrange the readings, and their covariates, by sensor and time step."""
-        assert observations.sensor is not None
-        sensors = observations.sensor.remove_unused_categories()
-        self.names = pd.Index(sensors.categories, name=SENSOR)
-        self.sensor_of_row = sensors.codes
-        if len(self.names) < 2:
-            raise InputError("It takes two sensors or more. For one, use ", _FIT_SERIES, ".")
-        time_steps = pd.factorize(observations.time_step)[0]
-        check_size(len(self.names), time_steps.max() + 1, len(time_steps))
-        is_named = self.sensor_of_row >= 0
-        radians = self.angles.radians
-        positions = np.full((len(self.names), time_steps.max() + 1), -1)
-        positions[self.sensor_of_row[is_named], time_steps[is_named]] = np.flatnonzero(is_named)
-        readings = np.where(positions < 0, np.nan, radians[positions])
-        formulas = [check_kappa(self.kappa)] if self.kappa else []
-        code_filter = CodeFilter(observations.columns, formulas, self.angles, finds_codes=True)
-        frame, self._covariate_warnings = code_filter(observations.columns)
-        check_roles(frame, observations.roles)
-        beside = {role: frame[name].to_numpy() for role, name in observations.roles.items()}
-        first_rows = np.unique(time_steps, return_index=True)[1]
-        if frame.shape[1]:
-            # In a long table each sensor may come with its own speed.
-            typical = {name: "median" if frame[name].dtype == float else "first" for name in frame}
-            frame = frame.reset_index(drop=True).groupby(time_steps).agg(typical)
-        else:
-            frame = pd.DataFrame(index=range(len(first_rows)))
-        time = None if observations.time is None else observations.time[first_rows]
-        means = np.angle(np.nansum(np.exp(1j * readings), axis=0))
-        self.record = make_record(Angles(np.where(np.isnan(readings).all(0), np.nan, means)), time)
-        rows = self.record.rows
-        self.readings = readings[:, rows]
-        self._positions = positions[:, rows]
-        self._beside = {role: values[self._positions] for role, values in beside.items()}
-        self.frame = frame.iloc[rows]
-        self.time_step_of_row = np.where(is_named, self.record.reading_of_row[time_steps], -1)
-        self.is_timed = time is not None
-        self.time = pd.Index(rows) if time is None else time[rows]
+    def _unstuck(self) -> Array:
+        """Return the readings that are neither stuck nor copies."""
+        is_counted = (self.stuck < 0.5) & ~self.health.is_copy[:, None]
+        return np.where(is_counted, self.table.readings, np.nan)
 
     def _require_comparisons(self, readings: Array) -> None:
         """Refuse readings in which too few time steps have two sensors."""
@@ -245,16 +205,16 @@ class PreparedSensors(TimedProblem):
     def _set_conditions(self, directions: Array) -> None:
         """Evaluate the terms of the formula for kappa, if there is one, at each time step."""
         self.conditions = None
-        self.terms = np.empty((0, len(self.frame)))
+        self.terms = np.empty((0, len(self.table.frame)))
         if self.kappa:
             self.conditions = Conditions(
                 check_kappa(self.kappa, self.keeps_order),
-                self.frame,
+                self.table.frame,
                 np.nan_to_num(directions),
                 self.angles.period,
             )
-            self.terms = self.conditions.of_readings(self.frame)
-            self._covariate_warnings += self.conditions.missing_warning(self.frame, "moments")
+            self.terms = self.conditions.of_readings(self.table.frame)
+            self._covariate_warnings += self.conditions.missing_warning(self.table.frame, "moments")
 
     def _robust_estimates(self) -> dict[str, Any]:
         """Estimate the offsets and the sds robustly, without the model."""
@@ -263,8 +223,8 @@ class PreparedSensors(TimedProblem):
         sds = consensus.rough_sds(aligned, self.step)
         errors = consensus.errors_of(aligned)
         return {
-            "memory": Memory.of(errors, self.record.intervals, self.step),
-            "neighbours": Neighbours.of(errors, self.record.intervals, self.step),
+            "memory": Memory.of(errors, self.table.record.intervals, self.step),
+            "neighbours": Neighbours.of(errors, self.table.record.intervals, self.step),
             "offsets": offsets,
             "sds": np.minimum(sds, _WIDEST * np.sort(sds)[(len(sds) - 1) // 2]),
             "least_sd": _SD_FLOOR * float(sds.min()),
@@ -288,7 +248,7 @@ class PreparedSensors(TimedProblem):
             guess |= point(memory=0.5, unrest_power=0.5)
         self.rough = guess | fitted
         self.offsets = self.rough["offset"][0]
-        self.time_steps = TimeSteps.of(self.unshifted, self.terms, self.rough)
+        vars(self).pop("time_steps", None)  # it is cached, and the rough values have changed
         choices = choices or self._choose_steps_and_anchors()
         self._choices = choices
         self.faults = Disagreements(choices["p_unrelated"], choices["is_disputed"])
@@ -305,7 +265,7 @@ class PreparedSensors(TimedProblem):
         history = None
         if self.memory:
             errors = consensus.errors_of(sound - self.offsets[:, None])
-            history = self.memory.history(errors, self.record.intervals).take(chosen)
+            history = self.memory.history(errors, self.table.record.intervals).take(chosen)
             if self.stride > 1:
                 # Given its past, a reading says little of the offset. Without, it says nothing of
                 # how errors last. So every other one goes without.
@@ -322,7 +282,7 @@ class PreparedSensors(TimedProblem):
     def _choose_steps_and_anchors(self) -> dict[str, Any]:
         """Find the long disagreements, the time steps to fit, and the sensors that define zero.
 
-        Those are the anchors: the sensors near the median that have not shifted.
+        Those are the anchors: the reference, or the sensors near the median that have not shifted.
         """
         faults = Disagreements.of(self.model(""), self.rough, self.time_steps)
         sound, is_usable = self._usable(faults)
@@ -332,6 +292,13 @@ class PreparedSensors(TimedProblem):
         is_steady[[each.sensor for each in self.shifts if not each.other_side]] = False
         if not is_steady.any():
             is_steady = is_compared
+        if self.reference is not None:
+            if not is_compared[self.reference]:
+                raise InputError(
+                    f"The reference, {self.names[self.reference]}, hardly ever reads at the time "
+                    "of another sensor. Check its times, or round them to the others' interval."
+                )
+            is_steady = np.arange(len(self.names)) == self.reference
         offsets = self.rough["offset"][0]
         middle = consensus.circular_median(offsets[is_steady])
         distances = np.where(is_steady, np.abs(signed(offsets - middle)), np.inf)
@@ -340,32 +307,20 @@ class PreparedSensors(TimedProblem):
             "p_unrelated": faults.probability,
             "is_disputed": faults.is_disputed,
             "is_compared": is_compared,
-            "chosen": _time_steps_to_fit(is_usable),
+            "chosen": time_steps_to_fit(is_usable, self.reference),
             "is_anchor": is_anchor,
             "has_majority": bool((distances < self.tolerance).sum() > is_steady.sum() / 2),
             "zero": float(middle + signed(offsets - middle)[is_anchor].mean()),
         }
 
 
-def _time_steps_to_fit(is_usable: np.ndarray) -> np.ndarray:
-    """Choose evenly spaced time steps, and add more for any sensor that has few of them."""
-    wanted = max(_MOST_READINGS // len(is_usable), _LEAST_PER_SENSOR)
-    chosen = _evenly_spaced(is_usable.max(axis=0), wanted)
-    for own in is_usable[is_usable[:, chosen].sum(axis=1) < _LEAST_PER_SENSOR / 2]:
-        chosen = np.union1d(chosen, _evenly_spaced(own, _LEAST_PER_SENSOR // 2))
-    return chosen
-
-
-def _evenly_spaced(is_offered: np.ndarray, count: int) -> np.ndarray:
-    """Return at most `count` of the marked positions, almost evenly spaced.
-
-    Their jitter, by the golden ratio, keeps them from falling in step with the day.
-    """
-    offered = np.flatnonzero(is_offered)
-    if len(offered) <= count:
-        return offered
-    places = np.arange(count) + np.arange(count) * (5**0.5 - 1) / 2 % 1
-    return np.unique(offered[(places * len(offered) / count).astype(int)])
+def _position_of(reference: str | None, names: pd.Index) -> int | None:
+    if reference is not None and reference not in names:
+        raise InputError(
+            f"The reference, {reference!r}, must be one of the sensors: {listing(names, 30)}. "
+            "Add it to them."
+        )
+    return None if reference is None else int(names.get_loc(reference))
 
 
 def _grid_of(readings: Array, step: float | None) -> Grid:

@@ -94,7 +94,7 @@ def _search(
     def candidates(sensor: int) -> list[Shift]:
         of_others = np.delete(weights[sensor], sensor)
         others = circular_median(np.delete(corrected, sensor, 0), of_others)
-        return _shifts_of(corrected[sensor] - others, step, tolerance)
+        return shifts_of(corrected[sensor] - others, step, tolerance)
 
     first = [candidates(sensor) for sensor in range(len(aligned))]
     total_sizes = [sum(abs(shift.size) for shift in own) for own in first]
@@ -108,7 +108,18 @@ def _search(
         found += new
         corrected -= offsets_from_shifts(new, aligned.shape)
         voters -= offsets_from_shifts([each for each in new if not each.other_side], aligned.shape)
-    return found
+    return found + _of_companions(found)
+
+
+def _of_companions(found: list[SensorShift]) -> list[SensorShift]:
+    """Give a disputed shift to those on its side whose own search missed it."""
+    added: list[SensorShift] = []
+    for each in found:
+        reach = each.shift.latest - each.shift.earliest + _SHORTEST_LEVEL
+        near = [o for o in found + added if abs(o.shift.position - each.shift.position) <= reach]
+        missing = set(each.own_side) - {other.sensor for other in near}
+        added += [each._replace(sensor=sensor) for sensor in sorted(missing)]
+    return added
 
 
 def moved_into_gap(blamed: SensorShift, intervals: Array) -> SensorShift:
@@ -129,7 +140,7 @@ def _progress(shift: Shift, positions: np.ndarray) -> Array:
     return np.clip((positions - shift.position + 1) / (shift.end - shift.position + 1), 0, 1)
 
 
-def _shifts_of(differences: Array, step: float, tolerance: float) -> list[Shift]:
+def shifts_of(differences: Array, step: float, tolerance: float) -> list[Shift]:
     """Find the lasting shifts beyond the tolerance in one sensor's differences from the rest."""
     time_steps = np.flatnonzero(~np.isnan(differences))
     if len(time_steps) < 4 * _FEWEST:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from bayescirc.data.record import MIN_READINGS, SAME_READING
 from bayescirc.models.health import Estimator, Health, Signals, diagnose
 from bayescirc.models.health.model import MOST_FITTED
 from bayescirc.models.sensors.consensus import move_differences, subsample_of
+from bayescirc.models.sensors.table import SensorTable
 from bayescirc.models.series.faults import stretches
 
 # A second partner stands in while the first is missing or still.
@@ -33,6 +34,17 @@ class StuckReadings(NamedTuple):
     is_outage: np.ndarray  # by time step: the logger repeated every sensor
     original: np.ndarray  # by sensor: the one that it is a copy of, or else itself
     is_by_rule: bool = False  # in older files the probability is a rule's score
+    healths: Healths | None = None  # which those files lack
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> StuckReadings:
+        """Rebuild it from a saved fit, which gives each tuple as a list."""
+        found = cls(**state)
+        if found.healths is None:
+            return found
+        each, partners, original = found.healths
+        each = [own and Health.from_state(own) for own in each]
+        return found._replace(healths=Healths(each, partners, original))
 
     @property
     def is_copy(self) -> np.ndarray:
@@ -40,77 +52,99 @@ class StuckReadings(NamedTuple):
         return self.original != np.arange(len(self.original))
 
 
-def find_stuck(
-    readings: Array, intervals: Array, step: float, beside: dict[str, Array], estimate: Estimator
-) -> StuckReadings:
-    """Fit each sensor's health, given the others' readings.
+class Healths(NamedTuple):
+    """What was learned of each sensor, and of those that it is judged beside.
 
-    Exact inference over all the sensors' states would be exponential in their number. `beside`
-    has the speed, the spread or the temperature of each reading.
+    Exact inference over all the sensors' states would be exponential in their number.
     """
-    moves = signed(np.diff(readings))
-    original = _originals(moves)
-    is_counted = original == np.arange(len(readings))
-    most = int(np.clip(_FITTED_IN_ALL / is_counted.sum(), _FEWEST_FITTED, MOST_FITTED))
-    elapsed = intervals.cumsum()
-    closest_first = np.argsort(move_differences(moves), axis=1, kind="stable")
 
-    is_present = ~np.isnan(readings) & is_counted[:, None]
-    judged = np.flatnonzero(is_present.sum(axis=1) >= MIN_READINGS).tolist()
+    each: list[Health | None]  # None for a copy, or for a sensor with too few readings
+    partners: list[list[int]]  # the closest first
+    original: np.ndarray
 
-    def signals_of(sensor: int, is_kept: np.ndarray) -> Signals:
-        rows = np.flatnonzero(is_kept[sensor])
-        others = [other for other in closest_first[sensor] if is_counted[other] and other != sensor]
-        return Signals(
-            readings[sensor, rows],
-            np.append(1.0, np.diff(elapsed[rows])),
-            **{role: values[sensor, rows] for role, values in beside.items()},
-            partners=tuple(readings[others[:_PARTNERS]][:, rows]),
-        )
+    @classmethod
+    def learn(
+        cls, table: SensorTable, step: float, estimate: Estimator, reference: int | None = None
+    ) -> Healths:
+        """Fit each sensor's health, given the others' readings."""
+        moves = signed(np.diff(table.readings))
+        original = _originals(moves, reference)
+        is_counted = original == np.arange(len(original))
+        most = int(np.clip(_FITTED_IN_ALL / is_counted.sum(), _FEWEST_FITTED, MOST_FITTED))
+        closest_first = np.argsort(move_differences(moves), axis=1, kind="stable").tolist()
+        partners = [
+            [other for other in others if is_counted[other] and other != sensor][:_PARTNERS]
+            for sensor, others in enumerate(closest_first)
+        ]
+        beside = table.beside
 
-    def learn(sensor: int) -> Health:
-        return Health.learn(signals_of(sensor, is_present), step, estimate, most)
+        def learn(sensor: int) -> Health | None:
+            rows = np.flatnonzero(~np.isnan(table.readings[sensor]))
+            if not is_counted[sensor] or len(rows) < MIN_READINGS:
+                return None
+            signals = _signals(table, beside, sensor, partners[sensor], rows)
+            return Health.learn(signals, step, estimate, most)
 
-    healths = dict(zip(judged, map(learn, judged), strict=True))
-    is_point = all(health.is_point for health in healths.values())
+        return cls([learn(sensor) for sensor in range(len(original))], partners, original)
 
-    def smoothed(is_kept: np.ndarray) -> Array:
+    def diagnose(self, table: SensorTable) -> StuckReadings:
+        """Find the stuck readings and the outages, in the fitted table or in a later one."""
+        is_counted = self.original == np.arange(len(self.original))
+        is_present = ~np.isnan(table.readings) & is_counted[:, None]
+        found = self._smoothed(table, is_present)
+        is_outage = np.zeros(is_present.shape[1], bool)
+        of_logger = np.zeros((len(found), 1, len(is_outage)))
+        for start, end, witness in _outages(signed(np.diff(table.readings)), found[0]):
+            is_outage[start:end] = True
+            of_logger[:, 0, start:end] = found[:, witness, start:end]
+        if is_outage.any():
+            # An outage must not lend its evidence to a rest beside it.
+            apart = self._smoothed(table, is_present & ~is_outage)
+            found = np.where(is_present & is_outage, of_logger, apart)
+        uncertainty = found[1:] if len(found) > 1 else None
+        return StuckReadings(found[0], uncertainty, is_outage, self.original, healths=self)
+
+    def _smoothed(self, table: SensorTable, is_kept: np.ndarray) -> Array:
         """Return the probability of being stuck, and then any uncertainty, along a first axis."""
-        table = np.zeros((1 if is_point else 4, *readings.shape))
+        is_point = all(health.is_point for health in self.each if health)
+        found, beside = np.zeros((1 if is_point else 4, *is_kept.shape)), table.beside
 
         def fill(sensor: int) -> None:
-            if is_kept[sensor].any():
-                stuck, _, uncertainty = diagnose(
-                    *healths[sensor].draws(signals_of(sensor, is_kept))
-                )
+            health, rows = self.each[sensor], np.flatnonzero(is_kept[sensor])
+            if health and len(rows):
+                signals = _signals(table, beside, sensor, self.partners[sensor], rows)
+                stuck, _, uncertainty = diagnose(*health.draws(signals))
                 own = stuck if uncertainty is None else np.vstack([stuck, uncertainty])
-                table[:, sensor, is_kept[sensor]] = own
+                found[:, sensor, rows] = own
 
-        on_threads(fill, judged)
-        return table
-
-    table = smoothed(is_present)
-    is_outage = np.zeros(readings.shape[1], bool)
-    of_logger = np.zeros((len(table), 1, len(is_outage)))
-    for start, end, witness in _outages(moves, table[0]):
-        is_outage[start:end] = True
-        of_logger[:, 0, start:end] = table[:, witness, start:end]
-    if is_outage.any():
-        # An outage must not lend its evidence to a rest beside it.
-        table = np.where(is_present & is_outage, of_logger, smoothed(is_present & ~is_outage))
-    return StuckReadings(table[0], None if is_point else table[1:], is_outage, original)
+        on_threads(fill, range(len(self.each)))
+        return found
 
 
-def _originals(moves: Array) -> np.ndarray:
+def _signals(
+    table: SensorTable, beside: dict[str, Array], sensor: int, partners: list[int], rows: np.ndarray
+) -> Signals:
+    """Gather one sensor's signals at some time steps."""
+    elapsed = table.record.intervals.cumsum()
+    return Signals(
+        table.readings[sensor, rows],
+        np.append(1.0, np.diff(elapsed[rows])),
+        **{role: values[sensor, rows] for role, values in beside.items()},
+        partners=tuple(table.readings[partners][:, rows]),
+    )
+
+
+def _originals(moves: Array, reference: int | None) -> np.ndarray:
     """Return for each sensor the one whose moves it copies, or else itself.
 
-    Of two equal channels the original has more readings, or comes first. Two sensors alone both
-    count, since there would be nothing else to compare.
+    Of two equal channels the original is the reference, or has more readings, or comes first. Two
+    sensors alone both count, since there would be nothing else to compare.
     """
     original = np.arange(len(moves))
     subsample = subsample_of(moves)
     counted: list[int] = []
-    for sensor in np.argsort(np.isnan(moves).sum(axis=1), kind="stable"):
+    gaps = np.where(original == reference, -1, np.isnan(moves).sum(axis=1))
+    for sensor in np.argsort(gaps, kind="stable"):
         own, others = subsample[sensor], subsample[counted]
         is_moving = np.maximum(np.abs(own), np.abs(others)) >= SAME_READING
         same = (is_moving & (np.abs(own - others) < _SAME_MOVE)).sum(axis=1)

@@ -15,19 +15,23 @@ from bayescirc.data.auxiliary import find_speed_and_spread
 from bayescirc.data.observations import Observations
 from bayescirc.data.pairing import check_paired
 from bayescirc.data.record import checked_time
-from bayescirc.models.formula.covariates import select
+from bayescirc.models.formula.covariates import column_of, select
 from bayescirc.models.series.conditions import check_kappa
 
 # What a column beside the angles can be. For sensors, each may differ by sensor.
 ROLES = ("speed", "spread", "temperature")
 Roles = Mapping[str, Any]
+# The covariate that holds the speed of angles that came from components.
+OWN_SPEED = "speed"
 # No air is so hot in °C, nor so cold in kelvins.
 _KELVINS = 150.0
 
 
-def take_roles(keywords: dict[str, Any]) -> dict[str, Any]:
-    """Remove the roles from some keywords, and return those that were given."""
+def take_roles(keywords: dict[str, Any], angles: Angles | None = None) -> dict[str, Any]:
+    """Remove the roles from some keywords, and return those given, or that the `angles` bring."""
     given = {role: keywords.pop(role, None) for role in ROLES}
+    if given["speed"] is None and angles is not None and angles.speed is not None:
+        given["speed"] = OWN_SPEED
     return {role: column for role, column in given.items() if column is not None}
 
 
@@ -100,6 +104,10 @@ def timed_observations(
 ) -> Observations:
     """Join readings to their times, and to some `columns` of a table with the same rows."""
     time = checked_time(time, angles)
+    if angles.speed is not None and OWN_SPEED in columns:
+        table = pd.DataFrame(index=angles.index) if table is None else table
+        if OWN_SPEED not in table and len(table) == len(angles):
+            table = table.assign(**{OWN_SPEED: angles.speed})
     if table is None:
         if columns:
             raise InputError(
@@ -110,3 +118,10 @@ def timed_observations(
         raise InputError(f"covariates has {len(table)} rows for {len(angles)} angles.")
     check_paired(angles, table, "covariates")
     return Observations(angles, select(table, columns).set_axis(angles.index), time)
+
+
+def new_times(frame: pd.DataFrame, fitted: Observations) -> pd.Series | None:
+    """Find the times of new rows under the fitted name. None leaves them to the index."""
+    name = fitted.source.get("time") or "time"
+    is_there = fitted.time is not None and name in (*frame, *frame.index.names)
+    return column_of(frame, name) if is_there else None

@@ -181,7 +181,7 @@ class RuleDetector(FaultDetector):
 
 def stuck_sensors(problem: PreparedSensors) -> StuckReadings:
     """Score each sensor's readings as stuck, unless their stretch is calm."""
-    readings, frame = problem.readings, problem.frame
+    readings, frame = problem.table.readings, problem.table.frame
     name = speed_column([*frame], None, [*frame])
     is_calm = np.zeros(len(frame), bool)
     if name and frame[name].dtype == float:
