@@ -44,6 +44,7 @@ def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
     sites |= {"dir_tilt_correction": 100, "lat": 48.6, "lon": 272.0}
     pd.DataFrame(sites).to_csv("sites.txt", sep="\t", index=False)
     pd.DataFrame(table).to_csv("mast.csv", index=False)
+    pd.DataFrame(table)[-24:].to_csv("today.csv", index=False)
     namespace, ran = {}, 0
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.S):
         if language == "python":
