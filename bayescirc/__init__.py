@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bayescirc.api.fitting import fit
     from bayescirc.api.groups import fit_groups
     from bayescirc.api.loading import load
+    from bayescirc.api.overlap import overlap
     from bayescirc.api.regression import regress
     from bayescirc.api.sensors import fit_sensors
     from bayescirc.api.series import fit_series
@@ -67,6 +68,7 @@ _HOMES = {
     "fit_sensors": "api.sensors",
     "fit_series": "api.series",
     "load": "api.loading",
+    "overlap": "api.overlap",
     "read_angles": "io.reader",
     "read_directions": "io.directions",
     "regress": "api.regression",
@@ -99,6 +101,7 @@ __all__ = [
     "fit_sensors",
     "fit_series",
     "load",
+    "overlap",
     "plots",
     "read_angles",
     "read_directions",

@@ -49,5 +49,29 @@ def recall(error: np.ndarray, size: np.ndarray, person: np.ndarray, seed: int) -
     return nutpie.sample(nutpie.compile_pymc_model(model), chains=4, seed=seed, progress_bar=False)
 
 
+def swaps(error: np.ndarray, others: np.ndarray, size: np.ndarray, person: np.ndarray) -> Any:
+    """The same with swaps. `others` are the errors from each non-target, with NaN for none."""
+    shape = int(person.max()) + 1, int(size.max()) + 1
+    is_there = ~np.isnan(others)
+    shares = is_there / is_there.sum(axis=1, keepdims=True).clip(1)
+
+    def by_row(name: str, level: Any, typical_sd: float) -> Any:
+        sd = pm.LogNormal(f"{name}_sd", np.log(typical_sd), 1)
+        return level[size] + sd * pm.Normal(f"{name}_deviate", shape=shape[0])[person]
+
+    def share(name: str, beta: float) -> Any:
+        level = pm.math.logit(pm.Beta(name, 1, beta, shape=shape[1]))
+        return pm.math.sigmoid(by_row(name, level, 0.7))
+
+    with pm.Model() as model:
+        kappa = pm.math.exp(by_row("kappa", pm.Normal("log_kappa", 2.5, 2.5, shape=shape[1]), 0.4))
+        gross, swap = share("delta_u", 4), share("swap_share", 3) * is_there.any(axis=1)
+        angles = np.column_stack([error, np.nan_to_num(others)])
+        each = pm.math.exp(pm.logp(pm.VonMises.dist(0, kappa[:, None]), angles))
+        remembered = (1 - swap) * each[:, 0] + swap * (shares * each[:, 1:]).sum(axis=1)
+        pm.Potential("errors", pm.math.log((1 - gross) * remembered + gross / (2 * np.pi)).sum())
+    return nutpie.sample(nutpie.compile_pymc_model(model), chains=4, seed=1, progress_bar=False)
+
+
 if __name__ == "__main__":
     sample(np.loadtxt(sys.argv[1], skiprows=1), seed=1)

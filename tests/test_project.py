@@ -190,7 +190,7 @@ assert not {"pymc", "pytensor", "arviz", "matplotlib"} & set(sys.modules)
 
 def test_notebooks_have_clean_outputs():
     notebooks = sorted((ROOT / "notebooks").glob("*.ipynb"))
-    assert len(notebooks) == 12
+    assert len(notebooks) == 13
     for path in notebooks:
         cells = [
             c

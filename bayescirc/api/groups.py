@@ -142,7 +142,7 @@ def fit_groups(
         raise InputError("time is for a series. Give series=True too.")
     else:
         angles = _whole_column(frame, column, unit, missing)
-        if on is not None or options.keys() & {"kappa", "delta_u"}:
+        if on is not None or options.keys() & {"kappa", "delta_u", "weight", "nontargets"}:
             plan = plan_regression(angles.period, model, on=on or "1", **options)
             observations = Observations(angles, covariates_for(plan, frame, angles.name))
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, Unpack, overload
 
@@ -22,6 +23,7 @@ from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.prepared import check_formulas
 from bayescirc.results import RegressionPointFit, RegressionPosteriorFit
 
+_MOST_MODES = 4
 _Point = Literal["ml", "map"]
 
 
@@ -30,6 +32,10 @@ class _Keywords(Keywords, total=False):
     delta_u: str | None
     mu: float | None
     link: str
+    modes: int | str
+    weight: str | None
+    nontargets: Sequence[str] | None
+    delta_s: str | None
 
 
 @overload
@@ -62,6 +68,10 @@ def regress(
     delta_u: str | None = None,
     mu: float | None = None,
     link: str = "atan",
+    modes: int | str = 1,
+    weight: str | None = None,
+    nontargets: Sequence[str] | None = None,
+    delta_s: str | None = None,
     unit: str | float | None = None,
     resolution: str | float = "auto",
     missing: Any = None,
@@ -99,6 +109,16 @@ def regress(
         ``"atan"`` turns the direction by ``2 atan(x b)``, less than half a turn either way.
         ``"identity"`` turns it by ``x b``, for phases and rotations. Categories, offsets and groups
         lie outside the link.
+    modes : int or "axial"
+        Up to four peaks, each with its own coefficients in `formula` and in `kappa`. With
+        ``"axial"``, two opposite ones share the direction's.
+    weight : str, optional
+        The terms on which each mode's log odds against the first depend, such as ``"season"``.
+    nontargets : list of str, optional
+        Columns of other directions that a response may belong to, measured as the response is. A
+        row may lack some, or all. They add the label ``"swap"``.
+    delta_s : str, optional
+        The terms on which the logit of the swaps' share depends, among the rows that are not gross.
     unit : str or float, optional
         As for `fit`.
     resolution : float or "auto"
@@ -144,6 +164,10 @@ def regress(
         delta_u=delta_u,
         mu=mu,
         link=link,
+        modes=modes,
+        weight=weight,
+        nontargets=nontargets,
+        delta_s=delta_s,
         resolution=resolution,
         priors=priors,
         seed=seed,
@@ -167,22 +191,32 @@ def plan_regression(
     delta_u: Any = None,
     mu: Any = None,
     link: Any = "atan",
+    modes: Any = 1,
+    weight: Any = None,
+    nontargets: Any = None,
+    delta_s: Any = None,
     resolution: Any = "auto",
     **options: Any,
 ) -> Plan:
     """Check the options of `regress`. `on` is the formula's right-hand side."""
     check_keywords(regress, options)
     refuse_em(method, "a regression")
+    nontargets = [nontargets] if isinstance(nontargets, str) else [*map(str, nontargets or ())]
+    _check_mixture(modes, weight, nontargets, delta_s, mu)
     settings: dict[str, Any] = {
         "mean": on,
         "kappa": "1" if kappa is None else kappa,
         "link": link,
         "delta_u": delta_u,
         "mu": check_mu(mu, period),
+        "modes": modes if modes == "axial" else int(modes),
+        "weight": weight,
+        "delta_s": "1" if nontargets and delta_s is None else delta_s,
     }
     check_formulas(**settings)
+    settings["nontargets"] = nontargets
     settings["step"] = check_resolution(resolution, period)
-    structures = get_structures(model)
+    structures = get_structures(model, modes)
     if delta_u is not None:
         if model != "auto" and not all(structure.gross for structure in structures):
             raise InputError(
@@ -197,6 +231,24 @@ def plan_regression(
     return Plan(RegressionProblem, settings, names, Options.of(method, **options))
 
 
+def _check_mixture(modes: Any, weight: Any, nontargets: list[str], delta_s: Any, mu: Any) -> None:
+    """Refuse the options of modes and of swaps that do not go together."""
+    if isinstance(modes, bool) or modes not in (*range(1, _MOST_MODES + 1), "axial"):
+        raise InputError(
+            f'In a regression, modes must be from 1 to {_MOST_MODES}, or "axial"; not {modes!r}. '
+            "To choose, fit several counts, and rank them with bc.compare."
+        )
+    if weight is not None and modes == 1:
+        raise InputError("A formula for weight needs several modes. Give ", option("modes", 2), ".")
+    if delta_s is not None and not nontargets:
+        raise InputError("A formula for delta_s needs ", option("nontargets", "COLUMNS"), ".")
+    if modes != 1 and (nontargets or mu is not None):
+        raise InputError(
+            "Several modes are not offered with non-targets or a known mu. Fit one mode, with the "
+            "other known directions as non-targets."
+        )
+
+
 def columns_used(*texts: str | None) -> tuple[list[str], set[str]]:
     """Name the columns that some right-hand sides read, and those among them that hold ids."""
     formulas = [parse(text) for text in texts if text is not None]
@@ -206,7 +258,11 @@ def columns_used(*texts: str | None) -> tuple[list[str], set[str]]:
 
 def covariates_for(plan: Plan, frame: pd.DataFrame, response: str | None) -> pd.DataFrame:
     """Select the columns that a plan's formulas read."""
-    names, ids = columns_used(*(plan.settings[name] for name in ("mean", "kappa", "delta_u")))
+    texts = (plan.settings[name] for name in ("mean", "kappa", "delta_u", "weight", "delta_s"))
+    names, ids = columns_used(*texts)
+    if both := {*names} & {*plan.settings["nontargets"]}:
+        raise InputError(f"{both.pop()} is a non-target, and in a formula too. Copy the column.")
+    names += plan.settings["nontargets"]
     if response in names:
         raise InputError(f"{response} is the response, and cannot explain itself. Leave it out.")
     return select(frame, names, ids)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations, product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,15 @@ from bayescirc.classifier import Draws, weighted_quantiles
 from bayescirc.core.circle import Array, resultant, signed
 from bayescirc.core.errors import InputError, listing
 from bayescirc.data.signs import log_rayleigh
+from bayescirc.diagnostics.peaks import missing_peaks
 from bayescirc.models.formula.covariates import label, select
 from bayescirc.models.parameters import Values
-from bayescirc.models.regression import RegressionProblem
+from bayescirc.models.regression import RegressionModel, RegressionProblem
 from bayescirc.models.regression.rows import Rows
 
-QUANTITIES = ("mu", "kappa", "delta_u")
+Key = tuple[str, int]  # a quantity, and its mode. One that the modes share has 0.
+# The predictor that gives each quantity, where it has another name.
+_PREDICTORS = {"weight": "weight_1", "delta_s": "swap_share"}
 # Every pair of levels is compared, so these bound the time taken and the length of the table.
 _MOST_LEVELS = 60  # of a category
 _MOST_NUMBERS = 12  # distinct values of a numeric column
@@ -28,6 +32,7 @@ _MOST_CELLS = 2000  # combinations of the other categories
 _INFINITE_LOG_KAPPA = 1000.0  # stands for an infinite log kappa, but can be subtracted from itself
 # A level with a longer mean resultant may be too small to test, but does not look uniform.
 _SHORT_RESULTANT = 0.6
+_VAGUE_PEAK = 2.0  # in radians: a wider interval is mostly the part of the circle that is its own
 _FEWEST_GROUPS = 3  # two headings cannot look uniform
 
 
@@ -35,7 +40,7 @@ class FactorLevels:
     """Draws of each level's quantities, for a typical member of any pool.
 
     Other numbers are at their means, and other categories are averaged with equal weights, unless
-    `at` sets them. `estimate` is a point fit's, whose `draws` are the normal approximation.
+    `at` sets them. `typical` is one draw. A point fit's `draws` are the normal approximation.
     `residuals` has two rows: with the groups' effects taken off, and with them left in.
     """
 
@@ -46,7 +51,9 @@ class FactorLevels:
         at: Mapping[str, Any],
         draws: Sequence[Draws],
         residuals: Array,
-        estimate: Values | None,
+        typical: Values,
+        *,
+        is_point: bool,
     ) -> None:
         self.problem = problem
         self.column = column
@@ -60,65 +67,73 @@ class FactorLevels:
         self.values = self._levels(at)
         rows = [self._rows({**at, column: value}) for value in self.values]
         self.weights = np.concatenate([part.weights for part in draws])
+        self.model = cast(RegressionModel, draws[0].model)
+        self.modes = range(self.model.structure.modes)
+        self.rows, self.typical = rows, typical
         each = [[_averages(part.model, part.values, own) for part in draws] for own in rows]
-        # (quantity, level, draw), with kappa in logs
-        self.draws = np.stack([np.concatenate(parts, axis=1) for parts in each], axis=1)
+        self.keys: list[Key] = [*each[0][0]]
+        # By key, (level, draw), with kappa in logs
+        self.draws = {
+            key: np.array([np.concatenate([part[key] for part in parts]) for parts in each])
+            for key in self.keys
+        }
         self.estimates = None
-        if estimate is not None:
-            self.estimates = np.stack(
-                [_averages(draws[0].model, estimate, r) for r in rows], axis=1
-            )
-            self.draws[1] = _stabilised(self.draws[1], self.estimates[1])
+        if is_point:
+            found = [_averages(self.model, typical, own) for own in rows]
+            self.estimates = {key: np.array([own[key] for own in found]) for key in self.keys}
+            for key in product(["kappa"], self.modes):
+                self.draws[key] = _stabilised(self.draws[key], self.estimates[key])
 
     def varies(self, quantity: str) -> bool:
         """Tell whether the formula for `quantity` uses the column."""
-        if quantity not in self.designs:
+        design = self.designs.get(_PREDICTORS.get(quantity, quantity))
+        if design is None:
             return False
-        formula = self.designs[quantity].formula
+        formula = design.formula
         nodes = (
             node for term in (*formula.terms, *formula.pools, formula.offsets) for node in term
         )
         return any(self.column in node.columns for node in nodes)
 
-    def table(self, prob: float) -> pd.DataFrame:
+    def table(self, prob: float, mode: int = 0) -> pd.DataFrame:
         """Give each level's estimates and intervals. Directions are in radians, unwrapped."""
+        keys = [key for key in self.keys if key[1] == mode]
         found = {
-            (quantity, label(value)): self._summary(quantity, j, None, prob)[:3]
-            for quantity, (j, value) in product(QUANTITIES, enumerate(self.values))
+            (key[0], label(value)): self._summary(key, j, None, prob)[:3]
+            for key, (j, value) in product(keys, enumerate(self.values))
         }
         return pd.DataFrame(found, ["estimate", "lower", "upper"]).T
 
     def contrasts(self, prob: float) -> pd.DataFrame:
         """Tabulate the difference in each quantity between each pair of levels."""
         rows = []
-        for pair, quantity in product(combinations(range(len(self.values)), 2), QUANTITIES):
-            numbers, note = self._contrast(quantity, *pair, prob)
-            rows.append([*(self.values[j] for j in pair), quantity, *numbers, note])
-        columns = [
-            "first",
-            "second",
-            "quantity",
-            "estimate",
-            "lower",
-            "upper",
-            "p_positive",
-            "note",
-        ]
-        return pd.DataFrame(rows, columns=columns)
+        for pair, key in product(combinations(range(len(self.values)), 2), self.keys):
+            numbers, note = self._contrast(key, *pair, prob)
+            mode = None if key[0] in ("delta_u", "delta_s") else key[1]
+            rows.append([*(self.values[j] for j in pair), key[0], *numbers, note, mode])
+        columns = ["first", "second", "quantity", "estimate", "lower", "upper", "p_positive"]
+        return pd.DataFrame(rows, columns=[*columns, "note", "mode"]).astype({"mode": "Int64"})
 
     @cached_property
-    def lacks_direction(self) -> list[bool]:
-        """Whether each level shows no direction.
+    def lacks_direction(self) -> np.ndarray:
+        """Mark each level that shows no direction, or no peak of a mode: (mode, level).
 
         A shared kappa would lend a direction to any level, so its own rows must show one too.
         """
-        found = []
+        found = np.zeros((len(self.modes), len(self.values)), bool)
         for j, value in enumerate(self.values):
             is_own = (self.frame[self.column] == value).to_numpy()
-            is_flat = _looks_uniform(self.residuals[0, is_own])
-            is_flat |= any(map(_looks_uniform, self._headings_of_groups(is_own)))
-            _, lower, upper, _ = self._summary("mu", j, None, 0.95)
-            found.append(bool(is_flat or upper - lower > np.pi))
+            if len(self.modes) > 1:
+                own_rows = self.model.rows[is_own]
+                found[:, j] = missing_peaks(self.model, self.typical, self.rows[j], own_rows)
+            else:
+                is_flat = _looks_uniform(self.residuals[0, is_own])
+                found[0, j] = is_flat or any(map(_looks_uniform, self._headings_of_groups(is_own)))
+            for mode in self.modes:
+                _, lower, upper, _ = self._summary(("mu", mode), j, None, 0.95)
+                found[mode, j] |= upper - lower > (np.pi if len(self.modes) == 1 else _VAGUE_PEAK)
+        if self.model.structure.axial:  # either end shows the axis
+            found[:] = found.all(axis=0)
         return found
 
     def _headings_of_groups(self, is_own: np.ndarray) -> Iterator[Array]:
@@ -130,35 +145,43 @@ class FactorLevels:
                 if len(sums) >= _FEWEST_GROUPS:
                     yield np.angle(sums.to_numpy())
 
-    def _contrast(self, quantity: str, i: int, j: int, prob: float) -> tuple[Any, str]:
+    def _contrast(self, key: Key, i: int, j: int, prob: float) -> tuple[Any, str]:
         """Return the summary of level `j` less level `i`, and a note on what is missing from it."""
+        quantity, mode = key
         if not self.varies(quantity):
             return [np.nan] * 4, f"the formula for {quantity} lacks {self.column}"
-        numbers = self._summary(quantity, j, i, prob)
+        numbers = self._summary(key, j, i, prob)
         angles = self.problem.angles
-        clean = self._without_gross(i, j) if quantity == "delta_u" else []
-        if clean:
-            note = f"{' and '.join(clean)} had no gross row, so an interval takes the posterior"
+        if empty := self._without_any(key, i, j):
+            what = {"delta_u": "gross row", "delta_s": "swap"}.get(quantity, f"row in mode {mode}")
+            note = f"{' and '.join(empty)} had no {what}, so an interval takes the posterior"
             return [numbers[0], *[np.nan] * 3], note
+        flat = [label(self.values[k]) for k in (i, j) if self.lacks_direction[mode, k]]
+        if flat and (quantity == "mu" or (len(self.modes) > 1 and quantity != "delta_u")):
+            what = "direction" if len(self.modes) == 1 else f"clear peak of mode {mode}"
+            note = f"{' and '.join(flat)} {'have' if flat[1:] else 'has'} no {what} to compare"
+            reach = angles.period / 2 if quantity == "mu" else np.nan
+            return [np.nan, -reach, reach, np.nan], note
         if quantity != "mu":
             return numbers, ""
-        flat = [label(self.values[k]) for k in (i, j) if self.lacks_direction[k]]
-        if flat:
-            note = f"{' and '.join(flat)} {'have' if flat[1:] else 'has'} no direction to compare"
-            return [np.nan, -angles.period / 2, angles.period / 2, np.nan], note
         return [*angles.from_radians(numbers[:3]), numbers[3]], ""
 
-    def _without_gross(self, *levels: int) -> list[str]:
-        """Name those of `levels` whose gross share a point fit puts at 0."""
-        if self.estimates is None:
+    def _without_any(self, key: Key, *levels: int) -> list[str]:
+        """Name those of `levels` in which a point fit puts a share at 0."""
+        if self.estimates is None or key[0] in ("mu", "kappa"):
             return []
-        return [label(self.values[k]) for k in levels if self.estimates[2, k, 0] < 1e-6]
+        return [label(self.values[k]) for k in levels if self._is_at_edge(key, k)]
 
-    def _summary(self, quantity: str, level: int, less: int | None, prob: float) -> Array:
+    def _is_at_edge(self, key: Key, level: int) -> bool:
+        assert self.estimates is not None
+        can_be_more = key[0] != "delta_s" or not np.isnan(self.rows[level].nontargets).all()
+        return bool(can_be_more and self.estimates[key][level, 0] < 1e-6)
+
+    def _summary(self, key: Key, level: int, less: int | None, prob: float) -> Array:
         """Return the estimate, the interval and the probability of a positive value."""
-        index = QUANTITIES.index(quantity)
+        quantity = key[0]
         draws, estimate = (
-            own[index, level] - (0 if less is None else own[index, less])
+            own[key][level] - (0 if less is None else own[key][less])
             for own in (self.draws, self.draws if self.estimates is None else self.estimates)
         )
         if np.isnan(draws).any():  # a point fit without standard errors
@@ -205,7 +228,10 @@ class FactorLevels:
         """Make a row for each combination of the categories, with the `fixed` columns held."""
         choices = {}
         for name, column in self.frame.items():
-            if name in fixed:
+            if name in self.problem.nontargets:  # only whether a level has any matters
+                own = column[(self.frame[self.column] == fixed[self.column]).to_numpy()]
+                choices[name] = [np.nan if len(own) and own.isna().all() else 0.0]
+            elif name in fixed:
                 choices[name] = np.ravel(np.array(fixed[name], object)).tolist()
             elif name in self._categories and column.nunique() <= _MOST_LEVELS:
                 choices[name] = column.unique().tolist()
@@ -223,7 +249,7 @@ class FactorLevels:
         for name, own in rows.terms.items():
             counts = [p.name in asked for p in self.problem.formulas.pools if p.target == name]
             terms[name] = own._replace(loadings=own.loadings * np.array(counts, float)[:, None])
-        return Rows(rows.radians, rows.offset, terms)
+        return replace(rows, terms=terms)
 
 
 def _looks_uniform(radians: Array) -> bool:
@@ -232,13 +258,16 @@ def _looks_uniform(radians: Array) -> bool:
     return length < _SHORT_RESULTANT and log_rayleigh(len(radians), length) > math.log(0.05)
 
 
-def _averages(model: Any, values: Values, rows: Rows) -> Array:
-    """Average the quantities over some rows: (quantity, draw)."""
-    mu, kappa, delta_u = model.predictors(values, rows)
-    direction = np.angle(np.exp(1j * mu).mean(axis=1))
-    return np.array(
-        np.broadcast_arrays(direction, np.log(kappa).mean(axis=1), delta_u.mean(axis=1))
-    )
+def _averages(model: Any, values: Values, rows: Rows) -> dict[Key, Array]:
+    """Average each quantity's draws over some rows."""
+    found = {}
+    for mode in range(model.structure.modes):
+        mu, kappa, delta_u = model.predictors(values, rows, mode)
+        found["mu", mode] = np.angle(np.exp(1j * mu).mean(axis=1))
+        found["kappa", mode] = np.log(kappa).mean(axis=1)
+        for name, share in model.other_shares(values, rows, mode).items():
+            found[name, mode] = share.mean(axis=1)
+    return found | {("delta_u", 0): delta_u.mean(axis=1)}
 
 
 def _stabilised(log_kappa: Array, estimate: Array) -> Array:

@@ -102,10 +102,9 @@ def measure_residuals(observed: Array, simulated: Array) -> Misfit:
 def measure_regression(model: RegressionModel, values: Values) -> Misfit:
     """Compare a regression's residuals with those simulated from one draw."""
     rows = model.rows.thinned(_SIMULATED_ROWS)
-    law = model.law(repeated(values, len(rows)), rows)
-    simulated = model.problem.grid.round(law.draw(len(rows), np.random.default_rng(0)))
+    simulated = model.simulate(repeated(values, len(rows)), np.random.default_rng(0), rows)
     observed = model.rows.radians - model.predictors(values, model.rows)[0]
-    return measure_residuals(observed[0], simulated - law.values["mu"])
+    return measure_residuals(observed[0], simulated - model.predictors(values, rows)[0])
 
 
 def _compare(edges: Array, observed: Array, expected: Array, n: int) -> Misfit:

@@ -8,6 +8,7 @@ from bayescirc.core.circle import Array, resultant, signed
 from bayescirc.core.messages import Message, either, option, warning
 from bayescirc.data import signs
 from bayescirc.data.sample import make_sample
+from bayescirc.diagnostics.peaks import missing_peak_warnings
 from bayescirc.models.formula.covariates import label
 from bayescirc.models.formula.predictors import Scaling
 from bayescirc.models.parameters import Values
@@ -27,15 +28,11 @@ def residual_warnings(model: RegressionModel, values: Values) -> list[str]:
     problem = model.problem
     if problem.is_constant:  # it has the warnings of a sample
         return []
-    residuals = rows.radians - model.predictors(values, rows)[0][0]
-    found = _winding_trend(model, residuals) + _scattered_groups(model, values)
-    searched = len(problem.formulas.designs["mu"].columns) - 1
-    if not found and signs.lacks_direction(len(rows), resultant(residuals)[1], max(searched, 0)):
-        found.append(
-            Message(signs.no_direction_warning(problem.angles), " The formula explains none.")
-        )
-    if not found:
-        found += _second_mode(model, residuals)
+    residuals = model.residuals(values, rows)
+    if model.structure.modes > 1:
+        found = missing_peak_warnings(model, values)
+    else:
+        found = _of_one_mode(model, values, residuals)
     correlation = signs.serial_correlation(residuals)
     if correlation:
         found.append(
@@ -49,6 +46,16 @@ def residual_warnings(model: RegressionModel, values: Values) -> list[str]:
             )
         )
     return found
+
+
+def _of_one_mode(model: RegressionModel, values: Values, residuals: Array) -> list[str]:
+    """Warn if the residuals wind, point nowhere, or have a second mode."""
+    problem = model.problem
+    found = _winding_trend(model, residuals) + _scattered_groups(model, values)
+    searched = max(len(problem.formulas.designs["mu"].columns) - 1, 0)
+    if not found and signs.lacks_direction(len(residuals), resultant(residuals)[1], searched):
+        return [Message(signs.no_direction_warning(problem.angles), " The formula explains none.")]
+    return found if found or problem.nontargets else _second_mode(model, residuals)
 
 
 def _second_mode(model: RegressionModel, residuals: Array) -> list[str]:
@@ -72,8 +79,9 @@ def _second_mode(model: RegressionModel, residuals: Array) -> list[str]:
                     "second_mode",
                     f"The residuals have a second mode{where}, about "
                     f"{problem.angles.quantity(float(f'{gap:.2g}'))} from the first. A fit of "
-                    "one mode calls the other anomalous. A category may be missing from the "
-                    "formula.",
+                    "one mode calls the other anomalous. If both are regular, give ",
+                    option("modes", 2),
+                    "; or a category may be missing from the formula.",
                 )
             ]
     return []

@@ -85,6 +85,8 @@ class _AdaptiveSampler:
         proposal = self._next_proposal(targets_tail=targets_tail)
         x, is_inside = proposal.draw(count, self.rng)
         is_inside &= is_unswitched(self.optimum, x)
+        if self.model.symmetry.is_strict:
+            is_inside &= self.model.symmetry.admits(x)
         logs = np.full(count, -np.inf)
         logs[is_inside] = np.nan_to_num(self.density(x[is_inside]), nan=-np.inf, neginf=-np.inf)
         draws = _Draws(x, logs, proposal.log_density(x), self.model.symmetry.admits(x))

@@ -17,6 +17,7 @@ from bayescirc.distributions import CONTAMINATED
 from bayescirc.inference.simulate_op import Simulate
 from bayescirc.laws.cells import Cells
 from bayescirc.laws.contaminated import log_components
+from bayescirc.laws.structure import LABELS
 from bayescirc.models.base import Data, Model
 from bayescirc.models.contaminated import ContaminatedModel
 from bayescirc.models.parameters import Values, with_row_axis
@@ -37,7 +38,7 @@ def observe(model: Model, values: dict[str, Any], typical: Values, per_radian: f
     pm.modelcontext(None).add_coords(coords)
     if isinstance(model, ContaminatedModel):
         data = data | {"cells": _fixed_rule(data["cells"], model, typical)}
-        if model.structure.modes == 1:
+        if model.structure.modes == 1 and model.labels == LABELS:
             _observe_by_law(model, values, data, per_radian)
             return
     _observe_by_simulation(model, values, data, tuple(coords))

@@ -41,7 +41,7 @@ def collect_region(
     x = np.concatenate([run.x for run in runs], axis=1).reshape(-1, size)
     # Data that have fewer modes than were asked for must still get an answer.
     admitted = max(model.symmetry.admits(x[::5]).mean(), 1 / len(x))
-    is_strict = admitted > LEAST_ADMITTED
+    is_strict = admitted > LEAST_ADMITTED or model.symmetry.is_strict
 
     def is_in_region(points: Array) -> np.ndarray:
         """Mark the points that lie in this region."""

@@ -18,6 +18,7 @@ _MEANINGS = {
     "mild": "Mild anomalies point the usual way, but scatter more than regular angles.",
     "gross": "Gross anomalies could point anywhere.",
     "stuck": "Stuck readings stay at one value, or stop moving, unlike the rest of the record.",
+    "swap": "Swaps lie near one of their row's non-targets.",
 }
 
 

@@ -10,6 +10,7 @@ from bayescirc.plots.lanes import lanes
 from bayescirc.plots.linear import density, dots, probabilities, side_by_side
 from bayescirc.plots.maps import detection_map, mse_map
 from bayescirc.plots.net import net
+from bayescirc.plots.overlap import overlap
 from bayescirc.plots.polar import circle
 from bayescirc.plots.timeline import timeline
 from bayescirc.plots.view import Viewed
@@ -25,6 +26,7 @@ __all__ = [
     "models",
     "mse_map",
     "net",
+    "overlap",
     "probabilities",
     "residuals",
     "side_by_side",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -51,9 +52,15 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
     labels = fit.classify().iloc[view.problem.fitted]
     ax = style.axes(ax, (6.4, 4.2))
     data = view.data
-    line = view.expected(along.grid_rows)[0]
-    radians = view.expected(along.data_rows)[0] + data.to_radians(labels["residual"].to_numpy())
-    axis = _axis(view, radians, _axis_centre(np.append(radians, line)))
+    lines = [view.expected(along.grid_rows, mode)["mu"] for mode in view.modes]
+    own = labels["mode"].fillna(0).to_numpy(int) if "mode" in labels else 0
+    held = np.choose(own, [view.expected(along.data_rows, mode)["mu"] for mode in view.modes])
+    residual = data.to_radians(labels["residual"].to_numpy())
+    if "mode" in labels:  # a gross row's residual may be from any mode
+        fitted = [view.expected(view.problem.rows, mode)["mu"] for mode in view.modes]
+        residual = view.problem.rows.radians - np.choose(own, fitted)
+    radians = held + residual
+    axis = _axis(view, radians, _axis_centre(np.append(radians, lines)))
     style.scatter_labels(
         ax,
         along.places,
@@ -62,18 +69,19 @@ def curve(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
         faint_regular=len(labels) > 300,
     )
 
-    middle = axis.place(data.from_radians(line))
-    middle = middle if along.is_category else np.unwrap(middle, period=data.period)
-    reach = data.from_radians(_regular_reach(view, along.grid_rows))
-    turns = np.rint((axis.centre - np.array([middle.max(), middle.min()])) / data.period)
-    for turn in np.arange(turns[0] - 1, turns[1] + 2) * data.period:
-        along.draw(ax, middle + turn, reach)
+    for mode, line in enumerate(lines):
+        middle = axis.place(data.from_radians(line))
+        middle = middle if along.is_category else np.unwrap(middle, period=data.period)
+        reach = data.from_radians(_regular_reach(view, along.grid_rows, mode))
+        turns = np.rint((axis.centre - np.array([middle.max(), middle.min()])) / data.period)
+        for turn in np.arange(turns[0] - 1, turns[1] + 2) * data.period:
+            along.draw(ax, middle + turn, reach)
     axis.whole(ax, "y")
     moved = not np.allclose(signed(radians - data.radians[view.problem.fitted]), 0, atol=1e-6)
     if moved:
         ax.set_ylabel(ax.get_ylabel() + "\nadjusted for the other terms")
     along.finish(ax)
-    band = Patch(label="regular band", **_BAND)
+    band = Patch(label="regular band" if len(view.modes) == 1 else "within 2 sd", **_BAND)
     expected = Line2D([], [], color=style.INK, label="expected")
     marks = style.label_handles(labels, only_present=True)
     style.legend(ax, [*marks, expected, band], columns=3)
@@ -136,7 +144,8 @@ class _CovariateAxis:
                     self.pooled.update(node.columns)
         grouping = self.pooled | {column for design in designs for column in design.categories}
         ranked = sorted(
-            frame, key=lambda c: (c in problem.offsets, c in self.pooled, c in grouping)
+            frame.columns.drop(problem.nontargets),
+            key=lambda c: (c in problem.offsets, c in self.pooled, c in grouping),
         )
         if name is not None and name not in ranked:
             raise InputError(f"The formulas do not use {name!r}. Choose from {listing(ranked)}.")
@@ -157,6 +166,7 @@ class _CovariateAxis:
                 self.held[other] = frame[other].mode()[0]
             else:
                 self.held[other] = frame[other].median()
+        self.held |= dict.fromkeys(problem.nontargets, np.nan)
         for offset in set(problem.offsets) - grouping - self._in_terms():
             self.held[offset] = 0.0
         self.grid_rows = self._rows(self.grid)
@@ -205,12 +215,12 @@ def _axis(view: RegressionView, radians: Array, centre: float) -> style.AngleAxi
     return style.AngleAxis(view.data, centre, spread)
 
 
-def _regular_reach(view: RegressionView, rows: Rows) -> Array:
+def _regular_reach(view: RegressionView, rows: Rows, mode: int) -> Array:
     """Bisect for the residual up to which a row is regular, within the reference's own range.
 
     Without that limit, the band would fill the circle where anomalies are all but ruled out.
     """
-    mu, kappa, _ = view.expected(rows)
+    mu, kappa = itemgetter("mu", "kappa")(view.expected(rows, mode))
 
     def is_regular(residual: Array) -> np.ndarray:
         table = view.classifier.table(replace(rows, radians=mu + residual))
@@ -222,4 +232,6 @@ def _regular_reach(view: RegressionView, rows: Rows) -> Array:
         inside = is_regular(middle)
         low, high = np.where(inside, middle, low), np.where(inside, high, middle)
     model: Any = view.classifier.model
-    return np.minimum(high, (30 if model.structure.family.has_heavy_tails else 4) / np.sqrt(kappa))
+    sds = 30 if model.structure.family.has_heavy_tails else 4
+    # The bands of several modes would run together.
+    return np.minimum(high, (sds if len(view.modes) == 1 else 2) / np.sqrt(kappa))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
 from bayescirc.core.circle import TWO_PI
@@ -17,6 +18,8 @@ _MOST_DIALS = 8  # more would be too small to read side by side
 _BINS = 72  # of 5 degrees: finer bins show more detail, and more noise
 _FLAT = 0.02  # any lower kappa is drawn as this
 _NAMES = {"kappa": "concentration, kappa", "delta_u": "gross share"}
+_NAMES |= {"mu": "direction", "weight": "weight", "delta_s": "share of swaps"}
+_MARKS = "o", "s", "^", "D"  # by mode
 
 
 def groups(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
@@ -48,34 +51,44 @@ def groups(fit: Viewed, x: str | None = None, *, ax: Any = None) -> Any:
         raise InputError('The formulas have no category of few levels. Give x, or use "curve".')
     levels = view.levels(x or view.categories[0])
     labels = fit.classify().iloc[view.problem.fitted]
-    table = levels.table(0.95)
+    tables = [levels.table(0.95, mode) for mode in view.modes]
     count = len(levels.values)
     if count > _MOST_DIALS:
         raise InputError(f'{levels.column} has over {_MOST_DIALS} levels. Use the plot "curve".')
-    shown = [name for name in ("mu", "kappa", "delta_u") if levels.varies(name)]
+    shown = [
+        name for name in ("mu", "kappa", "weight", "delta_u", "delta_s") if levels.varies(name)
+    ]
     whole = style.axes(ax, (max(2.1 * count, 3 * len(shown), 5), 5.0))
     figure = whole.figure
     grid = whole.get_subplotspec().subgridspec(2, 1)
     whole.remove()
     dials = [figure.add_subplot(place) for place in grid[0].subgridspec(1, count)]
     panels = [figure.add_subplot(place) for place in grid[1].subgridspec(1, len(shown))]
-    for j, (own, (name, ends)) in enumerate(zip(dials, table.loc["mu"].iterrows(), strict=True)):
+    for j, (own, name) in enumerate(zip(dials, tables[0].loc["mu"].index, strict=True)):
         rows = labels[(levels.frame[levels.column] == levels.values[j]).to_numpy()]
         dial = Dial(own, orientation_of(view.data, None))
         _draw_angles(dial, view, rows)
-        if levels.lacks_direction[j]:
+        if levels.lacks_direction[:, j].all():
             own.text(0, 0, "no\ndirection", ha="center", va="center", fontsize=8, color=style.GREY)
-        elif not view.problem.offsets:
-            own.plot(*dial.at(ends["estimate"], [0, 0.62]), color=style.INK, lw=1.3)
-            arc = np.linspace(ends["lower"], ends["upper"], 40)
-            own.plot(*dial.at(arc, 0.62), color=style.INK, lw=2.5, solid_capstyle="butt")
+        for mode in np.flatnonzero(~levels.lacks_direction[:, j]).tolist():
+            if not view.problem.offsets:
+                estimate, lower, upper = tables[mode].loc[("mu", name)]
+                own.plot(*dial.at(estimate, [0, 0.62]), color=style.INK, lw=1.3)
+                arc = np.linspace(lower, upper, 40)
+                own.plot(*dial.at(arc, 0.62), color=style.INK, lw=2.5, solid_capstyle="butt")
         own.set_title(f"{style.plain(name)[:20]} (n = {len(rows):,})", fontsize=10)
     for panel, name in zip(panels, shown, strict=True):
-        is_lost = np.array(levels.lacks_direction) & (name == "mu")
-        _draw_intervals(panel, view, name, table.loc[name].mask(is_lost[:, None].repeat(3, 1)))
+        for mode, table in enumerate(tables):
+            if name in table.index:
+                is_own = name == "mu" or (len(tables) > 1 and name != "delta_u")
+                is_lost = (levels.lacks_direction[mode] & is_own)[:, None].repeat(3, 1)
+                _draw_intervals(panel, view, name, table.loc[name].mask(is_lost), mode)
         panel.set_xlabel(style.plain(levels.column))
     marks = style.label_handles(labels, only_present=True, hollow=False)
-    figure.legend(handles=marks, loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    if len(tables) > 1:
+        look = {"ls": "", "color": style.INK}
+        marks += [Line2D([], [], marker=_MARKS[k], label=f"mode {k}", **look) for k in view.modes]
+    figure.legend(handles=marks, loc="outside upper center", ncols=7, frameon=False, fontsize=9)
     return np.array([*dials, *panels], object)
 
 
@@ -102,11 +115,12 @@ def _draw_angles(dial: Dial, view: RegressionView, labels: Any) -> None:
         dial.ax.text(*dial.at(radians, 0.48), text, **look)
 
 
-def _draw_intervals(ax: Any, view: RegressionView, quantity: str, table: Any) -> None:
-    """Draw one quantity's estimate and interval at each level."""
+def _draw_intervals(ax: Any, view: RegressionView, quantity: str, table: Any, mode: int) -> None:
+    """Draw the estimate and interval of one mode's quantity at each level."""
     estimate, lower, upper = numbers = table.to_numpy(copy=True).T
     if quantity == "mu":  # all on one turn, so that a difference across the seam looks small
         middle = np.angle(np.nansum(np.exp(1j * estimate)))
+        middle = middle % TWO_PI if len(view.modes) > 1 else middle
         numbers -= TWO_PI * np.rint((estimate - middle) / TWO_PI)
         numbers[:] = view.data.from_radians(numbers)
         around_zero = bool(np.nanmin(view.data.values) < 0)
@@ -119,10 +133,11 @@ def _draw_intervals(ax: Any, view: RegressionView, quantity: str, table: Any) ->
         ax.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
         ax.minorticks_off()
     places = np.arange(len(table))
-    ax.vlines(places, lower, upper, color=style.INK, lw=1.3)
-    ax.plot(places, estimate, "o", color=style.INK, ms=5)
+    beside = places + 0.15 * (mode - (len(view.modes) - 1) / 2)
+    ax.vlines(beside, lower, upper, color=style.INK, lw=1.3)
+    ax.plot(beside, estimate, _MARKS[mode], color=style.INK, ms=5)
     ax.set_xticks(places, [style.plain(name)[:12] for name in table.index])
-    ax.set(xlim=(-0.6, len(table) - 0.4), ylabel=_NAMES.get(quantity, "direction"))
-    if quantity == "delta_u":
-        ax.set_ylim(bottom=0)
+    ax.set(xlim=(-0.6, len(table) - 0.4), ylabel=_NAMES[quantity])
+    if quantity not in ("mu", "kappa"):
+        ax.set_ylim(0, 1 if quantity == "weight" else None)
     ax.spines[["top", "right"]].set_visible(False)

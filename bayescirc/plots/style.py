@@ -18,7 +18,8 @@ from bayescirc.plots.view import SampleView
 
 # They differ in lightness as well as hue, and the markers differ too.
 COLOURS = {"regular": "#0072B2", "mild": "#E69F00", "gross": "#882255", "stuck": "#009E73"}
-MARKERS = {"regular": "o", "mild": "s", "gross": "^", "stuck": "D"}
+COLOURS["swap"] = COLOURS["stuck"]  # no fit has both
+MARKERS = {"regular": "o", "mild": "s", "gross": "^", "stuck": "D", "swap": "D"}
 INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
 PAIR = INK, "#009E73"  # for two fits of the same data
 

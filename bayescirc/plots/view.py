@@ -18,6 +18,7 @@ from bayescirc.data.observations import Observations
 from bayescirc.data.record import Record
 from bayescirc.data.sample import Sample
 from bayescirc.diagnostics.contrasts import FactorLevels
+from bayescirc.diagnostics.densities import Densities
 from bayescirc.models.estimates import PointEstimate, Posterior
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.rows import Rows
@@ -70,6 +71,7 @@ class SampleView(FitView):
     classifier: ArcClassifier
     sample: Sample
     regions: Callable[[], pd.DataFrame]
+    densities: Callable[[], Densities]
     modes: pd.DataFrame
 
 
@@ -110,7 +112,8 @@ class RegressionView(FitView):
 
     problem: RegressionProblem
     formula: str
-    expected: Callable[[Rows], Array]  # the direction in radians, kappa and the gross share
+    modes: range
+    expected: Callable[[Rows, int], dict[str, Array]]  # of a mode: mu in radians, kappa and shares
     categories: list[str]  # the columns of few levels
     levels: Callable[[str], FactorLevels]
 

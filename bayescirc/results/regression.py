@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayescirc.classifier import weighted_quantiles
 from bayescirc.core.circle import Array, signed
-from bayescirc.core.errors import InputError, emit, require_share
+from bayescirc.core.errors import InputError, emit, listing, require_share
 from bayescirc.core.messages import Message, option
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.conversion import as_frame, like_fitted
@@ -21,11 +20,11 @@ from bayescirc.data.piles import is_on
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.diagnostics.contrasts import FactorLevels
 from bayescirc.diagnostics.residuals import residual_warnings
-from bayescirc.laws.law import blocks
+from bayescirc.laws.structure import LABELS
 from bayescirc.models.formula.covariates import column_of, select
-from bayescirc.models.parameters import Values, take
+from bayescirc.models.mixture import name_of
+from bayescirc.models.parameters import Values
 from bayescirc.models.regression import RegressionProblem
-from bayescirc.models.regression.prepared import is_complete
 from bayescirc.models.regression.rows import Rows
 from bayescirc.output.contrasts import sentences
 from bayescirc.output.display import Digest, key_to
@@ -35,19 +34,17 @@ from bayescirc.results.checks import LOOK_AT_PLOT
 from bayescirc.results.hooks import affordable_draws
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
+from bayescirc.results.predictions import averages, interval_offsets
 
 if TYPE_CHECKING:
     from bayescirc.plots.view import Plot, RegressionView
-
-# A model's draws are thinned to this many for a row's expected values: quicker, but less exact.
-_MAX_DRAWS_AVERAGED = 1000
 
 
 class RegressionFit(Fit):
     """A fit whose direction and concentration depend on covariates.
 
     Its `classify` takes a DataFrame of new rows, and adds the columns ``expected`` and
-    ``residual``.
+    ``residual``. Of several modes, those are of the row's likeliest ``mode``.
 
     Parameters
     ----------
@@ -82,18 +79,21 @@ class RegressionFit(Fit):
             ``expected``, the interval of probability `prob` for it, the reference's ``kappa`` and
             the gross share ``delta_u``. The interval runs up from ``lower`` to ``upper``, through 0
             if need be. For a pooled group that was not fitted, it covers the population of groups.
+            Several modes add their ``weight``, and the same columns for each further one, as
+            ``expected[1]``. Non-targets add ``delta_s``, the swaps' share of all rows.
         """
         require_share("prob", prob)
         frame = self._frame(new)
         complete = self._problem.usable_rows(frame, self._needed(np.full(len(frame), True), new))
         rows = self._problem.rows_of(frame.iloc[complete], np.zeros(len(complete)))
-        expected, kappa, delta_u = self._expected(rows)
-        lower, upper = expected + self._interval_offsets(rows, expected, prob)
-        table = np.full((5, len(frame)), np.nan)
-        table[:, complete] = [expected, lower, upper, kappa, delta_u]
-        table[:3] = self.data.like_values(table[:3])
-        columns = ["expected", "lower", "upper", "kappa", "delta_u"]
-        return pd.DataFrame(table.T, frame.index, columns)
+        columns: dict[str, Array] = {}
+        for mode in self._modes:
+            own = self._expected(rows, mode)
+            lower, upper = own["mu"] + self._interval_offsets(rows, own["mu"], prob, mode)
+            directions = {"expected": own.pop("mu"), "lower": lower, "upper": upper}
+            own = {name: self.data.like_values(a) for name, a in directions.items()} | own
+            columns |= {name_of(n, 0 if n == "delta_u" else mode): a for n, a in own.items()}
+        return pd.DataFrame(columns, complete).reindex(range(len(frame))).set_axis(frame.index)
 
     def contrasts(
         self, column: str, at: Mapping[str, Any] | None = None, prob: float = 0.95
@@ -114,8 +114,9 @@ class RegressionFit(Fit):
         -------
         DataFrame
             A row for each pair of levels and each ``quantity``: ``second`` minus ``first`` for
-            ``"mu"`` and ``"delta_u"``, and the log of their ratio for ``"kappa"``. A ``note`` says
-            why a row has no answer: a level has no direction, or the formula lacks the column.
+            ``"mu"`` and the shares, and the log of their ratio for ``"kappa"``. A ``note`` says why
+            a row has no answer: a level has no direction, or the formula lacks the column. Several
+            modes each have their rows, by ``mode``, and the quantity ``"weight"``.
         """
         require_share("prob", prob)
         return self._levels(column, at).contrasts(prob)
@@ -134,6 +135,7 @@ class RegressionFit(Fit):
             **self._common_view(),
             problem=self._problem,
             formula=self._describe_formula(),
+            modes=self._modes,
             expected=self._expected,
             categories=self._problem.categories,
             levels=self._levels,
@@ -142,12 +144,8 @@ class RegressionFit(Fit):
     def _levels(self, column: str, at: Mapping[str, Any] | None = None) -> FactorLevels:
         """Prepare to compare the levels of a column, with the others held `at` some values."""
         model: Any = self._best.model
-        residuals = np.array(
-            [
-                rows.radians - model.predictors(self._typical, rows)[0][0]
-                for rows in (model.rows, model.rows.in_no_group())
-            ]
-        )
+        rows = model.rows, model.rows.in_no_group()
+        residuals = np.array([model.residuals(self._typical, own) for own in rows])
         estimate = None if self.method == "posterior" else self._typical
         draws = self._plausible(4000)
         if estimate and (
@@ -156,7 +154,15 @@ class RegressionFit(Fit):
             # Where a kappa runs off, the curvature says nothing of the errors.
             unknown = {name: np.nan * value for name, value in draws[0].values.items()}
             draws = [draws[0]._replace(values=unknown)]
-        return FactorLevels(self._problem, column, at or {}, draws, residuals, estimate)
+        return FactorLevels(
+            self._problem,
+            column,
+            at or {},
+            draws,
+            residuals,
+            self._typical,
+            is_point=bool(estimate),
+        )
 
     @cached_property
     def _sentences(self) -> list[str]:
@@ -199,54 +205,34 @@ class RegressionFit(Fit):
         table = np.full((len(found), len(frame)), np.nan)
         table[:, complete[present]] = found
         expected = np.full(len(frame), np.nan)
-        expected[complete] = self._expected(rows)[0]
-        is_piled = is_on(angles.radians, self._problem.set_aside) & is_complete(frame)
+        modes = np.zeros(len(frame), int)
+        if len(self._modes) > 1:
+            # A row without an angle has the largest mode.
+            modes[complete] = self._best.model.memberships(self._typical, rows).argmax(axis=0)
+        each = [self._expected(rows, mode)["mu"] for mode in self._modes]
+        expected[complete] = np.choose(modes[complete], each)
+        is_piled = is_on(angles.radians, self._problem.set_aside) & self._problem.is_complete(frame)
         table[:, is_piled] = self._classifier.certainly("gross")
         residual = angles.from_radians(signed(angles.radians - expected))
-        return angles, table, {"expected": angles.like_values(expected), "residual": residual}
+        extras = {"expected": angles.like_values(expected), "residual": residual}
+        if len(self._modes) > 1:
+            extras["mode"] = pd.arrays.IntegerArray(modes, ~(table[:2].max(axis=0) >= table[2]))
+        return angles, table, extras
+
+    @property
+    def _modes(self) -> range:
+        return range(self._best.model.structure.modes)
 
     @cached_property
     def _table(self) -> Array:
         """The classifier's table for the fitted rows."""
         return self._classifier.table(self._problem.rows, are_fitted=True)
 
-    def _expected(self, rows: Rows) -> Array:
-        """Average each row's direction round the circle, its kappa in logs, and its gross share."""
-        result = np.empty((3, len(rows)))
-        for block in blocks(len(rows), len(self._classifier.weights)):
-            points = np.zeros(1, complex)
-            log_kappa = np.zeros(1)
-            gross = np.zeros(1)
-            for part in self._classifier.draws:
-                model: Any = part.model
-                thin = slice(None, None, len(part.weights) // _MAX_DRAWS_AVERAGED + 1)
-                mu, kappa, delta_u = model.predictors(take(part.values, thin), rows[block])
-                points = points + part.weights.sum() * np.exp(1j * mu).mean(axis=0)
-                log_kappa = log_kappa + part.weights.sum() * np.log(kappa).mean(axis=0)
-                gross = gross + part.weights.sum() * delta_u.mean(axis=0)
-            result[:, block] = np.broadcast_arrays(np.angle(points), np.exp(log_kappa), gross)
-        return result
+    def _expected(self, rows: Rows, mode: int = 0) -> dict[str, Array]:
+        return averages(self._classifier.draws, rows, mode)
 
-    def _interval_offsets(self, rows: Rows, centres: Array, prob: float) -> Array:
-        """Return the ends of each row's interval as offsets from its centre.
-
-        As offsets they do not wrap where the interval straddles 0.
-        """
-        parts: list[Any] = self._plausible(self._draws_for_labels)
-        weights = np.concatenate([part.weights for part in parts])
-        ends = np.empty((2, len(rows)))
-        deviates = np.random.default_rng(0).normal(size=len(weights))
-        for block in blocks(len(rows), len(weights)):
-            some = rows[block]
-            mu = np.concatenate([part.model.predictors(part.values, some)[0] for part in parts])
-            variances = [part.model.new_group_variance(part.values, some) for part in parts]
-            if np.ndim(variances[0]):
-                mu += np.sqrt(np.concatenate(variances)) * deviates[:, None]
-            levels = [(1 - prob) / 2, (1 + prob) / 2]
-            ends[:, block] = weighted_quantiles(
-                signed(mu - centres[block]), weights[:, None], levels
-            )
-        return ends
+    def _interval_offsets(self, rows: Rows, centres: Array, prob: float, mode: int) -> Array:
+        return interval_offsets(self._plausible(self._draws_for_labels), rows, mode, centres, prob)
 
     @property
     def _draws_for_labels(self) -> int:
@@ -263,8 +249,11 @@ class RegressionFit(Fit):
             line += f", with mu fixed at {self.data.quantity(mu)}"
         if texts["kappa"].strip() != "1":
             line += f"; log kappa ~ {texts['kappa']}"
-        if "delta_u" in texts:
-            line += f"; logit delta_u ~ {texts['delta_u']}"
+        for name, shown in (("weight",) * 2, ("delta_u",) * 2, ("delta_s", "swap_share")):
+            if name in texts:
+                line += f"; logit {shown} ~ {texts[name]}"
+        if self._problem.nontargets:
+            line += f", of the rows that are not gross, towards {listing(self._problem.nontargets)}"
         return line
 
     def _describe_slopes(self) -> list[str]:
@@ -313,7 +302,8 @@ class RegressionFit(Fit):
 
     def _check_assumptions(self) -> list[str]:
         model: Any = self._best.model
-        regular = (model.components(self._typical, model.rows)[1].argmax(axis=0) == 0).sum()
+        likeliest = model.components(self._typical, model.rows)[1].argmax(axis=0)
+        regular = int(np.isin(likeliest, (0, len(LABELS))).sum())  # the model explains a swap too
         remedy = Message(LOOK_AT_PLOT, "; the formula may lack a term.")
         found = screen.few_regular_warning(regular, self._problem.n, remedy)
         return found + residual_warnings(model, self._typical)

@@ -12,13 +12,14 @@ import pandas as pd
 
 from bayescirc.classifier import ArcClassifier
 from bayescirc.core.circle import Array
-from bayescirc.core.errors import InputError
+from bayescirc.core.errors import InputError, require_share
 from bayescirc.core.messages import Message, either, option
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import like_fitted
 from bayescirc.data.piles import with_grid
 from bayescirc.data.sample import check_mu
 from bayescirc.diagnostics import goodness, screen
+from bayescirc.diagnostics.densities import DRAWS, Densities
 from bayescirc.models.mixture import name_of
 from bayescirc.models.parameters import Values
 from bayescirc.models.sample import SampleProblem
@@ -101,6 +102,28 @@ class SampleFit(Modal, Fit):
             }
         )
 
+    def density(self, at: Any, prob: float = 0.95) -> pd.DataFrame:
+        """Give the fitted density, anomalies included, with a band.
+
+        Parameters
+        ----------
+        at : array-like
+            Angles, in the data's unit.
+        prob : float
+            The probability of the band at each angle. A point fit's is a normal approximation.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper`` for each angle, per unit of the data.
+        """
+        require_share("prob", prob)
+        unit = self.data.unit
+        angles = at.in_unit(unit) if isinstance(at, Angles) else Angles(at, unit)
+        table = self._densities.band(angles.radians, prob) * self.data.to_radians(1.0)
+        index = pd.Index(angles.values, name="angle")
+        return pd.DataFrame(table.T, index, ["estimate", "lower", "upper"])
+
     def oriented(self, towards: float | None = None) -> pd.Series:
         """Weigh this fit's models against the uniform, with the classical test beside that.
 
@@ -163,7 +186,12 @@ class SampleFit(Modal, Fit):
             sample=self._problem.sample,
             regions=self.regions,
             modes=self.modes,
+            densities=lambda: self._densities,
         )
+
+    @cached_property
+    def _densities(self) -> Densities:
+        return Densities(self._plausible(DRAWS), None if self._is_posterior else self._draws()[0])
 
     @cached_property
     def _orientation(self) -> Orientation:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -60,9 +61,7 @@ def test_any_batches_end_in_the_labels_of_one_pass(saved, frame, seed, tmp_path)
     assert (whole["label"] == "stuck").sum() >= 495
     cuts = np.sort([FITTED, *rng.integers(FITTED, 1100, 4), rng.integers(1100, 1250)])
     # They come in any order, and overlap; one is empty, and one comes twice.
-    batches = [
-        frame[start - rng.integers(20) : end] for start, end in zip(cuts, cuts[1:], strict=False)
-    ]
+    batches = [frame[start - rng.integers(20) : end] for start, end in pairwise(cuts)]
     batches += [frame[:0], batches[0]]
     for position in rng.permutation(len(batches)):
         fit = bc.load(path)

@@ -26,20 +26,30 @@ class RegressionCommand(LabelCommand):
             "metavar": "TERMS",
             "help": 'what the gross share depends on, such as "C(load)"',
         },
+        "weight_on": {"metavar": "TERMS", "help": "with --modes: what their shares depend on"},
+        "nontargets": {
+            "metavar": "A,B",
+            "help": "columns of other directions that an angle may belong to",
+        },
+        "swap_on": {"metavar": "TERMS", "help": "what the share of such swaps depends on"},
         "link": {"help": "for --on: atan (default), or identity for phases and rotations"},
     }
-    chosen_by = ("on", "kappa_on", "gross_on")
-    refuses = ("modes", "min_mode_share", "skew")
+    chosen_by = ("on", "kappa_on", "gross_on", "weight_on", "nontargets", "swap_on")
+    refuses = ("min_mode_share", "skew")
 
     def keywords(self, arguments: Namespace) -> dict[str, Any]:
         given = {"on": arguments.on, "kappa": arguments.kappa_on, "delta_u": arguments.gross_on}
-        given["link"] = arguments.link
+        given |= {"link": arguments.link, "weight": arguments.weight_on}
+        given["nontargets"] = arguments.nontargets and arguments.nontargets.split(",")
+        given["delta_s"] = arguments.swap_on
         return {"on": "1"} | {name: text for name, text in given.items() if text is not None}
 
     def columns(self, keywords: dict[str, Any], on_offer: list[str]) -> tuple[list[str], set[str]]:
         from bayescirc.api.regression import columns_used
 
-        return columns_used(*map(keywords.get, ("on", "kappa", "delta_u")))
+        formulas = ("on", "kappa", "delta_u", "weight", "delta_s")
+        names, ids = columns_used(*map(keywords.get, formulas))
+        return [*names, *keywords.get("nontargets", ())], ids
 
     def request(self, angles: Any, covariates: Any, keywords: dict[str, Any]) -> tuple[Any, Any]:
         from bayescirc.api.regression import covariates_for, plan_regression
@@ -53,7 +63,9 @@ class RegressionCommand(LabelCommand):
         from bayescirc.data.conversion import like_fitted
 
         factor = saved.data.period / like_fitted(angles, saved.data).period
-        offsets = [name for name in saved.view().problem.offsets if covariates[name].dtype == float]
+        problem = saved.view().problem
+        others = (*problem.offsets, *problem.nontargets)
+        offsets = [name for name in others if covariates[name].dtype == float]
         converted = {name: covariates[name] * factor for name in offsets}
         converted[str(saved.data.name)] = angles.values * factor
         return saved.classify(covariates.assign(**converted), fdr)

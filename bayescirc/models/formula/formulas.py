@@ -25,14 +25,15 @@ from bayescirc.models.formula.predictors import (
     Predictor,
     Scaling,
     Terms,
+    is_direction,
+    parameter_and_mode,
 )
 from bayescirc.models.formula.syntax import Formula
 from bayescirc.models.parameters import DIRECTION, TURN, Direction, Normal, Parameter, Quantity
 from bayescirc.models.targets import Target
 
-HEADING = "mu"
 _TAKEN_NAMES = ("mu", "kappa", "log_kappa", "chain", "draw", "delta_u", "delta_c", "eta")
-_TYPICAL_SD = {"kappa": 0.4, "delta_u": 0.7}
+_TYPICAL_SD = {"kappa": 0.4, "delta_u": 0.7, "weight": 0.7, "swap_share": 0.7}
 
 
 class Pool(NamedTuple):
@@ -50,8 +51,8 @@ class Pool(NamedTuple):
 class Formulas:
     """The formulas of some parameters, by name, with their designs on the fitted rows.
 
-    That of ``"mu"`` is a direction's. For each other, `links` has the model's variable that becomes
-    its intercept, and its link.
+    Those of ``"mu"``, and of further modes' ``"mu_1"`` and so on, are directions. For each other,
+    `links` has the model's variable that becomes its intercept, and its link.
     """
 
     def __init__(
@@ -62,9 +63,10 @@ class Formulas:
         period: float,
         *,
         is_atan: bool = False,
+        reach: float | None = None,
     ) -> None:
         self.designs = {
-            name: Design(formula, frame, period, first_spans=name == HEADING)
+            name: Design(formula, frame, period, first_spans=is_direction(name))
             for name, formula in formulas.items()
         }
         self._check_size(len(frame))
@@ -78,11 +80,11 @@ class Formulas:
                     Pool(name, [*map(label, groups)], first, target, term, size, written)
                 )
         self.fitted = self.terms(frame)
-        self._taken_over = {links[name][0] for name in self.designs if name != HEADING}
+        self._taken_over = {links[name][0] for name in self.designs if not is_direction(name)}
         predictors: dict[str, Predictor | DirectionPredictor] = {}
         for name, design in self.designs.items():
             numbers, has_level = self.fitted[name].numbers, design.spanning > 0
-            if name != HEADING:
+            if not is_direction(name):
                 scaling = Scaling.of(numbers, centred=has_level)
                 variable, link = links[name]
                 predictors[name] = Predictor(
@@ -102,6 +104,7 @@ class Formulas:
                 numbers.mean(axis=1) if has_level else np.zeros(len(numbers)),
                 (np.arange(len(self.fitted[name].levels)) < design.spanning).astype(float),
                 bool(design.pools),
+                reach,
             )
         sizes = [len(pool.groups) for pool in self.pools]
         self.coding = Coding(predictors, np.repeat(np.arange(len(sizes)), sizes))
@@ -138,16 +141,16 @@ class Formulas:
             levels, numbers = map(len, self.names(name))
             if isinstance(predictor, DirectionPredictor):
                 sd = 1.0 if predictor.is_atan else np.pi
-                declared.append(Direction("direction", length=levels))
-                declared.append(Normal("scaled_slope", 0.0, sd, length=numbers))
+                declared.append(Direction(predictor.key("direction"), length=levels))
+                declared.append(Normal(predictor.key("scaled_slope"), 0.0, sd, length=numbers))
             else:
                 length = levels if predictor.has_levels else None
                 declared += [
                     replace(p, length=length) for p in constants if p.name == predictor.variable
                 ]
                 declared.append(Normal(f"scaled_{name}_slope", 0.0, 1.0, length=numbers))
-        usual = _TYPICAL_SD | {HEADING: heading_sd}
-        typical = [usual[pool.target] / pool.size for pool in self.pools]
+        usual = _TYPICAL_SD | {"mu": heading_sd}
+        typical = [usual[parameter_and_mode(pool.target)[0]] / pool.size for pool in self.pools]
         declared.append(Normal("log_sd", np.log(typical), 1.0, length=len(typical)))
         declared.append(
             Normal("deviate", 0.0, 1.0, length=len(self.coding.pool_of_group), is_latent=True)
@@ -160,26 +163,29 @@ class Formulas:
         for name, predictor in self.coding.predictors.items():
             levels, numbers = map(_as_written, self._split(name, self.designs[name].columns))
             if isinstance(predictor, DirectionPredictor):
+                prefix, slope = self._prefix(name), Quantity(angular=not predictor.is_atan)
                 for j, level in levels:
                     scale = DIRECTION if predictor.is_constant[j] else TURN
-                    quantities[level or name] = scale.at("turn", j)
+                    shown = prefix + level if level else _shown(name)
+                    quantities[shown] = scale.at(predictor.key("turn"), j)
                 for j, term in numbers:
                     shown = f"`{term}`" if term in _TAKEN_NAMES else term
-                    quantities[shown] = Quantity(angular=not predictor.is_atan).at("slope", j)
+                    quantities[prefix + shown] = slope.at(predictor.key("slope"), j)
                 continue
             linked, intercept = self._linked(name), f"{name}_intercept"
+            constant = constants.get(parameter_and_mode(name)[0])
             if predictor.variable and predictor.has_levels:
                 for j, level in levels:
                     quantities[f"{linked}: {level}"] = Quantity().at(intercept, j)
-            elif predictor.variable and numbers:
+            elif predictor.variable and (numbers or constant is None):
                 quantities[linked] = Quantity().at(intercept)
-            elif predictor.variable:
-                quantities[name] = constants[name].at(intercept, link=predictor.link.inverse)
+            elif predictor.variable and constant is not None:
+                quantities[_shown(name)] = constant.at(intercept, link=predictor.link.inverse)
             for j, term in numbers:
                 quantities[f"{linked}: {term}"] = Quantity().at(f"{name}_slope", j)
         for j, pool in sorted(enumerate(self.pools), key=lambda each: each[1].place):
-            scale = Quantity(angular=pool.target == HEADING)
-            prefix = "" if scale.angular else f"{self._linked(pool.target)}: "
+            scale = Quantity(angular=is_direction(pool.target))
+            prefix = self._prefix(pool.target)
             own = f"{pool.term}|{pool.name}"
             quantities[f"{prefix}sd({own.removeprefix('1|')})"] = scale._replace(low=0.0).at(
                 "sd", j
@@ -205,7 +211,7 @@ class Formulas:
             scale.value for name, scale in self.quantities(constants).items() if name in names
         }
         for name, predictor in self.coding.predictors.items():
-            if isinstance(predictor, DirectionPredictor) and "turn" in values:
+            if isinstance(predictor, DirectionPredictor) and predictor.key("turn") in values:
                 self.coding.predictors[name] = predictor._replace(middle=0 * predictor.middle)
             elif f"{name}_intercept" in values:
                 scaling = predictor.scaling._replace(centre=0 * predictor.scaling.centre)
@@ -219,14 +225,13 @@ class Formulas:
             return Target("log_sd", "exp", position, angular=angular, is_scaled=is_scaled)
         if value == "effect":
             return Target("deviate", "identity", position, refusal="it follows its pool's sd")
-        name, _, part = value.rpartition("_")
-        predictor = self.coding.predictors[name or HEADING]
-        if part == "slope":
+        predictor = next(p for p in self.coding.predictors.values() if value in _values_of(p))
+        if value == _values_of(predictor)[1]:
             factor = 1 / predictor.scaling.scale[position].item()
             return Target(f"scaled_{value}", "identity", position, 0.0, factor, angular, True)
         if isinstance(predictor, DirectionPredictor):
             link = "turn" if scale.wraps_from else "direction"
-            return Target("direction", link, position, angular=True)  # type: ignore[arg-type]
+            return Target(predictor.key("direction"), link, position, angular=True)  # type: ignore[arg-type]
         variable, is_share = str(predictor.variable), predictor.link.is_of_share
         if scale.link is not None:
             return Target(variable, "share" if is_share else "exp")
@@ -253,13 +258,19 @@ class Formulas:
         """Name a parameter on the scale of its link, such as ``log_kappa``."""
         predictor = self.coding.predictors[name]
         assert isinstance(predictor, Predictor)
-        return f"{predictor.link.name}_{name}"
+        return f"{predictor.link.name}_{_shown(name)}"
+
+    def _prefix(self, name: str) -> str:
+        """Return what the names of a predictor's terms start with. The main formula's have none."""
+        if name == "mu":
+            return ""
+        return f"{_shown(name) if is_direction(name) else self._linked(name)}: "
 
     def _split(
         self, name: str, columns: list[DesignColumn]
     ) -> tuple[list[DesignColumn], list[DesignColumn]]:
         """Split a formula's columns into its levels, and those that have slopes."""
-        if name == HEADING:
+        if is_direction(name):
             return [c for c in columns if c.is_category], [c for c in columns if not c.is_category]
         return columns[: self.designs[name].spanning], columns[self.designs[name].spanning :]
 
@@ -270,6 +281,19 @@ class Formulas:
             raise too_many_terms(len(columns), n, [c.name for c in columns if c.name][-1])
         for design in self.designs.values():
             refuse_collinear(design.columns, n)
+
+
+def _shown(name: str) -> str:
+    """Write a predictor's name as a summary does, such as ``kappa[1]``."""
+    parameter, mode = parameter_and_mode(name)
+    return f"{parameter}[{mode}]" if mode else parameter
+
+
+def _values_of(predictor: Predictor | DirectionPredictor) -> tuple[str, str]:
+    """Name the values that hold a predictor's levels and its slopes."""
+    if isinstance(predictor, DirectionPredictor):
+        return predictor.key("turn"), predictor.key("slope")
+    return f"{predictor.name}_intercept", f"{predictor.name}_slope"
 
 
 def _as_written(columns: list[DesignColumn]) -> list[tuple[int, str]]:

@@ -15,6 +15,22 @@ from bayescirc.core.circle import Array
 from bayescirc.models.parameters import Values
 
 
+def of_mode(parameter: str, mode: int) -> str:
+    """Name the predictor of one mode's parameter. That of the first mode has no number."""
+    return f"{parameter}_{mode}" if mode else parameter
+
+
+def parameter_and_mode(name: str) -> tuple[str, int]:
+    """Invert `of_mode`."""
+    parameter, _, mode = name.rpartition("_")
+    return (parameter, int(mode)) if mode.isdecimal() else (name, 0)
+
+
+def is_direction(name: str) -> bool:
+    """Tell whether a predictor is of a direction."""
+    return parameter_and_mode(name)[0] == "mu"
+
+
 class Link(NamedTuple):
     """A link function, by its name and its inverse."""
 
@@ -32,6 +48,7 @@ def _sigmoid(linear: Any) -> Any:
 
 
 LOG, LOGIT = Link("log", _exp, False), Link("logit", _sigmoid, True)
+LOG_ODDS = Link("logit", _exp, False)  # of one mode against the first
 
 
 class Terms(NamedTuple):
@@ -136,6 +153,12 @@ class DirectionPredictor(NamedTuple):
     middle: Array
     is_constant: Array  # for each level, whether it is among those that add up to 1
     is_pooled: bool
+    # Of one among several modes: how far a group can turn it, so that it stays the same mode.
+    reach: float | None = None
+
+    def key(self, word: str) -> str:
+        """Name its variable or value of some kind, such as "slope", which each mode has."""
+        return of_mode(word, parameter_and_mode(self.name)[1])
 
     def inverse_link(self, linear: Any) -> Any:
         """Apply the inverse link: twice the arctangent, or the identity."""
@@ -144,38 +167,33 @@ class DirectionPredictor(NamedTuple):
     def derive(self, variables: Mapping[str, Any]) -> dict[str, Any]:
         """Convert the scaled variables to turns and slopes in the covariates' units."""
         values = {}
-        if "scaled_slope" in variables:
-            values["slope"] = variables["scaled_slope"] / self.scaling.scale
-        if "direction" in variables:
-            values["turn"] = variables["direction"] - self._turn_at_middle(values)
+        if (scaled := variables.get(self.key("scaled_slope"))) is not None:
+            values[self.key("slope")] = scaled / self.scaling.scale
+        if (direction := variables.get(self.key("direction"))) is not None:
+            values[self.key("turn")] = direction - self._turn_at_middle(values)
         return values
 
     def underive(self, values: Values) -> Values:
         """Invert `derive`."""
         variables = {}
-        if "slope" in values:
-            variables["scaled_slope"] = values["slope"] * self.scaling.scale
-        if "turn" in values:
-            variables["direction"] = values["turn"] + self._turn_at_middle(values)
+        if (slope := values.get(self.key("slope"))) is not None:
+            variables[self.key("scaled_slope")] = slope * self.scaling.scale
+        if (turn := values.get(self.key("turn"))) is not None:
+            variables[self.key("direction")] = turn + self._turn_at_middle(values)
         return variables
 
     def linear(self, values: Mapping[str, Any], terms: Terms) -> Any:
         """Return each row's direction, without the offset and the group effects."""
-        total = values["turn"] @ terms.levels if "turn" in values else 0.0
-        return (
-            total + self.inverse_link(values["slope"] @ terms.numbers)
-            if "slope" in values
-            else total
-        )
+        turn, slope = (values.get(self.key(word)) for word in ("turn", "slope"))
+        total = 0.0 if turn is None else turn @ terms.levels
+        return total if slope is None else total + self.inverse_link(slope @ terms.numbers)
 
     def _turn_at_middle(self, values: Mapping[str, Any]) -> Any:
         """Return what the slopes add to the direction at the middle of the data."""
-        if "slope" not in values:
+        slope = values.get(self.key("slope"))
+        if slope is None:
             return 0.0
-        return (
-            self.inverse_link((values["slope"] * self.middle).sum(axis=-1))[..., None]
-            * self.is_constant
-        )
+        return self.inverse_link((slope * self.middle).sum(axis=-1))[..., None] * self.is_constant
 
 
 class Coding(NamedTuple):
@@ -211,8 +229,10 @@ class Coding(NamedTuple):
         predicted = {}
         for name, predictor in self.predictors.items():
             linear, own = predictor.linear(values, terms[name]), terms[name]
+            reach = getattr(predictor, "reach", None)
             if predictor.is_pooled:
-                linear = linear + own.effects(values)
+                effects = own.effects(values)
+                linear = linear + (effects if reach is None else reach * xp.tanh(effects / reach))
             if isinstance(predictor, Predictor):
                 linear = predictor.link.inverse(linear)
             predicted[name] = linear

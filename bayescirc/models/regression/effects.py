@@ -18,7 +18,9 @@ from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.laws.law import blocks
 from bayescirc.models.base import Data, Maximum, Model
+from bayescirc.models.formula.predictors import is_direction
 from bayescirc.models.parameters import Parameter, Values, take, with_row_axis
+from bayescirc.models.regression.law import nontarget_data
 from bayescirc.models.regression.model import RegressionModel
 from bayescirc.models.regression.pooling import Centring, Grouping
 
@@ -75,7 +77,7 @@ class _Reparameterised(RegressionModel):
         """Widen the directions, which are known no better than the groups' spread allows."""
         widths = super().widths(x)
         groups = len(self.formulas.pools[0].groups)
-        on_mean = [pool.target == "mu" for pool in self.formulas.pools]
+        on_mean = [is_direction(pool.target) for pool in self.formulas.pools]
         spread = np.exp(x[self.space.slices["log_sd"]][on_mean]).sum()
         widths[self.space.directions] += min(spread, 2.0) * (len(self.rows) / groups) ** 0.5
         widths[self.space.mask("deviate")] = len(self.rows) ** 0.5
@@ -109,7 +111,7 @@ class Integrated(_Reparameterised):
 
     @property
     def size(self) -> int:
-        return len(self.rows) * self.nodes ** len(self.formulas.pools)
+        return super().size * self.nodes ** len(self.formulas.pools)
 
     @classmethod
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
@@ -186,9 +188,15 @@ class Recentred(_Reparameterised):
         rows = self.rows
         steps = self.grid.steps(rows.radians)
         design = [array for terms in rows.terms.values() for array in terms]
+        design.append(np.isnan(rows.nontargets).all(axis=0))
         stacks, is_real = _stacks(np.vstack([np.broadcast_to(steps, len(rows)), *design]))
-        angles = (rows.radians - rows.offset)[stacks] + rows.offset[stacks[0]]
-        stacked = self.data(rows[stacks[0]]) | {"angles": angles, "is_real": is_real}
+        turn = rows.offset[stacks[0]] - rows.offset[stacks]
+        stacked = self.data(rows[stacks[0]]) | {"is_real": is_real}
+        by_trial = {"angles": rows.radians[stacks] + turn}
+        if self.problem.nontargets:
+            by_trial |= nontarget_data(rows.nontargets[:, stacks] + turn)
+            del by_trial["can_swap"]  # it is the same throughout a stack
+        stacked |= by_trial
         return super().fitted_data | {"stacked": stacked}
 
     @classmethod
@@ -223,7 +231,10 @@ class Recentred(_Reparameterised):
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
         stacked = data["stacked"]
         axes = (slice(None), *[None] * (values["sd"].ndim - 1))
-        logs = cls.log_components(values, stacked | {"angles": stacked["angles"][axes]})
+        by_trial = {"angles": stacked["angles"][axes]}
+        for name in {"nontargets", "log_nontarget_shares"} & {*stacked}:
+            by_trial[name] = tuple(own[axes] for own in stacked[name])
+        logs = cls.log_components(values, stacked | by_trial)
         by_row = xp.log_sum(logs.values()) * stacked["is_real"][axes]
         return by_row.sum(axis=0).sum(axis=-1) + values["log_correction"].sum(axis=-1)
 

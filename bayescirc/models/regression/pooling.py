@@ -11,7 +11,9 @@ from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array
 from bayescirc.laws import WRAPPED_NORMAL
 from bayescirc.models.formula import Coding, Formulas, Pool, Terms
+from bayescirc.models.formula.predictors import is_direction, of_mode, parameter_and_mode
 from bayescirc.models.parameters import Values, with_row_axis
+from bayescirc.models.regression.law import count_modes
 
 
 class Grouping(NamedTuple):
@@ -32,17 +34,22 @@ class Grouping(NamedTuple):
         return xp.concatenate([running[..., :1], running[..., 1:] - running[..., :-1]], axis=-1)
 
 
-def information(parameter: str, law: Mapping[str, Any]) -> Any:
+def information(name: str, law: Mapping[str, Any]) -> Any:
     """Approximate one row's expected Fisher information on a parameter's linear predictor."""
-    kappa = law["kappa"]
+    parameter, mode = parameter_and_mode(name)
+    kappa = law[of_mode("kappa", mode)]
     gross = law.get("delta_u", 0.0)
     mild = law.get("delta_c", 0.0)
+    # Modes count as equal, or a fit could escape the cost of a wide pool by emptying one.
+    share = (1 - law.get("swap_share", 0.0)) / count_modes(law)
     if parameter == "kappa":
-        return (1 - gross) / 2
+        return share * (1 - gross) / 2
     length = kappa / (0.5 + xp.sqrt(xp.square(kappa) + 2.25))  # the mean resultant's
     if parameter == "mu":  # a mild row counts as its lower concentration says
-        return (1 - gross - mild + mild / law.get("eta", 1.0)) * kappa * length
-    return gross * (1 - gross) * xp.square(length)
+        return share * (1 - gross - mild + mild / law.get("eta", 1.0)) * kappa * length
+    if parameter == "delta_u":
+        return gross * (1 - gross) * xp.square(length)
+    return (1 - gross) * share * (1 - share) * xp.square(length)
 
 
 class Centring(NamedTuple):
@@ -80,7 +87,7 @@ class Centring(NamedTuple):
                 leads[own] = is_level[own]
             if leader not in (None, j) and _is_nested(memberships[leader][1], members):
                 continue  # its rows inform the leader's groups alone
-            precision = 1 + kappa if pool.target == "mu" else 1.0
+            precision = 1 + kappa if is_direction(pool.target) else 1.0
             step = 0.02 / (np.abs(loadings).max() or 1) / precision**0.5
             moved = (values | {"effect": (effect + way * step * own)[None]} for way in (-1, 0, 1))
             down, middle, up = (Grouping.of(members).sums(by_row(each)[0]) for each in moved)
@@ -94,10 +101,11 @@ class Centring(NamedTuple):
             terms = formulas.fitted[name].take(rows)
             follows[name] = leads * (targets == name)
             anchors[name] = terms._replace(loadings=terms.loadings * (1 - leads[terms.members]))
+        is_free = getattr(formulas.coding.predictors["mu"], "reach", None) is None
         found = cls(
             effect + slope / curvature,
             curvature,
-            (targets == "mu") & (is_level > 0),
+            np.array([*map(is_direction, targets)]) & (is_level > 0) & is_free,
             anchors,
             follows,
         )

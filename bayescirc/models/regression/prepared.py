@@ -20,10 +20,17 @@ from bayescirc.models.base import Problem
 from bayescirc.models.formula import LOG, LOGIT, Formulas
 from bayescirc.models.formula.codes import CodeFilter
 from bayescirc.models.formula.covariates import label
-from bayescirc.models.formula.predictors import DirectionPredictor
+from bayescirc.models.formula.predictors import (
+    LOG_ODDS,
+    DirectionPredictor,
+    Link,
+    of_mode,
+    parameter_and_mode,
+)
 from bayescirc.models.formula.syntax import Formula, parse
 from bayescirc.models.parameters import POSITIVE, SHARE
 from bayescirc.models.priors import Priors
+from bayescirc.models.regression.peaks import Peaks, guess_peaks
 from bayescirc.models.regression.rows import Rows
 from bayescirc.models.regression.search import Guess, guesses
 from bayescirc.models.sample import SampleProblem
@@ -35,29 +42,52 @@ _FEW_LEVELS = 8  # as many as a reader can compare one by one
 
 
 def check_formulas(
-    mean: Any, kappa: Any, link: Any = "atan", delta_u: Any = None, mu: float | None = None
+    mean: Any,
+    kappa: Any,
+    link: Any = "atan",
+    delta_u: Any = None,
+    mu: float | None = None,
+    modes: int | str = 1,
+    weight: Any = None,
+    delta_s: Any = None,
 ) -> dict[str, Formula]:
-    """Parse and check the right-hand sides, and return them by parameter."""
-    formulas = {"mu": parse(mean), "kappa": parse(kappa)}
-    if delta_u is not None:
-        formulas["delta_u"] = parse(delta_u)
+    """Parse and check the right-hand sides, and return them by predictor."""
+    texts = {"kappa": kappa, "delta_u": delta_u, "weight": weight, "delta_s": delta_s}
+    parsed = {name: parse(text) for name, text in texts.items() if text is not None}
     if link not in LINKS:
         raise InputError(f'link must be "atan" or "identity", not {link!r}.')
-    for name, formula in [*formulas.items()][1:]:
+    for name, formula in parsed.items():
         if formula.offsets or not (formula.has_intercept or formula.terms):
             raise InputError(f"The formula for {name} needs an intercept or a term, and no offset.")
-    return formulas | {"mu": replace(formulas["mu"], is_held=mu is not None)}
+    heading = replace(parse(mean), is_held=mu is not None)
+    formulas = {"mu": heading, "kappa": parsed["kappa"]}
+    for mode in range(1, 2 if modes == "axial" else int(modes)):
+        if modes != "axial":
+            formulas[of_mode("mu", mode)] = heading
+        formulas[of_mode("kappa", mode)] = parsed["kappa"]
+        formulas[of_mode("weight", mode)] = parsed.get("weight") or parse("1")
+    shares = {"delta_u": parsed.get("delta_u"), "swap_share": parsed.get("delta_s")}
+    return formulas | {name: own for name, own in shares.items() if own}
+
+
+def _link_of(name: str) -> tuple[str, Link]:
+    """Return the variable that is a predictor's intercept, and its link."""
+    parameter = parameter_and_mode(name)[0]
+    if parameter in ("delta_u", "swap_share"):
+        return name, LOGIT
+    link = LOG_ODDS if parameter == "weight" else LOG
+    return f"{link.name}_{name}", link
 
 
 # The quantities of a formula without terms.
-CONSTANTS = {"kappa": POSITIVE, "delta_u": SHARE}
+CONSTANTS = {"kappa": POSITIVE, "delta_u": SHARE, "swap_share": SHARE}
 
 
 class PreparedTable(Problem):
     """A regression's angles and covariates, with the formulas coded on the usable rows.
 
-    `mean`, `kappa` and `delta_u` are right-hand sides, and `mu` is in radians. A `step` of None is
-    detected.
+    `mean`, `kappa`, `delta_u`, `weight` and `delta_s` are right-hand sides, and `mu` is in radians.
+    `nontargets` are columns. A `step` of None is detected.
     """
 
     covariates: pd.DataFrame
@@ -73,6 +103,10 @@ class PreparedTable(Problem):
         link: str,
         delta_u: str | None = None,
         mu: float | None = None,
+        modes: int | str = 1,
+        weight: str | None = None,
+        nontargets: Sequence[str] = (),
+        delta_s: str | None = None,
         step: float | None = None,
         set_aside: list[float] | None = None,
         heaps: Sequence[Any] | None = None,
@@ -81,16 +115,19 @@ class PreparedTable(Problem):
     ) -> None:
         super().__init__(angles, priors, covariates)
         self.texts = {"mean": mean, "kappa": kappa, "link": link}
-        if delta_u is not None:
-            self.texts["delta_u"] = delta_u
-        self.mu = mu
-        parsed = check_formulas(mean, kappa, link, delta_u, mu)
+        others = {"delta_u": delta_u, "weight": weight, "delta_s": delta_s}
+        self.texts |= {name: text for name, text in others.items() if text is not None}
+        self.mu, self.modes, self.nontargets = mu, modes, [*nontargets]
+        self.mode_count = 2 if modes == "axial" else int(modes)
+        parsed = check_formulas(mean, kappa, link, delta_u, mu, modes, weight, delta_s)
         parsed = {name: replace(own, keeps_order=keeps_order) for name, own in parsed.items()}
         self.offsets = parsed["mu"].angles
         present_radians(angles)
-        self.code_filter = CodeFilter(covariates, parsed.values(), angles, finds_codes=finds_codes)
+        # A non-target is read as an offset is: in the response's unit, and with its codes.
+        read = [*parsed.values(), *(parse(f"offset(`{name}`)") for name in nontargets)]
+        self.code_filter = CodeFilter(covariates, read, angles, finds_codes=finds_codes)
         self.frame, self._code_warnings = self.code_filter(covariates)
-        complete = np.flatnonzero(is_complete(self.frame) & ~np.isnan(angles.values))
+        complete = np.flatnonzero(self.is_complete(self.frame) & ~np.isnan(angles.values))
         if len(complete) < 3:
             raise InputError(
                 f"Only {len(complete)} rows are complete: {self._missing_counts()}. A fit needs 3."
@@ -99,7 +136,8 @@ class PreparedTable(Problem):
         less_offset = self._rows.radians - self._rows.offset
         if np.ptp(signed(less_offset - less_offset[0])) < 1e-12:
             raise InputError("The angles, less any offset, are constant. Check the columns.")
-        self.is_constant = not self.frame.shape[1] and bool(self.formulas.designs["mu"].spanning)
+        has_intercept = bool(self.formulas.designs["mu"].spanning)
+        self.is_constant = not self.frame.shape[1] and has_intercept and modes == 1
         # The response alone shows how it was rounded, and whether a value piles up.
         self._response = SampleProblem(
             angles.take(complete), priors, step=step, set_aside=set_aside, heaps=heaps
@@ -120,16 +158,22 @@ class PreparedTable(Problem):
         frame = self.frame.iloc[rows]
         angles = self.angles
         is_atan = self.texts["link"] == "atan"
-        links = {"kappa": ("log_kappa", LOG), "delta_u": ("delta_u", LOGIT)}
-        self.formulas = Formulas(parsed, links, frame, angles.period, is_atan=is_atan)
+        links = {name: _link_of(name) for name in parsed}
+        reach = None if self.modes == 1 else np.pi / self.mode_count
+        self.formulas = Formulas(parsed, links, frame, angles.period, is_atan=is_atan, reach=reach)
         self.formulas.uncentre(dict(self.priors.by_name), CONSTANTS)
         if self.mu is not None and self.formulas.designs["mu"].spanning:
             raise InputError(
                 "mu fixes the intercept, but this formula gives each level a direction of its own. "
                 'Leave "0 +" out, so that mu is the first level\'s; or leave mu out.'
             )
+        if self.modes != 1 and not self.formulas.designs["mu"].spanning:
+            raise InputError("Several modes need an intercept, or a category for it. Add one.")
         self.heading = cast(DirectionPredictor, self.formulas.coding.predictors["mu"])
-        self._rows = Rows(angles.radians[rows], self._offset(frame), self.formulas.fitted)
+        offset, nontargets = self._offset(frame), self._nontargets(frame)
+        if self.nontargets and np.isnan(nontargets).all():
+            raise InputError(f"No row has a non-target in {listing(self.nontargets)}. Check them.")
+        self._rows = Rows(angles.radians[rows], offset, self.formulas.fitted, nontargets)
         self._fitted = rows
 
     def _explains_pile(self, pile: float) -> bool:
@@ -151,6 +195,8 @@ class PreparedTable(Problem):
     def settings(self) -> dict[str, Any]:
         return self.texts | {
             "mu": self.mu,
+            "modes": self.modes,
+            "nontargets": self.nontargets,
             "step": self.step,
             "set_aside": self.set_aside,
             "heaps": self.heaps,
@@ -179,6 +225,11 @@ class PreparedTable(Problem):
         return guesses(self._rows, self.heading)
 
     @cached_property
+    def peaks(self) -> tuple[Array, list[Peaks]]:
+        """Of several modes: their anchors, and first guesses at them."""
+        return guess_peaks(self._rows, self.heading, self.mode_count, axial=self.modes == "axial")
+
+    @cached_property
     def warnings(self) -> list[str]:
         found = list(self._code_warnings)
         found += self._response.warnings if self.is_constant else self._pile_warnings()
@@ -205,12 +256,16 @@ class PreparedTable(Problem):
             found.append(warning("angle_as_number", text))
         return found
 
+    def is_complete(self, frame: pd.DataFrame) -> np.ndarray:
+        """Mark the rows that lack no covariate. Any may lack non-targets."""
+        return frame.drop(columns=self.nontargets).notna().to_numpy().all(axis=1)
+
     def usable_rows(self, frame: pd.DataFrame, is_needed: np.ndarray) -> np.ndarray:
         """List the complete rows that the formulas can code, and any others that are needed.
 
         So a level that was never fitted costs only its own rows, where those have no angle.
         """
-        is_usable = is_complete(frame)
+        is_usable = self.is_complete(frame)
         spare = np.flatnonzero(is_usable & ~is_needed)
         if len(spare):
             try:
@@ -222,7 +277,12 @@ class PreparedTable(Problem):
 
     def rows_of(self, frame: pd.DataFrame, radians: Array) -> Rows:
         """Code complete rows with the fitted formulas."""
-        return Rows(radians, self._offset(frame), self.formulas.terms(frame))
+        return Rows(
+            radians, self._offset(frame), self.formulas.terms(frame), self._nontargets(frame)
+        )
+
+    def _nontargets(self, frame: pd.DataFrame) -> Array:
+        return self.angles.to_radians(frame[self.nontargets].to_numpy(float).T)
 
     def _offset(self, frame: pd.DataFrame) -> Array:
         """Return each row's offset in radians, including a known `mu`."""
@@ -278,10 +338,6 @@ class PreparedTable(Problem):
 
     def _missing_counts(self) -> str:
         """Say how often each covariate is missing, among the rows that have an angle."""
-        counts = self.frame[~np.isnan(self.angles.values)].isna().sum()
+        frame = self.frame.drop(columns=self.nontargets)
+        counts = frame[~np.isnan(self.angles.values)].isna().sum()
         return listing(f"{name} is missing in {count:,}" for name, count in counts.items() if count)
-
-
-def is_complete(frame: pd.DataFrame) -> np.ndarray:
-    """Mark the rows without a missing value."""
-    return frame.notna().to_numpy().all(axis=1)

@@ -18,13 +18,14 @@ class Rows:
     radians: Array
     offset: Array
     terms: dict[str, Terms]  # by parameter
+    nontargets: Array  # (non-target, row), with NaN for none
 
     def __len__(self) -> int:
         return len(self.radians)
 
     def __getitem__(self, which: Any) -> Rows:
         terms = {name: own.take(which) for name, own in self.terms.items()}
-        return Rows(self.radians[which], self.offset[which], terms)
+        return Rows(self.radians[which], self.offset[which], terms, self.nontargets[:, which])
 
     def thinned(self, most: int) -> Rows:
         """Return at most `most` rows, chosen at random but the same each time."""
