@@ -28,7 +28,7 @@ bench: $(VENV)/.bench
 	$(RUN) benchmarks/speed.py
 
 studies: $(VENV)/.bench
-	for study in label_quality calibration shapes series faults health sensors corrections regression peaks questions sphere; do $(RUN) benchmarks/$$study.py || exit; done
+	for study in label_quality calibration shapes series faults health sensors corrections regression peaks questions sphere ovals; do $(RUN) benchmarks/$$study.py || exit; done
 
 simulation: $(VENV)/.dev
 	$(RUN) benchmarks/paper_study.py --run

@@ -3,7 +3,7 @@
 The models are those of Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and
 gross anomalies in circular data via double-contaminated models". Start with `fit`; for
 readings in time, with `fit_series`; for several sensors, with `fit_sensors`; for angles with
-covariates, with `regress`. `fit` also takes `Directions` in space.
+covariates, with `regress`. `fit` also takes `Directions` in space, and `AnglePairs`.
 """
 
 from importlib import import_module
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from bayescirc.api.simulation import simulate
     from bayescirc.data.angles import Angles
     from bayescirc.data.directions import Directions
+    from bayescirc.data.pairs import AnglePairs
     from bayescirc.distributions import (
         ContaminatedVonMises,
         ContaminatedWrappedCauchy,
@@ -41,15 +42,20 @@ if TYPE_CHECKING:
     from bayescirc.laws.mixture import CircularMixture
     from bayescirc.models.prior_families import Prior
     from bayescirc.models.priors import Priors
+    from bayescirc.shaped import ContaminatedBingham, ContaminatedKent, ContaminatedSineModel
     from bayescirc.spherical import ContaminatedVonMisesFisher, VonMisesFisher
 
 make_room_for_caches()
 
 # Names load on first use, so that nobody waits for PyMC or matplotlib without needing them.
 _HOMES = {
+    "AnglePairs": "data.pairs",
     "Angles": "data.angles",
     "CircularAnomalyDetector": "api.detector",
     "CircularMixture": "laws.mixture",
+    "ContaminatedBingham": "shaped",
+    "ContaminatedKent": "shaped",
+    "ContaminatedSineModel": "shaped",
     "ContaminatedVonMises": "distributions",
     "ContaminatedVonMisesFisher": "spherical",
     "ContaminatedWrappedCauchy": "distributions",
@@ -77,8 +83,12 @@ _HOMES = {
 
 # CircularAnomalyDetector is left out, or a star import would need scikit-learn.
 __all__ = [
+    "AnglePairs",
     "Angles",
     "CircularMixture",
+    "ContaminatedBingham",
+    "ContaminatedKent",
+    "ContaminatedSineModel",
     "ContaminatedVonMises",
     "ContaminatedVonMisesFisher",
     "ContaminatedWrappedCauchy",

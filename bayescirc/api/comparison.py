@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bayescirc.api.fitting import plan_sample
+from bayescirc.api.points import SPACES, plan_points
 from bayescirc.api.ranking import UNRELIABLE_LOO, loo_warnings, rank_fits, ranks
-from bayescirc.api.sphere import plan_sphere
 from bayescirc.core.errors import InputError, emit
 from bayescirc.core.messages import Message, code_of, warning
 from bayescirc.data.conversion import as_angles
-from bayescirc.data.directions import Directions
 from bayescirc.data.points import are_same
 from bayescirc.diagnostics.inference_data import loo
 from bayescirc.laws.structure import PAPER_MODELS
@@ -61,7 +60,7 @@ def compare(
 
     Parameters
     ----------
-    data : Angles, Directions, array_like or dict of Fit
+    data : Angles, Directions, AnglePairs, array_like or dict of Fit
         The data, as for `fit`, or the fits to rank.
     model : str or list of str, optional
         The models. By default the paper's eight, or its four VM models for directions in space.
@@ -110,10 +109,10 @@ def compare(
         table.attrs["title"] = "Fits, best first"
         emit([text for text in warnings if code_of(text) == UNRELIABLE_LOO])
         return table
-    if isinstance(data, Directions):
+    if type(data) in SPACES:
         given: Any = data
         model = model or [name for name in PAPER_MODELS if "VM" in name]
-        plan = plan_sphere(data, model, method, unit=unit, missing=missing, **options)
+        plan = plan_points(data, model, method, unit=unit, missing=missing, **options)
     else:
         given = as_angles(data, unit, missing, options.pop("counts", None))
         model = [*PAPER_MODELS] if model is None else model

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, Literal, Unpack, overload
 
 from bayescirc.api.plan import Keywords, Models, Plan, check_keywords, mode_share_error, refuse_em
-from bayescirc.api.sphere import plan_sphere
+from bayescirc.api.points import SPACES, plan_points
 from bayescirc.core.errors import InputError, require_share
 from bayescirc.data.conversion import as_angles
 from bayescirc.data.directions import Directions
@@ -83,9 +83,10 @@ def fit(
 
     Parameters
     ----------
-    data : Angles, Directions, list, ndarray, Series or DataArray
+    data : Angles, Directions, AnglePairs, list, ndarray, Series or DataArray
         The angles: numbers, or text such as compass points and times. NaN is kept as a missing row.
         For `Directions` in space, VM is the von Mises-Fisher, and ``"auto"`` is VM and uVM.
+        They also have Kent and Bingham models. For `AnglePairs`, VM is the sine model.
     model : str or list of str
         ``"VM"``, ``"uVM"``, ``"cVM"``, ``"cuVM"``, the same with ``WN`` or ``WC``, a list of
         these, or ``"auto"`` for the four VM models. The posterior averages several models; a point
@@ -109,7 +110,7 @@ def fit(
         one to four by their evidence.
     min_mode_share : float, optional
         The least share of the angles that are not gross which a mode must hold. A smaller cluster
-        stays anomalous. By default 0.1, or 0.05 in space.
+        stays anomalous. By default 0.1, 0.05 in space and 0.01 for pairs.
     skew : bool or "auto"
         Whether the reference may lean to one side. ``"auto"`` averages with and without.
     priors : dict, Priors or "flat", optional
@@ -167,9 +168,9 @@ def fit(
         "progressbar": progressbar,
         "sampler": sampler,
     }
-    if isinstance(data, Directions):
+    if type(data) in SPACES:
         options["min_mode_share"] = None if min_mode_share is _LEAST_SHARE else min_mode_share
-        plan = plan_sphere(
+        plan = plan_points(
             data, model, method, unit=unit, missing=missing, counts=counts, **options
         )
         return plan.run_and_warn(data)

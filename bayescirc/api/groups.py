@@ -15,10 +15,10 @@ import pandas as pd
 
 from bayescirc.api.fitting import plan_sample
 from bayescirc.api.plan import Plan
+from bayescirc.api.points import SPACES, plan_points
 from bayescirc.api.regression import covariates_for, plan_regression
 from bayescirc.api.sensors import plan_sensors
 from bayescirc.api.series import plan_series, series_observations
-from bayescirc.api.sphere import plan_sphere
 from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.core.executors import (
     WorkerLost,
@@ -30,7 +30,6 @@ from bayescirc.core.executors import (
 from bayescirc.core.progress import progress_bar
 from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_angles, as_frame, convert
-from bayescirc.data.directions import Directions
 from bayescirc.data.observations import Observations
 from bayescirc.data.pairing import check_paired
 from bayescirc.data.sensors import stepped_within
@@ -73,8 +72,8 @@ def fit_groups(
     ----------
     frame : DataFrame
         The table, of pandas or polars.
-    column : label, Angles or Directions
-        The column of angles, or `Angles` or `Directions` with the rows of `frame`. With a list of
+    column : label, Angles, Directions or AnglePairs
+        The column of angles, or any of those types with the rows of `frame`. With a list of
         columns, or with `sensor`, each group is fitted as `fit_sensors` does.
     by : label, array or list of these
         The columns, index levels or keys for each row that define the groups.
@@ -122,12 +121,12 @@ def fit_groups(
             options.pop(name, None)
     options["method"] = method
     reading = {"unit": unit, "missing": missing}
-    if isinstance(column, Directions):
+    if type(column) in SPACES:
         if series or on is not None or time is not None:
             raise InputError(
-                "Directions in space are fitted as samples. Leave series, time and on out."
+                "Directions and pairs are fitted as samples. Leave series, time and on out."
             )
-        plan, observations = _of_directions(frame, column, model=model, **reading, **options)
+        plan, observations = _of_points(frame, column, model=model, **reading, **options)
     elif isinstance(column, list) or sensor is not None:
         if model != "auto" or on is not None or series:
             raise InputError("Sensors have one model. Leave model, on and series out.")
@@ -167,14 +166,12 @@ def fit_groups(
     return result
 
 
-def _of_directions(
-    frame: pd.DataFrame, directions: Directions, **options: Any
-) -> tuple[Plan, Observations]:
-    """Plan the fits of directions in space, and give them the table's index."""
-    _check_rows(frame, directions)
-    directions = copy(directions)
-    directions.table = directions.table.set_axis(frame.index)
-    return plan_sphere(directions, **options), Observations(directions)
+def _of_points(frame: pd.DataFrame, points: Any, **options: Any) -> tuple[Plan, Observations]:
+    """Plan the fits of directions in space or of pairs, and give them the table's index."""
+    _check_rows(frame, points)
+    points = copy(points)
+    points.table = points.table.set_axis(frame.index)
+    return plan_points(points, **options), Observations(points)
 
 
 def _of_series(

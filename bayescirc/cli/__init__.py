@@ -122,7 +122,8 @@ def _add_input_and_fit(command: argparse.ArgumentParser, default_model: str) -> 
     add = command.add_argument_group("how to fit").add_argument
     add(
         "--model",
-        help=f"VM, uVM, cVM, cuVM, likewise WN or WC, or a comma list (default: {default_model})",
+        help=f"VM, uVM, cVM, cuVM, likewise WN, WC, Kent or Bingham; or a comma list "
+        f"(default: {default_model})",
     )
     add("--method", default="posterior", help="posterior (default), ml, em or map")
     add(

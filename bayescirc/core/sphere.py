@@ -55,6 +55,12 @@ def tangents(vector: Array) -> Array:
     return np.linalg.svd(vector[None])[2][1:]
 
 
+def in_frame(components: Array, major: Array, mu: Array) -> Array:
+    """Return the vectors with these components along `major`, across both axes, and along `mu`."""
+    axes = np.stack(np.broadcast_arrays(major, np.cross(mu, major), mu), axis=-2)
+    return (components[..., None] * axes).sum(axis=-2)
+
+
 def circle_around(vector: Array, radius: float, points: int = 181) -> Array:
     """Return points on the small circle at the angle `radius` from a unit vector."""
     turn = np.linspace(0, 2 * np.pi, points)

@@ -18,6 +18,7 @@ from bayescirc.data.codes import find_codes, largest_angle
 from bayescirc.data.column import Column, Hints, choose_unit, dropped_warning
 from bayescirc.data.directions import Directions
 from bayescirc.data.pairing import check_paired, index_of
+from bayescirc.data.points import Points, noun_of
 from bayescirc.data.units import contradicts, unit_in_cell
 from bayescirc.data.zones import describe_zones
 
@@ -99,6 +100,8 @@ def as_frame(table: Any, function: str) -> pd.DataFrame:
 
 def convert(data: Any, unit: Any, missing: Any) -> tuple[Angles, bool]:
     """Wrap any accepted input and mark its codes. Also tell if its unit is more than a default."""
+    if isinstance(data, Points) and not isinstance(data, Angles | Directions):
+        raise InputError(f"This takes one column of angles, not {noun_of(data)}. Use bc.fit.")
     if isinstance(data, Directions):
         raise InputError(
             "This is not offered for directions in space. Use bc.fit or bc.fit_groups."

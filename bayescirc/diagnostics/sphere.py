@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import bdtrc, fdtrc
 
 from bayescirc.core import sphere
-from bayescirc.core.circle import Array
 from bayescirc.core.messages import Message, either, option, warning
 from bayescirc.laws import fisher
 from bayescirc.models.parameters import Values
@@ -20,13 +19,6 @@ _OVAL_P_VALUE = 0.005
 _LOGLIK_TOLERANCE = 2.0  # a fit that is within this log-likelihood of the best is about as good
 _AUTO_MODES = option("modes", "auto")
 _AXIAL_OR_AXES = Message(option("modes", "axial"), "; for lines, ", either("axes=True", "--axes"))
-
-
-def nearest_modes(model: SphereModel, values: Values, rows: Array) -> tuple[np.ndarray, Array]:
-    """Return each row's likeliest mode, were it not gross, and its distance from that."""
-    reference = {name: values[name] for name in ("mu", "kappa", "weight")}
-    mode = model.memberships(reference, rows).argmax(axis=0)
-    return mode, sphere.between(rows, values["mu"][0][mode], as_axes=model.problem.axes)
 
 
 def shape_warnings(model: SphereModel, values: Values) -> list[str]:
@@ -54,7 +46,7 @@ def shape_warnings(model: SphereModel, values: Values) -> list[str]:
             warning(
                 "mode_limit",
                 f"{counts[-1]} modes are the most on offer, so there may be more; or the "
-                "directions may form a girdle, which no number of modes suits. Look at ",
+                "directions may form a girdle, which needs a Bingham model. Look at ",
                 either(".plot()", "a --report"),
                 ".",
             )
@@ -133,7 +125,9 @@ def _oval(model: SphereModel, values: Values) -> list[str]:
     Round a mode, every bearing is as likely. In an oval or a girdle, two opposite ones lead.
     """
     problem = model.problem
-    modes = nearest_modes(model, values, problem.subsample)[0]
+    if "form" in values:
+        return []
+    modes = model.nearest_modes(values, problem.subsample)[0]
     # Among several modes, the gross rows that are nearest to one fill an uneven region.
     p_gross = model.memberships(values, problem.subsample)[-1]
     is_kept = p_gross < (0.5 if model.free_modes > 1 else np.inf)
@@ -152,10 +146,11 @@ def _oval(model: SphereModel, values: Values) -> list[str]:
                     "oval",
                     f"The directions round {problem.notation.describe(mu)} form a girdle or an "
                     f"oval, about {ratio:.2g} times as long as wide. The round von Mises-Fisher "
-                    "reference does not suit that, so the labels and the cone are unreliable. If "
-                    "there are several clusters, give ",
+                    "reference does not suit that, so the labels and the cone are unreliable. Use ",
+                    option("model", "uBingham" if problem.axes else "uKent"),
+                    "; or, if there are several clusters, ",
                     _AUTO_MODES,
-                    "; a girdle needs a Bingham law, which is not offered.",
+                    ".",
                 )
             ]
     return []

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import product, starmap
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from bayescirc.core.errors import InputError
-from bayescirc.laws import FAMILIES, Family
+from bayescirc.laws import FAMILIES
 
 LABELS = ("regular", "mild", "gross")
 # The values that switch a part of the law off.
@@ -21,7 +22,7 @@ ABSENT = {"delta_u": 0.0, "delta_c": 0.0, "eta": 1.0}
 class Structure:
     """A reference, and the kinds of anomaly that go with it."""
 
-    family: Family
+    family: Any  # a circular `Family`, or the class of the modes of another space
     mild: bool
     gross: bool
     skew: bool = False
@@ -43,8 +44,8 @@ class Structure:
         return prefix + self.family.name
 
     @classmethod
-    def named(cls, name: str) -> Structure:
-        """Return the structure that has this `name`."""
+    def named(cls, name: str, families: Sequence[Any] = FAMILIES) -> Structure:
+        """Return the structure of one of some `families` that has this `name`."""
         *words, plain = name.split()
         shape = words[0] if words else ""
         if shape == "axial":
@@ -53,9 +54,8 @@ class Structure:
             modes = int(shape.removesuffix("-mode"))
         else:
             modes = 1
-        return replace(
-            get_structure(plain), skew=shape == "skewed", modes=modes, axial=shape == "axial"
-        )
+        structure = get_structure(plain, families)
+        return replace(structure, skew=shape == "skewed", modes=modes, axial=shape == "axial")
 
     @property
     def can_collapse(self) -> bool:
@@ -92,40 +92,49 @@ class Structure:
         return []
 
 
-STRUCTURES = {
-    structure.name: structure
-    for family in FAMILIES
-    for mild in (False, True)
-    for structure in (Structure(family, mild, False), Structure(family, mild, True))
-}
+def structures_of(families: Sequence[Any]) -> dict[str, Structure]:
+    """Give each family its four kinds of contamination, by name."""
+    kinds = product(families, (False, True), (False, True))
+    return {structure.name: structure for structure in starmap(Structure, kinds)}
+
+
+STRUCTURES = structures_of(FAMILIES)
 PAPER_MODELS = ("WN", "uWN", "cWN", "cuWN", "VM", "uVM", "cVM", "cuVM")
 MOST_MODES = 6
 _AUTO_MODES = (1, 2, 3, 4)
 _AUTO = ("VM", "uVM", "cVM", "cuVM")
 
 
-def get_structure(name: Any) -> Structure:
+def get_structure(name: Any, families: Sequence[Any] = FAMILIES) -> Structure:
     """Look up a plain model name, such as "cuVM"."""
-    if not isinstance(name, str) or name not in STRUCTURES:
-        raise InputError(f"Unknown model {name!r}. Choose from {', '.join(STRUCTURES)}.")
-    return STRUCTURES[name]
+    known = STRUCTURES if families is FAMILIES else structures_of(families)
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"Unknown model {name!r}. Choose from {', '.join(known)}.")
+    return known[name]
 
 
-def get_structures(names: Any, modes: Any = 1, skew: Any = False) -> tuple[Structure, ...]:
+def get_structures(
+    names: Any,
+    modes: Any = 1,
+    skew: Any = False,
+    families: Sequence[Any] = FAMILIES,
+    most_modes: int = MOST_MODES,
+) -> tuple[Structure, ...]:
     """Check one name, a list of names or ``"auto"``, and give each the shapes asked for."""
     if isinstance(names, str) or not hasattr(names, "__iter__"):
         names = _AUTO if names == "auto" else [names]
-    plain = tuple(dict.fromkeys(map(get_structure, names)))
+    plain = tuple(dict.fromkeys(get_structure(name, families) for name in names))
     if not plain:
-        raise InputError(f"The list of models is empty. Choose from {', '.join(STRUCTURES)}.")
+        known = ", ".join(structures_of(families))
+        raise InputError(f"The list of models is empty. Choose from {known}.")
     is_count = (
         isinstance(modes, Integral)
         and not isinstance(modes, bool)
-        and 1 <= int(modes) <= MOST_MODES
+        and 1 <= int(modes) <= most_modes
     )
     if not is_count and modes not in ("auto", "axial"):
         raise InputError(
-            f'modes must be a number from 1 to {MOST_MODES}, "axial" or "auto", not {modes!r}.'
+            f'modes must be a number from 1 to {most_modes}, "axial" or "auto", not {modes!r}.'
         )
     if not isinstance(skew, bool | np.bool_) and skew != "auto":
         raise InputError(f'skew must be False, True or "auto", not {skew!r}.')

@@ -12,6 +12,7 @@ from bayescirc.plots.maps import detection_map, mse_map
 from bayescirc.plots.net import net
 from bayescirc.plots.overlap import overlap
 from bayescirc.plots.polar import circle
+from bayescirc.plots.square import square
 from bayescirc.plots.timeline import timeline
 from bayescirc.plots.view import Viewed
 
@@ -30,6 +31,7 @@ __all__ = [
     "probabilities",
     "residuals",
     "side_by_side",
+    "square",
     "timeline",
     "trace",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,30 @@ from matplotlib.lines import Line2D
 
 from bayescirc.core import sphere
 from bayescirc.core.circle import Array
+from bayescirc.core.errors import InputError
 from bayescirc.plots import style
 from bayescirc.plots.view import SphereView, Viewed, view_of
 
+# One for each mode, of Okabe and Ito's colours.
+_OF_MODES = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
+_GRID = 161  # points across the net, for the outlines
 
-def net(fit: Viewed, *, ax: Any = None) -> Any:
+
+def net(fit: Viewed, colour: str = "label", *, ax: Any = None) -> Any:
     """Draw the directions by label on Lambert's equal-area net, with each mean and its 95% cone.
 
     Filled marks point down, or to the northern hemisphere, and open ones the other way. Axes, and
     the poles of planes, are all drawn filled. Longitudes are seen from above the north pole.
 
+    A Kent or a Bingham mode also gets the outline that holds 95% of it, and an ellipse for its
+    mean. A Bingham mode's thinnest axis is a cross, and its girdle a great circle.
+
     Parameters
     ----------
     fit : Fit
         A fit of directions in space.
+    colour : {"label", "mode"}
+        What the colours show. By mode, the gross rows are grey.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
 
@@ -37,6 +48,8 @@ def net(fit: Viewed, *, ax: Any = None) -> Any:
     >>> ax = bc.plots.net(bc.fit(sites, "VM", "ml"))
     """
     view = view_of(fit, SphereView)
+    if colour not in ("label", "mode"):
+        raise InputError(f'colour must be "label" or "mode", not {colour!r}.')
     labels = fit.classify()
     directions = view.directions
     ax = style.axes(ax, (5.2, 5.8))
@@ -56,39 +69,83 @@ def net(fit: Viewed, *, ax: Any = None) -> Any:
     _draw_grid(ax, place, is_map=is_map)
     is_near = (directions.vectors[:, 2] >= 0) | directions.axes
     size = float(np.clip(24 / view.n**0.3, 1, 6))
-    for label in labels["label"].cat.categories:
+    handles = []
+    for label, name, chosen, ink in _series(labels, by_mode=colour == "mode"):
+        look: dict[str, Any] = {"ls": "", "marker": style.MARKERS[label], "color": ink}
+        handles.append(Line2D([], [], label=f"{name} ({chosen.sum():,})", **look))
+        look |= {"gid": label, "ms": size, "mew": size / 5, "rasterized": view.n > 5000}
         for near in (True, False):
-            rows = (labels["label"] == label).to_numpy() & (is_near == near)
-            colour = style.COLOURS[label]
-            ax.plot(
-                *place(directions.vectors[rows]),
-                ls="",
-                gid=label,
-                marker=style.MARKERS[label],
-                ms=size,
-                mew=size / 5,
-                color=colour,
-                mfc=colour if near else "none",
-                rasterized=view.n > 5000,
-            )
-    for mean, cone in zip(view.means, np.radians(view.modes["cone"]), strict=True):
-        fill = style.INK if mean[2] >= 0 or directions.axes else "white"
-        ax.plot(*place(mean), "*", ms=9, mew=0.7, color=style.INK, mfc=fill, gid="mean", zorder=4)
-        # A cone beyond a quarter turn would be drawn as a small ring round the antipode.
-        if cone < np.pi / 2:
-            curve(sphere.circle_around(mean, cone), color=style.INK, lw=1, gid="cone", zorder=4)
-        else:
-            look = {"xytext": (6, -12), "textcoords": "offset points", "zorder": 5}
-            ax.annotate(f"cone {np.degrees(cone):.0f}°: no clear mean", place(mean), **look)
-    if len(view.means) > 2:
-        look = {"xytext": (5, 5), "textcoords": "offset points", "weight": "bold", "zorder": 5}
-        for mode, mean in enumerate(view.means):
-            ax.annotate(str(mode), place(mean), **look)
-    handles = style.label_handles(labels, only_present=True, hollow=False)
-    handles.append(Line2D([], [], marker="*", ms=9, lw=1, color=style.INK, label="mean, 95% cone"))
-    style.legend(ax, handles)
+            rows = directions.vectors[chosen & (is_near == near)]
+            ax.plot(*place(rows), mfc=ink if near else "none", **look)
+    if view.means is not None:
+        handles.append(_draw_means(ax, view, view.means, place, curve))
+    if "form" in view.typical:
+        handles.append(_draw_outline(ax, view, is_map=is_map))
+    if view.thinnest is not None:
+        for axis, cone in zip(view.thinnest, np.radians(view.modes["axis_cone"]), strict=True):
+            ax.plot(*place(axis), "X", ms=8, color=style.INK, gid="axis", zorder=4, clip_on=False)
+            curve(sphere.circle_around(axis, cone), color=style.INK, lw=1, zorder=4)
+            curve(sphere.circle_around(axis, np.pi / 2), color=style.INK, lw=0.7, gid="girdle")
+        name = "fold axis" if directions.notation.is_plane else "pole"
+        handles.append(Line2D([], [], marker="X", ms=8, lw=1, color=style.INK, label=name))
+    style.legend(ax, handles, columns=3 if len(handles) > 4 else 4)
     ax.text(0, -1.2, _caption(view), ha="center", va="top", fontsize=9, color=style.GREY)
     return ax
+
+
+def _series(labels: Any, *, by_mode: bool) -> Iterator[tuple[str, str, np.ndarray, str]]:
+    """Yield the label, the name, the rows and the colour of each set of marks."""
+    if by_mode:
+        for mode in np.unique(labels["mode"].dropna()):
+            rows = labels["mode"].eq(mode).to_numpy(bool, na_value=False)
+            yield "regular", f"mode {mode}", rows, _OF_MODES[mode]
+    for label in ["gross"] if by_mode else labels["label"].cat.categories:
+        rows = (labels["label"] == label).to_numpy()
+        if rows.any():
+            yield label, label, rows, style.GREY if by_mode else style.COLOURS[label]
+
+
+def _draw_means(ax: Any, view: SphereView, means: Array, place: Any, curve: Any) -> Line2D:
+    """Draw each mean with its region, and return their entry in the legend."""
+    for mode, (mean, cone) in enumerate(zip(means, np.radians(view.modes["cone"]), strict=True)):
+        fill = style.INK if mean[2] >= 0 or view.directions.axes else "white"
+        ax.plot(*place(mean), "*", ms=9, mew=0.7, color=style.INK, mfc=fill, gid="mean", zorder=4)
+        look: dict[str, Any] = {"textcoords": "offset points", "zorder": 5}
+        # A cone beyond a quarter turn would be drawn as a small ring round the antipode.
+        if cone < np.pi / 2:
+            ring = sphere.circle_around(mean, cone)
+            if view.ellipses:
+                turn = np.linspace(0, 2 * np.pi, 91)
+                moves = np.column_stack([np.cos(turn), np.sin(turn)]) @ view.ellipses[mode]
+                reach = np.linalg.norm(moves, axis=1, keepdims=True)
+                ring = np.cos(reach) * mean + np.sin(reach) * sphere.unit(moves)
+            curve(ring, color=style.INK, lw=1, gid="cone", zorder=4)
+        else:
+            text = f"cone {np.degrees(cone):.0f}°: no clear mean"
+            ax.annotate(text, place(mean), (6, -12), **look)
+        if len(means) > 2:
+            ax.annotate(str(mode), place(mean), (5, 5), weight="bold", **look)
+    region = "ellipse" if view.ellipses else "cone"
+    return Line2D([], [], marker="*", ms=9, lw=1, color=style.INK, label=f"mean, 95% {region}")
+
+
+def _draw_outline(ax: Any, view: SphereView, *, is_map: bool) -> Line2D:
+    """Draw the contour that holds 95% of the modes, and return its entry in the legend."""
+    model: Any = view.classifier.model
+    modes = {name: array for name, array in view.typical.items() if array.ndim > 1}
+    drawn = model.draw(modes, 4000, np.random.default_rng(0))[0]
+    level = np.quantile(model.components(modes, drawn)[0], 0.05)
+    right, up = np.meshgrid(*[np.linspace(-1, 1, _GRID)] * 2)
+    radius = np.minimum(right**2 + up**2, 1)
+    flat = np.sqrt(2 - radius) * np.array([-up if is_map else up, right])
+    for side in (1,) if view.directions.axes else (1, -1):
+        vectors = sphere.unit(np.stack([*flat, side * (1 - radius)], axis=-1)).reshape(-1, 3)
+        logs = model.components(modes, vectors)[0].reshape(radius.shape)
+        logs = np.ma.masked_where(radius >= 1, logs)
+        if logs.min() < level < logs.max():
+            look = {"linewidths": 0.8, "linestyles": "-" if side > 0 else "--"}
+            ax.contour(right, up, logs, [level], colors=style.GREY, **look).set_gid("outline")
+    return Line2D([], [], lw=0.8, color=style.GREY, label="holds 95%")
 
 
 def _draw_grid(ax: Any, place: Any, *, is_map: bool) -> None:

@@ -15,11 +15,13 @@ from bayescirc.core.errors import InputError
 from bayescirc.data.angles import Angles, unit_label
 from bayescirc.data.directions import Directions
 from bayescirc.data.observations import Observations
+from bayescirc.data.pairs import AnglePairs
 from bayescirc.data.record import Record
 from bayescirc.data.sample import Sample
 from bayescirc.diagnostics.contrasts import FactorLevels
 from bayescirc.diagnostics.densities import Densities
 from bayescirc.models.estimates import PointEstimate, Posterior
+from bayescirc.models.parameters import Values
 from bayescirc.models.regression import RegressionProblem
 from bayescirc.models.regression.rows import Rows
 
@@ -122,12 +124,26 @@ class RegressionView(FitView):
 
 
 @dataclass(frozen=True, eq=False)
+class TorusView(FitView):
+    """The view of a fit of pairs of angles."""
+
+    pairs: AnglePairs
+    modes: pd.DataFrame
+
+    def places(self, labels: pd.DataFrame) -> pd.Index:
+        return pd.Index(labels["distance"], name=f"distance ({unit_label(self.data.unit)})")
+
+
+@dataclass(frozen=True, eq=False)
 class SphereView(FitView):
     """The view of a fit of directions in space."""
 
     directions: Directions
     modes: pd.DataFrame
-    means: Array  # a vector for each mode
+    means: Array | None  # a vector for each mode; a girdle has none
+    ellipses: list[Array] | None  # of each oval's mean: two tangent half-axes, in radians
+    thinnest: Array | None  # each Bingham mode's axis of least density
+    typical: Values
 
     def places(self, labels: pd.DataFrame) -> pd.Index:
         return pd.Index(labels["distance"], name="distance from the mean (degrees)")

@@ -10,6 +10,7 @@ from bayescirc.results.sample import SampleFit, SamplePointFit, SamplePosteriorF
 from bayescirc.results.sensors import SensorsFit, SensorsPointFit, SensorsPosteriorFit
 from bayescirc.results.series import SeriesFit, SeriesPointFit, SeriesPosteriorFit
 from bayescirc.results.sphere import SphereFit, SpherePointFit, SpherePosteriorFit
+from bayescirc.results.torus import TorusFit, TorusPointFit, TorusPosteriorFit
 
 __all__ = [
     "Fit",
@@ -31,5 +32,8 @@ __all__ = [
     "SphereFit",
     "SpherePointFit",
     "SpherePosteriorFit",
+    "TorusFit",
+    "TorusPointFit",
+    "TorusPosteriorFit",
     "make_fit",
 ]

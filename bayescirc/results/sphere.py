@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,28 +11,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayescirc.classifier import weighted_quantiles
 from bayescirc.core import sphere
 from bayescirc.core.circle import Array
-from bayescirc.core.errors import InputError, emit
+from bayescirc.core.errors import InputError
 from bayescirc.core.messages import Message, either, option, warning
 from bayescirc.data.directions import Directions
-from bayescirc.diagnostics import goodness, screen
+from bayescirc.diagnostics import regions
 from bayescirc.diagnostics.sphere import (
     alternative_modes_warning,
-    nearest_modes,
     reversal_test,
     shape_warnings,
 )
-from bayescirc.models.mixture import name_of
 from bayescirc.models.parameters import Values
 from bayescirc.models.sphere import SphereProblem
-from bayescirc.output.display import Digest, key_to
+from bayescirc.models.sphere.bingham import thinnest_axes
+from bayescirc.output.display import Digest
 from bayescirc.output.sections import ReportParts
-from bayescirc.results.base import Fit
-from bayescirc.results.checks import LOOK_AT_PLOT
-from bayescirc.results.hooks import affordable_draws
-from bayescirc.results.modal import Modal
+from bayescirc.output.sphere import describe_modes
+from bayescirc.results.clusters import ClustersFit
 from bayescirc.results.point import PointFit
 from bayescirc.results.posterior import PosteriorFit
 
@@ -42,7 +39,7 @@ _FISHER = "Fisher's statistics of the regular rows"
 _MODE_RADIUS_IN_SD = 2.5  # standard deviations, which hold 95% of a mode
 
 
-class SphereFit(Modal, Fit):
+class SphereFit(ClustersFit):
     """A fit of independent directions in space. Its densities are per steradian.
 
     Its `classify` takes `Directions`. In place of ``angle`` it has their own columns; it adds each
@@ -56,15 +53,6 @@ class SphereFit(Modal, Fit):
 
     _problem: SphereProblem
     _problem_type = SphereProblem
-    _compared = "the distances from the mean"
-    _most_u2 = 0.25
-    _remedy_for_misfit = Message(
-        "the data may need ",
-        option("modes", "auto"),
-        ", or mild anomalies (",
-        option("model", "cuVM"),
-        ").",
-    )
 
     @property
     def directions(self) -> Directions:
@@ -73,17 +61,22 @@ class SphereFit(Modal, Fit):
 
     @property
     def modes(self) -> pd.DataFrame:
-        """Each mode's mean, ``kappa`` and ``weight``, the largest first.
+        """Each mode's mean, shape, ``kappa`` and ``weight``, the largest first.
 
-        ``cone`` is the angle, in degrees, within which the true mean lies with probability 0.95.
+        ``cone`` is the angle, in degrees, within which the true mean lies with probability 0.95. An
+        oval's mean also has an ellipse of that probability, with the half-axes ``ellipse_long`` and
+        ``ellipse_short``. A Bingham mode has its thinnest axis, which for beds is the fold axis,
+        with its ``axis_cone``. A girdle has no mean.
         """
-        params = {"weight": 1.0} | self.params
-        count = len(self._means)
-        columns = {
-            name: [params.get(name_of(name, mode), params[name]) for mode in range(count)]
-            for name in (*self._problem.notation.names, "kappa", "weight")
-        }
-        return pd.DataFrame(columns | {"cone": np.degrees(self._cones)}).rename_axis("mode")
+        table = super().modes
+        if not self._is_girdle:
+            table["cone"] = np.degrees(self._cones)
+        if "form" in self._typical and not self._is_girdle:
+            halves = np.degrees([np.linalg.norm(each, axis=1) for each in self._ellipses])
+            table[["ellipse_long", "ellipse_short"]] = halves
+        if self._thinnest is not None:
+            table["axis_cone"] = np.degrees(self._thinnest[1])
+        return table
 
     def fisher(self, mode: int | None = None) -> pd.Series | pd.DataFrame:
         """Give Fisher's statistics of the regular rows.
@@ -143,109 +136,106 @@ class SphereFit(Modal, Fit):
             **self._common_view(),
             directions=self.directions,
             modes=self.modes,
-            means=self._means,
+            means=None if self._is_girdle else self._means,
+            ellipses=self._ellipses if "form" in self._typical and not self._is_girdle else None,
+            thinnest=None if self._thinnest is None else self._thinnest[0],
+            typical=self._typical,
         )
 
     def _label(self, new: Any) -> tuple[Directions, Array, dict[str, Any]]:
-        given = self.directions
-        if new is not None:
-            self._check_notation(new)
-            emit(new.warnings)
-            given = new
-        present = ~np.isnan(given.vectors[:, 0])
-        rows = given.vectors[present]
-        model: Any = self._best.model
-        found = self._table if new is None else self._classifier.table(rows)
-        table = np.full((len(found), len(given)), np.nan)
-        table[:, present] = found
-        mode = np.zeros(len(given), int)
-        distance = np.full(len(given), np.nan)
-        values = self._typical | {"mu": self._means[None]}
-        mode[present], distance[present] = nearest_modes(model, values, rows)
-        has_mode = np.maximum(table[0], table[1]) >= table[2]
-        extras = {"mode": pd.arrays.IntegerArray(mode, ~has_mode), "distance": np.degrees(distance)}
+        given, table, extras = super()._label(new)
+        if self._is_girdle:  # its mu is its pole
+            extras["distance"] = 90 - extras["distance"]
         return given, table, extras
 
-    def _check_notation(self, new: Any) -> None:
-        """Refuse new rows that are not written as the fitted ones are."""
+    def _like_fitted(self, new: Any) -> Directions:
         own = self.directions
         if isinstance(new, Directions) and (new.notation, new.axes) == (own.notation, own.axes):
-            return
+            return new
         arguments = ", ".join(f"{name}=..." for name in own.notation.names)
         if own.axes and not own.notation.is_plane:
             arguments = Message(arguments, ", ", either("axes=True", "--axes"))
         raise InputError("Give the new rows as those fitted were: bc.Directions(", arguments, ").")
 
-    @cached_property
-    def _table(self) -> Array:
-        """The classifier's table for the fitted rows."""
-        return self._classifier.table(self._problem.rows, are_fitted=True)
-
     @property
-    def _draws_for_labels(self) -> int:
-        return affordable_draws(self._problem.n)
+    def _is_girdle(self) -> bool:
+        return bool(getattr(self._best.model.family, "is_girdle", False))
 
     @cached_property
-    def _mean_draws(self) -> tuple[Array, Array]:
-        """Draws of the modes' means, numbered as in the summary, and their weights."""
+    def _mode_draws(self) -> tuple[Values, Array]:
+        """Draws of the modes of the best model's kind, numbered as in the summary, and weights."""
         model: Any = self._best.model
-        count = model.structure.modes
-        parts = [part for part in self._plausible(4000) if part.values["mu"].shape[1] == count]
-        mu = [model.relabelled(part.values, self._typical)["mu"] for part in parts]
+        parts: list[Any] = self._plausible(4000)
+        parts = [part for part in parts if self._is_like_the_best(part.model)]
+        each = [model.relabelled(part.values, self._typical) for part in parts]
+        names = {"mu", "thinness"} & set.intersection(*map(set, each))
         weights = np.concatenate([part.weights for part in parts])
-        return np.concatenate(mu), weights / weights.sum()
+        return {n: np.concatenate([own[n] for own in each]) for n in names}, weights / weights.sum()
+
+    def _is_like_the_best(self, model: Any) -> bool:
+        best = self._best.model
+        return bool(model.structure.modes == best.structure.modes and model.family == best.family)
 
     @property
-    def _means(self) -> Array:
-        """Each mode's mean, as a unit vector."""
-        return self._typical["mu"][0]
+    def _widening(self) -> Array:
+        """The factor by which each mode's regions must be wider than its draws."""
+        return np.ones(len(self._means))
 
     @cached_property
     def _cones(self) -> Array:
         """The angle of each mean's 95% cone, in radians."""
-        mu, weights = self._mean_draws
-        distances = sphere.between(mu, self._means, as_axes=self._problem.axes)
-        return weighted_quantiles(distances, weights[:, None], [0.95])[0]
+        values, weights = self._mode_draws
+        cones = regions.cones(values["mu"], weights, self._means, as_axes=self._problem.axes)
+        return np.minimum(cones * self._widening, np.pi)
+
+    @cached_property
+    def _ellipses(self) -> list[Array]:
+        """The two half-axes of each mean's 95% ellipse, as tangent vectors in radians."""
+        values, weights = self._mode_draws
+        each = zip(values["mu"].swapaxes(0, 1), self._means, self._widening, strict=True)
+        return [factor * regions.ellipse(draws, weights, mean) for draws, mean, factor in each]
+
+    @cached_property
+    def _thinnest(self) -> tuple[Array, Array] | None:
+        """Each Bingham mode's thinnest axis, and the angle of its 95% cone."""
+        if "thinness" not in self._typical:
+            return None
+        values, weights = self._mode_draws
+        draws, axes = thinnest_axes(values["thinness"]), thinnest_axes(self._typical["thinness"])[0]
+        if self._is_posterior:
+            axes = sphere.median(draws, weights)
+        cones = regions.cones(draws, weights, axes, as_axes=True) * self._widening
+        return axes, np.minimum(cones, np.pi / 2)
 
     def _sentences(self) -> list[str]:
-        """Describe each mode's mean, and the reversal test of an antipodal pair."""
+        """Describe each mode, and the reversal test of an antipodal pair."""
         model: Any = self._best.model
-        sentences = []
-        for mode, row in self.modes[: model.free_modes].iterrows():
-            subject = "The mean is"
-            if model.free_modes > 1:
-                subject = f"Mode {mode} ({row['weight']:.0%}) has its mean"
-            place = self._problem.notation.describe(self._means[mode])
-            cone = float(f"{row['cone']:.2g}")
-            text = (
-                f"{subject} at {place}, with a 95% cone of {cone:g}° and kappa {row['kappa']:.3g}"
-            )
-            if model.structure.axial:
-                text += f"; {1 - row['weight']:.0%} point the opposite way"
-            sentences.append(f"{text}.")
+        axes = None if self._thinnest is None else self._thinnest[0]
+        found = describe_modes(model, self.modes, self._means, axes)
         test = reversal_test(model, self._typical) if model.structure.axial else None
         if test:
             angle, p_value = test
-            sentences.append(
+            found.append(
                 f"The polarities' means are {angle:.1f}° from opposite (F test: p = {p_value:.2g})."
             )
-        return sentences
+        return found
 
     def _plots(self) -> dict[str, Plot]:
         from bayescirc import plots
         from bayescirc.plots.view import Plot
 
-        caption = "The directions by label, with the mean of each mode."
+        caption = "The directions by label, with each mode."
         return {"net": Plot(plots.net, caption, (4.8, 5.4))}
 
     def _report_parts(self, fdr: float | None) -> ReportParts:
+        near = "the girdle" if self._is_girdle else "a mode's mean"
         return ReportParts(
-            definition="A direction is regular if it is near a mode's mean. Rows are taken as "
+            definition=f"A direction is regular if it is near {near}. Rows are taken as "
             "independent.",
             findings=self._sentences(),
             details={
                 "Modes": [self.modes.reset_index()] if len(self._means) > 1 else [],
-                _FISHER: [self._fisher_table().reset_index()],
+                _FISHER: [] if self._is_girdle else [self._fisher_table().reset_index()],
             },
         )
 
@@ -257,14 +247,8 @@ class SphereFit(Modal, Fit):
         return fisher.astype({"n": int})
 
     def _extend(self, digest: Digest) -> Digest:
-        lines = [
-            *digest.lines,
-            *self._describe_counts(),
-            *self._sentences(),
-            key_to(digest.tables[""]),
-        ]
-        tables = {**digest.tables, _FISHER: self._fisher_table()}
-        return replace(digest, lines=lines, tables=tables)
+        tables = {} if self._is_girdle else {_FISHER: self._fisher_table()}
+        return replace(super()._extend(digest), tables={**digest.tables, **tables})
 
     def _describe_data(self) -> str:
         if self._problem.notation.is_plane:
@@ -279,20 +263,7 @@ class SphereFit(Modal, Fit):
 
     def _check_assumptions(self) -> list[str]:
         model: Any = self._best.model
-        subsample = self._problem.subsample
-        regular = (model.components(self._typical, subsample)[1].argmax(axis=0) == 0).sum()
-        remedy = Message(LOOK_AT_PLOT, ", and try ", option("modes", "auto"), ".")
-        found = screen.few_regular_warning(regular, len(subsample), remedy)
-        return found + shape_warnings(model, self._typical)
-
-    def _misfit(self, model: Any, values: Values) -> goodness.Misfit:
-        rng = np.random.default_rng(0)
-        rows = model.problem.subsample
-        same_size = model if model.problem.n == len(rows) else model.replicate(values, rng)
-        drawn = same_size.simulate(goodness.repeated(values, len(rows)), rng).reshape(-1, 3)
-        observed = nearest_modes(model, values, rows)[1]
-        simulated = nearest_modes(model, values, drawn)[1]
-        return goodness.measure_residuals(observed, simulated)
+        return super()._check_assumptions() + shape_warnings(model, self._typical)
 
 
 class SpherePointFit(SphereFit, PointFit):
@@ -309,19 +280,15 @@ class SpherePointFit(SphereFit, PointFit):
         return super()._check_assumptions() + alternative_modes_warning(model, self._typical)
 
     @cached_property
-    def _cones(self) -> Array:
+    def _widening(self) -> Array:
         """Widen the normal approximation as Fisher's exact cone does, since kappa is estimated."""
         model: Any = self._best.model
         held = model.memberships(self._typical, self._problem.subsample)[:-1].mean(axis=1) * self.n
-        n = np.maximum(held.sum() if model.structure.axial else held, 1.5)
-        widening = np.sqrt(n * (20 ** (1 / (n - 1)) - 1) / np.log(20))
-        return np.minimum(super()._cones * widening, np.pi)
-
-    def _describe_counts(self) -> list[str]:
-        counts = self._problem.mode_counts
-        if len(counts) < 2:
-            return []
-        return [f"The number of modes is the best by BIC of {counts[0]} to {counts[-1]}."]
+        if model.structure.axial:
+            held = np.full(2, held.sum())
+        # An oval has two more parameters of its scatter.
+        n = np.maximum(held / 2 if "form" in self._typical else held, 1.5)
+        return np.sqrt(n * (20 ** (1 / (n - 1)) - 1) / np.log(20))
 
 
 class SpherePosteriorFit(SphereFit, PosteriorFit):
@@ -339,7 +306,7 @@ class SpherePosteriorFit(SphereFit, PosteriorFit):
 
         Unlike the medians of the coordinates, it rotates with the data.
         """
-        means = sphere.median(*self._mean_draws)
+        means = sphere.median(self._mode_draws[0]["mu"], self._mode_draws[1])
         return sphere.towards(means, np.eye(3)[2]) if self._problem.axes else means
 
     @cached_property
@@ -371,7 +338,10 @@ class SpherePosteriorFit(SphereFit, PosteriorFit):
         return estimate.model.relabelled(estimate.values, {"mu": self._means[None]})
 
     def _eligible(self) -> Sequence[Any]:
-        return self._of_likeliest_count()
-
-    def _as_shown(self, drawn: Array) -> Array:
-        return self._problem.as_given(drawn)
+        """Keep the likeliest family too, as a girdle's pole is no mean."""
+        estimates = super()._eligible()
+        by_family: dict[Any, float] = defaultdict(float)
+        for each, weight in zip(self._estimates, self._weights, strict=True):
+            by_family[each.model.family] += weight * any(each is other for other in estimates)
+        family = max(by_family, key=by_family.__getitem__)
+        return [each for each in estimates if each.model.family == family]

@@ -191,7 +191,7 @@ def test_the_net_keeps_areas_and_marks_the_hemispheres():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"model": "uWN"}, "von Mises-Fisher"),
+        ({"model": "uWN"}, "Choose from VM, uVM, cVM, cuVM, Kent"),
         ({"method": "em"}, 'method="ml"'),
         ({"skew": True}, "skew does not apply"),
         ({"unit": "radians"}, "unit does not apply"),

@@ -40,12 +40,12 @@ class SphereCommand(LabelCommand):
     }
 
     def label(self, arguments: Namespace) -> None:
-        from bayescirc.cli.sphere import label_sphere
+        from bayescirc.cli.points import label_sphere
 
         label_sphere(arguments)
 
     def label_by_saved_fit(self, arguments: Namespace, saved: Any) -> None:
-        from bayescirc.cli.sphere import label_sphere
+        from bayescirc.cli.points import label_sphere
 
         if not arguments.sphere:
             raise InputError(

@@ -22,7 +22,7 @@ PATH_STEPS = np.linspace(0, 1, 13)
 
 @dataclass(frozen=True)
 class Space(ABC):
-    """The circle or the sphere on which the data lie.
+    """The circle, the sphere or the torus on which the data lie.
 
     Distances and means are those of its points as unit vectors.
     """
@@ -53,6 +53,10 @@ class Space(ABC):
         """Return the cosine of the distance between two lists of points: (..., first, second)."""
         cosines = self.to_vectors(first) @ self.to_vectors(second).mT
         return np.abs(cosines) if self.axes else cosines
+
+    def distances(self, first: Array, second: Array) -> Array:
+        """Return the distance in radians between points that broadcast together."""
+        return sphere.between(self.to_vectors(first), self.to_vectors(second), as_axes=self.axes)
 
     def mean(self, points: Array, weights: Array, centres: Array) -> tuple[Array, Array]:
         """Return a weighted mean of `points` for each of the `centres`, and its resultant's length.
@@ -86,6 +90,8 @@ class ModeFamily(ABC):
 
     space: Space
 
+    name: ClassVar[str] = "VM"  # in the names of its models
+    has_heavy_tails: ClassVar[bool] = False
     # By parameter, how far its coordinate moves for one standard deviation of the mode.
     relative_widths: ClassVar[dict[str, float]]
 
@@ -100,6 +106,14 @@ class ModeFamily(ABC):
     @abstractmethod
     def underive(self, values: Values, data: Data) -> Values:
         """Invert `derive`, given the values of the modes that are placed freely."""
+
+    def scaled(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Compute, in `xp`, any values that follow from a mode's shape and its ``kappa``."""
+        return {}
+
+    def from_round(self, values: Values) -> Values:
+        """Give guesses at round modes the values that this family has besides."""
+        return values
 
     @abstractmethod
     def encode(self, points: Array) -> Data:

@@ -152,7 +152,8 @@ class MixtureModel(Model):
             weight = data["min_share"] + data["spare_share"] * from_sticks(variables["mode_stick"])
         else:
             weight = xp.ones_like(kappa)
-        return values | {"kappa": kappa, "weight": weight} | contamination.derive(variables)
+        values |= {"kappa": kappa, "weight": weight}
+        return values | data["mode_family"].scaled(values) | contamination.derive(variables)
 
     def underive(self, values: Values) -> Values:
         placed = reordered(values, np.arange(self.placed_modes)[None])
@@ -247,6 +248,7 @@ class MixtureModel(Model):
             found = with_opposites(space, rows, axes)
         else:
             found = seeded_modes(space, rows, self.structure.modes, gross=gross)
+        found = self.family.from_round(found)
         logliks = self.components(found, rows)[0].sum(axis=1)
         order = np.argsort(-logliks)
         distinct = order[np.diff(logliks[order], prepend=np.inf) < -_SAME_SEEDING]

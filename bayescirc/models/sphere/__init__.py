@@ -1,4 +1,4 @@
-"""Directions in space: regular means near a mode of the von Mises-Fisher law."""
+"""Directions in space: regular means near a mode, which is round, oval or a girdle."""
 
 from bayescirc.models.sphere.model import SphereModel
 from bayescirc.models.sphere.problem import SphereProblem

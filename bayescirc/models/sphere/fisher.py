@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayescirc.core import xp
 from bayescirc.core.circle import Array
+from bayescirc.data.notations import Notation
 from bayescirc.laws import fisher
 from bayescirc.models.base import Data
 from bayescirc.models.mixture import ModeFamily
-from bayescirc.models.parameters import Beta, Direction, Parameter, Values
+from bayescirc.models.parameters import DIRECTION, Beta, Direction, Parameter, Quantity, Values
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,25 @@ class FisherModes(ModeFamily):
     """
 
     relative_widths: ClassVar = {"longitude": 1.0, "height": 2.0}
+
+    def suited_to(self, rows: Array, modes: int) -> Self:
+        """Return the family in the form that suits some rows."""
+        return self
+
+    def turned(self, globe: Array) -> Array:
+        """Turn a globe whose poles are far from the rows, if ``mu`` could lie there."""
+        return globe
+
+    def own_starts(self, rows: Array) -> list[Values]:
+        """Return starting points, if guesses at round clusters would not do."""
+        return []
+
+    def quantities(self, notation: Notation, mode: int) -> dict[str, Quantity]:
+        """Name the numbers that give a mode's place and shape."""
+        return {
+            name: kind.at("mu", mode, partial(notation.coordinate, i))
+            for i, (name, kind) in enumerate(kinds_of_coordinates(notation).items())
+        }
 
     def parameters(self, modes: int) -> list[Parameter]:
         """Declare a uniform longitude and a uniform height, which make a uniform direction."""
@@ -56,3 +77,9 @@ class FisherModes(ModeFamily):
         kappa = np.where(is_uniform, fisher.FLAT, values["kappa"])
         noise = rng.random(kappa.shape), rng.normal(size=(*kappa.shape, 3))
         return fisher.from_noise(values["mu"], kappa, *noise)
+
+
+def kinds_of_coordinates(notation: Notation) -> dict[str, Quantity]:
+    """Return the quantity that each of a notation's coordinates is, by name."""
+    kinds = [DIRECTION, Quantity(angular=True)] if len(notation.names) == 2 else [Quantity()] * 3
+    return dict(zip(notation.names, kinds, strict=True))

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-from copy import copy
-from functools import partial
+from typing import Any
 
-import numpy as np
-
-from bayescirc.core import sphere
 from bayescirc.core.circle import Array
 from bayescirc.laws.structure import Structure
-from bayescirc.models import contamination
-from bayescirc.models.base import Data, Model
-from bayescirc.models.mixture import MixtureModel, Rules
-from bayescirc.models.parameters import DIRECTION, Quantity, Values
+from bayescirc.models.base import Data
+from bayescirc.models.mixture import Rules
+from bayescirc.models.mixture.points import PointsModel
+from bayescirc.models.parameters import Quantity, Values
 from bayescirc.models.sphere.fisher import FisherModes
-from bayescirc.models.sphere.prepared import PreparedSphere
-from bayescirc.models.sphere.space import Sphere
 from bayescirc.models.targets import Target
 
+# Beyond this ovalness, a cluster has all but become a band.
+_MOST_OVAL = 0.9999
 
-class SphereModel(MixtureModel):
+
+class SphereModel(PointsModel):
     """Directions in space. ``mu`` is a unit vector for each mode."""
 
     # Reversed polarities share a dispersion, and joint sets are separate clusters.
@@ -32,55 +29,32 @@ class SphereModel(MixtureModel):
         requires_valleys=True,
         relabels_by_shape=False,
     )
-    problem: PreparedSphere
+    family: FisherModes
 
-    def __init__(self, problem: PreparedSphere, structure: Structure) -> None:
-        super().__init__(problem, structure.name)
-        self.structure = structure
-        self.family = FisherModes(Sphere(problem.axes))
+    def __init__(self, problem: Any, structure: Structure) -> None:
+        super().__init__(problem, structure)
+        self.family = self.family.suited_to(problem.subsample, structure.modes)
 
     def named_targets(self) -> dict[str, Target]:
         uniform = "longitude and height make a mean direction that is uniform on the sphere"
         return {
             "longitude": Target("longitude", "direction", refusal=uniform),
             "height": Target("height", "share", refusal=uniform),
-            **self.kappa_targets(),
-            "mode_stick": Target(
-                "mode_stick", "share", refusal="these shares make the modes' weights uniform"
-            ),
-            **contamination.TARGETS,
+            **super().named_targets(),
         }
 
     def data(self, rows: Array) -> Data:
-        return self.family.encode(rows) | self.mixture_data() | {"globe": self.problem.globe}
+        globe = self.family.turned(self.problem.globe)
+        return self.family.encode(rows) | self.mixture_data() | {"globe": globe}
 
     def location_quantities(self, mode: int) -> dict[str, Quantity]:
-        notation = self.problem.notation
-        is_angular = len(notation.names) == 2
-        kinds = [DIRECTION, Quantity(angular=True)] if is_angular else [Quantity()] * 3
-        return {
-            name: kinds[i].at("mu", mode, partial(notation.coordinate, i))
-            for i, name in enumerate(notation.names)
-        }
+        return self.family.quantities(self.problem.notation, mode)
 
-    def collapses(self, values: Values, memberships: Array) -> bool:
-        rows = self.problem.subsample
-        if self.free_modes == 1:  # the two ends of an axial pair count as one mode
-            memberships = memberships.sum(axis=0, keepdims=True)
-        for own in memberships:
-            is_other = sphere.between(rows, rows[own.argmax()], as_axes=True) > 1e-9
-            if own @ is_other < 0.5 < own.max():
-                return True
-        return False
+    def best_seedings(self) -> list[Values]:
+        return self.family.own_starts(self.problem.subsample) or super().best_seedings()
 
-    def simulate(self, values: Values, rng: np.random.Generator) -> Array:
-        return self.draw(values, self.problem.n, rng)
-
-    def replicate(self, values: Values, rng: np.random.Generator) -> SphereModel:
-        problem = copy(self.problem)
-        problem.n = len(problem.subsample)
-        problem.rows = problem.subsample = self.draw(values, problem.n, rng)[0]
-        return SphereModel(problem, self.structure)
-
-    def smaller(self) -> list[Model]:
-        return [SphereModel(self.problem, structure) for structure in self.structure.smaller()]
+    def boundary(self, values: Values) -> str:
+        edges = [super().boundary(values)]
+        if "ovalness" in values and values["ovalness"].max() > _MOST_OVAL:
+            edges.append("ovalness = 1")
+        return " and ".join(filter(None, edges))

@@ -1,44 +1,67 @@
-"""The models that compete on directions in space."""
+"""Directions in space, prepared for their models."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from itertools import groupby
+from functools import cached_property
+from typing import Any
 
-from bayescirc.laws.structure import Structure
-from bayescirc.models.base import Maximum, Model
+import numpy as np
+
+from bayescirc.core import sphere
+from bayescirc.core.circle import Array
+from bayescirc.data.directions import Directions
+from bayescirc.laws.structure import MOST_MODES, Structure
+from bayescirc.models.mixture.points import PointsProblem
+from bayescirc.models.priors import Priors
+from bayescirc.models.sphere.bingham import BinghamModes
+from bayescirc.models.sphere.fisher import FisherModes
+from bayescirc.models.sphere.kent import KentModes
 from bayescirc.models.sphere.model import SphereModel
-from bayescirc.models.sphere.prepared import PreparedSphere
+from bayescirc.models.sphere.space import Sphere
 
-# In log evidence, as BIC gauges it: a count of modes this far behind is not worth sampling.
-_OUT_OF_REACH = 5.0
+# So many places on a hemisphere are tried for the globe's pole.
+_PLACES = 200
 
 
-class SphereProblem(PreparedSphere):
-    """Directions in space, with the mixtures that compete on them."""
+class SphereProblem(PointsProblem):
+    """Directions in space, whose rows are unit vectors."""
 
     kind = "sphere"
+    families = FisherModes, KentModes, BinghamModes
+    most_modes = MOST_MODES
+    default_share = 0.05  # rock often has a small set of joints
+
+    def __init__(
+        self, directions: Directions, priors: Priors, covariates: None = None, **settings: Any
+    ) -> None:
+        self.directions = directions
+        self.notation = directions.notation
+        self.axes = directions.axes
+        self.space = Sphere(self.axes)
+        super().__init__(directions, priors, **settings)
+
+    @staticmethod
+    def rows_of(points: Directions) -> Array:
+        return points.vectors
 
     def model(self, name: str) -> SphereModel:
-        return SphereModel(self, Structure.named(name))
+        return SphereModel(self, Structure.named(name, self.families))
 
-    def candidate_models(
-        self, names: Sequence[str], maximum: Maximum, *, is_point: bool
-    ) -> list[Model]:
-        """Where counts of modes compete, keep those that BIC allows and whose modes are sound."""
-        if len(self.mode_counts) < 2:
-            return [*map(self.model, names)]
-        scores: dict[SphereModel, float] = {}
-        for count, models in groupby(map(self.model, names), lambda model: model.structure.modes):
-            for model in models:
-                values, loglik = maximum(model)
-                if count == 1 or not model.degeneracy(values, is_point=True):
-                    scores[model] = loglik - model.n_free * math.log(self.n) / 2
-            if count > max(scores, key=scores.__getitem__).structure.modes + 1:
-                break
-        least = max(scores.values())
-        if not is_point:
-            least -= _OUT_OF_REACH
-        counts = {model.structure.modes for model, score in scores.items() if score >= least}
-        return [model for model in scores if model.structure.modes in counts]
+    def as_given(self, drawn: Array) -> Array:
+        return self.notation.columns(drawn)
+
+    @property
+    def observed(self) -> Array:
+        return self.directions.table[[*self.notation.names]].to_numpy()[self.fitted]
+
+    @cached_property
+    def globe(self) -> Array:
+        """Axes for the modes' longitudes and heights, with the poles far from any cluster."""
+        turns = np.arange(_PLACES) * np.pi * (3 - 5**0.5)
+        places = sphere.from_angles(turns, np.arcsin(np.linspace(0, 1, _PLACES)))
+        # From the data's own axes, so that they turn with the data.
+        own = np.linalg.eigh(self.subsample.T @ self.subsample)[1].T[::-1]
+        places = places @ sphere.towards(own, self.subsample[0])
+        crowding = ((places @ self.subsample.T) ** 8).sum(axis=1)
+        pole = places[crowding.argmin()]
+        return np.vstack([sphere.tangents(pole), pole])
