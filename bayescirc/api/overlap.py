@@ -44,7 +44,7 @@ def overlap(first: SampleFit, second: SampleFit, prob: float = 0.95) -> pd.Serie
         if not isinstance(fit, SampleFit):
             raise InputError(
                 f"overlap takes the fits of two samples, not {type(fit).__name__}. Make each with "
-                'bc.fit(times, unit="hours", modes="auto").'
+                "bc.fit."
             )
     units = {first.data.unit, second.data.unit}
     if len(units) > 1 and units != {"radians", "degrees"}:

@@ -12,7 +12,7 @@ from bayescirc.data.signs import log_rayleigh
 from bayescirc.models.mixture.points import PointsModel
 from bayescirc.models.parameters import Values
 
-# A mode is a ridge beyond this correlation, and gross pairs continue it beyond this p-value.
+# A mode is a ridge beyond this coupling, and gross pairs continue it beyond this p-value.
 _RIDGE, _P_VALUE = 0.8, 1e-3
 
 
@@ -20,10 +20,10 @@ def ridge_warning(model: PointsModel, values: Values) -> list[str]:
     """Warn if the gross pairs continue a ridge, which a sine mode cannot follow far."""
     rows = model.problem.subsample
     gross = rows[model.memberships(values, rows)[-1] > 0.5]
-    correlation = max(values["correlation"][0], key=abs)
-    if abs(correlation) < _RIDGE or len(gross) < 2:
+    coupling = max(values["coupling"][0], key=abs)
+    if abs(coupling) < _RIDGE or len(gross) < 2:
         return []
-    length = resultant(gross[:, 1] - np.sign(correlation) * gross[:, 0])[1]
+    length = resultant(gross[:, 1] - np.sign(coupling) * gross[:, 0])[1]
     if log_rayleigh(len(gross), length) > math.log(_P_VALUE):
         return []
     return [

@@ -52,7 +52,22 @@ class SineRV(RandomVariable):
 
 
 def kent_logp(value: Any, mu: Any, major: Any, kappa: Any, beta: Any, *shares: Any) -> Any:
-    """Return the log-density per steradian."""
+    """Return the log-density per steradian.
+
+    Parameters
+    ----------
+    value : TensorVariable
+        Unit vectors along the last axis.
+    mu, major, kappa, beta : TensorVariable
+        The reference law's parameters.
+    *shares : TensorVariable
+        ``delta_u``, ``delta_c`` and ``eta``.
+
+    Returns
+    -------
+    TensorVariable
+        The log-density.
+    """
     ovalness = 2 * beta / kappa
     cosine, stretch = _projected(value, mu, major, ovalness)
     logp = _mixed(lambda eta: kent.logp(cosine, stretch, kappa / eta, ovalness), *shares)
@@ -61,7 +76,22 @@ def kent_logp(value: Any, mu: Any, major: Any, kappa: Any, beta: Any, *shares: A
 
 
 def bingham_logp(value: Any, mu: Any, major: Any, one: Any, two: Any, *shares: Any) -> Any:
-    """Return the log-density per steradian of the whole sphere."""
+    """Return the log-density per steradian of the whole sphere.
+
+    Parameters
+    ----------
+    value : TensorVariable
+        Unit vectors along the last axis.
+    mu, major, one, two : TensorVariable
+        The reference law's parameters.
+    *shares : TensorVariable
+        ``delta_u``, ``delta_c`` and ``eta``.
+
+    Returns
+    -------
+    TensorVariable
+        The log-density.
+    """
     kappa, ovalness = (one + two) / 2, (one - two) / (one + two)
     cosine, stretch = _projected(value, mu, major, ovalness)
 
@@ -73,7 +103,22 @@ def bingham_logp(value: Any, mu: Any, major: Any, one: Any, two: Any, *shares: A
 
 
 def sine_logp(value: Any, mu: Any, kappa: Any, lam: Any, *shares: Any) -> Any:
-    """Return the log-density per square radian."""
+    """Return the log-density per square radian.
+
+    Parameters
+    ----------
+    value : TensorVariable
+        Pairs of radians along the last axis.
+    mu, kappa, lam : TensorVariable
+        The reference law's parameters.
+    *shares : TensorVariable
+        ``delta_u``, ``delta_c`` and ``eta``.
+
+    Returns
+    -------
+    TensorVariable
+        The log-density.
+    """
     first, second = (value - mu)[..., 0], (value - mu)[..., 1]
     one, two = kappa[..., 0], kappa[..., 1]
 

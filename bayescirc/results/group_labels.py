@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayescirc.core.errors import InputError, emit, listing
 from bayescirc.core.messages import warning
+from bayescirc.data.angles import Angles
 from bayescirc.data.conversion import as_frame
 from bayescirc.data.observations import Observations
 from bayescirc.io.flags import MISSING, NOT_EVALUATED
@@ -39,9 +40,9 @@ def classify_by_group(
     fits: Mapping[Any, Fit], by: Sequence[Any], fitted: Observations, new: Any, fdr: float | None
 ) -> pd.DataFrame:
     """Label each row of a new table by the fit that its columns `by` name."""
-    frame = as_frame(new, "classify").rename(columns=str)
-    if None in by or not fits:
+    if None in by or not fits or not isinstance(fitted.points, Angles):
         raise InputError("Label new rows by their own group's fit: groups[key].classify(new).")
+    frame = as_frame(new, "classify").rename(columns=str)
     keys = zip(*(column_of(frame, str(name)) for name in by), strict=True)
     texts = pd.Series([label(key) for key in keys], dtype=object)
     by_text = {label(key): fit for key, fit in fits.items()}

@@ -69,8 +69,8 @@ class TorusFit(ClustersFit):
             means = zip(columns, self.data.to_radians(row[["mu1", "mu2"]]), strict=True)
             places = [own.quantity(float(f"{own.like_values(mu):.3g}")) for own, mu in means]
             sentences.append(
-                f"{subject} is at {' and '.join(places)}, where the two angles have a correlation "
-                f"of {row['correlation']:.2f}."
+                f"{subject} is at {' and '.join(places)}. The angles' coupling there, from -1 to "
+                f"1, is {row['coupling']:.2f}."
             )
         return sentences
 

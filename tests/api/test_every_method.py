@@ -11,12 +11,12 @@ from tests.records import wandering
 DEGREES = {"unit": "degrees", "seed": 0}
 
 
-def halves(rows):
-    return {"half": [2 * row >= len(rows) for row in range(len(rows))]}
+def in_halves(table):
+    return table.assign(half=[2 * row >= len(table) for row in range(len(table))])
 
 
 def grouped(table, column, **options):
-    return bc.fit_groups(table.assign(**halves(table)), column, "half", **options)
+    return bc.fit_groups(in_halves(table), column, "half", **options)
 
 
 # How to fit each kind, and some new rows for it.
@@ -33,13 +33,22 @@ KINDS = {
     ),
     "sensors": (lambda **how: bc.fit_sensors(mast(), [*"abc"], **how, **DEGREES), mast()),
     "sphere": (lambda **how: bc.fit(sites(), "uVM", seed=0, **how), sites()),
-    "grouped sample": (lambda **how: grouped(herd(), "y", model="uVM", **how, **DEGREES), [10]),
+    "grouped sample": (
+        lambda **how: grouped(herd(), "y", model="uVM", **how, **DEGREES),
+        in_halves(herd()),
+    ),
     "grouped regression": (
         lambda **how: grouped(herd(), "y", model="uVM", on="x", **how, **DEGREES),
-        herd(),
+        in_halves(herd()),
     ),
-    "grouped series": (lambda **how: grouped(mast(), "a", series=True, **how, **DEGREES), [10]),
-    "grouped sensors": (lambda **how: grouped(mast(), [*"abc"], **how, **DEGREES), mast()),
+    "grouped series": (
+        lambda **how: grouped(mast(), "a", series=True, **how, **DEGREES),
+        in_halves(mast()),
+    ),
+    "grouped sensors": (
+        lambda **how: grouped(mast(), [*"abc"], **how, **DEGREES),
+        in_halves(mast()),
+    ),
     "grouped sphere": (
         lambda **how: grouped(sites().table, sites(), model="uVM", seed=0, **how),
         sites(),
@@ -81,7 +90,7 @@ def test_each_method_works_or_names_the_alternative(kind, method, tmp_path):
             refused.add(name)
     expected = {"sensitivity"} if method == "ml" else set()
     if kind.startswith("grouped"):
-        expected |= {"classify new", "check", "plot", "pymc_model", "compare", "compare_fits"}
-    if kind == "sensors":
+        expected |= {"check", "plot", "pymc_model", "compare", "compare_fits"}
+    if kind == "grouped sphere":
         expected.add("classify new")
     assert refused == expected

@@ -221,7 +221,7 @@ def test_a_regression_reads_its_covariates_from_the_file(run):
         ["--on", "hight"],
         ["--link", "atan"],
         [*terms, "--series"],
-        [*terms, "--modes", 2],
+        [*terms, "--modes", 5],
     ):
         status, _, error = run(*words, *wrong)
         assert status == 2 and error.count("\n") == 1

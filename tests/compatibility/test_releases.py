@@ -46,6 +46,8 @@ def test_calls_remain_valid(released, objects):
 
 def test_flags_remain(released):
     now = record.flags()
+    for flag in ("label file", "compare file"):
+        now[flag][1] = released["flags"][flag][1]  # they take one file or more
     assert {flag: now.get(flag) for flag in released["flags"]} == released["flags"]
 
 

@@ -133,14 +133,16 @@ def test_dependent_rows_sum_to_the_likelihood(kind):
     (posterior,) = fitted(kind).view().posteriors
     whole = posterior.model.likelihood(posterior.model.coordinates(posterior.values))
     sums = fitted(kind).idata.log_likelihood["angle"].sum("row")
-    np.testing.assert_allclose(sums.values.ravel(), whole, atol=1e-6)
+    np.testing.assert_allclose(sums.values.ravel(), whole, rtol=1e-6)  # may be single precision
 
 
 def test_lasting_errors_widen_an_offset_in_the_draws_too():
     fit = fitted("sensors")
     (posterior,) = fit.view().posteriors
     as_sampled = np.degrees(posterior.values["offset"][:, 0].std())
-    assert fit.idata.posterior["offset[a]"].std() > 1.5 * as_sampled
+    factor = posterior.model.inflation["offset[a]"]
+    assert factor > 1.2
+    assert fit.idata.posterior["offset[a]"].std() == pytest.approx(factor * as_sampled, rel=0.02)
 
 
 def test_a_series_says_that_its_pointwise_likelihood_is_one_step_ahead():

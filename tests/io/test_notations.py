@@ -214,7 +214,7 @@ def test_netcdf_has_units_fill_values_and_times(tmp_path, engine):
     angles = bc.read_angles(tmp_path / "a.nc", "wd")
     np.testing.assert_allclose(angles.values, [1.5, NAN, 3.1])
     assert (angles.unit, angles.time.tolist()) == ("degrees", times.tolist())
-    with pytest.raises(bc.InputError, match=r"two dimensions.*select one"):
+    with pytest.raises(bc.InputError, match=r"two dimensions.*Select one"):
         bc.read_angles(tmp_path / "a.nc", "grid")
 
 

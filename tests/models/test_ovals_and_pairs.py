@@ -117,11 +117,17 @@ def test_a_pair_can_be_wrong_though_each_angle_is_usual(method, tmp_path):
     labels = fit.classify()
     assert labels["p_gross"].idxmax() == 300 and (labels["label"] == "gross").sum() <= 3
     assert not fit.warnings
-    assert fit.params["correlation"] == pytest.approx(0.97, abs=0.015)
+    assert fit.params["coupling"] > 0.95
     fit.save(tmp_path / "fit.nc")
     new = bc.AnglePairs(np.radians([0, 0, np.nan]), np.radians([90, 20, 5]))
     assert bc.load(tmp_path / "fit.nc").classify(new)["label"].cat.codes.tolist() == [0, 2, -1]
     fit.report(tmp_path / "fit.html")
+
+
+def test_the_coupling_of_a_tight_mode_is_its_correlation():
+    table = pairs(sd=2).table[:-1]
+    fit = bc.fit(bc.AnglePairs(*table.to_numpy().T, "degrees"), "VM", "ml")
+    assert fit.params["coupling"] == pytest.approx(table.corr().iloc[0, 1], abs=0.01)
 
 
 def test_a_ridge_longer_than_a_mode_gets_a_warning():
@@ -130,7 +136,9 @@ def test_a_ridge_longer_than_a_mode_gets_a_warning():
 
 def test_turning_either_angle_turns_its_mean():
     given = pairs()
-    moved = bc.AnglePairs(*((given.table + [123, -50]) % 360).to_numpy().T, unit="degrees")
+    moved = bc.AnglePairs(
+        *((given.table + np.array([123, -50])) % 360).to_numpy().T, unit="degrees"
+    )
     fit, other = (bc.fit(each, "uVM", "ml") for each in (given, moved))
     assert other.loglik == pytest.approx(fit.loglik, abs=1e-5)
     gaps = [other.params[name] - fit.params[name] for name in ("mu1", "mu2")]
@@ -139,7 +147,7 @@ def test_turning_either_angle_turns_its_mean():
 
 @pytest.mark.slow
 def test_the_count_of_modes_of_pairs_is_found():
-    table = pd.concat([pairs(150, k).table[:-1] + [0, 120 * k] for k in range(3)]) % 360
+    table = pd.concat([pairs(150, k).table[:-1] + np.array([0, 120 * k]) for k in range(3)]) % 360
     fit = bc.fit(bc.AnglePairs(*table.to_numpy().T, unit="degrees"), "VM", "ml", modes="auto")
     assert len(fit.modes) == 3
 

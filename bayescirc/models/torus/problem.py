@@ -41,7 +41,7 @@ class TorusModel(PointsModel):
             **{name: DIRECTION.at("mu", mode, pick) for name, pick in means.items()},
             **{name: POSITIVE.at(name, mode) for name in ("kappa1", "kappa2")},
             "lambda": Quantity().at("lambda", mode),
-            "correlation": Quantity(low=-1.0, high=1.0).at("correlation", mode),
+            "coupling": Quantity(low=-1.0, high=1.0).at("coupling", mode),
         }
 
 

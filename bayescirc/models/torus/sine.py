@@ -20,7 +20,7 @@ class SineModes(ModeFamily):
     """Sine modes, each with one peak.
 
     ``kappa`` is the geometric mean of ``kappa1`` and ``kappa2``, ``ratio`` is ``kappa1 / kappa``,
-    and ``correlation`` is ``lambda / kappa``, which for a tight mode is that of the two angles.
+    and ``coupling`` is ``lambda / kappa``, which for a very tight mode is the angles' correlation.
     """
 
     relative_widths: ClassVar = {"first_mean": 1.0, "second_mean": 1.0}
@@ -30,14 +30,14 @@ class SineModes(ModeFamily):
             Direction("first_mean", length=modes),
             Direction("second_mean", length=modes),
             Normal("log_ratio", 0.0, 1.5, length=modes),
-            Beta("correlation_share", 1.0, 1.0, length=modes),
+            Beta("coupling_share", 1.0, 1.0, length=modes),
         ]
 
     def derive(self, variables: dict[str, Any], data: Data, *, axial: bool) -> dict[str, Any]:
         return {
             "mu": xp.stack([variables["first_mean"], variables["second_mean"]], axis=-1),
             "ratio": xp.exp(variables["log_ratio"]),
-            "correlation": 2 * variables["correlation_share"] - 1,
+            "coupling": 2 * variables["coupling_share"] - 1,
         }
 
     def underive(self, values: Values, data: Data) -> Values:
@@ -45,14 +45,14 @@ class SineModes(ModeFamily):
             "first_mean": values["mu"][..., 0],
             "second_mean": values["mu"][..., 1],
             "log_ratio": np.log(values["ratio"]),
-            "correlation_share": (values["correlation"] + 1) / 2,
+            "coupling_share": (values["coupling"] + 1) / 2,
         }
 
     def scaled(self, values: dict[str, Any]) -> dict[str, Any]:
         return dict(zip(("kappa1", "kappa2", "lambda"), _of(values, values["kappa"]), strict=True))
 
     def from_round(self, values: Values) -> Values:
-        return values | {"ratio": np.ones_like(values["kappa"]), "correlation": 0 * values["kappa"]}
+        return values | {"ratio": np.ones_like(values["kappa"]), "coupling": 0 * values["kappa"]}
 
     def encode(self, points: Array) -> Data:
         return {"first": points[..., None, :, 0].copy(), "second": points[..., None, :, 1].copy()}
@@ -69,4 +69,4 @@ class SineModes(ModeFamily):
 
 def _of(values: dict[str, Any], kappa: Any) -> tuple[Any, Any, Any]:
     """Return kappa1, kappa2 and lambda of modes with a given `kappa`."""
-    return kappa * values["ratio"], kappa / values["ratio"], kappa * values["correlation"]
+    return kappa * values["ratio"], kappa / values["ratio"], kappa * values["coupling"]
