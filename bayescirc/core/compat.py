@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,20 @@ from bayescirc.core.circle import Array
 _MAX_PARETO_K = 0.7
 
 
+@cache
 def _is_arviz_1() -> bool:
+    return not version("arviz").startswith("0.")
+
+
+def _statistics() -> Any:
+    """Return ArviZ's diagnostics of arrays. Those of ArviZ 1 load without its plots."""
+    if _is_arviz_1():
+        from arviz_stats.base import array_stats
+
+        return array_stats
     import arviz as az
 
-    return not az.__version__.startswith("0.")
+    return az
 
 
 def make_idata(groups: dict[str, Any]) -> Any:
@@ -29,8 +40,7 @@ def make_idata(groups: dict[str, Any]) -> Any:
 
 def convergence(draws: Array) -> tuple[float, float, float]:
     """Return R-hat, bulk ESS and tail ESS of a (chain, draw) array."""
-    import arviz as az
-
+    az = _statistics()
     if len(draws) == 1:  # ArviZ gives no R-hat for one chain, so compare its halves
         draws = draws[0, draws.size % 2 :].reshape(2, -1)
     with np.errstate(all="ignore"):  # a quantity may be held at its limit in every draw
@@ -40,9 +50,7 @@ def convergence(draws: Array) -> tuple[float, float, float]:
 
 def effective_size(draws: Array) -> float:
     """Return the ESS of the mean of a (chain, draw) array."""
-    import arviz as az
-
-    return float(az.ess(draws, method="mean"))
+    return float(_statistics().ess(draws, method="mean"))
 
 
 def worst_convergence(each: Sequence[tuple[float, float, float]]) -> tuple[float, float, float]:
@@ -53,16 +61,11 @@ def worst_convergence(each: Sequence[tuple[float, float, float]]) -> tuple[float
 
 def pareto_k(log_weights: Array) -> float:
     """Return Pareto k, the shape of the tail of the importance weights."""
-    import arviz as az
-
     logs = log_weights[np.isfinite(log_weights)]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        if not _is_arviz_1():
-            return float(az.psislw(logs)[1])
-        from arviz_stats.base import array_stats
-
-        return float(array_stats.psislw(-logs)[1])  # it takes log-likelihoods, and negates them
+        # ArviZ 1 takes log-likelihoods, and negates them.
+        return float(_statistics().psislw(-logs if _is_arviz_1() else logs)[1])
 
 
 def most_pareto_k(draws: int) -> float:

@@ -7,7 +7,6 @@ cheapest path through the blocks gives the lags.
 from __future__ import annotations
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from bayescirc.core.circle import Array
 
@@ -31,6 +30,8 @@ def on_grid(intervals: Array) -> np.ndarray:
 
 def lagged_blocks(own: Array, other: Array) -> tuple[np.ndarray, np.ndarray]:
     """Return where each block of a regular grid starts, and by how many places `own` is late."""
+    from scipy.signal import fftconvolve  # which takes half a second
+
     length = int(np.clip(len(own) // _BLOCKS, _SHORTEST, _LONGEST))
     reach = min(_FURTHEST, len(own) // 8)
     count = -(-len(own) // length)
