@@ -16,6 +16,8 @@ from bayescirc.data.rounding import Grid, kappa_limit
 BODY_SIGMAS = 7.0
 # The largest quadrature rule. More points would be more exact on wide cells, and slower.
 MOST_POINTS = 32
+# In radians. Rounding up to this step may be taken as added variance.
+_FINE_STEP = 0.036
 
 
 def gauss_rule(points: int) -> tuple[Array, Array]:
@@ -45,6 +47,7 @@ class Cells(NamedTuple):
     step: Any = None  # one for all, or one for each; None for exact values
     limit: float = kappa_limit(0.0)  # a larger kappa counts as this
     points: int | None = None  # across each cell; by default as many as kappa needs
+    widens: bool = False  # whether `widened` stands in for the mean, at a small part of its cost
 
     @classmethod
     def of(cls, grid: Grid, radians: Array, limit: float = math.inf) -> Cells:
@@ -52,18 +55,31 @@ class Cells(NamedTuple):
         steps = grid.steps(radians) if grid.heaps else float(grid.step) or None
         return cls(steps, float(min(kappa_limit(grid.coarsest), limit)))
 
+    def as_variance(self, grid: Grid, *, if_: bool) -> Cells:
+        """Take a fine rounding as added variance, which is one for all rows."""
+        if not if_ or self.step is None or grid.coarsest > _FINE_STEP or grid.heaps.lumps:
+            return self
+        steps = np.array([grid.step, *grid.heaps.grids]) if grid.heaps else np.array([grid.step])
+        shares = [1 - sum(grid.heaps.shares), *grid.heaps.shares] if grid.heaps else [1.0]
+        return self._replace(step=float(np.sqrt(steps**2 @ shares)), widens=True)
+
     def mean(
         self, logp: Callable[[Any, Any], Any], offset: Any, kappa: Any, *, to_the_tails: Any
     ) -> Any:
         """Return the logarithm of the mean of ``exp(logp(offset, kappa))`` over each cell."""
+        if self.step is None or self.widens:
+            return logp(offset, self.widened(kappa))
         kappa = xp.clip(kappa, 1e-30, self.limit)
-        if self.step is None:
-            return logp(offset, kappa)
         points = self.points or xp.constant(self._points(offset, kappa, to_the_tails))
         rule = MOST_POINTS * points + xp.arange(points)
         first_axis = (slice(None), *[None] * max(offset.ndim, kappa.ndim))
         shifts, weights = (xp.take(table.ravel(), rule)[first_axis] for table in (SHIFTS, WEIGHTS))
         return xp.logsumexp(logp(offset + self.step * shifts, kappa) + xp.log(weights), axis=0)
+
+    def widened(self, kappa: Any) -> Any:
+        """Add the rounding's variance to a law's. That is close for a law wider than a cell."""
+        kappa = xp.clip(kappa, 1e-30, self.limit)
+        return kappa if self.step is None else 1 / (1 / kappa + self.step**2 / 12)
 
     def _points(self, offset: Any, kappa: Any, to_the_tails: Any) -> Any:
         """Return the size of the rule that suffices for every angle."""

@@ -55,10 +55,7 @@ def log_modes(law: Mapping[str, Any], data: Data, is_mild: bool, is_widest: Any)
         if is_mild:
             kappa = kappa / law.get(of_mode("eta", mode), law["eta"])
         logp, offset = data["family"].logp, data["angles"] - mu
-        if data["widens_for_rounding"]:
-            density = logp(offset, _widened(kappa, data))
-        else:
-            density = data["cells"].mean(logp, offset, kappa, to_the_tails=is_widest)
+        density = data["cells"].mean(logp, offset, kappa, to_the_tails=is_widest)
         logs.append(density if count_modes(law) == 1 else xp.log(weight) + density)
     return logs
 
@@ -75,17 +72,10 @@ def log_components(law: Mapping[str, Any], data: Data) -> dict[str, Any]:
     share, gross = law["swap_share"], law.get("delta_u", 0.0)
     kept = xp.log1p(-share * data["can_swap"])
     logs |= {label: logs[label] + kept for label in ("regular", "mild") if label in logs}
-    kappa = _widened(law["kappa"], data)
+    kappa = data["cells"].widened(law["kappa"])
     pairs = zip(data["nontargets"], data["log_nontarget_shares"], strict=True)
     each = (log_share + data["family"].logp(data["angles"] - at, kappa) for at, log_share in pairs)
     return logs | {"swap": xp.log(share) + xp.log1p(-gross) + xp.log_sum(each)}
-
-
-def _widened(kappa: Any, data: Data) -> Any:
-    """Add the variance of the rounding, which costs far less than a mean over each cell."""
-    step = data["cells"].step
-    kappa = xp.clip(kappa, 1e-30, data["cells"].limit)
-    return kappa if step is None else 1 / (1 / kappa + step**2 / 12)
 
 
 def draw(

@@ -43,6 +43,9 @@ _MAX_OPTIMA = 6
 _LARGEST_REPLICATE = 1000
 # With fewer distinct angles, binning them saves little time.
 _WORTH_COMPRESSING = 500
+# Rounding counts as added variance if no value holds more than this share of the rows. Several
+# modes are slower, and allow a few ties in any case.
+_FEW_TIES_SHARE, _FEW_TIES = 0.025, 4
 
 
 class SampleModel(ContaminatedModel):
@@ -96,8 +99,16 @@ class SampleModel(ContaminatedModel):
         limit = min(self.sample.kappa_limit, self.sample.kappa_ceiling)
         return self.data(nodes) | {
             "counts": sample.counts,
-            "cells": Cells.of(self.grid, nodes, limit),
+            "cells": Cells.of(self.grid, nodes, limit).as_variance(
+                self.grid, if_=self._has_few_ties
+            ),
         }
+
+    @cached_property
+    def _has_few_ties(self) -> bool:
+        """Whether every peak must be wider than a cell, since a narrower one would show as ties."""
+        most_ties = max(_FEW_TIES_SHARE * self.sample.n, 0 if self.fast_path else _FEW_TIES)
+        return bool(self.sample.counts.max() <= most_ties)
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
