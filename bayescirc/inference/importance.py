@@ -16,8 +16,8 @@ from bayescirc.core import compat, xp
 from bayescirc.core.circle import Array
 from bayescirc.inference.density import LogDensity
 from bayescirc.inference.nuts import Chains
-from bayescirc.inference.optimiser import Optimum
-from bayescirc.inference.proposal import Proposal, effective_sample_size, normalised
+from bayescirc.inference.optimiser import Optimum, optimise
+from bayescirc.inference.proposal import Proposal, effective_sample_size, normalised, resample
 from bayescirc.inference.regions import LEAST_ADMITTED, Region, is_unswitched
 from bayescirc.models.base import Model
 
@@ -33,6 +33,16 @@ _LEAST_EFFICIENCY = 0.04  # below this, too many draws would be needed
 # The share of draws for the wide, defensive components. More find distant mass, but waste draws.
 _FIRST_DEFENSIVE_SHARE = 0.4
 _DEFENSIVE_SHARE = 0.15
+# The prior is a component too, since weak data leave much of a posterior as flat as it is. It
+# starts with the first of these shares, and then gets the share that it explains, up to the second.
+_FIRST_PRIOR_SHARE, _MOST_PRIOR_SHARE = 0.2, 0.5
+# Adaptation learns from so many of the latest rounds. Each costs a pass over the others' draws.
+_ROUNDS_REMEMBERED = 4
+# The effective sample size that an inefficient proposal settles for, which passes the checks, and
+# the number of draws that it may spend on more.
+_ENOUGH_ESS, _AFFORDABLE_DRAWS = 1300, 10_000
+# A draw this far above the maximum, in log-density, shows that there is a higher one.
+_HIGHER = 2.0
 # Fewer draws than this do not repay a long adaptation.
 _FEW_DRAWS = 100
 
@@ -69,6 +79,20 @@ class _Draws(NamedTuple):
         return compat.pareto_k(logs), compat.most_pareto_k(int(np.isfinite(logs).sum()))
 
 
+class _Round(NamedTuple):
+    """One round's proposal, the prior's share beside it, and their draws."""
+
+    proposal: Proposal
+    prior_share: float
+    x: Array
+    log_posterior: Array
+    is_admitted: np.ndarray
+
+
+class _HigherMaximum(Exception):
+    """Raised with a draw from which a single component could never adapt to the posterior."""
+
+
 class _AdaptiveSampler:
     """An adaptive importance sampler, which keeps the proposal and draws of each round."""
 
@@ -77,24 +101,43 @@ class _AdaptiveSampler:
         self.rng = rng
         self.model = optima[0].density.model
         self.density = LogDensity(self.model, "mass")
+        self._highest = self.density(self.optimum.x[None]).item()
         self.mixture = Proposal.around(optima)
-        self.rounds: list[tuple[Proposal, _Draws]] = []
+        self.prior_share = 0.0 if self.model.is_nearly_normal else _FIRST_PRIOR_SHARE
+        self.rounds: list[_Round] = []
+        self._log_proposals: dict[tuple[int, int], Array] = {}
 
     def draw(self, count: int, *, targets_tail: bool = False) -> _Draws:
         """Adapt the proposal, draw `count` points from it, and record them as a new round."""
         proposal = self._next_proposal(targets_tail=targets_tail)
-        x, is_inside = proposal.draw(count, self.rng)
+        of_prior = round(self.prior_share * count)
+        x, is_inside = proposal.draw(count - of_prior, self.rng)
         is_inside &= is_unswitched(self.optimum, x)
+        if of_prior:
+            x = np.vstack([x, self._draw_prior(of_prior)])
+            is_inside = np.append(is_inside, np.ones(of_prior, bool))
+        is_admitted = self.model.symmetry.admits(x)
         if self.model.symmetry.is_strict:
-            is_inside &= self.model.symmetry.admits(x)
+            is_inside &= is_admitted
         logs = np.full(count, -np.inf)
         logs[is_inside] = np.nan_to_num(self.density(x[is_inside]), nan=-np.inf, neginf=-np.inf)
-        draws = _Draws(x, logs, proposal.log_density(x), self.model.symmetry.admits(x))
-        self.rounds.append((proposal, draws))
-        return draws
+        if self.model.is_nearly_normal and logs.max() > self._highest + _HIGHER:
+            raise _HigherMaximum(x[logs.argmax()])
+        self.rounds.append(_Round(proposal, of_prior / count, x, logs, is_admitted))
+        return self.pooled(len(self.rounds) - 1)
+
+    def _draw_prior(self, count: int) -> Array:
+        """Draw from the prior, with any modes numbered as at the optimum."""
+        x = self.model.space.draw_prior(count, self.rng)
+        x = self.model.symmetry.canonical(x, self.optimum.x)
+        return self.optimum.x + self.model.space.difference(x, self.optimum.x)
+
+    def _log_prior(self, x: Array) -> Array:
+        """Return the log-density of `_draw_prior`."""
+        return self.density.prior.log_density(x) + np.log(self.model.symmetry.copies)
 
     def _next_proposal(self, *, targets_tail: bool) -> Proposal:
-        """Refit the mixture to all the rounds so far, and add defensive components to it.
+        """Refit the mixture to the latest rounds, and add defensive components to it.
 
         With `targets_tail`, half of the draws go where the largest weights were.
         """
@@ -102,31 +145,53 @@ class _AdaptiveSampler:
             # Nothing is known yet, so the defensive components are as wide as the prior.
             prior = self.model.space.draw_prior(100, self.rng)
             return self.mixture.guarded(_FIRST_DEFENSIVE_SHARE, prior.std(axis=0))
-        pool = self.pooled()
+        pool = self.pooled(max(len(self.rounds) - _ROUNDS_REMEMBERED, 0))
+        log_weights = pool.log_weights
         if self.model.is_nearly_normal:
-            self.mixture = self.mixture.shifted_and_scaled(pool.x, pool.log_weights)
+            self.mixture = self.mixture.shifted_and_scaled(pool.x, log_weights)
         else:
-            self.mixture = self.mixture.refitted(pool.x, pool.log_weights, self.rng)
+            self._share_with_prior(pool.x, log_weights)
+            self.mixture = self.mixture.refitted(pool.x, log_weights, self.rng)
         proposal = self.mixture.guarded(_DEFENSIVE_SHARE, np.zeros(self.model.space.size))
         if targets_tail:
             # Squaring the weights gives the law of where their variance comes from.
-            tail = self.mixture.refitted(pool.x, 2 * pool.log_weights, self.rng)
+            tail = self.mixture.refitted(pool.x, 2 * log_weights, self.rng)
             proposal = proposal.mixed_with(tail)
         return proposal
 
+    def _share_with_prior(self, x: Array, log_weights: Array) -> None:
+        """Give the prior the share of the posterior at which it is denser than the mixture."""
+        x = x[resample(log_weights, 500, self.rng)]
+        explained = xp.sigmoid(self._log_prior(x) - self.mixture.log_density(x)).mean()
+        self.prior_share = min(float(explained), _MOST_PRIOR_SHARE)
+
     def pooled(self, first: int = 0) -> _Draws:
         """Merge the rounds from `first` on, weighted as draws from the mix of their proposals."""
+        numbers = range(first, len(self.rounds))
         rounds = self.rounds[first:]
-        all_draws = [draws for _, draws in rounds]
-        if len(rounds) == 1:
-            return all_draws[0]
-        fields = zip(*all_draws, strict=True)
-        pool = _Draws(*map(np.concatenate, fields))
+        x = np.concatenate([each.x for each in rounds])
         log_terms = (
-            np.log(len(draws.x) / len(pool.x)) + proposal.log_density(pool.x)
-            for proposal, draws in rounds
+            np.log(len(self.rounds[own].x) / len(x))
+            + np.concatenate([self._log_proposal(own, other) for other in numbers])
+            for own in numbers
         )
-        return pool._replace(log_proposal=xp.log_sum(log_terms))
+        return _Draws(
+            x,
+            np.concatenate([each.log_posterior for each in rounds]),
+            xp.log_sum(log_terms),
+            np.concatenate([each.is_admitted for each in rounds]),
+        )
+
+    def _log_proposal(self, own: int, other: int) -> Array:
+        """Return the log-density of one round's proposal at another's draws, and keep it."""
+        if (own, other) not in self._log_proposals:
+            proposal, share = self.rounds[own][:2]
+            x = self.rounds[other].x
+            logs = proposal.log_density(x)
+            if share:
+                logs = np.logaddexp(np.log1p(-share) + logs, np.log(share) + self._log_prior(x))
+            self._log_proposals[own, other] = logs
+        return self._log_proposals[own, other]
 
 
 @np.errstate(all="ignore")  # defensive draws land where nothing is finite
@@ -137,6 +202,7 @@ def sample_by_importance(
     *,
     is_expensive: bool,
     must_pass: bool = True,
+    settles: bool = False,
 ) -> Region | None:
     """Sample a posterior by adaptive importance sampling, and resample the draws into chains.
 
@@ -152,6 +218,8 @@ def sample_by_importance(
         Whether the density is slow to evaluate, so that fewer points should be drawn.
     must_pass : bool
         If False, return the draws even if their efficiency or Pareto k is poor.
+    settles : bool
+        Whether an inefficient proposal may stop at fewer effective draws than were asked for.
 
     Returns
     -------
@@ -162,16 +230,26 @@ def sample_by_importance(
     ----------
     Cornuet, Marin, Mira and Robert (2012), "Adaptive multiple importance sampling".
     """
-    sampler = _AdaptiveSampler(optima, rng)
-    budget = _choose_budget(sampler.model, shape[0] * shape[1], is_expensive=is_expensive)
-    efficiency = _adapt_proposal(sampler, budget)
-    if efficiency is None or (must_pass and efficiency <= _LEAST_EFFICIENCY):
-        return None
+    model = optima[0].density.model
+    budget = _choose_budget(model, shape[0] * shape[1], is_expensive=is_expensive)
     target_ess = max(budget.ess_share * np.prod(shape), _FEW_DRAWS / 2)
-    draws, has_passed = _draw_to_target_ess(sampler, target_ess, efficiency)
-    if must_pass and not has_passed:
-        return None
-    return _resample_into_chains(draws, shape, sampler.model.symmetry.copies, rng)
+    affordable = _AFFORDABLE_DRAWS / 2 if is_expensive else _AFFORDABLE_DRAWS
+    while True:
+        sampler = _AdaptiveSampler(optima, rng)
+        try:
+            efficiency = _adapt_proposal(sampler, budget)
+            # Cheap draws are worth trying however the pilots went, as the proposal still improves.
+            least = _LEAST_EFFICIENCY if must_pass and is_expensive else 0.0
+            if efficiency is None or efficiency <= least:
+                return None
+            enough = max(efficiency * affordable, _ENOUGH_ESS) if settles else np.inf
+            draws, has_passed = _draw_to_target_ess(sampler, min(target_ess, enough), efficiency)
+        except _HigherMaximum as found:
+            optima = [optimise(sampler.density, found.args[0], tolerance=0.1)]
+            continue
+        if must_pass and not has_passed:
+            return None
+        return _resample_into_chains(draws, shape, model.symmetry.copies, rng)
 
 
 class _Budget(NamedTuple):
@@ -227,7 +305,10 @@ def _draw_to_target_ess(
     has_long_tail = False
     for _ in range(_MOST_RUNS):
         expected_efficiency = max(efficiency, pilot_efficiency / 2, _LEAST_EFFICIENCY / 2)
-        sampler.draw(int(missing_ess / expected_efficiency), targets_tail=has_long_tail)
+        count = min(
+            int(missing_ess / expected_efficiency), max(_AFFORDABLE_DRAWS, 3 * int(target_ess))
+        )
+        sampler.draw(count, targets_tail=has_long_tail)
         draws = sampler.pooled(first)
         efficiency = draws.efficiency
         missing_ess = target_ess - efficiency * len(draws.x)
@@ -258,12 +339,3 @@ def _resample_into_chains(
     log_evidence = logs.max() + np.log(mean * copies)
     error = np.sqrt(max(1 / draws.efficiency - 1, 0) / len(logs))
     return Region(Chains(draws.x[chosen], stats), log_evidence, error, *draws.pareto_k)
-
-
-def resample(log_weights: Array, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Return `count` indices, chosen by systematic resampling.
-
-    They are in order, so repeats lie side by side, where ArviZ's ESS accounts for them.
-    """
-    ends = np.exp(log_weights - log_weights.max()).cumsum()
-    return np.searchsorted(ends, ends[-1] * (np.arange(count) + rng.random()) / count)

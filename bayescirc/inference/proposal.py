@@ -16,7 +16,9 @@ from bayescirc.models.parameters import ParameterSpace
 # More components and more steps fit the posterior better, but make each round slower.
 _MOST_COMPONENTS = 12
 _MOST_NEW_COMPONENTS = 3  # in one refit
+_MOST_DEFENSIVE = 24
 _EM_STEPS = 6
+_MOST_EM_DRAWS = 2500
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +56,13 @@ class Proposal:
         centred = gaps - shift
         spreads = self.roots @ self.roots.mT + centred[..., None] * centred[:, None]
         overall_scale = np.tensordot(self.weights, spreads, 1)
-        widening = np.eye(size) * np.maximum(reach**2, 16 * np.diag(overall_scale))
+        loosest = np.sort(np.argsort(-np.diag(overall_scale))[:_MOST_DEFENSIVE])
+        widening = np.eye(size)[loosest] * np.maximum(reach**2, 16 * np.diag(overall_scale))
         wide_roots = np.linalg.cholesky(overall_scale + widening[..., None] * np.eye(size))
         return Proposal(
             self.space,
-            np.append((1 - share) * self.weights, np.full(size, share / size)),
-            np.vstack([self.means, np.tile(main_mean + shift, (size, 1))]),
+            np.append((1 - share) * self.weights, np.full(len(loosest), share / len(loosest))),
+            np.vstack([self.means, np.tile(main_mean + shift, (len(loosest), 1))]),
             np.vstack([self.roots, wide_roots]),
         )
 
@@ -107,6 +110,10 @@ class Proposal:
     def refitted(self, x: Array, log_weights: Array, rng: np.random.Generator) -> Proposal:
         """Refit the mixture to weighted draws: add components, then take a few steps of EM."""
         weights = _tempered(log_weights, 8 * self.space.size)
+        if np.count_nonzero(weights) > _MOST_EM_DRAWS:
+            with np.errstate(divide="ignore"):
+                chosen = resample(np.log(weights), _MOST_EM_DRAWS, rng)
+            weights = np.bincount(chosen, minlength=len(x)).astype(float)
         x = x[weights > 0]
         weights = weights[weights > 0]
         mixture = self._with_new_components(x, weights, rng)
@@ -187,3 +194,12 @@ def effective_sample_size(weights: Array) -> Array:
 def normalised(weights: Array) -> Array:
     """Scale weights to sum to 1."""
     return weights / weights.sum()
+
+
+def resample(log_weights: Array, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return `count` indices, chosen by systematic resampling.
+
+    They are in order, so repeats lie side by side, where ArviZ's ESS accounts for them.
+    """
+    ends = np.exp(log_weights - log_weights.max()).cumsum()
+    return np.searchsorted(ends, ends[-1] * (np.arange(count) + rng.random()) / count)

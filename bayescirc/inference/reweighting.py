@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayescirc.core import compat
-from bayescirc.inference.importance import resample
-from bayescirc.inference.proposal import effective_sample_size
+from bayescirc.inference.proposal import effective_sample_size, resample
 from bayescirc.models.base import Model
 from bayescirc.models.estimates import Posterior
 from bayescirc.models.parameters import take
