@@ -99,7 +99,7 @@ class Classifier:
                 beyond, weights = self.reweigh(log_f)
                 table[:, block][:, beyond] = self._summarise(shares[..., beyond], weights)
 
-        on_threads(fill, blocks(len(rows), len(self.weights) * count))
+        on_threads(fill, blocks(len(rows), len(self.weights) * count), doing="Labelling")
         return np.clip(table, 0, 1, out=table)
 
     def certainly(self, label: str) -> Array:

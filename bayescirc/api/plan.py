@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayescirc.core.errors import InputError, emit
 from bayescirc.core.messages import either, option
+from bayescirc.core.progress import late_bars
 from bayescirc.data.observations import Observations
 from bayescirc.inference.fitting import estimate
 from bayescirc.inference.options import Options
@@ -78,7 +79,8 @@ class Plan:
             The data, prepared for the models.
         """
         observations = Observations.of(angles, covariates)
-        return self.problem.from_observations(observations, self.options.priors, self.settings)
+        with late_bars(show=self.options.progressbar):
+            return self.problem.from_observations(observations, self.options.priors, self.settings)
 
     def run(self, problem: Problem) -> Fit:
         """Fit the models, without emitting warnings.
@@ -93,7 +95,8 @@ class Plan:
         Fit
             The fit, which lists its ``warnings``.
         """
-        return make_fit(self.options.method, estimate(problem, self.models, self.options))
+        with late_bars(show=self.options.progressbar):
+            return make_fit(self.options.method, estimate(problem, self.models, self.options))
 
     def run_and_warn(self, angles: Any, covariates: pd.DataFrame | None = None) -> Any:
         """Prepare and fit the data, and emit each warning as soon as it is known.

@@ -10,6 +10,7 @@ from typing import Any, Literal, Unpack, overload
 from bayescirc.api.plan import Keywords, Plan, check_keywords, refuse_em
 from bayescirc.core.circle import TWO_PI
 from bayescirc.core.errors import InputError
+from bayescirc.core.progress import announce
 from bayescirc.data.sample import check_resolution
 from bayescirc.inference.health import estimate_health
 from bayescirc.inference.options import Options
@@ -38,6 +39,9 @@ class _Keywords(Keywords, total=False):
     tolerance: float | None
     reference: Any
     active: ByRole
+
+
+_SLOW_SENSORS = 10
 
 
 @overload
@@ -176,6 +180,9 @@ def fit_sensors(
         roles=roles,
         active=active,
     )
+    count = 0 if readings.sensor is None else len(readings.sensor.categories)
+    if method == "posterior" and progressbar and count > _SLOW_SENSORS:
+        announce('a posterior takes about a second for each sensor; the method "ml" is quicker')
     return plan.run_and_warn(readings)
 
 

@@ -13,6 +13,7 @@ from threading import Lock
 from typing import Any, TypeVar
 
 from bayescirc.core.errors import InputError
+from bayescirc.core.progress import counted
 
 T = TypeVar("T")
 # Lost tasks are retried this many at a time. More is quicker, but more are lost if a worker dies.
@@ -63,13 +64,18 @@ class _OneBlasThread:
 one_blas_thread = _OneBlasThread()
 
 
-def on_threads(function: Callable[[Any], T], items: Sequence[Any], *, if_: bool = True) -> list[T]:
-    """Map a function that mostly runs without the GIL: on threads, or in turn if not `if_`."""
+def on_threads(
+    function: Callable[[Any], T], items: Sequence[Any], *, if_: bool = True, doing: str = ""
+) -> list[T]:
+    """Map a function that mostly runs without the GIL: on threads, or in turn if not `if_`.
+
+    If it says what it is `doing`, a long wait shows its progress.
+    """
     if not if_ or len(items) < 2:
-        return [*map(function, items)]
+        return [*counted(map(function, items), doing, len(items))]
     pool = concurrent.futures.ThreadPoolExecutor(local_cores())
     try:
-        return [*pool.map(function, items)]
+        return [*counted(pool.map(function, items), doing, len(items))]
     finally:
         pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
 

@@ -14,7 +14,7 @@ from bayescirc.core.circle import unwrap
 from bayescirc.core.errors import InputError
 from bayescirc.core.executors import one_blas_thread
 from bayescirc.core.messages import either, option, warning
-from bayescirc.core.progress import progress_bar, quiet
+from bayescirc.core.progress import announce, progress_bar, quiet
 from bayescirc.inference.importance import MOST_PARAMETERS, sample_by_importance
 from bayescirc.inference.nuts import NutsSettings, run_chains
 from bayescirc.inference.optima import competitive_optima
@@ -73,7 +73,7 @@ def sample_posteriors(
         models = [model.with_latents() for model in models]
     optima = [competitive_optima(optimiser, model) for model in models]
     volumes = [np.logaddexp.reduce([optimum.log_volume for optimum in own]) for own in optima]
-    bars = options.progressbar and alone and not quiet()
+    bars = options.progressbar and not quiet()
     attempts = [
         _sampling_attempts(own, options, is_behind=volume < max(volumes) - _FAR_BEHIND, bars=bars)
         for own, volume in zip(optima, volumes, strict=True)
@@ -102,11 +102,13 @@ def _sampling_attempts(
     rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode())])
     settings = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
     user_settings = {name: value for name, value in settings.items() if value is not None}
-    is_small = model.space.size <= MOST_PARAMETERS or model.is_nearly_normal
+    has_few = model.space.size <= MOST_PARAMETERS
+    is_small = has_few or model.is_nearly_normal
     only_importance = options.sampler == "importance"
     suits_importance = options.sampler == "auto" and is_small and not options.has_nuts_settings
     importance_first = only_importance or suits_importance
-    fewer = [draws for terms, draws in _DRAWS_ABOVE.items() if model.size > terms and is_small]
+    # The worst R-hat of many quantities needs all the draws.
+    fewer = [draws for terms, draws in _DRAWS_ABOVE.items() if model.size > terms and has_few]
     usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**user_settings)
     sample = partial(_sample_once, optima, options, rng, bars=bars)
 
@@ -139,7 +141,12 @@ def _sample_once(
     if importance_first:
         is_expensive = model.size > _EXPENSIVE_TERMS or nuts is _BRIEF
         region = sample_by_importance(
-            optima, shape, rng, is_expensive=is_expensive, must_pass=not only_importance
+            optima,
+            shape,
+            rng,
+            is_expensive=is_expensive,
+            must_pass=not only_importance,
+            settles=options.draws is None and nuts.draws <= _USUAL.draws,
         )
         if region:
             return _assemble_posterior(optima, [region], shape, "importance", rng)
@@ -149,12 +156,20 @@ def _sample_once(
             option("sampler", "importance"),
             " out.",
         )
+    if bars and options.sampler == "auto" and nuts is not _BRIEF:
+        announce(
+            f"sampling {model.name} by NUTS, which can take minutes. Maximum likelihood (the "
+            'method "ml") is far quicker'
+        )
     sampler, run = "nutpie", run_chains
     if options.sampler == "pymc":
         from bayescirc.inference.pymc_sampler import run_pymc
 
         sampler, run = "pymc", run_pymc
-    runs = [run(optimum, nuts, options.chains, rng, bars=bars) for optimum in optima]
+    runs = [
+        run(optimum, nuts, options.chains, rng, bars=bars and nuts is not _BRIEF)
+        for optimum in optima
+    ]
     gathered = [collect_region(optima, i, runs, rng) for i in range(len(optima))]
     regions = [region for region in gathered if region is not None]
     return _assemble_posterior(optima, regions, shape, sampler, rng)

@@ -82,4 +82,6 @@ def map_blocks(of_readings: Callable[[TimeSteps], Array], time_steps: TimeSteps)
         return result
 
     sensors, count = time_steps.readings.shape
-    return np.concatenate(on_threads(laid_out, blocks(count, sensors, _BLOCK)), axis=-1)
+    return np.concatenate(
+        on_threads(laid_out, blocks(count, sensors, _BLOCK), doing="Judging readings"), axis=-1
+    )

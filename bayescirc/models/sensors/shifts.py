@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescirc.core.circle import Array, signed
+from bayescirc.core.executors import on_threads
 from bayescirc.models.sensors.consensus import (
     circular_median,
     median_absolute,
@@ -96,7 +97,7 @@ def _search(
         others = circular_median(np.delete(corrected, sensor, 0), of_others)
         return shifts_of(corrected[sensor] - others, step, tolerance)
 
-    first = [candidates(sensor) for sensor in range(len(aligned))]
+    first = on_threads(candidates, range(len(aligned)), doing="Searching for shifts")
     total_sizes = [sum(abs(shift.size) for shift in own) for own in first]
     for sensor in np.argsort(-np.array(total_sizes)).tolist():
         own = candidates(sensor) if found else first[sensor]

@@ -85,7 +85,8 @@ class Healths(NamedTuple):
             signals = _signals(table, beside, sensor, partners[sensor], rows)
             return Health.learn(signals, step, estimate, most)
 
-        return cls([learn(sensor) for sensor in range(len(original))], partners, original)
+        each = on_threads(learn, range(len(original)), if_=False, doing="Fitting sensors' health")
+        return cls(each, partners, original)
 
     def diagnose(self, table: SensorTable) -> StuckReadings:
         """Find the stuck readings and the outages, in the fitted table or in a later one."""
@@ -117,7 +118,7 @@ class Healths(NamedTuple):
                 own = stuck if uncertainty is None else np.vstack([stuck, uncertainty])
                 found[:, sensor, rows] = own
 
-        on_threads(fill, range(len(self.each)))
+        on_threads(fill, range(len(self.each)), doing="Finding stuck readings")
         return found
 
 

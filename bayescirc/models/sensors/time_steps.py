@@ -60,6 +60,7 @@ class TimeSteps:
         parts = on_threads(
             lambda block: quadrature(aligned[:, block], width[block], count),
             blocks(len(width), 1, _BLOCK),
+            doing="Placing the consensus",
         )
         nodes, log_weights = np.concatenate(parts, axis=-1)
         return cls(readings, conditions, nodes, log_weights - math.log(TWO_PI), history)
