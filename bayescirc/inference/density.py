@@ -52,13 +52,17 @@ class LogDensity:
         """Return the value at each row of `x`."""
         size = self.model.draws_at_once or _BLOCK // self.model.size
         parts = [x[block] for block in blocks(len(x), 1, size)]
-        values = np.concatenate([[], *on_threads(self.model.likelihood, parts)])
+        values = np.concatenate(
+            [[], *on_threads(self.model.likelihood, parts, doing="Weighing draws")]
+        )
         return values + self.prior.log_density(x)
 
     def with_gradient(self, x: Array) -> tuple[float, Array]:
         """Return the value and the gradient at one point."""
-        value, gradient = self._differentiated(x)
-        return float(value), gradient
+        values, gradients = zip(
+            *on_threads(lambda part: part(x), self._differentiated), strict=True
+        )
+        return float(sum(values)), np.sum(gradients, axis=0)
 
     def at(self, x: Array) -> Values:
         """Return the model's named values at one point."""
@@ -69,11 +73,16 @@ class LogDensity:
         return self.model.widths(x) / self.model.problem.n**0.5
 
     @cached_property
-    def _differentiated(self) -> Callable[[Array], Any]:
-        """The function that returns the value and the gradient, built on first use."""
+    def _differentiated(self) -> list[Callable[[Array], Any]]:
+        """For each part of the data, the function that returns the value and the gradient."""
         from bayescirc.inference.autodiff import value_and_gradient
 
         model = self.model
-        return value_and_gradient(
-            log_density, type(model), model.space.layout, self.prior, model.fitted_data
-        )
+        zeros = np.zeros(model.space.size)
+        flat = JointPrior(zeros, zeros, zeros, zeros, 0.0)
+        return [
+            value_and_gradient(
+                log_density, type(model), model.space.layout, flat if i else self.prior, part
+            )
+            for i, part in enumerate(model.fitted_parts)
+        ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayescirc.core.circle import Array
 from bayescirc.core.executors import on_threads, one_blas_thread
+from bayescirc.core.progress import counted, late_bar
 from bayescirc.inference.density import LogDensity, Objective
 from bayescirc.models.base import Model
 from bayescirc.models.parameters import Values
@@ -16,6 +17,7 @@ from bayescirc.models.parameters import Values
 # Log-densities this close are those of one maximum.
 SAME_VALUE = 2e-6
 _SAME_PLACE = 0.01  # a squared distance, in standard deviations
+_LEAST_SHARPNESS = 0.1  # the curvature at which a flat maximum is taken, by the model's widths
 # Bounds on the coordinates, which stop a search that runs towards a boundary.
 _FARTHEST_LOGIT = 25.0
 _FARTHEST_NORMAL = 37.0
@@ -42,23 +44,25 @@ def optimise(density: LogDensity, x: Array, tolerance: float = _FINE_TOLERANCE) 
 
     def loss(moves: Array) -> tuple[float, Array]:
         value, gradient = density.with_gradient(x + unit * moves)
+        bar.update()
         if not np.isfinite(value + gradient.sum()):
             return 1e300, np.zeros(space.size)
         return -value, -gradient * unit
 
-    found = minimize(
-        loss,
-        np.zeros(space.size),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=np.column_stack([-reach - x, reach - x]) / unit[:, None],
-        options={
-            "ftol": 1e-15,
-            "gtol": tolerance,
-            "maxiter": 500,
-            "maxcor": 20,
-        },
-    )
+    with late_bar(f"Optimising {density.model.name}".strip()) as bar:
+        found = minimize(
+            loss,
+            np.zeros(space.size),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.column_stack([-reach - x, reach - x]) / unit[:, None],
+            options={
+                "ftol": 1e-15,
+                "gtol": max(tolerance, density.model.tolerance),
+                "maxiter": 500,
+                "maxcor": 20,
+            },
+        )
     return Optimum(density, x + unit * found.x, -float(found.fun))
 
 
@@ -78,11 +82,18 @@ class Optimum:
     @cached_property
     def curvature(self) -> Array:
         """Minus the Hessian, by central differences of the gradient."""
-        steps = 0.01 * self.density.unit(self.x)
-        around = self.x + np.vstack([np.diag(steps), -np.diag(steps)])
-        gradients = np.array([self.density.with_gradient(x)[1] for x in around])
-        hessian = np.subtract(*np.split(gradients, 2)) / (2 * steps[:, None])
-        return -(hessian + hessian.T) / 2
+        matrix = self.density.model.curvature(self.x, self._times_curvature)
+        return (matrix + matrix.T) / 2
+
+    def _times_curvature(self, vectors: Array) -> Array:
+        """Multiply each row by minus the Hessian."""
+        unit = self.density.unit(self.x)
+        products = []
+        for vector in counted(vectors, "Measuring the curvature", len(vectors)):
+            step = 0.01 / np.abs(vector / unit).max()
+            down, up = (self.density.with_gradient(self.x + s * vector)[1] for s in (-step, step))
+            products.append((down - up) / (2 * step))
+        return np.array(products)
 
     @cached_property
     def root(self) -> Array:
@@ -90,13 +101,24 @@ class Optimum:
         unit = self.density.model.widths(self.x)
         scaled = np.nan_to_num(self.curvature * np.outer(unit, unit), posinf=0, neginf=0)
         sharpness, axes = np.linalg.eigh(scaled)
-        return unit[:, None] * (axes / np.sqrt(np.maximum(np.abs(sharpness), 0.1))) @ axes.T
+        return (
+            unit[:, None]
+            * (axes / np.sqrt(np.maximum(np.abs(sharpness), _LEAST_SHARPNESS)))
+            @ axes.T
+        )
 
     @cached_property
     def log_volume(self) -> float:
         """Laplace's approximation to the logarithm of the integral around the maximum."""
         width = np.linalg.slogdet(self.root)[1] + len(self.x) * np.log(2 * np.pi) / 2
         return self.value + width + np.log(self.density.model.symmetry.copies)
+
+    def is_at(self, x: Array) -> bool:
+        """Tell whether a point is at this maximum, to within a tenth of a standard deviation."""
+        model = self.density.model
+        (gap,) = model.space.difference(model.symmetry.canonical(x[None], self.x), self.x)
+        if_flat = _LEAST_SHARPNESS * np.square(gap / model.widths(self.x)).sum()
+        return bool(max(abs(gap @ self.curvature @ gap), if_flat) < _SAME_PLACE)
 
     def distances(self, x: Array) -> Array:
         """Return the squared distance to each row of `x`, in standard deviations."""
@@ -120,7 +142,12 @@ class Optimiser:
         key = (type(model), model.name, objective)
         if key not in self._optima:
             one = partial(optimise, LogDensity(model, objective), tolerance=_ROUGH_TOLERANCE)
-            ends = on_threads(one, self.starts(model), if_=model.size > _WORTH_THREADS)
+            ends = on_threads(
+                one,
+                self.starts(model),
+                if_=model.size > _WORTH_THREADS,
+                doing=f"Searching {model.name}",
+            )
             self._optima[key] = sorted(ends, key=lambda optimum: -optimum.value)
         return self._optima[key]
 
@@ -157,7 +184,7 @@ def _finish_best(model: Model, optima: list[Optimum]) -> Optimum:
     for rough in optima:
         # Only a start that ended close behind, and somewhere else, could still win.
         is_close = SAME_VALUE < best_rough_value - rough.value < _CLOSE_BEHIND
-        if best and (not is_close or best.distances(rough.x[None]) < _SAME_PLACE):
+        if best and (not is_close or best.is_at(rough.x)):
             continue
         if model.degeneracy(rough.values, is_point=True):
             continue

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from bayescirc.core.circle import Array
 from bayescirc.core.messages import option, warning
@@ -86,7 +87,8 @@ def error_root(optimum: Optimum) -> Array:
     free = np.diag(optimum.curvature) * widths**2 > _FLAT_CURVATURE
     root = np.zeros((len(free), free.sum()))
     with suppress(np.linalg.LinAlgError):
-        root[free] = np.linalg.inv(np.linalg.cholesky(optimum.curvature[np.ix_(free, free)])).T
+        upper = np.linalg.cholesky(optimum.curvature[np.ix_(free, free)]).T
+        root[free] = solve_triangular(upper, np.eye(len(upper)), check_finite=False)
     return root
 
 
@@ -97,8 +99,8 @@ def standard_errors(optimum: Optimum) -> dict[str, float]:
     root = error_root(optimum)
     steps = 1e-5 * model.widths(x)
     moved = model.quantities(model.values(x + np.vstack([np.diag(steps), -np.diag(steps)])))
-    slopes = {name: np.subtract(*np.split(a, 2)) / (2 * steps) for name, a in moved.items()}
-    errors = {name: float(np.linalg.norm(slope @ root)) for name, slope in slopes.items()}
+    slopes = np.array([np.subtract(*np.split(a, 2)) for a in moved.values()]) / (2 * steps)
+    errors = dict(zip(moved, np.linalg.norm(slopes @ root, axis=1).tolist(), strict=True))
     return {name: error for name, error in errors.items() if error}
 
 

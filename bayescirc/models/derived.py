@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -145,6 +146,33 @@ class DerivedMethods:
     def fitted_data(self) -> Data:
         """What the density reads of the fitted rows."""
         return self.data(self.problem.rows)
+
+    @cached_property
+    def fitted_parts(self) -> list[Data]:
+        """`fitted_data` in parts whose log-likelihoods add up, which keeps a gradient in cache."""
+        return [self.fitted_data]
+
+    def curvature(self, x: Array, times: Callable[[Array], Array]) -> Array:
+        """Return minus the Hessian of the log-density.
+
+        Parameters
+        ----------
+        x : ndarray
+            One point of `space`.
+        times : callable
+            Multiplies each row of an array by that matrix, at the cost of two gradients a row.
+
+        Returns
+        -------
+        ndarray
+            By default, the product with the identity.
+        """
+        return times(np.eye(len(x)))
+
+    @property
+    def tolerance(self) -> float:
+        """In standard errors, how near to a maximum is near enough, however fine the search."""
+        return 0.0
 
     @property
     def size(self) -> int:

@@ -19,7 +19,7 @@ from bayescirc.data.conversion import as_frame, like_fitted
 from bayescirc.data.piles import is_on
 from bayescirc.diagnostics import goodness, screen
 from bayescirc.diagnostics.contrasts import FactorLevels
-from bayescirc.diagnostics.residuals import residual_warnings
+from bayescirc.diagnostics.residuals import crowding_warning, residual_warnings
 from bayescirc.laws.structure import LABELS
 from bayescirc.models.formula.covariates import column_of, select
 from bayescirc.models.mixture import name_of
@@ -306,6 +306,8 @@ class RegressionFit(Fit):
         regular = int(np.isin(likeliest, (0, len(LABELS))).sum())  # the model explains a swap too
         remedy = Message(LOOK_AT_PLOT, "; the formula may lack a term.")
         found = screen.few_regular_warning(regular, self._problem.n, remedy)
+        if not self._is_posterior:
+            found += crowding_warning(model)
         return found + residual_warnings(model, self._typical)
 
     def _misfit(self, model: Any, values: Values) -> goodness.Misfit:

@@ -84,7 +84,8 @@ def test_each_kind_of_fit_gives_the_released_answers(release, name, method, old)
     if corrected == "pooled" and not is_sampled:  # nor did it integrate; see test_pooling.py
         assert now["estimate"] == pytest.approx(old["estimate"], rel=0.1, abs=2.5)
         return
-    assert now["score"] == pytest.approx(old["score"], abs=0.2 if is_sampled else 1e-3)
+    exact = 0.01 if name == "sensors" else 1e-3  # whose quadrature nodes now follow the offsets
+    assert now["score"] == pytest.approx(old["score"], abs=0.2 if is_sampled else exact)
     tolerances = np.full(len(old["p_anomaly"]), 0.04 if is_sampled else 2e-3)
     if name == "series":  # the ends of its stuck run, whose chances were fixed and are now learned
         tolerances[[301, 319]] += 0.02

@@ -32,6 +32,7 @@ class DesignColumn(NamedTuple):
     is_category: bool  # 0 or 1, with no number in it
     factors: tuple[str, ...] = ()  # the names that it is the product of, sorted
     place: int = 0  # among the columns as they were written
+    term: str = ""  # that it comes from
 
 
 class Effects(NamedTuple):
@@ -115,7 +116,7 @@ class Design:
                 spanning = {column.name for column in own}
             elif names <= self.levels.keys() and not any(reduced):
                 own = own[1:]
-            columns += own
+            columns += [column._replace(term=_name(term)) for column in own]
         columns = [column._replace(place=place) for place, column in enumerate(columns)]
         if formula.keeps_order:
             return columns
@@ -206,6 +207,8 @@ def too_many_terms(count: int, rows: int, culprit: str) -> InputError:
 
 def refuse_collinear(columns: list[DesignColumn], rows: int) -> None:
     """Refuse a collinear design, naming the first column that follows from earlier ones."""
+    if _are_independent(columns, rows):
+        return
     columns = sorted(columns, key=lambda column: column.place)
     matrix = stack(columns, rows)
     matrix /= np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
@@ -220,6 +223,27 @@ def refuse_collinear(columns: list[DesignColumn], rows: int) -> None:
             f"The design is collinear: {columns[j].name} {cause}, so its effect cannot be "
             "estimated. Leave a term out."
         )
+
+
+def largest_category(columns: list[DesignColumn]) -> list[int]:
+    """Return the places in `columns` of the category with most levels. They share no row."""
+    by_term: dict[str, list[int]] = {}
+    for place, column in enumerate(columns):
+        if column.is_category:
+            by_term.setdefault(column.term, []).append(place)
+    return max(by_term.values(), key=len, default=[])
+
+
+def _are_independent(columns: list[DesignColumn], rows: int) -> bool:
+    """Test the rank of what is left once the largest category's means are taken off."""
+    largest = largest_category(columns)
+    others = stack([columns[j] for j in sorted({*range(len(columns))} - {*largest})], rows)
+    others /= np.maximum(np.linalg.norm(others, axis=1, keepdims=True), 1e-300)
+    for members in (np.flatnonzero(columns[j].values) for j in largest):
+        if not len(members):
+            return False
+        others[:, members] -= others[:, members].mean(axis=1, keepdims=True)
+    return bool((np.abs(np.diag(np.linalg.qr(others.T, mode="r"))) > 1e-8).all())
 
 
 def _positions(known: pd.Index, values: pd.Index) -> np.ndarray:

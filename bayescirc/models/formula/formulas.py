@@ -25,6 +25,7 @@ from bayescirc.models.formula.predictors import (
     Predictor,
     Scaling,
     Terms,
+    encode_levels,
     is_direction,
     parameter_and_mode,
 )
@@ -119,7 +120,8 @@ class Formulas:
             columns = stack([each.column for each in effects], n)
             firsts = np.array([pool.first for pool in self.pools if pool.target == name], int)
             members, seen = firsts[:, None] + np.maximum(groups, 0), columns * (groups >= 0)
-            terms[name] = Terms(stack(levels, n), stack(numbers, n), members, seen, columns - seen)
+            matrix, positions = encode_levels([column.values for column in levels], n)
+            terms[name] = Terms(matrix, stack(numbers, n), members, seen, columns - seen, positions)
         return terms
 
     def knows(self, frame: pd.DataFrame) -> np.ndarray:

@@ -14,6 +14,8 @@ from bayescirc.core import xp
 from bayescirc.core.circle import Array
 from bayescirc.models.parameters import Values
 
+MANY_LEVELS = 50
+
 
 def of_mode(parameter: str, mode: int) -> str:
     """Name the predictor of one mode's parameter. That of the first mode has no number."""
@@ -51,6 +53,19 @@ LOG, LOGIT = Link("log", _exp, False), Link("logit", _sigmoid, True)
 LOG_ODDS = Link("logit", _exp, False)  # of one mode against the first
 
 
+def encode_levels(indicators: list[np.ndarray], rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `levels` and the `positions` of `Terms`.
+
+    Many levels are kept as booleans, and are then looked up where a few are multiplied.
+    """
+    levels = np.array(indicators, bool).reshape(len(indicators), rows)
+    row, level = np.nonzero(levels.T)
+    slot = np.arange(len(row)) - np.searchsorted(row, row)
+    positions = np.zeros((slot.max(initial=-1) + 1, rows), int)
+    positions[slot, row] = level + 1
+    return levels if len(levels) > MANY_LEVELS else levels.astype(float), positions
+
+
 class Terms(NamedTuple):
     """One formula's design for some rows. The last axis of every array is the row."""
 
@@ -59,9 +74,17 @@ class Terms(NamedTuple):
     members: np.ndarray  # for each pool, the row's group, counted through the pools of all formulas
     loadings: Array  # for each pool, what the group's effect is multiplied by
     unseen: Array  # the same for a group that was not fitted, whose `loadings` are 0
+    positions: np.ndarray  # of each row's `levels` that are 1, counted from 1 and padded with 0
 
     def take(self, rows: Any) -> Terms:
         return Terms(*(array[..., rows] for array in self))
+
+    def of_levels(self, coefficients: Any) -> Any:
+        """Return the sum of the coefficients of each row's levels."""
+        if self.levels.dtype != "bool":
+            return coefficients @ self.levels
+        padded = xp.concatenate([0 * coefficients[..., :1], coefficients], axis=-1)
+        return padded[..., self.positions].sum(axis=-2)
 
     def effects(self, values: Mapping[str, Any]) -> Any:
         """Return the sum of each row's group effects."""
@@ -128,7 +151,7 @@ class Predictor(NamedTuple):
         """Return each row's linear predictor, without the group effects."""
         total = values.get(f"{self.name}_intercept", 0.0)
         if self.has_levels:
-            total = total @ terms.levels
+            total = terms.of_levels(total)
         if f"{self.name}_slope" in values:
             total = total + values[f"{self.name}_slope"] @ terms.numbers
         return total
@@ -185,7 +208,7 @@ class DirectionPredictor(NamedTuple):
     def linear(self, values: Mapping[str, Any], terms: Terms) -> Any:
         """Return each row's direction, without the offset and the group effects."""
         turn, slope = (values.get(self.key(word)) for word in ("turn", "slope"))
-        total = 0.0 if turn is None else turn @ terms.levels
+        total = 0.0 if turn is None else terms.of_levels(turn)
         return total if slope is None else total + self.inverse_link(slope @ terms.numbers)
 
     def _turn_at_middle(self, values: Mapping[str, Any]) -> Any:

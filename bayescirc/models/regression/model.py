@@ -20,8 +20,10 @@ from bayescirc.laws.structure import ABSENT, LABELS, Structure
 from bayescirc.models import contamination
 from bayescirc.models.base import Data, Model
 from bayescirc.models.contaminated import ContaminatedModel
+from bayescirc.models.curvature import Product, arrowhead
 from bayescirc.models.formula.covariates import label
-from bayescirc.models.formula.predictors import is_direction, of_mode
+from bayescirc.models.formula.design import largest_category
+from bayescirc.models.formula.predictors import MANY_LEVELS, is_direction, of_mode
 from bayescirc.models.mixture.model import MIN_ROWS_OF_A_MODE, name_of
 from bayescirc.models.parameters import SHARE, Beta, Normal, Parameter, Quantity, Values
 from bayescirc.models.regression import law as laws
@@ -39,8 +41,6 @@ _LARGEST_REPLICATE = 1000  # rows in a simulated replicate; more would make each
 _COLLAPSED_KAPPA = 1e15
 _LEVELLED_SLOPE = 30.0  # beyond this scaled slope, the arctangent is almost a step
 _WEIGHT_SD = 1.5  # of a mode's log odds, which makes the share of two about uniform
-# In radians. Modes and swaps take rounding up to this step as added variance.
-_FINE_STEP = 0.02
 _CLUMP = 30.0  # times the usual kappa
 _SWAP_SHARE = 1.0, 3.0
 
@@ -83,12 +83,11 @@ class RegressionModel(ContaminatedModel):
     def data(self, rows: Rows) -> Data:
         return {
             "family": self.structure.family,
-            "cells": Cells.of(self.grid, rows.radians),
+            "cells": Cells.of(self.grid, rows.radians).as_variance(self.grid, if_=self._is_mixture),
             "coding": self.formulas.coding,
             "angles": rows.radians,
             "offset": rows.offset,
             "terms": rows.terms,
-            "widens_for_rounding": self._is_mixture and bool(self.grid.coarsest <= _FINE_STEP),
             "has_constant_weights": self._has_constant_weights,
             "has_constant_swaps": self._has_constant_swaps,
             "is_axial": self.structure.axial,
@@ -277,10 +276,21 @@ class RegressionModel(ContaminatedModel):
         kappa = math.exp(min(x[space.mask("log_kappa")].max(initial=0), 40))
         of_directions = [n for n in space.slices if n.startswith(("direction", "scaled_slope"))]
         widths[space.mask(*of_directions)] = kappa**-0.5
+        levels = self.rows.terms["mu"].levels
+        if len(levels) > MANY_LEVELS:  # each then shows in a small part of the rows
+            widths[space.slices["direction"]] /= levels.mean(axis=1).clip(1 / len(self.rows)) ** 0.5
         groups = len(self.formulas.coding.pool_of_group)
         if groups:
             widths[space.mask("log_sd", "deviate")] = (len(self.rows) / groups) ** 0.5
         return widths
+
+    def curvature(self, x: Array, times: Product) -> Array:
+        """Measure the levels of the direction's largest category at once, as they share no row."""
+        levels = [column for column in self.formulas.designs["mu"].columns if column.is_category]
+        if self.formulas.pools or len(levels) <= MANY_LEVELS:
+            return super().curvature(x, times)
+        first = self.space.slices["direction"].start
+        return arrowhead(len(x), first + np.array(largest_category(levels)), times)
 
     def smaller(self) -> Sequence[RegressionModel]:
         has_formula = "delta_u" in self.formulas.designs

@@ -102,7 +102,10 @@ def variables_of(peaks: Peaks, formulas: Formulas, rows: Rows, anchors: Array) -
         else:
             at_middle = predictor.scaling(predictor.middle[:, None])[:, 0]
             turn = predictor.inverse_link(peaks.scaled_slope @ at_middle) * predictor.is_constant
-            own = {predictor.key("direction"): np.linalg.lstsq(levels.T, wanted[name])[0] + turn}
+            own = {
+                predictor.key("direction"): np.linalg.lstsq(levels.T.astype(float), wanted[name])[0]
+                + turn
+            }
             own[predictor.key("scaled_slope")] = peaks.scaled_slope
         variables |= point(**own)
     return variables

@@ -38,7 +38,7 @@ def guesses(rows: Rows, heading: DirectionPredictor) -> list[Guess]:
     left = subsample.radians - subsample.offset
     terms = scaling(subsample.terms["mu"].numbers)
     # The sum of each cell's own resultant does not depend on the cells' directions.
-    cell = np.unique(subsample.terms["mu"].levels, axis=1, return_inverse=True)[1].ravel()
+    cell = np.unique(subsample.terms["mu"].positions, axis=1, return_inverse=True)[1].ravel()
     cells = np.equal.outer(cell, np.arange(cell.max() + 1)).astype(float)
     grid = _ATAN_SLOPES if is_atan else _IDENTITY_SLOPES
 
@@ -80,8 +80,9 @@ def _complete(terms: Terms, left: Array, slopes: Array) -> Guess:
     """Complete a guess: fit each category, then each group, to the mean of what is `left`."""
     points = np.exp(1j * left)
     directions = np.zeros(len(terms.levels))
+    of_levels = [np.flatnonzero(level) for level in terms.levels]
     for _ in range(1 if len(directions) == 1 else 12):
-        for j, members in enumerate(terms.levels > 0):
+        for j, members in enumerate(of_levels):
             turn = np.angle(points[members].sum())
             directions[j] += turn
             points[members] *= np.exp(-1j * turn)

@@ -14,9 +14,10 @@ from scipy.linalg import helmert
 
 from bayescirc.core import xp
 from bayescirc.core.circle import TWO_PI, Array, signed
-from bayescirc.laws import VON_MISES
+from bayescirc.laws.law import blocks
 from bayescirc.laws.structure import LABELS
 from bayescirc.models.base import Data, Model
+from bayescirc.models.curvature import Product
 from bayescirc.models.parameters import (
     SHARE,
     TURN,
@@ -29,15 +30,20 @@ from bayescirc.models.parameters import (
     with_row_axis,
 )
 from bayescirc.models.sensors.consensus import circular_median
+from bayescirc.models.sensors.densities import (
+    AGREEMENTS,
+    densities,
+    in_single_precision,
+    log_components,
+    log_joint,
+)
+from bayescirc.models.sensors.many import are_many, around_peaks, curvature_of_many
 from bayescirc.models.sensors.prepared import PreparedSensors
 from bayescirc.models.sensors.time_steps import TimeSteps
 from bayescirc.models.series.shifts import autocorrelation_time
 from bayescirc.models.sticks import dirichlet, from_sticks, to_sticks
 from bayescirc.models.targets import Target
 
-# How well the sound sensors agree at a time step, with the weights in the prior. From each to the
-# next the variance grows by eta, as it does from a regular reading to a mild one.
-AGREEMENTS = {"close": 6.0, "loose": 2.5, "poor": 1.0}
 # As eta nears 1, the levels of agreement merge, and so do mild and regular readings.
 _LEAST_ETA = 4.0
 # The fitted time steps may hold no anomaly though the record does, so ML must not rule them out.
@@ -48,6 +54,7 @@ _MOST_MILD, _MOST_GROSS = 0.15, 0.8
 _MOST_MEMORY = 0.95
 # With more terms than this, single precision makes sampling three times as fast.
 _WORTH_SINGLE = 20_000
+_TERMS_IN_A_PART = 40_000
 _SD = Quantity(low=0.0, angular=True)
 
 
@@ -125,59 +132,49 @@ class SensorsModel(Model):
             "rounding": problem.step**2 / 12,
             "coding": conditions and conditions.formulas.coding,
             "terms": conditions and conditions.terms(rows.conditions),
+            **(self._constants if rows is problem.rows else {}),
         }
 
     @cached_property
-    def fitted_data(self) -> Data:
-        """The data of the fitted time steps, with the constants that `derive` reads."""
-        return self.data(self.problem.rows) | {
-            "contrasts": self._contrasts,
-            "least_sd": self.problem.least_sd,
-        }
+    def fitted_parts(self) -> list[Data]:
+        rows = self._quick_rows
+        sensors, count = rows.readings.shape
+        parts = blocks(count, sensors * len(rows.nodes), _TERMS_IN_A_PART)
+        return [self.data(rows.take(part)) | self._constants for part in parts]
 
-    @staticmethod
-    def _densities(values: dict[str, Any], data: Data) -> dict[str, Any]:
-        """Return each label's share times its density: (agreement, sensor, node, time step)."""
-        variance = xp.square(values["sd"])[..., None]
-        if data["coding"]:
-            factors = data["coding"].predict(values, data["terms"])["kappa"]
-            variance = variance / factors[..., None, :]
-        expected = (values["offset"] - data["rough_offsets"])[..., None]
-        if history := data["history"]:
-            memory, power = (values[name][..., None] for name in ("memory", "unrest_power"))
-            expected = expected + memory * (history.recent - history.is_known * expected)
-            variance = variance * history.variance_factor(memory, power)
-        widenings = values["eta"] ** np.arange(len(AGREEMENTS) + 1)
-        variance = widenings[..., None, None] * variance[..., None, :, :] + data["rounding"]
-        kappa = 1 / variance[..., None, :]
-        mild, gross = (values[name][..., None, None, None] for name in ("delta_c", "delta_u"))
-        # The large arrays keep the precision of the data, which may be single.
-        expected, kappa, log_peak, mild, gross = (
-            part.astype(data["from_nodes"].dtype)
-            for part in (expected, kappa, VON_MISES.logp(0.0, kappa), mild, gross)
-        )
-        errors = data["from_nodes"] - expected[..., None, :, None, :]
-        fall = 2 * kappa * xp.square(xp.sin(errors / 2))
-        # The floor keeps exp off its slow path for underflow; the uniform outweighs it by far.
-        each = xp.exp(xp.maximum(log_peak - fall, -60.0))
+    @property
+    def _constants(self) -> Data:
+        """What `derive` reads, and the nodes of the fitted time steps."""
+        problem = self.problem
+        precisions = problem.rows.is_present.mean(axis=1) / problem.rough["sd"][0] ** 2
         return {
-            "regular": (1 - mild - gross) * each[..., :-1, :, :, :],
-            "mild": mild * each[..., 1:, :, :, :],
-            "gross": gross / TWO_PI,
+            "contrasts": self._contrasts,
+            "least_sd": problem.least_sd,
+            "pull_on_nodes": precisions / precisions.sum(),
         }
 
-    @staticmethod
-    def _log_joint(densities: Any, values: dict[str, Any], data: Data) -> Any:
-        """Return the joint log-density of readings and latents: (agreement, node, time step)."""
-        of_readings = (xp.log(densities) * data["is_present"][:, None]).sum(axis=-3)
-        log_shares = xp.log(values["share"]).astype(of_readings.dtype)
-        return of_readings + log_shares[..., None, None] + data["log_weights"]
+    @cached_property
+    def _quick_rows(self) -> TimeSteps:
+        """The fitted time steps, with few nodes if many sensors fix the true direction."""
+        problem = self.problem
+        if not are_many(problem.sds):
+            return problem.rows
+        rough = take(with_row_axis(problem.rough | {"offset": problem.offsets[None]}), 0)
+        total = sum(densities(rough, self.fitted_data).values())
+        return around_peaks(problem.rows, log_joint(total, rough, self.fitted_data))
+
+    def curvature(self, x: Array, times: Product) -> Array:
+        """Return minus the Hessian: exactly for a few sensors, and closely for many."""
+        if not are_many(self.problem.sds):
+            return super().curvature(x, times)
+        sds = self.values(x[None])["sd"][0]
+        return curvature_of_many(self.space, self._contrasts, self.problem.rows, sds, times)
 
     @classmethod
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
         """Integrate out each time step's true direction and agreement, and sum the logarithms."""
-        regular, mild, gross = cls._densities(values, data).values()
-        joint = cls._log_joint(regular + mild + gross, values, data)
+        regular, mild, gross = densities(values, data).values()
+        joint = log_joint(regular + mild + gross, values, data)
         return xp.logsumexp(xp.logsumexp(joint, axis=-2), axis=-2).sum(axis=-1, dtype="float64")
 
     def likelihood(self, x: Array) -> Array:
@@ -189,12 +186,12 @@ class SensorsModel(Model):
 
     @cached_property
     def _single_data(self) -> Data:
-        return _in_single_precision(self.fitted_data)
+        return in_single_precision(self.data(self._quick_rows) | self._constants)
 
     @classmethod
     def log_rows(cls, values: dict[str, Any], data: Data) -> Any:
         """Return each reading's log-density, given the earlier sensors at its time step."""
-        logs = xp.log(sum(cls._densities(values, data).values())) * data["is_present"][:, None]
+        logs = xp.log(sum(densities(values, data).values())) * data["is_present"][:, None]
         joint = logs.cumsum(axis=1) + xp.log(values["share"])[:, None, None, None]
         so_far = xp.logsumexp(xp.logsumexp(joint + data["log_weights"], axis=2), axis=0)
         # The sensors before a time step's first reading have no part in it.
@@ -210,22 +207,7 @@ class SensorsModel(Model):
     @classmethod
     def log_components(cls, values: dict[str, Any], data: Data) -> dict[str, Any]:
         """Return each label's log share times density, given the time step's other readings."""
-        if len(values["sd"]) > 1:  # the draws' Monte Carlo error far exceeds the rounding
-            data = _in_single_precision(data)
-        found: dict[str, list[Array]] = {label: [] for label in LABELS}
-        is_present = data["is_present"] > 0
-        for draw in range(len(values["sd"])):
-            one = take(values, draw)
-            parts = cls._densities(one, data)
-            total = sum(parts.values())
-            joint = cls._log_joint(total, one, data)
-            of_others = np.exp(joint - joint.max(axis=(0, 1)))[:, None] / total
-            whole = of_others.sum(axis=(0, 2))
-            for label, part in parts.items():
-                # Sum over the agreements (a) and nodes (q), for each sensor (j) and time step (n).
-                own = np.einsum("ajqn,ajqn->jn", of_others, np.broadcast_to(part, of_others.shape))
-                found[label].append((own / whole)[is_present])
-        return {label: xp.log_share(np.array(each, float)) for label, each in found.items()}
+        return log_components(values, data)
 
     @classmethod
     def derive(cls, variables: dict[str, Any], data: Data) -> dict[str, Any]:
@@ -267,6 +249,13 @@ class SensorsModel(Model):
     def size(self) -> int:
         """The number of terms in the likelihood: readings times nodes."""
         return self.problem.n * len(self.problem.rows.nodes)
+
+    @property
+    def tolerance(self) -> float:
+        """With many sensors each step is slow, and a first fit need only place the nodes."""
+        if not are_many(self.problem.sds):
+            return 0.0
+        return 0.1 if self.name == "first" else 0.002
 
     def starts(self, maximum: Callable[[Model], Values]) -> Iterator[Values]:
         """Yield the problem's robust guess, which is the only start."""
@@ -375,8 +364,3 @@ class SensorsModel(Model):
         contrasts = np.zeros((is_compared.sum() - 1, len(is_compared)))
         contrasts[:, is_compared] = helmert(is_compared.sum())
         return contrasts - contrasts[:, is_anchor].mean(axis=1, keepdims=True) * is_compared
-
-
-def _in_single_precision(data: Data) -> Data:
-    large = ("from_nodes", "is_present", "log_weights")
-    return data | {name: data[name].astype(np.float32) for name in large}

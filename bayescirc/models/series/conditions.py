@@ -73,7 +73,7 @@ class Conditions:
     def terms(self, numbers: Array) -> dict[str, Terms]:
         """Wrap numeric terms as a formula's, with no factors or pools."""
         none = np.empty((0, numbers.shape[1]))
-        return {"kappa": Terms(none, numbers, none.astype(int), none, none)}
+        return {"kappa": Terms(none, numbers, none.astype(int), none, none, none.astype(int))}
 
     def _scaled(self, frame: pd.DataFrame) -> Array:
         """Standardise the terms. A reading that lacks a column counts as typical."""
