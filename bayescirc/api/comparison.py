@@ -239,6 +239,10 @@ class FitComparison(Displayed):
             The title, warnings, sentences and tables.
         """
         total = int(self.crosstab.to_numpy().sum())
+        lines = [f"The labels agree on {total - len(self.disagreements)} of {total} angles."]
+        for name, fit in self.fits.items():
+            if uncertain := int(np.sum(fit.classify().get("uncertain", 0))):
+                lines.append(f"Of the labels of {name}, {uncertain:,} are uncertain.")
         return Digest(
             " beside ".join(f"{name} ({fit.model})" for name, fit in self.fits.items()),
             [
@@ -246,7 +250,7 @@ class FitComparison(Displayed):
                 for name, fit in self.fits.items()
                 for text in fit.warnings
             ],
-            [f"The labels agree on {total - len(self.disagreements)} of {total} angles."],
+            lines,
             {"Estimates and 95% intervals": self.estimates, "Labels": self.crosstab},
         )
 

@@ -1,12 +1,14 @@
-"""Whether each group of a regression shows each of its modes."""
+"""Whether each group of a regression shows each of its modes, and with one width."""
 
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
 
 from bayescirc.core.circle import TWO_PI, Array, resultant, signed
 from bayescirc.core.errors import listing
-from bayescirc.core.messages import warning
+from bayescirc.core.messages import either, warning
 from bayescirc.models.formula.covariates import label
 from bayescirc.models.mixture.model import MIN_ROWS_OF_A_MODE
 from bayescirc.models.parameters import Values
@@ -14,6 +16,7 @@ from bayescirc.models.regression import RegressionModel
 from bayescirc.models.regression.rows import Rows
 
 _GRID = np.linspace(0, TWO_PI, 720, endpoint=False)
+_UNEQUAL = 0.01  # a p-value
 
 
 def missing_peaks(model: RegressionModel, values: Values, typical: Rows, own: Rows) -> np.ndarray:
@@ -73,3 +76,40 @@ def missing_peak_warnings(model: RegressionModel, values: Values) -> list[str]:
                 )
                 found.append(warning("missing_peak", text))
     return found
+
+
+def unequal_width_warnings(model: RegressionModel, values: Values) -> list[str]:
+    """Warn if a mode's width differs between levels that the formula for kappa treats alike.
+
+    A wrong width moves the shares and the other peaks. The test is Rao's score test.
+    """
+    problem, rows = model.problem, model.rows
+    frame = problem.frame.iloc[problem.fitted]
+    members = model.memberships(values, rows) * model.components(values, rows)[1][0, 0]
+    logp = model.structure.family.logp
+    scores = []
+    for mode, own in enumerate(members):
+        mu, kappa, _ = (each[0] for each in model.predictors(values, rows, mode))
+        up, down = (logp(rows.radians - mu, kappa * factor) for factor in (1.01, 1 / 1.01))
+        scores.append(own * (up - down))
+    table = pd.DataFrame(np.transpose(scores), frame.index)
+    designs = model.formulas.designs
+    for column in sorted({*designs["mu"].categories} - {*designs["kappa"].categories}):
+        levels = frame[column].to_numpy()
+        if _p_of_equal_means(table, levels) < _UNEQUAL:
+            text = (
+                f"The peaks' widths differ with {column}, but the model takes them as equal. That "
+                "can bias their shares and places. Give "
+            )
+            remedy = either(f'kappa="{column}"', f"--kappa-on {column}")
+            return [warning("unequal_widths", text, remedy, ".")]
+    return []
+
+
+def _p_of_equal_means(table: pd.DataFrame, levels: np.ndarray) -> float:
+    """Return the p-value of the hypothesis that every column has one mean at all levels."""
+    centred = (table - table.mean()).groupby(levels)
+    sums, counts = centred.sum().to_numpy(), centred.size().to_numpy()
+    precision = np.linalg.pinv(np.cov(table.to_numpy().T))
+    statistic = ((sums @ precision * sums).sum(axis=1) / counts).sum()
+    return float(chdtrc((len(counts) - 1) * table.shape[1], statistic))

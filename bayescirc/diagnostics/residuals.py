@@ -8,7 +8,7 @@ from bayescirc.core.circle import Array, resultant, signed
 from bayescirc.core.messages import Message, either, option, warning
 from bayescirc.data import signs
 from bayescirc.data.sample import make_sample
-from bayescirc.diagnostics.peaks import missing_peak_warnings
+from bayescirc.diagnostics.peaks import missing_peak_warnings, unequal_width_warnings
 from bayescirc.models.formula.covariates import label
 from bayescirc.models.formula.predictors import Scaling
 from bayescirc.models.parameters import Values
@@ -19,6 +19,7 @@ from bayescirc.models.regression.search import guesses
 _CLEAR_GAIN = 12.0
 # In radians: groups that scatter less than this are not tested for a shared direction.
 _WIDE_SPREAD = 1.0
+_CROWDED = 1.0  # standard errors of bias
 _FEWEST_FOR_A_MODE = 10  # distinct residuals
 
 
@@ -30,7 +31,7 @@ def residual_warnings(model: RegressionModel, values: Values) -> list[str]:
         return []
     residuals = model.residuals(values, rows)
     if model.structure.modes > 1:
-        found = missing_peak_warnings(model, values)
+        found = missing_peak_warnings(model, values) + unequal_width_warnings(model, values)
     else:
         found = _of_one_mode(model, values, residuals)
     correlation = signs.serial_correlation(residuals)
@@ -46,6 +47,20 @@ def residual_warnings(model: RegressionModel, values: Values) -> list[str]:
             )
         )
     return found
+
+
+def crowding_warning(model: RegressionModel) -> list[str]:
+    """Warn that a point estimate of kappa is too high, as the direction has many coefficients."""
+    count, n = len(model.formulas.designs["mu"].columns), len(model.rows)
+    # The bias in log(kappa) is about count / n, and its standard error √(2 / n).
+    if count <= _CROWDED * (2 * n) ** 0.5:
+        return []
+    text = (
+        f"The direction has {count:,} coefficients for {n:,} rows, so a point estimate makes kappa "
+        f"about {count / (n - count):.0%} too high, and the intervals too narrow. Pool a category "
+        "as (1|group), or use "
+    )
+    return [warning("many_coefficients", text, option("method", "posterior"), ".")]
 
 
 def _of_one_mode(model: RegressionModel, values: Values, residuals: Array) -> list[str]:

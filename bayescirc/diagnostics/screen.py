@@ -140,8 +140,8 @@ def modes_warning(model: ModesModel, values: Values) -> list[str]:
         return [
             warning(
                 "modes_overlap",
-                f"The data need {model.structure.modes} modes, but no valley parts them. They may "
-                "also be one peak that is lopsided (",
+                f"The data need {model.structure.modes} modes, but there is no valley between "
+                "two. Those may also be one peak that is lopsided (",
                 option("skew", "auto"),
                 ") or flat.",
             )

@@ -38,7 +38,7 @@ def sentences(levels: FactorLevels) -> Iterator[str]:
             rows = own[own["mode"].eq(mode).fillna(False)]
             if levels.model.structure.axial and mode:
                 rows = rows[rows["quantity"] != "mu"]  # the first mode's is the axis's
-            if len(rows):
+            if rows["estimate"].notna().any():  # where a peak is missing has been said
                 peak = _peak(levels, mode, first)
                 yield _sentence(old, f"{peak} at {new}", rows, levels.problem.angles)
         if levels.varies("delta_u"):

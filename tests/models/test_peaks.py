@@ -214,3 +214,17 @@ def test_each_person_of_bays_reaches_mixturs_likelihood():
     assert gains.min() > -0.05 and gains.max() < 0.6
     shares = people.summary()[["delta_s", "delta_u"]].mean()
     np.testing.assert_allclose(shares, [0.270, 0.167], atol=0.01)
+
+
+@pytest.mark.parametrize(("spring_sd", "warns"), [(1.5, False), (0.9, True)])
+def test_widths_that_differ_by_group_get_a_warning(spring_sd, warns):
+    rng, spring = np.random.default_rng(0), np.arange(400) % 2
+    hours = rng.normal(np.where(rng.random(400) < 0.4, 6, 19), np.where(spring, spring_sd, 1.5))
+    frame = pd.DataFrame({"hour": hours % 24, "season": np.where(spring, "spring", "autumn")})
+
+    def codes(**options):
+        fit = bc.regress("hour ~ season", frame, "VM", "ml", modes=2, unit="hours", **options)
+        return [each.code for each in fit.warnings]
+
+    assert ("unequal_widths" in codes()) == warns
+    assert "unequal_widths" not in codes(kappa="season")

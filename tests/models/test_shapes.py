@@ -174,7 +174,7 @@ def test_every_model_of_an_average_numbers_its_modes_alike():
 def test_modes_without_a_valley_are_kept_where_the_data_need_them():
     x = np.random.default_rng(0).vonmises(np.repeat([1.0, 1.4], 1500), 30)
     fit = bc.fit(np.random.default_rng(1).permutation(x), ["VM", "cVM"], modes="auto", seed=1)
-    assert fit.p_modes[2] > 0.99 and warns_of(fit, "no valley parts them")
+    assert fit.p_modes[2] > 0.99 and warns_of(fit, "no valley between")
     assert (fit.classify()["label"] == "regular").all()
 
 
