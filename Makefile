@@ -3,7 +3,7 @@ VENV ?= .venv
 # Relative, and always `python -m`, so that the checkout's path may hold spaces.
 RUN := $(VENV)/bin/python
 
-.PHONY: demo test test-all lint notebooks bench studies simulation fuzz
+.PHONY: demo test test-all lint notebooks docs bench studies simulation fuzz
 
 demo: $(VENV)/.base
 	$(RUN) -m bayescirc demo
@@ -12,7 +12,7 @@ test: $(VENV)/.dev
 	$(RUN) -m pytest -n 2 --dist loadfile -m "not slow"
 
 test-all: $(VENV)/.dev
-	$(RUN) -m pytest -n 2 --dist loadfile
+	$(RUN) -m pytest -n 2 --dist loadfile $(TESTS)
 
 lint: $(VENV)/.dev
 	$(RUN) -m ruff check .
@@ -23,7 +23,12 @@ lint: $(VENV)/.dev
 notebooks: $(VENV)/.dev
 	$(RUN) notebooks/run.py $(NOTEBOOK_FLAGS)
 
-# The next three rewrite their figures in docs/.
+docs: $(VENV)/.docs
+	rm -rf build/html build/doctrees docs/generated
+	$(RUN) -m sphinx --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/html
+	@echo "Open build/html/index.html"
+
+# The next three rewrite their figures in docs/evidence/.
 bench: $(VENV)/.bench
 	$(RUN) benchmarks/speed.py
 
@@ -53,3 +58,7 @@ $(VENV)/.dev: pyproject.toml | $(RUN)
 $(VENV)/.bench: $(VENV)/.dev
 	$(RUN) -m pip install --quiet --editable ".[bench]"
 	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(RUN)
+	$(RUN) -m pip install --quiet --editable ".[docs]"
+	touch $@ $(VENV)/.base

@@ -14,6 +14,7 @@ from bayescirc.core.executors import local_cores, local_workers, run_tasks
 from bayescirc.core.progress import progress_bar
 
 ROOT = Path(__file__).resolve().parent.parent
+EVIDENCE = ROOT / "docs/evidence"
 # Other people's files; see tests/README.md.
 DATA = Path(os.environ.get("BAYESCIRC_DATA", ROOT.parent / "shared" / "data"))
 
@@ -32,6 +33,16 @@ def in_parallel(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) 
 def markdown(table: pd.DataFrame) -> str:
     rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
+
+
+def by_measure(table: pd.DataFrame, measures: Sequence[str]) -> str:
+    """Tabulate cells that each hold several measures, with a row for each."""
+    rows = []
+    for name, *cells in table.to_numpy().tolist():
+        for i, measure in enumerate(measures):
+            if any(cell[i] for cell in cells):
+                rows.append([name if i == 0 else "", measure, *(cell[i] for cell in cells)])
+    return markdown(pd.DataFrame(rows, columns=[table.columns[0], "Measure", *table.columns[1:]]))
 
 
 def calibration_error(p: pd.Series, truth: pd.Series) -> float:
@@ -55,9 +66,9 @@ def calibration_table(runs: Sequence[tuple[dict[str, Any], pd.DataFrame]]) -> st
 
 
 def publish(page: str, name: str, text: str) -> None:
-    """Print a result, and put it between the markers of that name in a page of the docs."""
+    """Print a result, and put it between the markers of that name in a page of evidence."""
     print(f"\n{name}\n{text}", flush=True)
-    path = ROOT / "docs" / page
+    path = EVIDENCE / page
     start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
     page_text, found = re.subn(
         f"{start}.*?{end}",
@@ -66,7 +77,7 @@ def publish(page: str, name: str, text: str) -> None:
         flags=re.S,
     )
     if not found:
-        raise SystemExit(f"docs/{page} has no place marked {start}")
+        raise SystemExit(f"docs/evidence/{page} has no place marked {start}")
     path.write_text(page_text, encoding="utf-8")
 
 

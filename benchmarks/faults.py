@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import DATA, in_parallel, markdown, publish
+from common import DATA, by_measure, in_parallel, publish
 from sklearn.metrics import average_precision_score
 
 import bayescirc as bc
@@ -54,7 +54,7 @@ def planted(
     return frame.assign(dir=(frame["dir"] + is_spike * moves).round(4) % 360), is_spike
 
 
-def by_speed(name: str, kappa: str | None) -> str:
+def by_speed(name: str, kappa: str | None) -> tuple[str, ...]:
     frame, precisions = record(name), []
     is_clean = (frame["logged"] == 0).to_numpy()
     gross = (fit(frame, kappa=kappa).classify()["label"][is_clean] == "gross").sum()
@@ -62,10 +62,16 @@ def by_speed(name: str, kappa: str | None) -> str:
         spiked, is_spike = planted(frame, 15, 45, seed)
         scores = fit(spiked, method="ml", kappa=kappa).classify()["p_gross"].fillna(0)
         precisions.append(average_precision_score(is_spike[is_clean], scores[is_clean]))
-    return f"{gross} / {np.mean(precisions):.2f} ({min(precisions):.2f} to {max(precisions):.2f})"
+    return (
+        f"{gross}",
+        f"{np.mean(precisions):.2f}",
+        f"{min(precisions):.2f} to {max(precisions):.2f}",
+    )
 
 
-def logged(names: tuple[str, ...], height: str, fault: int, options: dict[str, str]) -> list[str]:
+def logged(
+    names: tuple[str, ...], height: str, fault: int, options: dict[str, str]
+) -> list[tuple[str, ...]]:
     from ioos_qc import qartod
 
     flags, log = [], []
@@ -81,7 +87,7 @@ def logged(names: tuple[str, ...], height: str, fault: int, options: dict[str, s
     for flagged in np.concatenate(flags, axis=1):
         found = [flagged[start:end].any() for start, end in stretches(kinds == fault)]
         rows, false = flagged[kinds == fault].mean(), flagged[kinds == 0].mean()
-        cells.append(f"{sum(found)} of {len(found)} / {rows:.0%} / {false:.2%}")
+        cells.append((f"{sum(found)} of {len(found)}", f"{rows:.0%}", f"{false:.2%}"))
     return cells
 
 
@@ -126,11 +132,22 @@ if __name__ == "__main__":
     names = [*SEASONS, "turbine"]
     cells = in_parallel(by_speed, [(name, kappa) for name in names for kappa in (None, KAPPA)])
     table = pd.DataFrame({"Record": names, "Alone": cells[::2], "With the speed": cells[1::2]})
-    publish("series.md", "speed", markdown(table))
+    publish(
+        "series.md",
+        "speed",
+        by_measure(table, ["clean rows called gross", "average precision", "its range"]),
+    )
     table = pd.DataFrame(
         in_parallel(logged, [*FAULTS.values()]), columns=["`fit_series`", "`ioos_qc` flat line"]
     )
-    publish("series.md", "logged", markdown(table.assign(Fault=list(FAULTS)).iloc[:, [2, 0, 1]]))
+    publish(
+        "series.md",
+        "logged",
+        by_measure(
+            table.assign(Fault=list(FAULTS)).iloc[:, [2, 0, 1]],
+            ["episodes found", "logged rows found", "clean rows flagged"],
+        ),
+    )
     runs = pd.DataFrame(in_parallel(level, [(k, s) for k in ("jump", "drift") for s in range(150)]))
     text = " ".join(
         f"Of {kind}s, {own['right']:.0%} come out as one {kind}, and the 90% interval covers its "

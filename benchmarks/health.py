@@ -46,7 +46,7 @@ def publish_jitter() -> None:
     ax.set_xticks(LENGTHS, map(str, LENGTHS))
     ax.minorticks_off()
     ax.legend(frameon=False)
-    figure.savefig(ROOT / "docs/jitter.png", dpi=110)
+    figure.savefig(ROOT / "docs/evidence/jitter.png", dpi=110)
     columns = ["Record", "Found of 24 readings", "Of 48", "Clean rows called stuck"]
     columns.append("The same, at the worst length")
     publish("health.md", "jitter", markdown(pd.DataFrame(rows, columns=columns)))

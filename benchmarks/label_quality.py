@@ -136,8 +136,10 @@ def report(points: pd.DataFrame) -> None:
         "brier",
         markdown(pd.concat([names, brier.map("{:.3f}".format)], axis=1)),
     )
-    rates = alarms.map("{:.1%}".format) + recall.map(lambda r: "" if np.isnan(r) else f" / {r:.0%}")
-    publish("label-quality.md", "rates", markdown(pd.concat([names, rates], axis=1)))
+    false = markdown(pd.concat([names, alarms.map("{:.1%}".format)], axis=1))
+    found = markdown(pd.concat([names, recall.map("{:.0%}".format, "ignore")], axis=1).dropna())
+    publish("label-quality.md", "recall", found)
+    publish("label-quality.md", "alarms", false)
 
     default = points[points["rule"] == "Default"].assign(
         false=lambda d: d["fdr_flag"] & ~d["anomaly"]

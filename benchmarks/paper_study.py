@@ -34,7 +34,8 @@ def typical_errors(kappa: float, n: int) -> dict[str, str]:
     plain, full = np.moveaxis(np.median((estimates - kappa) ** 2, axis=0), -1, 0)
     runaways = (estimates[..., 1] > 3 * kappa).mean()
     return {
-        "Median squared error of `kappa`, WN / cuWN\\*": f"{plain.mean():.3g} / {full.mean():.3g}",
+        "Median squared error of `kappa`, WN\\*": f"{plain.mean():.3g}",
+        "Median squared error of `kappa`, cuWN\\*": f"{full.mean():.3g}",
         "cuWN fits with `kappa` over three times the truth\\*": f"{runaways:.1%}",
     }
 
@@ -55,7 +56,8 @@ def claims(results: xr.Dataset) -> pd.DataFrame:
         )
         for name in ("mu", "kappa"):
             plain, full = (cell[f"mse_{name}"].sel(model=model).values for model in ("WN", "cuWN"))
-            column[f"Mean MSE of `{name}`, WN / cuWN"] = f"{plain.mean():.3g} / {full.mean():.3g}"
+            column[f"Mean MSE of `{name}`, WN"] = f"{plain.mean():.3g}"
+            column[f"Mean MSE of `{name}`, cuWN"] = f"{full.mean():.3g}"
             column[f"Cells where cuWN has the lower MSE of `{name}`"] = (
                 f"{(full < plain).mean():.1%}"
             )
@@ -91,4 +93,4 @@ if __name__ == "__main__":
     figure, axes = plt.subplots(1, 4, figsize=(14, 4.2), layout="constrained")
     for ax, (kappa, n) in zip(axes, SCENARIOS, strict=True):
         bc.plots.detection_map(results, kappa, n, ax=ax)
-    figure.savefig(ROOT / "docs/detection.png", dpi=90)
+    figure.savefig(ROOT / "docs/evidence/detection.png", dpi=90)

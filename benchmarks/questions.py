@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import in_parallel, markdown, publish
+from common import by_measure, in_parallel, markdown, publish
 from pycircstat2.hypothesis import V_test, rayleigh_test, watson_williams_test
 
 import bayescirc as bc
@@ -75,19 +75,34 @@ def publish_experiments(trials: int) -> None:
             for e in (False, True)
         )
         covers = np.vstack([null, effect])[:, : 3 if repeats > 1 else 1].mean(axis=0)
-        tests = [f"{null[:, j].mean():.0%} / {effect[:, j].mean():.0%}" for j in (3, 4, 5)]
-        coverage = ", ".join(f"{share:.0%}" for share in covers)
-        rows.append(
-            [f"{design}; {SHIFTS[animals]:g}°", coverage, *tests[:2], tests[2] * (repeats > 1)]
+        coverage = [f"{share:.0%}" for share in covers] + [""] * (3 - len(covers))
+        ours, of_means, of_trials = (
+            [f"{null[:, j].mean():.0%}", f"{effect[:, j].mean():.0%}"] for j in (3, 4, 5)
         )
+        if repeats == 1:
+            of_trials = ["", ""]
+        name, blank = f"{design}; {SHIFTS[animals]:g}°", ["", "", ""]
+        rows.append([name, ours + coverage, of_means + blank, of_trials + blank])
     columns = [
         f"Each arm; the effect ({trials} runs with it, {trials} without)",
-        "90% intervals cover",
         "`contrasts`",
         "Watson-Williams on animals' means",
         "on all trials",
     ]
-    publish("questions.md", "experiments", markdown(pd.DataFrame(rows, columns=columns)))
+    publish(
+        "questions.md",
+        "experiments",
+        by_measure(
+            pd.DataFrame(rows, columns=columns),
+            [
+                "false positives",
+                "power",
+                "90% intervals of `mu` cover",
+                "of `kappa`",
+                "of `delta_u`",
+            ],
+        ),
+    )
 
 
 if __name__ == "__main__":

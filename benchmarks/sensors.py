@@ -191,12 +191,15 @@ def publish_growth() -> None:
     rows = [
         [
             name,
-            f"{ours[0]:.0f} s: {ours[0] / base[0]:.1f}×",
-            f"{ours[1]:.2f} GB: {ours[1] / base[1]:.1f}×",
+            f"{own[0]:.0f} s",
+            f"{own[0] / base[0]:.1f}×",
+            f"{own[1]:.2f} GB",
+            f"{own[1] / base[1]:.1f}×",
         ]
-        for name, (ours, base) in cases.items()
+        for name, (own, base) in cases.items()
     ]
-    table = pd.DataFrame(rows, columns=["Sensors, by the default", "Time", "Peak memory"])
+    columns = ["Sensors, by the default", "Time", "Its ratio", "Peak memory", "Its ratio"]
+    table = pd.DataFrame(rows, columns=columns)
     publish("sensors.md", "growth", markdown(table))
 
 

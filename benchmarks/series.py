@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import DATA, calibration_table, in_parallel, markdown, publish
+from common import DATA, by_measure, calibration_table, in_parallel, markdown, publish
 from ioos_qc import qartod
 from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.metrics import average_precision_score
@@ -101,12 +101,8 @@ def untouched(name: str, column: str | None) -> dict:
         "Record": f"{name} `{column}`" if column else name,
         "Clean rows flagged": f"{(label != 'regular')[clean].mean():.2%}",
     }
-    is_stuck = angles.index >= "2016-12-26 07:00"
     for rule, flags in rules.items():
-        row[f"Called stuck: {rule}"] = (
-            f"{flags[clean].mean():.2%}"
-            + f" / {flags[is_stuck].mean() if column else 0:.2%}" * bool(column)
-        )
+        row[f"Called stuck: {rule}"] = f"{flags[clean].mean():.2%}"
     return row
 
 
@@ -134,6 +130,12 @@ if __name__ == "__main__":
     publish("series.md", "untouched", markdown(pd.DataFrame(in_parallel(untouched, tasks))))
     runs = in_parallel(spikes, [(name, seed) for name in RECORDS for seed in range(SEEDS)])
     scores = pd.DataFrame([row for rows in runs for row in rows]).groupby(["Record", "rule"]).mean()
-    cells = scores.apply(lambda r: f"{r.precision:.2f} / {r.recall:.0%} / {r.alarms:.1%}", axis=1)
+    cells = scores.apply(
+        lambda r: (f"{r.precision:.2f}", f"{r.recall:.0%}", f"{r.alarms:.1%}"), axis=1
+    )
     table = cells.unstack().loc[list(RECORDS), [row["rule"] for row in runs[0]]]
-    publish("series.md", "spikes", markdown(table.reset_index()))
+    publish(
+        "series.md",
+        "spikes",
+        by_measure(table.reset_index(), ["average precision", "recall", "false alarms"]),
+    )

@@ -103,12 +103,12 @@ if __name__ == "__main__":
             "Option": "the four WC models"
             if "model" in option
             else f'`{next(iter(option))}="auto"`',
-            "Clean flagged: default / option": (
-                f"{m['clean default']:.1%} / {m['clean option']:.2%}"
-            ),
-            "Recall: default / option": " / ".join(
-                "–" if np.isnan(r) else f"{r:.0%}" for r in m[["recall default", "recall option"]]
-            ),
+            "Clean flagged by default": f"{m['clean default']:.1%}",
+            "Clean flagged with the option": f"{m['clean option']:.2%}",
+            "Recall by default": ""
+            if np.isnan(m["recall default"])
+            else f"{m['recall default']:.0%}",
+            "Recall with the option": f"{m['recall option']:.0%}",
             "Wrong number of modes": f"{m['wrong count']:.1%}" * ("modes" in option),
         }
         for (shape, option), (_, m) in zip(

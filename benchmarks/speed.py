@@ -1,4 +1,4 @@
-"""Time the library beside its baselines in one run, for docs/performance.md."""
+"""Time the library beside its baselines in one run, for docs/evidence/performance.md."""
 
 import argparse
 import os
@@ -19,6 +19,7 @@ import pandas as pd
 import speed_of_default
 import speed_of_models
 import speed_of_tricks
+import speed_of_waits
 from common import ROOT, hardware, markdown, publish
 from scipy import stats
 from timing import (
@@ -139,6 +140,8 @@ def files() -> Iterator[Row]:
 SECTIONS = {
     "default": speed_of_default.rows,
     "release": speed_of_default.against_release,
+    "waits": speed_of_waits.rows,
+    "release-waits": speed_of_waits.against_release,
     "samples": lambda: chain(point_fits(), plain_fits(), groups(), ten_million(), posteriors()),
     "shapes": speed_of_models.shapes,
     "series": speed_of_models.series,
@@ -157,7 +160,9 @@ if __name__ == "__main__":
         table = markdown(pd.DataFrame(SECTIONS[name](), columns=["Work", "Baseline", "Result"]))
         if name == "default":
             table = f"{table}\n\nMeasured on {hardware()}."
-        if name == "release":  # a guard against slowing down, which is no part of the manual
+        if name.startswith(
+            "release"
+        ):  # a guard against slowing down, which is no part of the manual
             print(table, flush=True)
         else:
             publish("performance.md", name, table)

@@ -37,7 +37,7 @@ WAITS = {
     "310 wind directions": "bc.fit(bc.datasets.load('wind'), seed=1).classify()",
     "a series of 5,256": "bc.fit_series(vane(5256), unit='degrees', seed=1).classify()",
     "a year of readings": "bc.fit_series(vane(52_560), unit='degrees', seed=1).classify()",
-    "a year of three vanes": "bc.fit_sensors(vanes(3, 52_560), unit='deg', seed=1).classify()",
+    "a year of three vanes": "bc.fit_sensors(*vanes(3, 52_560), unit='deg', seed=1).classify()",
     "a regression of 1,000 rows": "bc.regress('y ~ x', sloping(1000, 0), seed=1).classify()",
     "`bayescirc demo`": "from bayescirc.cli import main; main(['demo', '--report', REPORT])",
 }
@@ -70,9 +70,7 @@ def rows() -> Iterator[Row]:
 def against_release() -> Iterator[Row]:
     """Time whole processes, the first after installing and later ones, and a repeat call in one."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "bayescirc"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
+        unpack_release(folder)
         for work, call in WAITS.items():
             code = f"{SETUP}\nREPORT = {str(Path(folder, 'demo.html'))!r}\n{call}"
             runs = [with_empty_caches(home, folder) for home in (ROOT, folder)]
@@ -85,6 +83,12 @@ def against_release() -> Iterator[Row]:
             yield as_long("the same, a repeat call", again[0], "release 0.3.0", again[1])
             ours, theirs = kibibytes * 1024 / 1e9
             yield more_memory(ours, "release 0.3.0", theirs)
+
+
+def unpack_release(folder: str) -> None:
+    archive = subprocess.check_output(["git", "archive", RELEASE, "bayescirc"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
 
 
 def with_empty_caches(home: Path | str, folder: str) -> Callable[[str], str]:

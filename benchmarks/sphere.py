@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from common import DATA, in_parallel, markdown, publish
+from common import DATA, by_measure, in_parallel, markdown, publish
 from scipy import stats
 
 import bayescirc as bc
@@ -87,14 +87,25 @@ def publish_cutoffs(trials: int) -> None:
         tasks = [(case, seed) for seed in range(trials if count else 2 * trials)]
         scores = np.array(in_parallel(simulated, tasks), float)
         cells = [
-            f"{a:.2%} / {f'{b:.0%}' if count else '-'} / {k:.2f} / {error:.1f}° / {covers:.1%}"
+            (f"{a:.2%}", f"{b:.0%}" if count else "", f"{k:.2f}", f"{error:.1f}°", f"{covers:.1%}")
             for (a, b, _, error, covers), k in zip(
                 scores.mean(axis=0), np.median(scores[..., 2], axis=0), strict=True
             )
         ]
         rows.append([f"{case} ({len(tasks)} samples)", *cells])
     publish(
-        "sphere.md", "cutoffs", markdown(pd.DataFrame(rows, columns=["Poles", "`bc.fit`", *RULES]))
+        "sphere.md",
+        "cutoffs",
+        by_measure(
+            pd.DataFrame(rows, columns=["Poles", "`bc.fit`", *RULES]),
+            [
+                "regular rows flagged",
+                "outliers found",
+                "median `kappa`, over the truth",
+                "error of the mean",
+                "95% cone covers",
+            ],
+        ),
     )
 
 

@@ -21,7 +21,7 @@ from bayescirc.cli import main
 from tests.inference.densities import assert_sampled_density_is_public
 from tests.support import ROOT, contaminated
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize(
@@ -106,6 +106,18 @@ def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     example = doctest.DocTestParser().get_doctest(text, {"bc": bc}, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
+
+
+def test_every_public_name_has_a_reference_page():
+    listed = (ROOT / "docs/reference.md").read_text(encoding="utf-8").split()
+    assert [name for name in PUBLIC if name.removeprefix("plots.") not in listed] == []
+
+
+def test_the_evidence_is_filled_in_and_has_one_figure_to_a_cell():
+    for page in (ROOT / "docs/evidence").glob("*.md"):
+        text = page.read_text(encoding="utf-8")
+        assert not re.search(r"<!-- [\w-]+ -->\s*<!-- /", text), page.name
+        assert not re.search(r"^\|.*[\d%] / \d", text, re.M), page.name
 
 
 def test_links_lead_somewhere_and_the_api_page_is_complete():
