@@ -6,9 +6,11 @@ nodes integrate it out, and their own parameters interact little, as they would 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logsumexp
 
 from bayescirc.core.circle import TWO_PI, Array, signed
 from bayescirc.models.curvature import Product, made_exact
@@ -17,6 +19,7 @@ from bayescirc.models.sensors.time_steps import TimeSteps
 
 _MANY = 16
 _NODES = 6
+_MOST_ERROR = 0.025  # in the log-likelihood of a time step
 # A sensor's measured information is kept within this factor of what its sd suggests.
 _MOST_SURPRISE = 30.0
 
@@ -26,14 +29,20 @@ def are_many(sds: Array) -> bool:
     return len(sds) >= _MANY
 
 
-def around_peaks(rows: TimeSteps, log_joint: Array) -> TimeSteps:
-    """Replace each time step's nodes by a Gauss-Hermite rule for its true direction's posterior.
+def with_few_nodes(rows: TimeSteps, log_joint: Callable[[TimeSteps], Array]) -> TimeSteps:
+    """Return the time steps with few nodes, unless those miss part of the likelihood.
 
-    `log_joint` is on the present nodes: (agreement, node, time step). Time steps with few
-    readings have no single narrow peak, so a record with many of those keeps its nodes.
+    They do for distant stations, which fall into camps. `log_joint` gives the joint log-density as
+    (agreement, node, time step).
     """
-    if np.quantile(rows.is_present.sum(axis=0), 0.05) < _MANY / 2:
-        return rows
+    on_all = log_joint(rows)
+    narrow = _around_peaks(rows, on_all)
+    errors = logsumexp(log_joint(narrow), axis=(0, 1)) - logsumexp(on_all, axis=(0, 1))
+    return narrow if np.abs(errors).mean() < _MOST_ERROR else rows
+
+
+def _around_peaks(rows: TimeSteps, log_joint: Array) -> TimeSteps:
+    """Place a Gauss-Hermite rule on the posterior of each time step's true direction."""
     weights = np.exp(log_joint - log_joint.max(axis=(0, 1))).sum(axis=0)
     peak = np.take_along_axis(rows.nodes, weights.argmax(axis=0)[None], 0)
     gaps = signed(rows.nodes - peak)

@@ -37,7 +37,7 @@ from bayescirc.models.sensors.densities import (
     log_components,
     log_joint,
 )
-from bayescirc.models.sensors.many import are_many, around_peaks, curvature_of_many
+from bayescirc.models.sensors.many import are_many, curvature_of_many, with_few_nodes
 from bayescirc.models.sensors.prepared import PreparedSensors
 from bayescirc.models.sensors.time_steps import TimeSteps
 from bayescirc.models.series.shifts import autocorrelation_time
@@ -160,8 +160,12 @@ class SensorsModel(Model):
         if not are_many(problem.sds):
             return problem.rows
         rough = take(with_row_axis(problem.rough | {"offset": problem.offsets[None]}), 0)
-        total = sum(densities(rough, self.fitted_data).values())
-        return around_peaks(problem.rows, log_joint(total, rough, self.fitted_data))
+
+        def joint(rows: TimeSteps) -> Array:
+            data = self.data(rows) | self._constants
+            return np.asarray(log_joint(sum(densities(rough, data).values()), rough, data))
+
+        return with_few_nodes(problem.rows, joint)
 
     def curvature(self, x: Array, times: Product) -> Array:
         """Return minus the Hessian: exactly for a few sensors, and closely for many."""
