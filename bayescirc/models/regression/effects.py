@@ -188,7 +188,7 @@ class Recentred(_Reparameterised):
         rows = self.rows
         steps = self.grid.steps(rows.radians)
         design = [array for terms in rows.terms.values() for array in terms]
-        design.append(np.isnan(rows.nontargets).all(axis=0))
+        design.append(np.isnan(rows.nontargets).all(axis=0).astype(float))
         stacks, is_real = _stacks(np.vstack([np.broadcast_to(steps, len(rows)), *design]))
         turn = rows.offset[stacks[0]] - rows.offset[stacks]
         stacked = self.data(rows[stacks[0]]) | {"is_real": is_real}
