@@ -1,6 +1,6 @@
 """Which sensor is wrong? Planted faults, the real towers, coverage, and how the cost grows."""
 
-import argparse
+import sys
 import warnings
 from typing import Any
 
@@ -140,7 +140,7 @@ def from_the_model(seed: int, n: int = 600) -> tuple[dict[str, bool], pd.DataFra
     return covers, mast.classify(fdr=0.1).assign(truth=kinds.ravel() > 0)
 
 
-def publish_planted(trials: int) -> None:
+def publish_planted(trials: int = 22) -> None:
     rows = []
     for record in FILES:
         tasks = [(record, seed) for seed in range(11 if "M5" in record else 6)]
@@ -156,7 +156,7 @@ def publish_planted(trials: int) -> None:
     publish("sensors.md", "planted", markdown(pd.DataFrame(rows, columns=columns)))
 
 
-def publish_coverage(trials: int) -> None:
+def publish_coverage(trials: int = 22) -> None:
     shares = [
         np.mean(in_parallel(covered, [(method, seed) for seed in range(count)]))
         for method, count in (("ml", 5 * trials), ("posterior", 2 * trials))
@@ -204,9 +204,5 @@ def publish_growth() -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=22, help="jumps for each record")
-    trials = parser.parse_args().trials
-    publish_planted(trials)
-    publish_coverage(trials)
-    publish_growth()
+    for name in sys.argv[1:] or ("planted", "coverage", "growth"):
+        globals()[f"publish_{name}"]()
