@@ -2,13 +2,12 @@
 
 import sys
 import warnings
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from common import DATA, in_parallel, markdown, publish
 from scipy import special, stats
-from timing import faster, medians
+from timing import duration, medians
 
 import bayescirc as bc
 
@@ -114,6 +113,7 @@ def publish_overlap(count: int = 40) -> None:
 
 
 def publish_speed() -> None:
+    import arviz as az
     import handwritten
 
     trials = pd.read_csv(DATA / "peaks/bays2009_nontargets.csv")
@@ -127,16 +127,19 @@ def publish_speed() -> None:
     errors = trials[["response"]].to_numpy() - trials[["target", *names]].to_numpy()
     errors = np.angle(np.exp(1j * errors))
     codes = [pd.factorize(trials[name], sort=True)[0] for name in ("set_size", "id")]
-    by_hand = partial(handwritten.swaps, errors[:, 0], errors[:, 1:], *codes)
+
+    def by_hand() -> None:
+        fits.append(handwritten.swaps(errors[:, 0], errors[:, 1:], *codes))
+
     ours, theirs = medians(fit, by_hand, rounds=1, warm_up=False)
-    _, _, ratio = faster("", ours, "", theirs)
-    table = fits[0].summary()
-    text = (
-        f"It takes {ours:.0f} s, against {theirs:.0f} s when written by hand in PyMC: {ratio}. The "
-        f"largest R-hat is {table['r_hat'].max():.3f}, and the least effective sample size "
-        f"{table['ess_bulk'].min():.0f}."
-    )
-    publish("peaks.md", "speed", text)
+    tables = fits[0].summary(), az.summary(fits[1], kind="diagnostics", round_to="none")
+    rows = [
+        [name, duration(time), f"{table['r_hat'].max():.3f}", f"{table['ess_bulk'].min():.0f}"]
+        for name, time, table in zip(("`bc.regress`", "PyMC"), (ours, theirs), tables, strict=True)
+    ]
+    rows[0][1] += f", or {ours / theirs:.1f}× as long"
+    columns = ["Fit", "Time", "Largest R-hat", "Least effective sample size"]
+    publish("peaks.md", "speed", markdown(pd.DataFrame(rows, columns=columns)))
 
 
 if __name__ == "__main__":
