@@ -59,7 +59,7 @@ def test_rotating_the_data_rotates_the_answer(case):
     np.testing.assert_allclose(turned.classify()["p_gross"], labels["p_gross"], atol=1e-4)
     assert labels.query("label == 'gross'").index.tolist() == [120, 121]
     columns = [f"axis_{name}" for name in "xyz"] if axes else [*"xyz"]
-    own, other = (each.modes.loc[0, columns].to_numpy(float) for each in (fit, turned))
+    own, other = (np.array(each.modes.loc[0, columns], float) for each in (fit, turned))
     assert abs(rotation.apply(own) @ other) == pytest.approx(1, abs=1e-6)
 
 
