@@ -14,6 +14,7 @@ import bayescirc as bc
 GRID = np.linspace(0, 2 * np.pi, 721)
 # Each pattern is a list of von Mises peaks: hour, kappa and weight.
 PAIRS = {
+    "two peaks each, at random hours": None,
     "dawn and dusk, against night": ([(6, 6, 0.4), (19, 5, 0.6)], [(23, 1.5, 1.0)]),
     "dawn and dusk, an hour apart": ([(6, 6, 0.4), (19, 5, 0.6)], [(7, 6, 0.6), (18, 5, 0.4)]),
     "a plateau by day, against dusk": ([(h, 14, 0.2) for h in (8, 10, 12, 14, 16)], [(18, 3, 1.0)]),
@@ -79,16 +80,24 @@ def kernel_density(radians: np.ndarray, adjust: float) -> np.ndarray:
     return stats.vonmises.pdf(GRID[:, None], bandwidth / adjust, radians).mean(axis=1)
 
 
-def of_overlap(pair: str, n: int, seed: int) -> tuple[float, float, bool]:
-    """Return our error, the kernel's, and whether our 90% interval covers."""
+def random_pattern(rng: np.random.Generator) -> list[tuple]:
+    first, weight, kappas = rng.uniform(0, 24), rng.uniform(0.3, 0.7), rng.uniform(3, 10, 2)
+    return [(first, kappas[0], weight), (first + rng.uniform(7, 17), kappas[1], 1 - weight)]
+
+
+def of_overlap(pair: str, n: int, seed: int) -> tuple[float, float, bool, bool]:
+    """Return our error, the kernel's, whether our 90% interval covers, and whether we warn."""
     warnings.simplefilter("ignore", bc.FitWarning)
     rng = np.random.default_rng([n, seed])
-    truth = np.trapezoid(np.minimum(*map(density, PAIRS[pair])), GRID)
-    samples = [draw(pattern, n, rng) for pattern in PAIRS[pair]]
-    found = bc.overlap(*(bc.fit(x, "VM", modes="auto", seed=1, draws=250) for x in samples), 0.9)
+    patterns = PAIRS[pair] or (random_pattern(rng), random_pattern(rng))
+    truth = np.trapezoid(np.minimum(*map(density, patterns)), GRID)
+    samples = [draw(pattern, n, rng) for pattern in patterns]
+    fits = [bc.fit(x, "VM", modes="auto", seed=1, draws=250) for x in samples]
+    with warnings.catch_warnings(record=True, action="always", category=bc.FitWarning) as caught:
+        found = bc.overlap(*fits, 0.9)
     kernels = (kernel_density(x, 0.8 if n < 50 else 1.0) for x in samples)
     by_kernel = np.trapezoid(np.minimum(*kernels), GRID)
-    return found["estimate"] - truth, by_kernel - truth, covers(found, truth)
+    return found["estimate"] - truth, by_kernel - truth, covers(found, truth), bool(caught)
 
 
 def publish_coverage(count: int = 150) -> None:
@@ -101,14 +110,16 @@ def publish_coverage(count: int = 150) -> None:
     publish("peaks.md", "coverage", markdown(table))
 
 
-def publish_overlap(count: int = 40) -> None:
+def publish_overlap(count: int = 60) -> None:
     rows = []
     for pair in PAIRS:
         for n in (30, 300):
             runs = np.array(in_parallel(of_overlap, [(pair, n, seed) for seed in range(count)]))
             ours, kernel = np.sqrt(np.square(runs[:, :2]).mean(axis=0))
-            rows.append([pair, n, f"{ours:.3f}", f"{kernel:.3f}", f"{runs[:, 2].mean():.0%}"])
-    columns = ["Patterns", "Events of each", "Our error", "The kernel's", "Our 90% interval covers"]
+            shares = [f"{share:.0%}" for share in runs[:, 2:].mean(axis=0)]
+            rows.append([pair, n, f"{ours:.3f}", f"{kernel:.3f}", *shares])
+    columns = ["Patterns", "Events of each", "Our error", "The kernel's"]
+    columns += ["Our 90% interval covers", "Warned that it is low"]
     publish("peaks.md", "overlap", markdown(pd.DataFrame(rows, columns=columns)))
 
 

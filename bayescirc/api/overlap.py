@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from bayescirc.core.errors import InputError, require_share
+from bayescirc.core.errors import InputError, emit, require_share
 from bayescirc.data.angles import unit_label
 from bayescirc.diagnostics.densities import shared_area
 from bayescirc.results import SampleFit
@@ -15,6 +15,7 @@ def overlap(first: SampleFit, second: SampleFit, prob: float = 0.95) -> pd.Serie
 
     It runs from 0, for patterns that never meet, to 1, for equal ones. Noise can only part two
     equal patterns, so no interval reaches 1, and the overlap is no test of whether they differ.
+    A warning says when noise has pulled the interval down.
 
     Parameters
     ----------
@@ -50,5 +51,6 @@ def overlap(first: SampleFit, second: SampleFit, prob: float = 0.95) -> pd.Serie
     if len(units) > 1 and units != {"radians", "degrees"}:
         names = " and ".join(unit_label(fit.data.unit) for fit in (first, second))
         raise InputError(f"The fits are in {names}. Convert one sample, and fit it again.")
-    area = shared_area(first._densities, second._densities, prob)
+    area, warnings = shared_area(first._densities, second._densities, prob)
+    emit(warnings)
     return pd.Series(area, ["estimate", "lower", "upper"], name="overlap")

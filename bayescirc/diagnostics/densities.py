@@ -9,12 +9,14 @@ import numpy as np
 
 from bayescirc.classifier import Draws
 from bayescirc.core.circle import TWO_PI, Array, graded_around
+from bayescirc.core.messages import warning
 from bayescirc.laws.law import blocks
 from bayescirc.models.parameters import take
 
 DRAWS = 1000
 # How fast the grid of an integral widens away from each peak, and its widest step.
 _GROWTH, _EVEN_POINTS = 0.1, 240
+_NOTABLE_PULL = 0.01  # overlaps are reported to two decimals
 
 
 class Densities:
@@ -56,15 +58,29 @@ def common_grid(first: Densities, second: Densities) -> Array:
     return np.unique(np.concatenate([even, first.grid(), second.grid()]))
 
 
-def shared_area(first: Densities, second: Densities, prob: float) -> Array:
-    """Return the area under the lesser of two densities, and the ends of its interval."""
+def shared_area(first: Densities, second: Densities, prob: float) -> tuple[Array, list[str]]:
+    """Return the area under the lesser of two densities with its interval, and any warning."""
     grid = common_grid(first, second)
-    areas = np.trapezoid(np.minimum(first.draws(grid), second.draws(grid)[::-1]), grid).clip(0, 1)
+    draws = np.array([first.draws(grid), second.draws(grid)[::-1]])
+    areas = np.trapezoid(draws.min(axis=0), grid).clip(0, 1)
     found = np.quantile(areas, [0.5, (1 - prob) / 2, (1 + prob) / 2])
     if first.estimate and second.estimate:
         lesser = np.minimum(*(_density(own, grid)[0] for own in (first.estimate, second.estimate)))
         found[0] = min(np.trapezoid(lesser, grid), 1.0)
-    return found
+    of_means = np.trapezoid(draws.mean(axis=1).min(axis=0), grid)
+    return found, pull_warnings(of_means - np.median(areas), areas.std())
+
+
+def pull_warnings(pull: float, sd: float) -> list[str]:
+    """Warn where the draws of two densities share much less area than their means do."""
+    if not pull > max(_NOTABLE_PULL, sd / 2):
+        return []
+    text = (
+        "The two patterns are alike within their uncertainty, which lowers the overlap's interval "
+        f"by about {pull:.2f}. The true overlap may lie above it: trust only its lower end, or "
+        "gather more events."
+    )
+    return [warning("overlap_low", text)]
 
 
 def _density(part: Any, radians: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayescirc.core.circle import TWO_PI, positive
+from bayescirc.core.errors import emit
 from bayescirc.diagnostics.densities import common_grid, shared_area
 from bayescirc.plots import style
 from bayescirc.plots.view import SampleView, Viewed, view_of
@@ -55,9 +56,9 @@ def overlap(
         events = np.sort(positive(view.data.radians[~np.isnan(view.data.values)], TWO_PI))
         ticks = data.from_radians(events[:: len(events) // _MOST_TICKS + 1])
         ax.plot(ticks, 0 * ticks - top * (0.03 + 0.05 * row), "|", color=colour, ms=6, alpha=0.5)
-    area = "overlap {:.2f} ({:.2f} to {:.2f})".format(
-        *shared_area(densities[0], densities[1], 0.95)
-    )
+    interval, warnings = shared_area(densities[0], densities[1], 0.95)
+    emit(warnings)
+    area = "overlap {:.2f} ({:.2f} to {:.2f})".format(*interval)
     lesser = np.minimum(bands[0][0], bands[1][0])
     ax.fill_between(x, lesser, color=style.GREY, alpha=0.3, lw=0, label=area, gid="shared")
     marks = np.linspace(0, data.period, 9)

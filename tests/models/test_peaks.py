@@ -1,5 +1,7 @@
 """Regressions with several modes or with swaps, and the overlap of two patterns."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from scipy import integrate, stats
 
 import bayescirc as bc
 from bayescirc.cli import main
+from bayescirc.diagnostics.densities import pull_warnings
 from tests.inference.densities import assert_sampled_density_is_public
 from tests.support import outside_file, turn
 
@@ -189,6 +192,26 @@ def test_the_overlap_is_the_area_under_the_lesser_density(method):
     assert "overlap 0." in bc.plots.overlap(first, second).get_legend().get_texts()[-1].get_text()
     with pytest.raises(bc.InputError, match="fits of two samples"):
         bc.overlap(first, [1, 2])
+
+
+@pytest.mark.parametrize("method", ["ml", "posterior"])
+def test_an_overlap_that_noise_pulls_down_says_so(method, recwarn):
+    angles = np.random.default_rng(0).vonmises(0, 4, 25)
+    first, alike, apart = (bc.fit(angles + turn, "VM", method, seed=1) for turn in (0, 0.05, 1.5))
+    warnings.simplefilter("always", bc.FitWarning)
+    bc.overlap(first, apart)
+    assert not recwarn
+    for call in (bc.overlap, bc.plots.overlap):
+        with pytest.warns(bc.FitWarning, match="trust only its lower end"):
+            call(first, alike)
+
+
+@pytest.mark.parametrize(
+    ("pull", "sd", "warns"),
+    [(0.051, 0.1, True), (0.049, 0.1, False), (0.011, 0.01, True), (0.009, 0.01, False)],
+)
+def test_the_pull_that_counts(pull, sd, warns):
+    assert bool(pull_warnings(pull, sd)) == warns
 
 
 @pytest.mark.slow
