@@ -166,6 +166,9 @@ def publish_coverage(trials: int = 22) -> None:
         f"{shares[1]:.1%} by the posterior ({2 * trials})."
     )
     publish("sensors.md", "coverage", text)
+
+
+def publish_calibration() -> None:
     runs = in_parallel(from_the_model, [(seed,) for seed in range(100)])
     publish("sensors.md", "calibration", calibration_table(runs))
 
@@ -204,5 +207,5 @@ def publish_growth() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("planted", "coverage", "growth"):
+    for name in sys.argv[1:] or ("planted", "coverage", "calibration", "growth"):
         globals()[f"publish_{name}"]()

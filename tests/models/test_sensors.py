@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import bayescirc as bc
+from bayescirc.models.sensors import consensus
 from tests.inference.densities import assert_sampled_density_is_public
 from tests.records import mast
 from tests.support import outside_file, turn, warns_of
@@ -188,6 +189,22 @@ def test_a_sensor_that_is_wrong_throughout_is_faulty():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("share", [0, 0.3, 0.6])
+def test_the_rough_scatter_is_that_of_the_readings_that_are_not_uniform(share):
+    rng = np.random.default_rng(0)
+    angles = np.where(rng.random(20_000) < share, rng.uniform(0, 2 * np.pi, 20_000), 0)
+    found = consensus.median_without_uniform(angles + rng.normal(0, 0.03, 20_000))
+    assert found == pytest.approx(stats.halfnorm.median(scale=0.03), rel=0.06)
+
+
+def test_many_gross_readings_leave_the_sds_as_they_are():
+    rng = np.random.default_rng(0)
+    readings = rng.normal(0, 8, (600, 1)).cumsum(axis=0) + rng.normal(0, 1, (600, 3))
+    readings += (rng.random((600, 3)) < 0.35) * rng.uniform(0, 360, (600, 3))
+    sds = fitted(pd.DataFrame(readings, columns=[*"abc"])).summary().filter(like="sd[", axis=0)
+    np.testing.assert_allclose(sds["estimate"], 1, rtol=0.25)
+
+
 def test_sensors_may_be_missing_for_long_or_altogether():
     frame = mast(1200, offsets=(0, 1, -1, 30, 0))
     frame.iloc[:800, 3], frame.iloc[600:, 0], frame["e"] = np.nan, np.nan, np.nan

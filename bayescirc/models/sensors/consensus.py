@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bayescirc.core.circle import Array, signed
@@ -10,6 +12,8 @@ from bayescirc.data.record import SAME_READING
 MAD_PER_SD = 0.6745
 # Rough estimates use at most so many time steps, which trades precision for speed.
 _SUBSAMPLE_SIZE = 4000
+# One in so many readings is left, however uniform they all seem.
+_FEWEST_LEFT = 6
 
 
 def circular_median(radians: Array, weights: Array | None = None) -> Array:
@@ -37,6 +41,18 @@ def median_absolute(radians: Array) -> Array:
     """Return the median distance from 0 along the last axis, or NaN where there is nothing."""
     sizes = np.sort(np.abs(signed(radians)), axis=-1)
     middle = (~np.isnan(sizes)).sum(axis=-1, keepdims=True) // 2
+    return np.take_along_axis(sizes, np.minimum(middle, sizes.shape[-1] - 1), -1)[..., 0]
+
+
+def median_without_uniform(radians: Array) -> Array:
+    """Return `median_absolute` of what is left once a uniform share is taken out.
+
+    For each distance over a quarter of a turn, one under it is taken to be uniform too.
+    """
+    sizes = np.sort(np.abs(signed(radians)), axis=-1)
+    count = (~np.isnan(sizes)).sum(axis=-1, keepdims=True)
+    uniform = 2 * (sizes > np.pi / 2).sum(axis=-1, keepdims=True)
+    middle = np.maximum(count - uniform, count // _FEWEST_LEFT) // 2
     return np.take_along_axis(sizes, np.minimum(middle, sizes.shape[-1] - 1), -1)[..., 0]
 
 
@@ -75,13 +91,15 @@ def move_differences(moves: Array) -> Array:
     return np.nan_to_num(differences, nan=np.pi)
 
 
-def rough_sds(residuals: Array, step: float) -> Array:
+def rough_sds(
+    residuals: Array, step: float, median: Callable[[Array], Array] = median_absolute
+) -> Array:
     """Estimate each sensor's sd from its differences with the sensor closest to it.
 
     A faulty third sensor cannot spoil that estimate.
     """
     subsample = subsample_of(residuals)
-    pairs = np.array([median_absolute(own - subsample) for own in subsample])
+    pairs = np.array([median(own - subsample) for own in subsample])
     np.fill_diagonal(pairs, np.nan)
     closest = np.fmin.reduce(pairs, axis=1) / MAD_PER_SD / 2**0.5
     closest[np.isnan(closest)] = np.fmax.reduce(closest, initial=0.0)

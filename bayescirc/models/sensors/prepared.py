@@ -137,6 +137,7 @@ class PreparedSensors(TimedProblem):
         self._guesses = guesses or self._robust_estimates()
         self.sds = self._guesses["sds"]
         self.least_sd = self._guesses["least_sd"]
+        self.least_scatter = self._guesses.get("least_scatter", self.sds.min())
         self.offsets = self._guesses["offsets"]
         self.memory = self._guesses.get("memory") and Memory(*self._guesses["memory"])
         neighbours = self._guesses.get("neighbours")
@@ -220,7 +221,8 @@ class PreparedSensors(TimedProblem):
         """Estimate the offsets and the sds robustly, without the model."""
         offsets = consensus.rough_offsets(self.unshifted)
         aligned = self.unshifted - offsets[:, None]
-        sds = consensus.rough_sds(aligned, self.step)
+        # Gross readings would lift the floor above the true sds.
+        sds = consensus.rough_sds(aligned, self.step, consensus.median_without_uniform)
         errors = consensus.errors_of(aligned)
         return {
             "memory": Memory.of(errors, self.table.record.intervals, self.step),
@@ -228,6 +230,7 @@ class PreparedSensors(TimedProblem):
             "offsets": offsets,
             "sds": np.minimum(sds, _WIDEST * np.sort(sds)[(len(sds) - 1) // 2]),
             "least_sd": _SD_FLOOR * float(sds.min()),
+            "least_scatter": float(consensus.rough_sds(aligned, self.step).min()),
         }
 
     def _prepare_rows(self, fitted: Values, choices: dict[str, Any] | None = None) -> None:

@@ -80,7 +80,7 @@ class SensorsProblem(PreparedSensors):
                 "Check the logger's wiring, or leave it out."
             )
             found.append(warning("copied_sensor", text))
-        if self.sds.min() > _SD_OF_UNRELATED:
+        if self.least_scatter > _SD_OF_UNRELATED:
             text = (
                 "No two of the sensors agree, so none can be judged by the others. Check that "
                 "they measure one direction, in one sense of rotation, and by one clock."
