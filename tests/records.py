@@ -38,3 +38,38 @@ def mast(n, offsets=(0, 0, 0), seed=0):
     readings = (wind + errors + np.array(offsets)[:, None]).round(1) % 360
     time = pd.date_range("2025-01-01", periods=n, freq="10min", name="time")
     return pd.DataFrame(dict(zip("abcdefghijk", readings, strict=False), speed=speed), time)
+
+
+def farm(n):
+    """Two turbines, of which b is mirrored, and the reference c."""
+    frame = mast(n, (25, 0, 0))
+    return frame.assign(b=(40 - frame["b"]).round(1) % 360)
+
+
+def activity(n, seed=0):
+    """Hours at dawn and dusk. In spring the dawn peak is two hours later."""
+    rng, spring = np.random.default_rng(seed), np.arange(n) % 2
+    hours = rng.normal(np.where(rng.random(n) < 0.35, 6 + 2 * spring, 19), 1.2) % 24
+    return pd.DataFrame({"hour": hours, "season": np.where(spring, "spring", "autumn")})
+
+
+def recall(n, seed=0):
+    """Responses y to a target t, of which a fifth go to the non-target a or b."""
+    rng = np.random.default_rng(seed)
+    items = rng.uniform(-np.pi, np.pi, (n, 3))
+    reported = items[np.arange(n), rng.choice(3, n, p=[0.8, 0.1, 0.1])]
+    return pd.DataFrame(items, columns=[*"tab"]).assign(y=rng.vonmises(reported, 10))
+
+
+def stretched(n, scales, centre, axes=False):
+    """Directions of normal vectors with these sds: an oval, or round the origin a girdle."""
+    vectors = np.random.default_rng(0).normal(centre, scales, (n, 3))
+    return bc.Directions(**dict(zip("xyz", vectors.T, strict=True)), axes=axes)
+
+
+def wind_and_waves(n, seed=0):
+    """Correlated pairs in degrees, of which the first three point anywhere."""
+    rng = np.random.default_rng(seed)
+    pairs = rng.multivariate_normal([350, 20], [[200, 120], [120, 150]], n)
+    pairs[:3] = rng.uniform(0, 360, (3, 2))
+    return bc.AnglePairs(*pairs.T % 360, unit="degrees")

@@ -15,7 +15,7 @@ import bayescirc as bc
 from bayescirc.storage.netcdf import FORMAT_VERSION
 from tests.compatibility.record import scattered_poles
 from tests.fixtures.write import results_of
-from tests.records import mast, wandering
+from tests.records import activity, farm, mast, recall, stretched, wandering, wind_and_waves
 from tests.support import ROOT, contaminated
 
 FOLDER = Path(__file__).parent / "answers"
@@ -66,6 +66,20 @@ FITS = {
     ),
     "sensors": lambda method: bc.fit_sensors(spiky_mast(), [*"abc"], method=method, **DEGREES),
     "sphere": lambda method: bc.fit(scattered_poles(), "uVM", method, seed=1),
+    "reference": lambda method: bc.fit_sensors(
+        farm(200), [*"abc"], method, reference="c", **DEGREES
+    ),
+    "peaks": lambda method: bc.regress(
+        "hour ~ season", activity(200), "VM", method, modes=2, weight="season", unit="hours", seed=1
+    ),
+    "swaps": lambda method: bc.regress(
+        "y ~ offset(t)", recall(150), "uVM", method, mu=0, nontargets=[*"ab"], seed=1
+    ),
+    "oval": lambda method: bc.fit(stretched(80, (2, 0.5, 1), (3, 2, 8)), "uKent", method, seed=1),
+    "girdle": lambda method: bc.fit(
+        stretched(80, (2, 0.2, 1.5), 0, axes=True), "Bingham", method, seed=1
+    ),
+    "pairs": lambda method: bc.fit(wind_and_waves(80), "uVM", method, seed=1),
 }
 METHODS = ("ml", "map", "posterior")
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 import bayescirc as bc
 from bayescirc.cli import _parser
-from tests.records import mast, wandering
+from tests.records import mast, wandering, wind_and_waves
 from tests.support import contaminated
 
 FOLDER = Path(__file__).parent
@@ -59,6 +59,8 @@ def results():
         "directions": poles,
         "point sphere": bc.fit(poles, "uVM", "ml"),
         "sphere": bc.fit(poles, seed=1),
+        "pairs": wind_and_waves(40),
+        "point torus": bc.fit(wind_and_waves(40), "uVM", "ml"),
     }
 
 

@@ -1,6 +1,7 @@
 """A program written against any release must keep working."""
 
 import json
+from functools import cache
 from importlib import import_module
 
 import numpy as np
@@ -66,6 +67,11 @@ def test_answers_remain(released, objects, kind, tolerance):
         assert now[name] == table | {"numbers": pytest.approx(table["numbers"], **tolerance)}, name
 
 
+@cache
+def fitted(name, method):
+    return answers.FITS[name](method)
+
+
 @pytest.mark.parametrize(
     ("release", "name", "method", "old"),
     [
@@ -76,7 +82,7 @@ def test_answers_remain(released, objects, kind, tolerance):
 )
 @pytest.mark.slow
 def test_each_kind_of_fit_gives_the_released_answers(release, name, method, old):
-    fit = answers.FITS[name](method)
+    fit = fitted(name, method)
     now, is_sampled = answers.answers_of(fit), method == "posterior"
     corrected = name if release == "0.2.0" else None
     if corrected in ("modes", "axial") and is_sampled:  # it did not renormalise the prior of modes

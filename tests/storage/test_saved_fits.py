@@ -78,6 +78,8 @@ def test_fixtures_of_both_generations_exist():
         "format2-0.2.0": 8,
         "format3": 26,
         "format3-0.3.0": 11,
+        "format4": 38,
+        "format4-0.4.0": 17,
     }
 
 
