@@ -106,6 +106,7 @@ def command():
 
 
 @pytest.mark.parametrize("method", ["ml", "posterior"])
+@pytest.mark.slow
 def test_a_kind_brings_its_section_plot_and_flags(method, tmp_path):
     plan_survey(method, 1).run_and_warn(bc.Angles(BEARINGS, "degrees")).save(tmp_path / "fit.nc")
     fit = bc.load(tmp_path / "fit.nc")

@@ -66,6 +66,7 @@ def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["ml", "posterior"])
+@pytest.mark.slow
 def test_the_model_on_the_architecture_page_is_whole(method, tmp_path):
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n(.*?)```", page, re.S)

@@ -41,6 +41,7 @@ def test_a_code_is_never_wrapped():
 
 @both_paths
 @pytest.mark.parametrize("step", [0, 1, 10])
+@pytest.mark.slow
 def test_a_pile_of_zeros_is_reported_as_calm(method, step):
     x = np.r_[np.random.default_rng(0).normal(225, 15, 80), np.zeros(20)]
     fit = bc.fit(np.round(x / step) * step if step else x, method=method, unit="degrees", seed=0)
@@ -57,6 +58,7 @@ def test_evenly_spread_values_have_no_direction(method):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_clean_draws_get_almost_no_flags(seed):
     fit = bc.fit(np.random.default_rng(seed).vonmises(2, 10, 200), seed=seed)
     assert counts(fit)[0] >= 197

@@ -55,6 +55,7 @@ def assert_same(found, expected):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_any_batches_end_in_the_labels_of_one_pass(saved, frame, seed, tmp_path):
     (classify, path), rng = saved, np.random.default_rng(seed)
     whole = classify(bc.load(path), frame[FITTED:])
@@ -91,6 +92,7 @@ def test_empty_blank_and_untimed_rows_get_no_labels(saved, frame):
 
 
 @pytest.mark.parametrize("kind", [Series(), Sensors()], ids=["series", "sensors"])
+@pytest.mark.slow
 def test_a_batch_may_be_in_another_zone(kind, frame):
     zoned = frame[:620].tz_localize("UTC")
     fit = kind.fit(zoned[:FITTED])
@@ -106,6 +108,7 @@ def test_sensors_without_times_label_what_follows(frame):
 
 
 @pytest.mark.parametrize("column", ["a", ["a", "b", "c"]])
+@pytest.mark.slow
 def test_groups_label_new_rows_and_keep_them(frame, column, tmp_path):
     sites = pd.concat([frame.assign(site=1), frame.assign(site=2)]).reset_index()
     day = sites.index % len(frame)
@@ -120,6 +123,7 @@ def test_groups_label_new_rows_and_keep_them(frame, column, tmp_path):
     assert labels["label"].iloc[0] == "stuck" and labels.loc[[new.index[1]], "label"].isna().all()
 
 
+@pytest.mark.slow
 def test_a_process_killed_while_saving_leaves_a_file_that_loads(saved, tmp_path):
     path = tmp_path / "fit.nc"
     path.write_bytes(before := saved[1].read_bytes())
@@ -136,6 +140,7 @@ bc.load({str(path)!r}).save({str(path)!r})
     assert path.read_bytes() == before and bc.load(path).method == "ml"
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_monthly_files_and_then_each_day(frame, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     frame[:250].to_csv("1.csv"), frame[250:FITTED].iloc[:, ::-1].to_csv("2.csv")

@@ -54,6 +54,7 @@ INDEXES = {
 
 @pytest.mark.parametrize("index", INDEXES)
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+@pytest.mark.slow
 def test_shuffling_an_indexed_argument_changes_no_label_or_is_refused(call, index):
     table = TABLE.set_axis(INDEXES[index])
     expected = call(table, table).classify()["p_anomaly"]

@@ -155,6 +155,7 @@ def test_faults_of_the_whole_request_are_raised(frame, options, cause):
         bc.fit_groups(frame.assign(d=frame["x"] * 57), **{"column": "x", "by": "site"} | options)
 
 
+@pytest.mark.slow
 def test_a_simulation_resumes_where_it_stopped(tmp_path, monkeypatch):
     settings = {"kappa": 100, "n": 50, "replications": 4, "grid": 6}
     real = simulation.replicate_grid

@@ -39,6 +39,7 @@ def test_the_demo_prints_the_table_and_both_fits(run, tmp_path):
     assert str(tmp_path / "bayescirc-demo.html") in out
 
 
+@pytest.mark.slow
 def test_out_keeps_every_row_and_disarms_formulas(run, rows):
     status, out, err = run("label", "in.csv", "--column", "dir", "--seed", 1, "--out", "out.csv")
     with open("out.csv", newline="", encoding="utf-8") as file:
@@ -101,6 +102,7 @@ def test_help_and_version(run):
         assert f"examples:\n  bayescirc {command}" in run(command, "--help")[1]
 
 
+@pytest.mark.slow
 def test_by_compare_and_simulate(run, rows, tmp_path):
     out = run(
         "label", "in.csv", "--column", "2", "--by", "=site", "--method", "ml", "--report", "r.html"
@@ -145,6 +147,7 @@ def test_by_compare_and_simulate(run, rows, tmp_path):
         ("camera_trap_times.csv", "Time", 39, 0, "hours"),
     ],
 )
+@pytest.mark.slow
 def test_field_files_need_no_editing(run, name, options, n_rows, n_missing, says):
     status, out, _ = run(
         "label",
@@ -180,6 +183,7 @@ def test_the_zhang_and_luck_group_means():
     assert remembered.tolist() == pytest.approx([0.993, 0.946, 0.836, 0.373], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_series_keeps_its_rows_and_lists_its_episodes(run):
     parts = {key: wandering(150, seed).round(1) for seed, key in enumerate("AB")}
     parts["B"].iloc[70] = (parts["B"].iloc[70] + 150) % 360
@@ -238,6 +242,7 @@ def test_modes_and_skew_have_flags(run):
     assert "skewed VM" in run(*words, "--skew", "--model", "VM")[1]
 
 
+@pytest.mark.slow
 def test_a_wide_and_a_long_table_of_sensors_get_the_same_labels(run):
     frame = mast(150, offsets=(0, 0, 30))
     frame.iloc[40, 1] = (frame.iloc[40, 1] + 100) % 360

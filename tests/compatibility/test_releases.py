@@ -52,6 +52,7 @@ def test_flags_remain(released):
     assert {flag: now.get(flag) for flag in released["flags"]} == released["flags"]
 
 
+@pytest.mark.slow
 def test_containers_keep_their_names_in_order(released, objects):
     now = record.layouts(objects)
     for container, old in released["layouts"].items():

@@ -76,6 +76,7 @@ def test_the_posterior_check_tells_good_from_bad():
     assert warns_of(bad, "second mode")
 
 
+@pytest.mark.slow
 def test_a_failed_check_is_among_the_warnings_of_every_kind():
     rng = np.random.default_rng(0)
     zigzag = 20 * (np.arange(500) % 2) + rng.normal(100, 1, 500)

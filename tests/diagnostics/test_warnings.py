@@ -19,6 +19,7 @@ def stuck_at_zero(decimals):
 
 
 @pytest.mark.parametrize("method", ["em", "ml", "map", "posterior"])
+@pytest.mark.slow
 def test_every_method_warns_when_few_labels_are_regular(tmp_path, method):
     fit = bc.fit(contaminated(1500, 0, delta_u=0.9, delta_c=0), "uVM", method, seed=0)
     assert counts(fit)[0] < 1500 / 4

@@ -129,6 +129,7 @@ def test_the_default_backend_draws_without_a_warning(kind, recwarn):
 
 
 @pytest.mark.parametrize("kind", ["series", "sensors"])
+@pytest.mark.slow
 def test_dependent_rows_sum_to_the_likelihood(kind):
     (posterior,) = fitted(kind).view().posteriors
     whole = posterior.model.likelihood(posterior.model.coordinates(posterior.values))
@@ -136,6 +137,7 @@ def test_dependent_rows_sum_to_the_likelihood(kind):
     np.testing.assert_allclose(sums.values.ravel(), whole, rtol=1e-6)  # may be single precision
 
 
+@pytest.mark.slow
 def test_lasting_errors_widen_an_offset_in_the_draws_too():
     fit = fitted("sensors")
     (posterior,) = fit.view().posteriors

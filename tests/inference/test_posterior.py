@@ -108,6 +108,7 @@ def test_the_built_model_gives_predictive_draws(wind, resolution):
     assert {"mu", "kappa", "delta_u", "delta_c", "eta"} <= set(prior.prior)
 
 
+@pytest.mark.slow
 def test_the_seed_fixes_the_draws(wind, posterior):
     again, other = (bc.fit(wind, "cuVM", seed=seed).idata.posterior["kappa"] for seed in (1, 2))
     assert again.equals(posterior.idata.posterior["kappa"])

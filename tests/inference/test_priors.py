@@ -191,6 +191,7 @@ def test_the_summarys_own_priors_give_the_same_posterior(kind):
     assert again.log_evidence == pytest.approx(fit.log_evidence, abs=0.15)
 
 
+@pytest.mark.slow
 def test_the_labels_of_the_wind_data_depend_on_the_prior(wind, posterior, tmp_path):
     others = [bc.Priors(delta_u=(1, 49)), {"mild_share": P("Beta", alpha=1, beta=19)}]
     table = posterior.sensitivity(others)

@@ -86,6 +86,7 @@ def test_pymcs_own_sampler_agrees_with_the_default(wind, kind):
     assert by_pymc.log_evidence == pytest.approx(usual.log_evidence, abs=4 * error + 0.05)
 
 
+@pytest.mark.slow
 def test_importance_draws_show_their_own_check_and_none_of_nuts(wind, tmp_path):
     fit = bc.fit(wind, "uVM", seed=0)
     attrs, statistics = fit.idata.posterior.attrs, fit.idata.sample_stats

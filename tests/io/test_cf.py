@@ -92,6 +92,7 @@ COMMANDS = {
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", COMMANDS)
+@pytest.mark.slow
 def test_the_compliance_checker_finds_no_error(run, kind):
     wide = mast(60, (0, 1, 20)).reset_index()
     wide.to_csv("wide.csv", index=False)
@@ -107,6 +108,7 @@ def test_the_compliance_checker_finds_no_error(run, kind):
             assert written["time"][0] == wide["time"][0]
 
 
+@pytest.mark.slow
 def test_no_output_takes_the_name_of_another(run):
     wide = mast(60, (0, 1, 20)).rename(columns={"a": "b_qc"}).assign(B_offset=1.5)
     wide.to_csv("in.csv")

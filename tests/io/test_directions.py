@@ -114,6 +114,7 @@ def test_poles_match_the_tables_own(name, error):
     assert len(table) >= 30 and np.degrees(np.abs(poles.vectors - theirs)).max() < error
 
 
+@pytest.mark.slow
 def test_one_command_takes_a_magic_table_to_labels_and_a_report(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "in.txt").write_text(MAGIC, encoding="utf-8")

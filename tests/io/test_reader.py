@@ -29,6 +29,7 @@ def column_of(cells, name="dir"):
 @pytest.mark.parametrize(
     "seed", [*range(60), *(pytest.param(s, marks=pytest.mark.slow) for s in range(60, 400))]
 )
+@pytest.mark.slow
 def test_any_mix_of_habits_gives_the_same_angles(read, seed):
     rng = np.random.default_rng(seed)
 

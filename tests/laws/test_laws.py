@@ -111,6 +111,7 @@ def test_the_kernel_hessian_matches_finite_differences(family, step, kappa):
 @by_family
 @by_structure
 @pytest.mark.parametrize("kappa", [1e-8, 0.5, 30, 5000])
+@pytest.mark.slow
 def test_density_cdf_and_resultant_match_quadrature(family, structure, kappa):
     law = bc.CircularMixture(
         structure.removeprefix("skewed ") + family, mu=1.0, kappa=kappa, **STRUCTURES[structure]

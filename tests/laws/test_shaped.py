@@ -48,6 +48,7 @@ LAWS = ["kent", "cluster", "girdle", "sine"]
 
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("kappa", KAPPAS)
+@pytest.mark.slow
 def test_each_density_integrates_to_one(law, kappa):
     for shape in SHAPES:
         assert mean_of(law, lambda *_: 1.0, kappa, shape) == pytest.approx(1, abs=1e-7)
@@ -69,6 +70,7 @@ def test_gradients_match_differences(law):
 
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize(("kappa", "shape"), [(1e-3, 0.5), (2.0, 0.0), (40.0, 0.9), (1e4, 0.999)])
+@pytest.mark.slow
 def test_draws_match_their_density(law, kappa, shape):
     rng, many = np.random.default_rng(0), np.full(20_000, kappa)
     if law == "sine":
@@ -88,6 +90,7 @@ def test_draws_match_their_density(law, kappa, shape):
 
 
 @pytest.mark.parametrize("name", ["Kent", "Bingham", "SineModel"])
+@pytest.mark.slow
 def test_the_pymc_distributions_draw_what_their_density_says(name):
     own = {
         "Kent": ([0, 3, 4], [1, 1, 0], 9.0, 3.0),

@@ -73,6 +73,7 @@ def test_appended_text_changes_the_terms_or_is_refused():
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("method", ["ml", pytest.param("posterior", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_order_of_the_terms_changes_nothing(frame, method, seed):
     rng, fits = np.random.default_rng(seed), []
     for _ in range(2):

@@ -20,6 +20,7 @@ def frame():
 
 
 @pytest.mark.parametrize("code", [-9999, 999.9, -99, 6999])
+@pytest.mark.slow
 def test_a_code_in_a_covariate_is_missing_wherever_it_comes(frame, code, tmp_path):
     coded = frame.assign(temp=frame["temp"].mask(frame.index < 4, code))
     clean, fit = (
@@ -58,6 +59,7 @@ def test_a_code_in_an_offset_is_missing_and_not_gross(frame, term, code):
 
 @pytest.mark.parametrize("term", ["C(id)", "(1|id)"])
 @pytest.mark.parametrize("ids", [["1.1", "1.10", "2", "03"], ["101", "102", "103b", "104"]])
+@pytest.mark.slow
 def test_ids_in_a_file_stay_as_written(frame, term, ids, tmp_path):
     frame.assign(id=ids * 30).to_csv(tmp_path / "a.csv", index=False)
     words = ["--column", "heading", "--on", term, "--method", "ml", "--model", "VM"]
@@ -67,6 +69,7 @@ def test_ids_in_a_file_stay_as_written(frame, term, ids, tmp_path):
 
 
 @pytest.mark.parametrize("term", ["C(id)", "(1|id)"])
+@pytest.mark.slow
 def test_a_number_and_its_text_are_one_group(frame, term):
     frame["heading"] = frame["temp"] + [0, 0, 40, 80] * 30
     for ids in ([3, "3", 4, "x"], [3, 3, 4, 5], ["3", "3", "4", "5"], [3, 3, 2**60, 2**60 + 1]):

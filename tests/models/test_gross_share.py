@@ -69,6 +69,7 @@ def test_a_known_mu_is_the_first_levels(recall):
     np.testing.assert_allclose(found, [2, 2.5, 2], atol=0.08)
 
 
+@pytest.mark.slow
 def test_the_sampled_density_is_the_public_one(recall):
     assert_sampled_density_is_public(fitted(recall[::11], "cuVM", "map", delta_u=CELLS))
 
@@ -117,6 +118,7 @@ def test_a_condition_without_a_gross_trial(recall, formula):
 
 
 @pytest.mark.parametrize("method", ["ml", "posterior"])
+@pytest.mark.slow
 def test_a_level_with_one_row_is_named(recall, method):
     frame = pd.concat([recall[:90], recall[90:91].assign(load=9)])
     fit = fitted(frame, method=method, terms="C(load)", mu=None, kappa="C(load)", draws=100)

@@ -85,6 +85,7 @@ def test_short_jitter_is_found(length):
     assert len(found) >= 0.9 * length and set(found) <= set(range(698, 702 + length))
 
 
+@pytest.mark.slow
 def test_doubtful_jitter_has_an_interval_that_is_saved(tmp_path):
     vane = wandering(1500, 2)
     vane.iloc[200:212] = vane.iloc[199] + np.random.default_rng(0).normal(0, 0.3, 12)
@@ -112,6 +113,7 @@ def test_a_nacelle_that_holds_now_and_then_is_sound():
         (0.1, {"kappa": "u"}, True),  # nothing says that u is a speed
     ],
 )
+@pytest.mark.slow
 def test_a_calm_explains_a_rest(speed, options, is_stuck):
     frame = mast(800).rename(columns={"speed": "u"})
     frame.iloc[300:420, [0, 3]] = frame["a"].iloc[299], speed
@@ -149,6 +151,7 @@ def test_a_column_that_cannot_have_its_role_is_refused():
             sensors(frame, **options)
 
 
+@pytest.mark.slow
 def test_a_vane_that_moves_with_its_twin_is_sound_and_one_that_stands_is_not():
     rng = np.random.default_rng(0)
     wind = wandering(1500, 3)
@@ -161,6 +164,7 @@ def test_a_vane_that_moves_with_its_twin_is_sound_and_one_that_stands_is_not():
     assert len(found) > 140 and set(found) <= set(range(898, 1052))
 
 
+@pytest.mark.slow
 def test_each_sensor_may_have_its_own_speed(run):
     frame = mast(600).assign(sheltered=lambda frame: frame["speed"] + 0.01)
     frame.iloc[200:260, [0, 4]] = frame["a"].iloc[199], 0.0
@@ -176,6 +180,7 @@ def test_each_sensor_may_have_its_own_speed(run):
     assert written["b_label"].tolist() == labels["label"].iloc[1::3].tolist()
 
 
+@pytest.mark.slow
 def test_a_freeze_of_every_sensor_is_one_outage(tmp_path):
     frame = mast(700)
     frame.iloc[300:450, :3] = frame.iloc[299, :3].to_numpy()
@@ -205,6 +210,7 @@ def test_a_copied_channel_counts_once():
 
 
 @pytest.mark.parametrize(("differing", "is_copy"), [(1, True), (3, False)])
+@pytest.mark.slow
 def test_a_copy_makes_99_in_100_of_its_originals_moves(differing, is_copy):
     frame = mast(400)
     frame["c"] = frame["b"]
@@ -212,6 +218,7 @@ def test_a_copy_makes_99_in_100_of_its_originals_moves(differing, is_copy):
     assert ("copied_sensor" in codes(sensors(frame % 360))) == is_copy
 
 
+@pytest.mark.slow
 def test_a_twin_shows_a_jump_that_distant_sensors_cannot():
     rng, frame = np.random.default_rng(0), mast(2000, (0, 0, 0, 0))
     apart = pd.Series(rng.normal(0, 150, 2000)).ewm(alpha=0.05).mean().to_numpy()
@@ -223,6 +230,7 @@ def test_a_twin_shows_a_jump_that_distant_sensors_cannot():
     assert abs(shift.time - frame.index[1000]) <= pd.Timedelta("20min")
 
 
+@pytest.mark.slow
 def test_rows_that_rest_on_a_rule_say_so_and_have_no_interval():
     frame = mast(500)
     frame.iloc[200:300, 1] = np.random.default_rng(0).uniform(0, 360, 100).round(1)

@@ -42,6 +42,7 @@ def test_the_past_ends_at_a_gap(interval, is_known):
     np.testing.assert_allclose(history.recent[0], [0, 0, 0, 0.2, 0.2, 0.2 * is_known])
 
 
+@pytest.mark.slow
 def test_the_likelihood_with_a_past_matches_quadrature():
     rng = np.random.default_rng(1)
     frame = table_of(3 * lasting((3, 110), 0.95, rng), rng)
@@ -69,6 +70,7 @@ def test_the_likelihood_with_a_past_matches_quadrature():
     assert p["memory"] > 0.5 and fit.loglik == pytest.approx(total, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_spike_smaller_than_a_slow_error_is_found():
     rng = np.random.default_rng(2)
     errors = 3 * lasting((3, 1500), 0.98, rng)

@@ -57,6 +57,7 @@ def test_a_calm_excuses_a_swing_and_a_gale_does_not(method):
     assert not warns_of(fit, "fits poorly")
 
 
+@pytest.mark.slow
 def test_the_formula_is_in_the_pymc_model_and_in_a_saved_fit(tmp_path):
     frame = logger(200)
     frame.iloc[5:8, 1] = [np.nan, -9999, np.nan]
@@ -76,6 +77,7 @@ def test_a_vane_that_stops_moving_is_stuck_in_wind_and_not_in_a_calm():
     assert episodes[["start", "rows"]].to_numpy().tolist() == [[frame.index[560], 30]]
 
 
+@pytest.mark.slow
 def test_the_deviations_serve_without_any_speed():
     frame = logger().drop(columns="speed")
     frame.iloc[560:590, 1] = 0.05
@@ -114,6 +116,7 @@ def test_a_drift_is_one_shift_beside_a_jump_and_the_plot_shows_both():
     assert {"drift", "shift"} <= {artist.get_gid() for artist in (*ax.patches, *ax.lines)}
 
 
+@pytest.mark.slow
 def test_the_two_winds_of_a_valley_are_no_shifts():
     rng = np.random.default_rng(0)
     regimes = (np.arange(30) % 2).repeat(rng.integers(40, 250, 30))
@@ -121,6 +124,7 @@ def test_the_two_winds_of_a_valley_are_no_shifts():
     assert fit.shifts().empty and fit.episodes().empty
 
 
+@pytest.mark.slow
 def test_a_pair_states_its_level(tmp_path):
     wind, noise = wandering(1000, 2), np.random.default_rng(0).normal(0, 2, 1000)
     fit = pair(tmp_path, wind + noise - 37, wind)
@@ -135,6 +139,7 @@ def test_a_pair_states_its_level(tmp_path):
 
 
 @pytest.mark.parametrize(("fault", "label"), [("dead", "stuck"), ("unrelated", "gross")])
+@pytest.mark.slow
 def test_a_pair_shows_what_subtraction_hides(tmp_path, fault, label):
     wind = wandering(1200, 3)
     other = wind + np.random.default_rng(0).normal(0, 2, 1200)
@@ -147,6 +152,7 @@ def test_a_pair_shows_what_subtraction_hides(tmp_path, fault, label):
 
 
 @pytest.mark.parametrize("method", ["ml", "posterior"])
+@pytest.mark.slow
 def test_labelling_in_pieces_equals_filtering_whole_with_the_same_draws(method, tmp_path):
     frame = logger(560)
     frame.iloc[[430, 479], 0], frame.iloc[495:520, 0] = [17.0, 250.0], frame["dir"].iloc[495]
@@ -216,6 +222,7 @@ def test_the_command_line_saves_a_fit_and_flags_new_readings(tmp_path, monkeypat
 
 
 @pytest.mark.parametrize("kind", ["sample", "regression", "series", "sensors", "sphere"])
+@pytest.mark.slow
 def test_every_kind_of_fit_flags_a_spike_and_a_gap(kind):
     frame, options = mast(120), {"method": "ml", "unit": "degrees"}
     frame["steady"] = np.random.default_rng(0).normal(100, 3, 120)

@@ -40,6 +40,7 @@ def test_two_sensors_cannot_say_which_is_mirrored_but_a_reference_can():
 
 
 @pytest.mark.parametrize("lag", [12, -6])
+@pytest.mark.slow
 def test_a_wrong_clock_is_named_and_mended(lag):
     frame = mast(600).drop(columns="speed")
     fit = fitted(frame.assign(c=frame["c"].shift(lag)))
@@ -115,6 +116,7 @@ def test_a_parked_turbine_is_corrected_but_not_judged():
     assert distance(own["corrected"], own["angle"] - 20).max() < 0.5 and verdicts(fit) == "sos"
 
 
+@pytest.mark.slow
 def test_the_corrected_table_has_the_shape_of_the_input():
     frame = mast(60).drop(columns="speed")
     long = frame.stack().rename("dir").rename_axis(["time", "who"]).reset_index("who")
@@ -126,6 +128,7 @@ def test_the_corrected_table_has_the_shape_of_the_input():
 
 
 @pytest.mark.parametrize("is_long", [True, False])
+@pytest.mark.slow
 def test_stamps_a_few_seconds_apart_are_one_moment(is_long):
     frame = mast(200).drop(columns="speed")
     frame.iloc[50, 1] = (frame["b"].iloc[50] + 90) % 360
@@ -139,6 +142,7 @@ def test_stamps_a_few_seconds_apart_are_one_moment(is_long):
     assert fit.classify().query("label == 'gross'")["sensor"].tolist() == ["b"]
 
 
+@pytest.mark.slow
 def test_a_dimension_of_depths_gives_the_sensors():
     frame = mast(100, offsets=(0, 0, 25)).drop(columns="speed")
     coordinates = {"time": frame.index, "depth": [2, 4, 6]}
@@ -150,6 +154,7 @@ def test_a_dimension_of_depths_gives_the_sensors():
         bc.fit_sensors(data, "dir", "ml")
 
 
+@pytest.mark.slow
 def test_half_a_turn_is_said_plainly_and_its_interval_is_not_wrapped():
     frame = mast(500).drop(columns="speed")
     frame["c"] += 180 + np.random.default_rng(0).normal(0, 19, 500)

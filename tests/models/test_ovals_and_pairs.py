@@ -48,6 +48,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_rotating_the_data_rotates_the_answer(case):
     (model, length, axes), rotation = CASES[case], Rotation.random(random_state=1)
     vectors = band(length=length)
@@ -64,6 +65,7 @@ def test_rotating_the_data_rotates_the_answer(case):
 
 
 @pytest.mark.parametrize("method", ["ml", "posterior"])
+@pytest.mark.slow
 def test_folded_beds_give_their_fold_axis(method, tmp_path):
     planes = beds(band(length=3.0))
     assert any(w.code == "oval" and "uBingham" in w for w in bc.fit(planes, "uVM", "ml").warnings)
@@ -112,6 +114,7 @@ def test_directions_that_are_nearly_all_equal_get_a_quick_answer():
 
 
 @pytest.mark.parametrize("method", ["ml", "posterior"])
+@pytest.mark.slow
 def test_a_pair_can_be_wrong_though_each_angle_is_usual(method, tmp_path):
     fit = bc.fit(pairs(), method=method, seed=0)
     labels = fit.classify()
@@ -152,6 +155,7 @@ def test_the_count_of_modes_of_pairs_is_found():
     assert len(fit.modes) == 3
 
 
+@pytest.mark.slow
 def test_pairs_from_the_command_line_and_by_group(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pairs().table.set_axis(["wind", "waves"], axis=1).assign(site=np.arange(301) % 2).to_csv(

@@ -45,6 +45,7 @@ def recall(frame, method="ml", model="uVM", **options):
     return bc.regress("y ~ offset(target)", frame, model, method, **options)
 
 
+@pytest.mark.slow
 def test_the_likelihood_of_modes_is_scipys():
     frame = seasons()
     frame.loc[:9, "hour"] = np.arange(10) * 2.4
@@ -65,6 +66,7 @@ def test_the_likelihood_of_modes_is_scipys():
 
 
 @pytest.mark.parametrize("method", ["ml", "posterior"])
+@pytest.mark.slow
 def test_the_peak_that_moved_is_named(method, tmp_path):
     # With every parameter by season, only the rule of the nearest anchors tells the modes apart.
     fit = by_season(seasons(), method, weight="season", kappa="season", draws=300)
@@ -129,6 +131,7 @@ def test_the_likelihood_of_swaps_is_scipys():
     assert p["delta_s"] == pytest.approx(0.25 * 0.9, abs=0.06)
 
 
+@pytest.mark.slow
 def test_swaps_by_set_size_from_the_command_line(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     trials().to_csv("trials.csv")
@@ -141,6 +144,7 @@ def test_swaps_by_set_size_from_the_command_line(tmp_path, monkeypatch, capsys):
     assert labels.query("label == 'swap'")["is_swap"].mean() > 0.8
 
 
+@pytest.mark.slow
 def test_simulations_follow_the_fitted_law():
     for fit in (by_season(seasons(), weight="season"), recall(trials())):
         assert fit.check(seed=0).p_value > 0.02
@@ -175,6 +179,7 @@ def test_what_does_not_go_together_is_refused(options, cause):
 
 
 @pytest.mark.parametrize("method", ["ml", "posterior"])
+@pytest.mark.slow
 def test_the_overlap_is_the_area_under_the_lesser_density(method):
     rng = np.random.default_rng(0)
     first, second = (

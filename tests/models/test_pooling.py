@@ -37,6 +37,7 @@ def by_quadrature(data, mu, kappa, sd, delta_u=0, kappa_sd=0):
     ("sd", "trials", "kappa", "gross"),
     [(0.3, 6, 6, 0), (2.1, 8, 30, 0), (1.0, 2, 1.5, 0), (1.0, 3, 20, 0.2), (0.15, 20, 10, 0.1)],
 )
+@pytest.mark.slow
 def test_pooled_ml_is_the_maximum_of_the_likelihood_by_quadrature(sd, trials, kappa, gross):
     data = animals(0, 25, trials, sd, kappa, gross)[0]
     fit = bc.regress("y ~ 1 + (1|animal)", data, "uVM" if gross else "VM", "ml")
@@ -52,6 +53,7 @@ def test_pooled_ml_is_the_maximum_of_the_likelihood_by_quadrature(sd, trials, ka
     )
 
 
+@pytest.mark.slow
 def test_pools_on_both_direction_and_kappa_match_quadrature():
     data, means = animals(1, 15, 12, 0.5)
     kappas = 20 * np.random.default_rng(2).lognormal(0, 1, 15)
@@ -63,6 +65,7 @@ def test_pools_on_both_direction_and_kappa_match_quadrature():
     assert fit.loglik == pytest.approx(by_quadrature(data, mu, kappa, sd, 0, kappa_sd), abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_new_group_is_labelled_by_the_population_of_kappas():
     rng, animal = np.random.default_rng(4), np.repeat(np.arange(30), 30)
     y = rng.vonmises(1, 60 * rng.lognormal(0, 1, 30)[animal] * (rng.random(900) > 0.05))
@@ -124,6 +127,7 @@ def test_recentred_effects_integrate_to_the_same_likelihood(sd):
 
 
 @pytest.mark.parametrize("is_rounded", [False, True])
+@pytest.mark.slow
 def test_stacked_trials_give_the_likelihood_of_the_rows(is_rounded):
     rng = np.random.default_rng(0)
     data = animals(1, 4, 70, gross=0.1)[0].sample(251, random_state=0)  # groups of uneven size

@@ -146,6 +146,7 @@ def test_contrasts_hold_the_other_columns_where_they_are_told(trials):
             fit.contrasts(column, at)
 
 
+@pytest.mark.slow
 def test_the_report_has_the_sentences_and_the_groups(trials, tmp_path):
     fit = regress(trials, kappa="arm")
     assert [ax.get_title() for ax in fit.plot("groups")][:3] == [f"{a} (n = 80)" for a in "abc"]

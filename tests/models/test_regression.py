@@ -91,6 +91,7 @@ def test_kappa_on_speed_treats_calms_and_gales_alike():
 
 @pytest.mark.parametrize("step", [0, 10])
 @pytest.mark.parametrize("link", ["atan", "identity"])
+@pytest.mark.slow
 def test_the_likelihood_and_labels_follow_from_the_reported_coefficients(frame, link, step):
     y = np.degrees(frame["y"] + frame["other"] + 3 * (frame["site"] == "b")) % 360
     data = frame.assign(
@@ -235,6 +236,7 @@ def test_an_unseen_category_is_named(frame):
         fit.predict({"site": ["a", "d"]})
 
 
+@pytest.mark.slow
 def test_a_saved_regression_predicts_and_runs_no_text(frame, tmp_path):
     fit = bc.regress(
         "y ~ scale(x) + site + (1|animal)", frame, "uVM", "ml", kappa="bs(speed, df=3)"
@@ -251,6 +253,7 @@ def test_a_saved_regression_predicts_and_runs_no_text(frame, tmp_path):
     assert not (tmp_path / "made").exists()
 
 
+@pytest.mark.slow
 def test_it_has_all_that_a_fit_has(frame, line, tmp_path):
     assert line.idata.posterior_predictive["angle"].shape[-1] == 200
     assert line.prior_predictive(3, seed=0).shape == (3, 200)

@@ -44,6 +44,7 @@ def fit(spiked):
 
 
 @pytest.mark.parametrize("sensors", [2, 3, 5])
+@pytest.mark.slow
 def test_the_likelihood_matches_quadrature(sensors):
     frame = mast(30, offsets=range(sensors), seed=sensors).drop(columns="speed")
     frame.iloc[[3, 11], 0] += [120, 15]
@@ -100,6 +101,7 @@ def test_renaming_reordering_and_rotating_change_nothing(fit, spiked):
 
 
 @pytest.mark.parametrize("angle", [17.0, 123.4, 301.1])
+@pytest.mark.slow
 def test_the_offsets_errors_do_not_hang_on_how_equal_residuals_round(angle):
     frame = mast(60, offsets=(0, 1, 20)).drop(columns="speed")
     errors = [fitted(frame + by).summary()["se"].filter(like="offset") for by in (0, angle)]
@@ -154,6 +156,7 @@ def test_a_jump_in_a_gap_is_not_given_one_date():
     assert "between 2025-01-04 23:50 and 2025-01-07 00:00" in told
 
 
+@pytest.mark.slow
 def test_the_correction_has_the_callers_rows_whatever_the_times_look_like(spiked):
     frame = spiked.reset_index().astype({"time": str}).set_axis(range(5, 405))
     frame[[*"abc"]] %= 360
@@ -167,6 +170,7 @@ def test_the_correction_has_the_callers_rows_whatever_the_times_look_like(spiked
     np.testing.assert_allclose(other["corrected"], fixed.to_numpy().T.ravel(), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_lasting_faults_are_episodes_and_blame_no_other():
     frame = mast(1500, offsets=(0, 0, 0, 0))
     frame.iloc[200:500, 0] = 17.0
@@ -197,6 +201,7 @@ def test_the_rough_scatter_is_that_of_the_readings_that_are_not_uniform(share):
     assert found == pytest.approx(stats.halfnorm.median(scale=0.03), rel=0.06)
 
 
+@pytest.mark.slow
 def test_many_gross_readings_leave_the_sds_as_they_are():
     rng = np.random.default_rng(0)
     readings = rng.normal(0, 8, (600, 1)).cumsum(axis=0) + rng.normal(0, 1, (600, 3))
@@ -205,6 +210,7 @@ def test_many_gross_readings_leave_the_sds_as_they_are():
     np.testing.assert_allclose(sds["estimate"], 1, rtol=0.25)
 
 
+@pytest.mark.slow
 def test_sensors_may_be_missing_for_long_or_altogether():
     frame = mast(1200, offsets=(0, 1, -1, 30, 0))
     frame.iloc[:800, 3], frame.iloc[600:, 0], frame["e"] = np.nan, np.nan, np.nan
@@ -225,6 +231,7 @@ def test_an_even_split_gets_no_blame(count):
     assert warns_of(fit, "Blame cannot be assigned") and len({*verdicts(fit)}) == 1
 
 
+@pytest.mark.slow
 def test_of_two_sensors_the_one_whose_own_record_shows_it_is_blamed():
     frame = mast(1500, offsets=(0, 0))
     frame.iloc[700:, 1] += 120
@@ -235,6 +242,7 @@ def test_of_two_sensors_the_one_whose_own_record_shows_it_is_blamed():
     assert wide(fit).iloc[1000].tolist() == ["gross", "regular"]
 
 
+@pytest.mark.slow
 def test_two_sensors_that_come_apart_are_both_in_doubt():
     frame = mast(1500, offsets=(0, 0))
     frame.iloc[600:800, 1] = mast(200, seed=9)["a"].to_numpy() + 180
@@ -243,6 +251,7 @@ def test_two_sensors_that_come_apart_are_both_in_doubt():
     assert (fit.flags().to_numpy().reshape(-1, 2)[610:790] == 3).mean() > 0.95
 
 
+@pytest.mark.slow
 def test_each_mast_of_a_table_is_a_group():
     frame = pd.concat([mast(200).assign(site="n"), mast(200, (0, 40, 0)).assign(site="s")])
     groups = bc.fit_groups(frame, [*"abc"], "site", method="ml", unit="degrees")

@@ -97,6 +97,7 @@ def test_likelihood_and_probabilities_match_enumeration(monkeypatch, degrees, ti
 
 
 @pytest.mark.parametrize(("grid", "regimes"), [(0, 3), (0.1, 3), (10, 3), (0, 2), (1, 1)])
+@pytest.mark.slow
 def test_the_gradient_matches_finite_differences(grid, regimes):
     series = wandering(900, 0).sample(frac=0.8, random_state=0).sort_index()
     series.iloc[[50, 51, 300]] += 120
@@ -121,6 +122,7 @@ def test_the_sampled_density_is_that_of_the_pymc_model():
 
 
 @both_paths
+@pytest.mark.slow
 def test_spikes_and_stuck_runs_are_found_and_a_lasting_turn_is_regular(method):
     series = wandering(600, 1, steps=(2, 4, 8)).round(1)
     series.iloc[[40, 200, 201]] += [130, 100, 220]
@@ -149,6 +151,7 @@ def test_spikes_and_stuck_runs_are_found_and_a_lasting_turn_is_regular(method):
 @pytest.mark.parametrize(
     ("grid", "run", "is_stuck"), [(0.1, 8, True), (10, 12, False), (10, 300, True)]
 )
+@pytest.mark.slow
 def test_how_long_a_run_must_be_depends_on_the_rounding(grid, run, is_stuck):
     series = (wandering(2000, 2) / grid).round() * grid
     series.iloc[900 : 900 + run] = series.iloc[900]
@@ -190,6 +193,7 @@ def test_the_order_of_the_rows_and_repeated_rows_change_nothing():
 
 
 @pytest.mark.parametrize("day", ["2024-10-26", "2024-03-30"])
+@pytest.mark.slow
 def test_a_daylight_saving_change_makes_no_spikes(day):
     steady = (wandering(400, 5, start=day) + 9 * np.arange(400)) % 360
     aware = steady.tz_localize("UTC").tz_convert("Europe/Rome")

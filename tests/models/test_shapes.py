@@ -50,6 +50,7 @@ def two_modes(seed=0, n=150, first=0.0, share=0.6, gross=0.0):
         ("ants", "uWC", {"skew": True}, -130.680),
     ],
 )
+@pytest.mark.slow
 def test_ml_reaches_the_independent_maxima(name, model, options, loglik):
     for sign, rotation in ((1, 0), (-1, 2), (1, 4)):
         x = (sign * sample(name) + rotation) % (2 * np.pi)
@@ -267,6 +268,7 @@ def test_many_gross_angles_point_to_several_modes():
         assert "second regular direction" not in repr(fit)
 
 
+@pytest.mark.slow
 def test_a_handful_of_angles_do_not_each_become_a_mode():
     hours = [2.95, 5.1, 5.1, 19.1, 19.2]
     assert len(bc.fit(hours, method="ml", modes="auto", unit="hours", resolution=0.05).modes) == 1

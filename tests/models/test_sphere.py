@@ -154,6 +154,7 @@ def test_the_sampled_density_is_the_public_one(rows):
     assert_sampled_density_is_public(bc.fit(given(rows, -rows[:9]), "uVM", "map", modes="axial"))
 
 
+@pytest.mark.slow
 def test_it_has_what_every_fit_has(rows, tmp_path):
     directions = given(rows, [np.nan] * 3)
     ml, posterior = (bc.fit(directions, method=m, seed=0, draws=200) for m in ("ml", "posterior"))

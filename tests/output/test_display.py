@@ -15,6 +15,7 @@ def test_digits_follow_the_uncertainty_but_not_a_long_tail():
     ]
 
 
+@pytest.mark.slow
 def test_the_verdict_leads_with_a_shift(tmp_path):
     x = np.random.default_rng(0).normal(np.repeat([100, 140], 400), 0.1)
     bc.fit_series(x, "ml", unit="degrees").report(tmp_path / "r.html")

@@ -60,6 +60,7 @@ def test_petals_are_area_true_and_north_is_one_petal():
 
 
 @pytest.mark.parametrize("step", [5, 10, 22.5, 45])
+@pytest.mark.slow
 def test_rounding_puts_no_false_pattern_in_a_rose(step):
     ax = bc.fit(np.tile(np.arange(0, 360, step), 60), "VM", "ml", unit="degrees").plot()
     areas = [area(on_page(ax, petal.get_xy())) for petal in drawn(ax, "petal")]
@@ -119,6 +120,7 @@ def test_maps_show_the_chosen_scenario():
 
 
 @pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.slow
 def test_display_and_report_escape_text_and_load_nothing(tmp_path, grouped):
     evil = "<script>alert(1)</script>$\\bad$"
     frame = pd.DataFrame(

@@ -27,6 +27,7 @@ def test_episodes_and_shifts_are_drawn_at_their_times_and_north_is_no_edge(fit):
     assert not drawn(fit.plot(start="2024-01-15"), "shift")
 
 
+@pytest.mark.slow
 def test_no_line_crosses_the_plot_where_a_long_record_wraps():
     ax = bc.fit_series(wandering(5000, 0), "ml", unit="degrees").plot()
     line = drawn(ax, "expected")[0].get_ydata()

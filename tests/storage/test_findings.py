@@ -44,6 +44,7 @@ FITS = {
 
 
 @pytest.mark.parametrize("kind", FITS)
+@pytest.mark.slow
 def test_a_fit_loads_with_the_detectors_disabled(kind, faulty, tmp_path, monkeypatch):
     fit = FITS[kind](faulty, tmp_path / "mast.csv")
     assert (fit.classify()["label"] == "stuck").sum() > 150
