@@ -52,7 +52,7 @@ _LEAST_SHARES = {"delta_u": 1e-4, "delta_c": 1e-3}
 _MOST_MILD, _MOST_GROSS = 0.15, 0.8
 # An error that lasted for ever could not be told from an offset.
 _MOST_MEMORY = 0.95
-# With more terms than this, single precision makes sampling three times as fast.
+# With more terms than this, single precision saves time, and more so with more sensors.
 _WORTH_SINGLE = 20_000
 _TERMS_IN_A_PART = 40_000
 _SD = Quantity(low=0.0, angular=True)
