@@ -77,7 +77,7 @@ def _function_of(node: Any) -> Callable[..., Any]:
         if spec:
             module = special if "scipy" in spec[0] else np
             return getattr(module, spec[0].rpartition(".")[2])
-    if isinstance(op, DimShuffle) and op.shuffle == sorted(op.shuffle):
+    if isinstance(op, DimShuffle) and list(op.shuffle) == sorted(op.shuffle):
         dropped = [0 if i in op.drop else slice(None) for i in range(node.inputs[0].ndim)]
         added = [None if i == "x" else slice(None) for i in op.new_order]
         if not op.drop:
