@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from functools import cache
-from threading import Lock
+from threading import Lock, current_thread
 from typing import Any, TypeVar
 
 from bayescirc.core.errors import InputError
@@ -20,6 +20,7 @@ T = TypeVar("T")
 _RETRY_BATCH = 16
 # Idle workers keep their memory for this long, which saves the next call from starting them.
 _IDLE_SECONDS = 300
+_THREAD_NAME = "bayescirc"
 
 
 @cache
@@ -69,11 +70,12 @@ def on_threads(
 ) -> list[T]:
     """Map a function that mostly runs without the GIL: on threads, or in turn if not `if_`.
 
-    If it says what it is `doing`, a long wait shows its progress.
+    If it says what it is `doing`, a long wait shows its progress. A call from within one of these
+    threads runs in turn too, since the cores are taken.
     """
-    if not if_ or len(items) < 2:
+    if not if_ or len(items) < 2 or current_thread().name.startswith(_THREAD_NAME):
         return [*counted(map(function, items), doing, len(items))]
-    pool = concurrent.futures.ThreadPoolExecutor(local_cores())
+    pool = concurrent.futures.ThreadPoolExecutor(local_cores(), _THREAD_NAME)
     try:
         return [*counted(pool.map(function, items), doing, len(items))]
     finally:
