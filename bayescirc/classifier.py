@@ -32,6 +32,8 @@ _BISECTIONS = 24
 # More peaks resolve more of the posterior, but make the grid larger.
 _MAX_PEAKS = 8
 _PEAK_SEPARATION = 6
+# The spacing of a grid, as a share of the distance from a peak.
+_FINE_GROWTH, _COARSE_GROWTH = 0.01, 0.15
 
 
 class Draws(NamedTuple):
@@ -239,10 +241,17 @@ class ArcClassifier(Classifier):
         first = int(np.searchsorted(high, 0.0)) - 1
         return arcs[first:] + arcs[:first]
 
+    def anomalous_arc(self) -> float:
+        """Return roughly how much of the circle, in radians, is not regular."""
+        edges = self.offsets(_COARSE_GROWTH)
+        middles = self.centre + (edges[1:] + edges[:-1]) / 2
+        is_anomalous = self.table(middles)[: len(self.labels)].argmax(axis=0) > 0
+        return float(np.diff(edges) @ is_anomalous)
+
     @cached_property
     def grid(self) -> Array:
         """Offsets from `centre` that resolve the narrowest reference among the draws."""
-        return self.offsets(0.01)
+        return self.offsets(_FINE_GROWTH)
 
     def offsets(self, growth: float) -> Array:
         """Make a grid on [-π, π] about `centre`, which is finest at each peak."""
@@ -309,7 +318,7 @@ class ArcClassifier(Classifier):
         sample = self.sample
         if sample.is_exact:
             return sample.centre + sample.nodes
-        marks = signed(self.centre + self.offsets(0.15) - sample.centre)
+        marks = signed(self.centre + self.offsets(_COARSE_GROWTH) - sample.centre)
         after = np.searchsorted(sample.offsets, marks)
         return sample.centre + np.unique(sample.offsets[np.append(after, after - 1) % sample.n])
 

@@ -52,9 +52,13 @@ def graded_offsets(scale: float, growth: float) -> Array:
 
 def graded_around(peaks: Array, scales: Array, growth: float) -> Array:
     """Make a grid on [-π, π] that is graded around each peak. The first peak is at 0."""
-    grids = [graded_offsets(scale, growth) for scale in scales]
-    others = (signed(peak + grid) for peak, grid in zip(peaks[1:], grids[1:], strict=True))
-    return np.unique(np.concatenate([grids[0], *others]))
+    parts = [np.array([-np.pi, np.pi]), signed(peaks)]
+    for own, (peak, scale) in enumerate(zip(peaks, scales, strict=True)):
+        grid = signed(peak + graded_offsets(scale, growth))
+        spacings = np.hypot(np.minimum(scales, 1.0), signed(grid[:, None] - peaks))
+        # Each peak's grid is needed only where no other is finer, and one step beyond.
+        parts.append(grid[spacings[:, own] <= (1 + 2 * growth) * spacings.min(axis=1)])
+    return np.unique(np.concatenate(parts))
 
 
 def first_angle(observed: Array) -> float:

@@ -76,12 +76,13 @@ def cluster_warning(classifier: ArcClassifier, kappa: float) -> list[str]:
     held = (ahead <= mode_width) @ counts
     first, most = held.argmax(), held.max()
     span = ahead[first][ahead[first] <= mode_width].max()
-    room = sum(width for label, _, width in classifier.regions() if label != "regular")
-    share = max(span, problem.step, 1e-12) / max(room, 1e-12)
+    if most <= 2 / 3 * total:
+        return too_rare
+    share = max(span, problem.step, 1e-12) / max(classifier.anomalous_arc(), 1e-12)
     # A bound on the chance that so many uniform angles fall in so short an arc.
     log_chance = math.lgamma(total + 1) - math.lgamma(most) - math.lgamma(total - most + 1)
     log_chance += (most - 1) * math.log(share)
-    if not (most > 2 / 3 * total and log_chance < math.log(0.1)):
+    if log_chance >= math.log(0.1):
         return too_rare
     angles = problem.angles
     place = angles.quantity(float(f"{angles.direction(radians[first] + span / 2):.3g}"))
