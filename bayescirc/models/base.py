@@ -263,6 +263,23 @@ class Model(DerivedMethods, ReleasedNames, ABC):
         """
         return np.ones(self.space.size)
 
+    def ridge(self, x: Array) -> Array:
+        """Return how far a known, curved ridge of the likelihood shifts each coordinate.
+
+        Importance sampling draws along it. No shift may depend on a coordinate that is shifted.
+
+        Parameters
+        ----------
+        x : ndarray
+            Points of `space`: (draw, coordinate).
+
+        Returns
+        -------
+        ndarray
+            Of the same shape. By default, zeros.
+        """
+        return np.zeros_like(x)
+
     def replicate(self, values: Values, rng: np.random.Generator) -> Model:
         """Return this model on simulated data, of a size that is quick to fit.
 

@@ -12,6 +12,7 @@ from bayescirc.data.rounding import Grid
 from bayescirc.laws.contaminated import log_components
 from bayescirc.laws.law import Law
 from bayescirc.laws.structure import Structure
+from bayescirc.models import contamination
 from bayescirc.models.base import Data, Model
 from bayescirc.models.parameters import Values, with_row_axis
 
@@ -44,6 +45,9 @@ class ContaminatedModel(Model):
         return log_components(
             data["family"], data["angles"], cls.rowwise(values, data), data["cells"]
         )
+
+    def ridge(self, x: Array) -> Array:
+        return contamination.ridge(self.space, x)
 
     def law(self, values: Values, rows: Any = None) -> Law:
         """Return the law of some rows, by default the fitted ones, for each draw."""

@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 
 from bayescirc.core import xp
+from bayescirc.core.circle import Array
 from bayescirc.core.messages import warning
 from bayescirc.laws.structure import Structure
-from bayescirc.models.parameters import SHARE, Beta, Normal, Parameter, Quantity, Values
+from bayescirc.models.parameters import (
+    SHARE,
+    Beta,
+    Normal,
+    Parameter,
+    ParameterSpace,
+    Quantity,
+    Values,
+)
 from bayescirc.models.priors import Priors
 from bayescirc.models.targets import Target
 
@@ -59,6 +68,20 @@ def underive(values: Values) -> Values:
         variables["mild_share"] = values["delta_c"] / (1 - values.get("delta_u", 0.0))
         variables["log_eta_minus_one"] = np.log(np.maximum(values["eta"] - 1, 1e-13))
     return variables
+
+
+def ridge(space: ParameterSpace, x: Array) -> Array:
+    """Return the rise in each log kappa that makes up for the mild component, at each point.
+
+    Where the data need no mild component, it can take any share of the rows if the reference
+    narrows to match. The mean of log kappa over the rows hardly changes along that curved ridge.
+    """
+    if "mild_share" not in space.slices:
+        return np.zeros_like(x)
+    share = xp.sigmoid(x[:, space.slices["mild_share"]])
+    log_eta = xp.softplus(x[:, space.slices["log_eta_minus_one"]])
+    of_kappa = space.mask(*(name for name in space.slices if name.startswith("log_kappa")))
+    return share * log_eta * of_kappa
 
 
 def regular_share(values: Values) -> float:
