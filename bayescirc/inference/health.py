@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from bayescirc.inference.density import LogDensity, Objective
-from bayescirc.inference.importance import sample_by_importance
+from bayescirc.inference.importance import ImportanceSampler
 from bayescirc.inference.optimiser import Optimum, optimise
 from bayescirc.models.health.model import RESTLESS, RESTS, HealthProblem
 from bayescirc.models.parameters import Values, point
@@ -28,8 +28,8 @@ def estimate_health(problem: HealthProblem, *, is_point: bool) -> Values:
     optimum = _best_optimum(problem, "mode" if is_point else "mass")
     if is_point:
         return optimum.values
-    rng = np.random.default_rng(0)
-    region = sample_by_importance([optimum], (1, _DRAWS), rng, is_expensive=True, must_pass=False)
+    sampler = ImportanceSampler([optimum], np.random.default_rng(0), is_expensive=True)
+    region = sampler.sample((1, _DRAWS), must_pass=False)
     assert region is not None  # the optimum has a density, and so have the draws round it
     return optimum.density.model.values(region.chains.x[0])
 

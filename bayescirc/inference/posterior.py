@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
 from bayescirc.core import compat
 from bayescirc.core.circle import unwrap
 from bayescirc.core.errors import InputError
-from bayescirc.core.executors import one_blas_thread
+from bayescirc.core.executors import on_threads, one_blas_thread
 from bayescirc.core.messages import either, option, warning
 from bayescirc.core.progress import announce, progress_bar, quiet
-from bayescirc.inference.importance import MOST_PARAMETERS, sample_by_importance
+from bayescirc.inference.importance import MOST_PARAMETERS, ImportanceSampler
 from bayescirc.inference.nuts import NutsSettings, run_chains
 from bayescirc.inference.optima import competitive_optima
 from bayescirc.inference.optimiser import Optimiser, Optimum
 from bayescirc.inference.options import NEGLIGIBLE_WEIGHT, Options, model_weights
-from bayescirc.inference.regions import Region, collect_region, merge_regions
+from bayescirc.inference.regions import Region, collect_regions, merge_regions
 from bayescirc.models.base import Model
 from bayescirc.models.estimates import Posterior
 from bayescirc.models.parameters import Values
@@ -32,6 +32,8 @@ _CAREFUL = NutsSettings(draws=3000, tune=1000, target_accept=0.99)
 # briefly at first.
 _FAR_BEHIND = 5.0
 _BRIEF = NutsSettings(draws=100, tune=60, target_accept=0.85, maxdepth=4)
+# Importance sampling that fails a check of convergence is extended so often, before NUTS is tried.
+_MOST_EXTENSIONS = 2
 # Draws per chain for a likelihood with more than so many terms, trading precision for time.
 _DRAWS_ABOVE = {25_000: 350, 2000: 500}
 # With more terms than this, importance sampling spends fewer evaluations.
@@ -73,106 +75,133 @@ def sample_posteriors(
         models = [model.with_latents() for model in models]
     optima = [competitive_optima(optimiser, model) for model in models]
     volumes = [np.logaddexp.reduce([optimum.log_volume for optimum in own]) for own in optima]
-    bars = options.progressbar and not quiet()
-    attempts = [
-        _sampling_attempts(own, options, is_behind=volume < max(volumes) - _FAR_BEHIND, bars=bars)
+    samplers = [
+        _ModelSampler(own, options, is_behind=volume < max(volumes) - _FAR_BEHIND)
         for own, volume in zip(optima, volumes, strict=True)
     ]
-    posteriors = []
+    # Each block of a large likelihood gets a thread anyway.
+    are_cheap = all(model.size <= _EXPENSIVE_TERMS for model in models)
     with progress_bar(len(models), "Sampling", show=options.progressbar and not alone) as bar:
-        for own in attempts:
-            posteriors.append(next(own))
-            bar.update()
-        weights = model_weights([posterior.log_evidence for posterior in posteriors])
-        for i in np.flatnonzero(weights >= NEGLIGIBLE_WEIGHT * 0.8):
-            while posteriors[i].warnings:
-                better = next(attempts[i], None)
-                if better is None:
-                    break
-                posteriors[i] = better
-    return posteriors
+
+        def start(sampler: _ModelSampler) -> None:
+            if sampler.try_importance():
+                bar.update()
+
+        on_threads(start, samplers[::-1], if_=are_cheap)  # the slowest first
+        for sampler in samplers:
+            # NUTS stays in the main thread, where it can be interrupted.
+            if sampler.posterior is None and sampler.try_nuts():
+                bar.update()
+        weights = model_weights([sampler.result.log_evidence for sampler in samplers])
+        weighty = [samplers[i] for i in np.flatnonzero(weights >= NEGLIGIBLE_WEIGHT * 0.8)]
+        doubtful = [sampler for sampler in weighty if sampler.result.warnings]
+        on_threads(_ModelSampler.mend_by_importance, doubtful, if_=are_cheap)
+        for sampler in doubtful:
+            sampler.mend_by_nuts()
+    return [sampler.result for sampler in samplers]
 
 
-def _sampling_attempts(
-    optima: list[Optimum], options: Options, *, is_behind: bool, bars: bool
-) -> Iterator[Posterior]:
-    """Yield posteriors of one model, each sampled with more effort than the last."""
-    model = optima[0].density.model
-    # Seeding by name gives a model the same draws alone as in any list.
-    rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode())])
-    settings = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
-    user_settings = {name: value for name, value in settings.items() if value is not None}
-    has_few = model.space.size <= MOST_PARAMETERS
-    is_small = has_few or model.is_nearly_normal
-    only_importance = options.sampler == "importance"
-    suits_importance = options.sampler == "auto" and is_small and not options.has_nuts_settings
-    importance_first = only_importance or suits_importance
-    # The worst R-hat of many quantities needs all the draws.
-    fewer = [draws for terms, draws in _DRAWS_ABOVE.items() if model.size > terms and has_few]
-    usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**user_settings)
-    sample = partial(_sample_once, optima, options, rng, bars=bars)
+class _ModelSampler:
+    """The attempts at one model's posterior, each with more effort than the last."""
 
-    if is_behind and not (user_settings or options.thorough):
-        brief = sample(_BRIEF, importance_first=importance_first)
-        yield replace(brief, warnings=_brief_sampling_warning(model))
-    first = sample(usual, importance_first=importance_first)
-    yield first
-    if user_settings:
-        return
-    if not first.is_by_nuts:
-        yield sample(usual._replace(draws=2 * usual.draws), importance_first=True)
-    if not only_importance:
-        yield sample(_CAREFUL._replace(draws=3 * usual.draws), importance_first=False)
+    def __init__(self, optima: list[Optimum], options: Options, *, is_behind: bool) -> None:
+        self.optima = optima
+        self.options = options
+        self.model = model = optima[0].density.model
+        self.posterior: Posterior | None = None
+        # Seeding by name gives a model the same draws alone as in any list.
+        self.rng = np.random.default_rng([options.entropy, zlib.crc32(model.name.encode())])
 
+        settings = {name: getattr(options, name) for name in ("draws", "tune", "target_accept")}
+        user_settings = {name: value for name, value in settings.items() if value is not None}
+        has_few = model.space.size <= MOST_PARAMETERS
+        # The worst R-hat of many quantities needs all the draws.
+        fewer = [draws for terms, draws in _DRAWS_ABOVE.items() if model.size > terms and has_few]
+        usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**user_settings)
+        # The attempts that are left, by each sampler.
+        self._by_importance, self._by_nuts = [usual], [usual]
+        if not user_settings:
+            self._by_importance += [usual._replace(draws=2 * usual.draws)] * _MOST_EXTENSIONS
+            self._by_nuts.append(_CAREFUL._replace(draws=3 * usual.draws))
+            if is_behind and not options.thorough:
+                self._by_importance.insert(0, _BRIEF)
+                self._by_nuts.insert(0, _BRIEF)
+        is_small = has_few or model.is_nearly_normal
+        if options.sampler == "importance":
+            self._by_nuts = []
+        elif options.sampler != "auto" or not is_small or options.has_nuts_settings:
+            self._by_importance = []
 
-def _sample_once(
-    optima: list[Optimum],
-    options: Options,
-    rng: np.random.Generator,
-    nuts: NutsSettings,
-    *,
-    importance_first: bool,
-    bars: bool,
-) -> Posterior:
-    """Sample one model by importance sampling if that is asked for and works, or else by NUTS."""
-    model = optima[0].density.model
-    shape = (options.chains, nuts.draws)
-    only_importance = options.sampler == "importance"
-    if importance_first:
-        is_expensive = model.size > _EXPENSIVE_TERMS or nuts is _BRIEF
-        region = sample_by_importance(
-            optima,
-            shape,
-            rng,
-            is_expensive=is_expensive,
-            must_pass=not only_importance,
-            settles=options.draws is None and nuts.draws <= _USUAL.draws,
-        )
+    @property
+    def result(self) -> Posterior:
+        """The latest posterior, once there is one."""
+        assert self.posterior is not None
+        return self.posterior
+
+    def mend_by_importance(self) -> None:
+        """Draw more, until the posterior has no warning or this sampler's attempts are spent."""
+        while self.result.warnings and self.try_importance():
+            pass
+
+    def mend_by_nuts(self) -> None:
+        """Run NUTS, until the posterior has no warning or its attempts are spent."""
+        self._by_nuts = [settings for settings in self._by_nuts if settings is not _BRIEF]
+        while self.result.warnings and self.try_nuts():
+            pass
+
+    def try_importance(self) -> bool:
+        """Make the next attempt by importance sampling, and tell whether it gave a posterior."""
+        if not self._by_importance:
+            return False
+        settings = self._by_importance.pop(0)
+        shape = (self.options.chains, settings.draws)
+        is_forced = self.options.sampler == "importance"
+        settles = self.options.draws is None
+        region = self._importance.sample(shape, must_pass=not is_forced, settles=settles)
         if region:
-            return _assemble_posterior(optima, [region], shape, "importance", rng)
-    if only_importance:
-        raise InputError(
-            f"Importance sampling found no draw of {model.name} with any density. Leave ",
-            option("sampler", "importance"),
-            " out.",
-        )
-    if bars and options.sampler == "auto" and nuts is not _BRIEF:
-        announce(
-            f"sampling {model.name} by NUTS, which can take minutes. Maximum likelihood (the "
-            'method "ml") is far quicker'
-        )
-    sampler, run = "nutpie", run_chains
-    if options.sampler == "pymc":
-        from bayescirc.inference.pymc_sampler import run_pymc
+            self._keep([region], "importance", settings)
+            return True
+        if is_forced:
+            raise InputError(
+                f"Importance sampling found no draw of {self.model.name} with any density. Leave ",
+                option("sampler", "importance"),
+                " out.",
+            )
+        if settings is not _BRIEF:
+            self._by_importance = []
+        return False
 
-        sampler, run = "pymc", run_pymc
-    runs = [
-        run(optimum, nuts, options.chains, rng, bars=bars and nuts is not _BRIEF)
-        for optimum in optima
-    ]
-    gathered = [collect_region(optima, i, runs, rng) for i in range(len(optima))]
-    regions = [region for region in gathered if region is not None]
-    return _assemble_posterior(optima, regions, shape, sampler, rng)
+    def try_nuts(self) -> bool:
+        """Make the next attempt by NUTS, from each maximum, and tell whether one was left."""
+        if not self._by_nuts:
+            return False
+        settings = self._by_nuts.pop(0)
+        options = self.options
+        bars = options.progressbar and not quiet() and settings is not _BRIEF
+        if bars and options.sampler == "auto":
+            announce(
+                f"sampling {self.model.name} by NUTS, which can take minutes. Maximum likelihood "
+                '(the method "ml") is far quicker'
+            )
+        sampler, run = "nutpie", run_chains
+        if options.sampler == "pymc":
+            from bayescirc.inference.pymc_sampler import run_pymc
+
+            sampler, run = "pymc", run_pymc
+        runs = [run(each, settings, options.chains, self.rng, bars=bars) for each in self.optima]
+        self._keep(collect_regions(self.optima, runs, self.rng), sampler, settings)
+        return True
+
+    @cached_property
+    def _importance(self) -> ImportanceSampler:
+        is_expensive = self.model.size > _EXPENSIVE_TERMS
+        return ImportanceSampler(self.optima, self.rng, is_expensive=is_expensive)
+
+    def _keep(self, regions: list[Region], sampler: str, settings: NutsSettings) -> None:
+        shape = (self.options.chains, settings.draws)
+        self.posterior = _assemble_posterior(self.optima, regions, shape, sampler, self.rng)
+        if settings is _BRIEF:
+            self.posterior = replace(self.posterior, warnings=_brief_sampling_warning(self.model))
 
 
 def _assemble_posterior(

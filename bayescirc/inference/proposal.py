@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +43,16 @@ class Proposal:
         roots = np.array([width * optimum.root for optimum in optima for width in (1, 2)])
         return cls(model.space, weights, places.repeat(2, axis=0), roots)
 
+    def mapped(self, transform: Callable[[Array], Array]) -> Proposal:
+        """Carry each component into other coordinates, to first order about its mean."""
+        step = 1e-4
+        means = transform(self.means)
+        roots = [
+            (transform(old + step * root.T) - new).T / step
+            for old, new, root in zip(self.means, means, self.roots, strict=True)
+        ]
+        return Proposal(self.space, self.weights, means, np.array(roots))
+
     def guarded(self, share: float, reach: Array) -> Proposal:
         """Add defensive components, each wide along one coordinate, with `share` of the weight.
 
@@ -66,11 +76,11 @@ class Proposal:
             np.vstack([self.roots, wide_roots]),
         )
 
-    def mixed_with(self, other: Proposal) -> Proposal:
-        """Return the equal mixture of this proposal and another."""
+    def mixed_with(self, other: Proposal, share: float) -> Proposal:
+        """Return the mixture of this proposal and another, which gets `share` of the weight."""
         return Proposal(
             self.space,
-            np.append(self.weights, other.weights) / 2,
+            np.append((1 - share) * self.weights, share * other.weights),
             np.vstack([self.means, other.means]),
             np.vstack([self.roots, other.roots]),
         )
@@ -96,8 +106,11 @@ class Proposal:
     def component_log_densities(self, x: Array) -> Array:
         """Return each component's weighted log-density, (component, draw)."""
         size = self.space.size
-        gaps = self.space.difference(x, self.means[:, None])
-        squares = np.square(gaps @ np.linalg.inv(self.roots).mT).sum(axis=-1)
+        x = np.asfortranarray(x)  # NumPy is several times quicker along the longer axis
+        squares = np.empty((len(self.weights), len(x)))
+        for component, whitening in enumerate(np.linalg.inv(self.roots)):
+            standard = whitening @ self.space.difference(x, self.means[component]).T
+            squares[component] = np.einsum("ij,ij->j", standard, standard)
         log_peak = gammaln((self.nu + size) / 2) - gammaln(self.nu / 2)
         log_peak -= size * np.log(self.nu * np.pi) / 2 + np.linalg.slogdet(self.roots)[1]
         fall = (self.nu + size) / 2 * np.log1p(squares / self.nu)
@@ -114,7 +127,7 @@ class Proposal:
             with np.errstate(divide="ignore"):
                 chosen = resample(np.log(weights), _MOST_EM_DRAWS, rng)
             weights = np.bincount(chosen, minlength=len(x)).astype(float)
-        x = x[weights > 0]
+        x = np.asfortranarray(x[weights > 0])
         weights = weights[weights > 0]
         mixture = self._with_new_components(x, weights, rng)
         prior_scales = mixture.roots @ mixture.roots.mT

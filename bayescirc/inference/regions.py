@@ -26,12 +26,31 @@ class Region(NamedTuple):
     most_pareto_k: float = np.nan
 
 
-def collect_region(
-    optima: list[Optimum], which: int, runs: list[Chains], rng: np.random.Generator
+def collect_regions(
+    optima: list[Optimum], runs: list[Chains], rng: np.random.Generator
+) -> list[Region]:
+    """Divide the chains that started at each maximum among the regions that have enough draws."""
+
+    def collect(*, must_admit: bool) -> list[Region]:
+        found = (_region(optima, i, runs, rng, must_admit=must_admit) for i in range(len(optima)))
+        return [region for region in found if region is not None]
+
+    is_strict = optima[0].density.model.symmetry.is_strict
+    # Chains may hardly ever visit what a strict model admits. Its evidence is then negligible.
+    return collect(must_admit=is_strict) or collect(must_admit=False)
+
+
+def _region(
+    optima: list[Optimum],
+    which: int,
+    runs: list[Chains],
+    rng: np.random.Generator,
+    *,
+    must_admit: bool,
 ) -> Region | None:
     """Collect the draws in the region of ``optima[which]``, and estimate its evidence.
 
-    `runs` has the chains started at each maximum. Return None if the region has too few draws.
+    Return None if the region has too few draws.
     """
     optimum = optima[which]
     n_chains, _, size = runs[0].x.shape
@@ -41,7 +60,7 @@ def collect_region(
     x = np.concatenate([run.x for run in runs], axis=1).reshape(-1, size)
     # Data that have fewer modes than were asked for must still get an answer.
     admitted = max(model.symmetry.admits(x[::5]).mean(), 1 / len(x))
-    is_strict = admitted > LEAST_ADMITTED or model.symmetry.is_strict
+    is_strict = admitted > LEAST_ADMITTED or must_admit
 
     def is_in_region(points: Array) -> np.ndarray:
         """Mark the points that lie in this region."""

@@ -37,7 +37,7 @@ class Symmetry:
     """The points of a model's space that give the same law. By default there is one."""
 
     copies = 1
-    # Whether `admits` holds even where it leaves little of the posterior, as a numbering must.
+    # Whether `admits` holds even where it leaves little of the posterior.
     is_strict = False
     admitted_prior = 1.0  # the share of the prior that `admits` leaves, which renormalises it
 

@@ -110,7 +110,7 @@ def test_a_spoiled_proposal_fails_the_checks(wind, monkeypatch):
 
     monkeypatch.setattr(Proposal, "guarded", spoiled)
     monkeypatch.setattr(Proposal, "refitted", lambda self, *_: self)
-    monkeypatch.setattr(Proposal, "mixed_with", lambda self, other: self)
+    monkeypatch.setattr(Proposal, "mixed_with", lambda self, *_: self)
     fit = bc.fit(wind, "uVM", seed=0, sampler="importance", draws=200)
     (warning,) = (text for text in fit.warnings if "Sampling" in text)
     assert "Pareto k" in warning and "R-hat" in warning and "effective sample" in warning

@@ -16,6 +16,7 @@ from bayescirc.core import xp
 from bayescirc.core.circle import Array
 from bayescirc.core.messages import Message, option
 from bayescirc.laws.contaminated import contaminate
+from bayescirc.laws.law import blocks
 from bayescirc.laws.structure import Structure
 from bayescirc.models import contamination
 from bayescirc.models.base import Data, Model
@@ -57,6 +58,7 @@ _SHARE_MARGIN = 0.999
 _SHARE_MARGIN_OF_SUBSAMPLE = 0.8
 # So many draws measure the share of the prior that has separate peaks. More are slower.
 _PRIOR_DRAWS = 3000
+_DRAWS_IN_CACHE = 500
 
 
 def name_of(quantity: str, mode: int) -> str:
@@ -76,6 +78,7 @@ class MixtureModel(Model):
     family: ModeFamily
     structure: Structure
     problem: Any
+    has_rival_counts = False  # whether it is weighed against models with fewer modes
 
     @abstractmethod
     def location_quantities(self, mode: int) -> dict[str, Quantity]:
@@ -275,6 +278,9 @@ class MixtureModel(Model):
                 widths[slices[name]] = factor * sds[: len(widths[slices[name]])]
         return widths
 
+    def ridge(self, x: Array) -> Array:
+        return contamination.ridge(self.space, x)
+
     def has_separate_peaks(self, values: Values, valley: float = VALLEY) -> np.ndarray:
         """Mark the draws in which a valley of the density parts each mode from the others."""
         count = len(values["mu"])
@@ -353,6 +359,8 @@ class ModeSymmetry(Symmetry):
         self.model = model
         self.pinned = pinned
         self.copies = math.factorial(model.structure.modes - pinned)
+        # Where a smaller count competes, it is the one that stands for merged peaks.
+        self.is_strict = model.has_rival_counts
         if model.family.space.axes:
             self.copies *= 2**model.placed_modes
 
@@ -367,7 +375,9 @@ class ModeSymmetry(Symmetry):
         model = self.model
         if model.free_modes == 1 or model.structure.modes in model.problem.overlapping:
             return super().admits(x)
-        return model.has_separate_peaks(model.unsorted_values(x))
+        parts = (x[block] for block in blocks(len(x), 1, _DRAWS_IN_CACHE))
+        marks = (model.has_separate_peaks(model.unsorted_values(part)) for part in parts)
+        return np.concatenate([np.zeros(0, bool), *marks])
 
     def canonical(self, x: Array, reference: Array) -> Array:
         """Relabel each point's modes to match those of the point `reference`."""

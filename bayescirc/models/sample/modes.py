@@ -95,6 +95,10 @@ class ModesModel(MixtureModel, SampleModel):
         """The law of each mode."""
         return CircularModes(Circle(), self.structure.family)
 
+    @property
+    def has_rival_counts(self) -> bool:  # type: ignore[override]
+        return min(self.problem.mode_counts, default=np.inf) < self.structure.modes
+
     def named_targets(self) -> dict[str, Target]:
         targets = {}
         for mode in range(self.placed_modes):
