@@ -18,7 +18,7 @@ import bayescirc as bc
 from bayescirc.inference import autodiff
 from bayescirc.models.regression import effects
 from bayescirc.models.sample import model as sample_model
-from bayescirc.models.sensors import model as sensors_model
+from bayescirc.models.sensors import densities as sensors_densities
 from bayescirc.models.series.model import SeriesModel
 
 
@@ -59,7 +59,9 @@ def rows() -> Iterator[Row]:
     yield faster("a forward pass for many draws, 15,000 readings", ours, "for each", theirs)
 
     mast = partial(bc.fit_sensors, *vanes(5, 1000), unit="degrees", seed=1)
-    ours, theirs = medians(mast, without(sensors_model, "_WORTH_SINGLE", np.inf, mast), rounds=1)
+    ours, theirs = medians(
+        mast, without(sensors_densities, "_WORTH_SINGLE", np.inf, mast), rounds=1
+    )
     yield faster("single precision, a posterior of five sensors", ours, "double", theirs)
 
     large = partial(bc.fit, np.random.default_rng(0).vonmises(1, 10, 1900), "cVM", seed=1)

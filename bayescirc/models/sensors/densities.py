@@ -16,6 +16,8 @@ from bayescirc.models.parameters import take
 # How well the sound sensors agree at a time step, with the weights in the prior. From each to the
 # next the variance grows by eta, as it does from a regular reading to a mild one.
 AGREEMENTS = {"close": 6.0, "loose": 2.5, "poor": 1.0}
+# With more terms than this, single precision saves time, and more so with more sensors.
+_WORTH_SINGLE = 20_000
 
 
 def densities(values: dict[str, Any], data: Data) -> dict[str, Any]:
@@ -61,10 +63,19 @@ def log_joint(total: Any, values: dict[str, Any], data: Data) -> Any:
     return of_readings + log_shares[..., None, None] + data["log_weights"]
 
 
+def log_likelihood(values: dict[str, Any], data: Data) -> Any:
+    """Integrate out each time step's true direction and agreement, and sum the logarithms."""
+    if not xp.is_symbolic(values["sd"]) and data["from_nodes"].size >= _WORTH_SINGLE:
+        data = _in_single_precision(data)
+    regular, mild, gross = densities(values, data).values()
+    joint = log_joint(regular + mild + gross, values, data)
+    return xp.logsumexp(xp.logsumexp(joint, axis=-2), axis=-2).sum(axis=-1, dtype="float64")
+
+
 def log_components(values: dict[str, Any], data: Data) -> dict[str, Any]:
     """Return each label's log share times density, given the time step's other readings."""
     if len(values["sd"]) > 1:  # the draws' Monte Carlo error far exceeds the rounding
-        data = in_single_precision(data)
+        data = _in_single_precision(data)
     found: dict[str, list[Array]] = {label: [] for label in LABELS}
     is_present = data["is_present"] > 0
     for draw in range(len(values["sd"])):
@@ -81,7 +92,7 @@ def log_components(values: dict[str, Any], data: Data) -> dict[str, Any]:
     return {label: xp.log_share(np.array(each, float)) for label, each in found.items()}
 
 
-def in_single_precision(data: Data) -> Data:
+def _in_single_precision(data: Data) -> Data:
     """Return the data with their large arrays in single precision."""
     large = ("from_nodes", "is_present", "log_weights")
     return data | {name: data[name].astype(np.float32) for name in large}

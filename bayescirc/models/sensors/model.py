@@ -33,9 +33,9 @@ from bayescirc.models.sensors.consensus import circular_median
 from bayescirc.models.sensors.densities import (
     AGREEMENTS,
     densities,
-    in_single_precision,
     log_components,
     log_joint,
+    log_likelihood,
 )
 from bayescirc.models.sensors.many import are_many, curvature_of_many, with_few_nodes
 from bayescirc.models.sensors.prepared import PreparedSensors
@@ -52,8 +52,6 @@ _LEAST_SHARES = {"delta_u": 1e-4, "delta_c": 1e-3}
 _MOST_MILD, _MOST_GROSS = 0.15, 0.8
 # An error that lasted for ever could not be told from an offset.
 _MOST_MEMORY = 0.95
-# With more terms than this, single precision saves time, and more so with more sensors.
-_WORTH_SINGLE = 20_000
 _TERMS_IN_A_PART = 40_000
 _SD = Quantity(low=0.0, angular=True)
 
@@ -177,20 +175,16 @@ class SensorsModel(Model):
     @classmethod
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
         """Integrate out each time step's true direction and agreement, and sum the logarithms."""
-        regular, mild, gross = densities(values, data).values()
-        joint = log_joint(regular + mild + gross, values, data)
-        return xp.logsumexp(xp.logsumexp(joint, axis=-2), axis=-2).sum(axis=-1, dtype="float64")
+        return log_likelihood(values, data)
 
     def likelihood(self, x: Array) -> Array:
-        """Return the log-likelihood at some coordinates, in single precision if it is large."""
-        if self.size < _WORTH_SINGLE:
-            return super().likelihood(x)
+        """Return the log-likelihood at some coordinates, on the nodes that the gradient uses."""
         with np.errstate(all="ignore"):
-            return self.log_likelihood(with_row_axis(self.unsorted_values(x)), self._single_data)
+            return log_likelihood(with_row_axis(self.unsorted_values(x)), self._quick_data)
 
     @cached_property
-    def _single_data(self) -> Data:
-        return in_single_precision(self.data(self._quick_rows) | self._constants)
+    def _quick_data(self) -> Data:
+        return self.data(self._quick_rows) | self._constants
 
     @classmethod
     def log_rows(cls, values: dict[str, Any], data: Data) -> Any:
