@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 import pytensor
 from common import ROOT
-from samples import sloping, vane, vanes
+from samples import sloping, vane
 from speed_of_default import with_empty_caches
 from speed_of_models import recall_trials
 from timing import Row, faster, medians, seconds
@@ -18,7 +18,6 @@ import bayescirc as bc
 from bayescirc.inference import autodiff
 from bayescirc.models.regression import effects
 from bayescirc.models.sample import model as sample_model
-from bayescirc.models.sensors import densities as sensors_densities
 from bayescirc.models.series.model import SeriesModel
 
 
@@ -57,12 +56,6 @@ def rows() -> Iterator[Row]:
     walk = partial(bc.fit_series, vane(15_000), unit="degrees", seed=1)
     ours, theirs = medians(walk, without(SeriesModel, "draws_at_once", 1, walk), rounds=1)
     yield faster("a forward pass for many draws, 15,000 readings", ours, "for each", theirs)
-
-    mast = partial(bc.fit_sensors, *vanes(5, 1000), unit="degrees", seed=1)
-    ours, theirs = medians(
-        mast, without(sensors_densities, "_WORTH_SINGLE", np.inf, mast), rounds=1
-    )
-    yield faster("single precision, a posterior of five sensors", ours, "double", theirs)
 
     large = partial(bc.fit, np.random.default_rng(0).vonmises(1, 10, 1900), "cVM", seed=1)
     ours, theirs = medians(large, without(sample_model, "_WORTH_COMPRESSING", np.inf, large))

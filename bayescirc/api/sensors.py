@@ -182,7 +182,7 @@ def fit_sensors(
     )
     count = 0 if readings.sensor is None else len(readings.sensor.categories)
     if method == "posterior" and progressbar and count > _SLOW_SENSORS:
-        announce('a posterior takes about a second for each sensor; the method "ml" is quicker')
+        announce('a posterior takes a second or two for each sensor; the method "ml" is quicker')
     return plan.run_and_warn(readings)
 
 

@@ -16,8 +16,6 @@ from bayescirc.models.parameters import take
 # How well the sound sensors agree at a time step, with the weights in the prior. From each to the
 # next the variance grows by eta, as it does from a regular reading to a mild one.
 AGREEMENTS = {"close": 6.0, "loose": 2.5, "poor": 1.0}
-# With more terms than this, single precision saves time, and more so with more sensors.
-_WORTH_SINGLE = 20_000
 
 
 def densities(values: dict[str, Any], data: Data) -> dict[str, Any]:
@@ -40,15 +38,9 @@ def densities(values: dict[str, Any], data: Data) -> dict[str, Any]:
     variance = widenings[..., None, None] * variance[..., None, :, :] + data["rounding"]
     kappa = 1 / variance[..., None, :]
     mild, gross = (values[name][..., None, None, None] for name in ("delta_c", "delta_u"))
-    # The large arrays keep the precision of the data, which may be single.
-    expected, kappa, log_peak, mild, gross = (
-        part.astype(data["from_nodes"].dtype)
-        for part in (expected, kappa, VON_MISES.logp(0.0, kappa), mild, gross)
-    )
     errors = data["from_nodes"] - expected[..., None, :, None, :]
-    fall = 2 * kappa * xp.square(xp.sin(errors / 2))
     # The floor keeps exp off its slow path for underflow; the uniform outweighs it by far.
-    each = xp.exp(xp.maximum(log_peak - fall, -60.0))
+    each = xp.exp(xp.maximum(VON_MISES.logp(errors, kappa), -60.0))
     return {
         "regular": (1 - mild - gross) * each[..., :-1, :, :, :],
         "mild": mild * each[..., 1:, :, :, :],
@@ -59,23 +51,11 @@ def densities(values: dict[str, Any], data: Data) -> dict[str, Any]:
 def log_joint(total: Any, values: dict[str, Any], data: Data) -> Any:
     """Return the joint log-density of readings and latents: (agreement, node, time step)."""
     of_readings = (xp.log(total) * data["is_present"][:, None]).sum(axis=-3)
-    log_shares = xp.log(values["share"]).astype(of_readings.dtype)
-    return of_readings + log_shares[..., None, None] + data["log_weights"]
-
-
-def log_likelihood(values: dict[str, Any], data: Data) -> Any:
-    """Integrate out each time step's true direction and agreement, and sum the logarithms."""
-    if not xp.is_symbolic(values["sd"]) and data["from_nodes"].size >= _WORTH_SINGLE:
-        data = _in_single_precision(data)
-    regular, mild, gross = densities(values, data).values()
-    joint = log_joint(regular + mild + gross, values, data)
-    return xp.logsumexp(xp.logsumexp(joint, axis=-2), axis=-2).sum(axis=-1, dtype="float64")
+    return of_readings + xp.log(values["share"])[..., None, None] + data["log_weights"]
 
 
 def log_components(values: dict[str, Any], data: Data) -> dict[str, Any]:
     """Return each label's log share times density, given the time step's other readings."""
-    if len(values["sd"]) > 1:  # the draws' Monte Carlo error far exceeds the rounding
-        data = _in_single_precision(data)
     found: dict[str, list[Array]] = {label: [] for label in LABELS}
     is_present = data["is_present"] > 0
     for draw in range(len(values["sd"])):
@@ -89,10 +69,4 @@ def log_components(values: dict[str, Any], data: Data) -> dict[str, Any]:
             # Sum over the agreements (a) and nodes (q), for each sensor (j) and time step (n).
             own = np.einsum("ajqn,ajqn->jn", of_others, np.broadcast_to(part, of_others.shape))
             found[label].append((own / whole)[is_present])
-    return {label: xp.log_share(np.array(each, float)) for label, each in found.items()}
-
-
-def _in_single_precision(data: Data) -> Data:
-    """Return the data with their large arrays in single precision."""
-    large = ("from_nodes", "is_present", "log_weights")
-    return data | {name: data[name].astype(np.float32) for name in large}
+    return {label: xp.log_share(np.array(each)) for label, each in found.items()}

@@ -30,13 +30,7 @@ from bayescirc.models.parameters import (
     with_row_axis,
 )
 from bayescirc.models.sensors.consensus import circular_median
-from bayescirc.models.sensors.densities import (
-    AGREEMENTS,
-    densities,
-    log_components,
-    log_joint,
-    log_likelihood,
-)
+from bayescirc.models.sensors.densities import AGREEMENTS, densities, log_components, log_joint
 from bayescirc.models.sensors.many import are_many, curvature_of_many, with_few_nodes
 from bayescirc.models.sensors.prepared import PreparedSensors
 from bayescirc.models.sensors.time_steps import TimeSteps
@@ -175,12 +169,14 @@ class SensorsModel(Model):
     @classmethod
     def log_likelihood(cls, values: dict[str, Any], data: Data) -> Any:
         """Integrate out each time step's true direction and agreement, and sum the logarithms."""
-        return log_likelihood(values, data)
+        regular, mild, gross = densities(values, data).values()
+        joint = log_joint(regular + mild + gross, values, data)
+        return xp.logsumexp(xp.logsumexp(joint, axis=-2), axis=-2).sum(axis=-1)
 
     def likelihood(self, x: Array) -> Array:
         """Return the log-likelihood at some coordinates, on the nodes that the gradient uses."""
         with np.errstate(all="ignore"):
-            return log_likelihood(with_row_axis(self.unsorted_values(x)), self._quick_data)
+            return self.log_likelihood(with_row_axis(self.unsorted_values(x)), self._quick_data)
 
     @cached_property
     def _quick_data(self) -> Data:
