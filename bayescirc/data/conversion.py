@@ -92,10 +92,27 @@ def _differences_in_source(new: Angles, fitted: Angles) -> list[str]:
 def as_frame(table: Any, function: str) -> pd.DataFrame:
     """Take a pandas DataFrame, or any table that converts to one, such as polars'."""
     frame = table.to_pandas() if hasattr(table, "to_pandas") else table
-    frame = pd.DataFrame(frame) if isinstance(frame, dict) else frame
+    if isinstance(frame, dict):
+        frame = _frame_of_columns(frame)
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{function} takes a DataFrame, not {type(table).__name__}.")
     return frame
+
+
+def _frame_of_columns(columns: dict[Any, Any]) -> pd.DataFrame:
+    """Make a table of a dict, or say why it is none."""
+    for name, column in columns.items():
+        if isinstance(column, Points):
+            raise InputError(
+                f"The column {name!r} is {type(column).__name__}, but a table holds plain numbers. "
+                "Give np.asarray of it, and state its unit."
+            )
+    try:
+        return pd.DataFrame(columns)
+    except ValueError as error:
+        raise InputError(
+            f"The dict makes no table ({error}). Give each name a column of the same length."
+        ) from error
 
 
 def convert(data: Any, unit: Any, missing: Any) -> tuple[Angles, bool]:

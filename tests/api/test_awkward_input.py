@@ -160,3 +160,15 @@ def test_one_chain_can_pass_the_convergence_checks():
 
 def test_no_direction_at_all_is_a_boundary():
     assert warns_of(bc.fit([0] * 20 + [180] * 20, "VM", "ml", unit="degrees"), "kappa = 0")
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"y": bc.Angles([1, 2, 3], "degrees"), "x": [1, 2, 4]}, "'y' is Angles.*state its unit"),
+        ({"y": [1, 2, 3], "x": [1, 2]}, "same length"),
+    ],
+)
+def test_a_dict_that_makes_no_table_is_refused_by_cause(columns, cause):
+    with pytest.raises(bc.InputError, match=cause):
+        bc.regress("y ~ x", columns)
