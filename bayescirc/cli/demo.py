@@ -10,9 +10,9 @@ import pandas as pd
 from bayescirc import datasets
 from bayescirc.api.comparison import compare, compare_fits
 from bayescirc.api.fitting import fit
-from bayescirc.cli.showing import counts_of, show
+from bayescirc.cli.showing import show
 from bayescirc.core.progress import announce
-from bayescirc.output.display import Digest
+from bayescirc.output.display import Digest, counts_of
 from bayescirc.results.sensitivity import describe
 
 # From Punzo, Bekker, Otto, Nagar and Tortora, "Modelling and detecting mild and gross anomalies in

@@ -16,7 +16,7 @@ from bayescirc.cli.options import worded
 from bayescirc.core.errors import FitWarning, for_console
 from bayescirc.data.angles import Angles
 from bayescirc.data.directions import Directions
-from bayescirc.output.display import Digest, warnings_text
+from bayescirc.output.display import Digest, counts_of, warnings_text
 from bayescirc.output.ranking import most_anomalous
 
 _ROWS_SHOWN = 8
@@ -62,18 +62,6 @@ def conclude(
         print(f"Wrote {path}")
     if not (arguments.out or arguments.report or arguments.fit):
         print("For each row's label, add --out labels.csv; for plots, --report report.html.")
-
-
-def counts_of(labels: pd.DataFrame) -> str:
-    """Describe how many rows have each label."""
-    counts = labels["label"].value_counts(sort=False).to_dict()
-    unlabelled = labels["label"].isna().sum()
-    if unlabelled:
-        counts["without a label"] = unlabelled
-    text = ", ".join(f"{count} {name}" for name, count in counts.items())
-    if "uncertain" in labels:
-        text += f" ({labels['uncertain'].sum()} uncertain in all)"
-    return text
 
 
 def introduce(angles: Angles | Directions, warnings: list[str]) -> list[str]:

@@ -37,6 +37,18 @@ _MEANINGS = {
 }
 
 
+def counts_of(labels: pd.DataFrame) -> str:
+    """Describe how many rows have each label."""
+    counts = labels["label"].value_counts(sort=False).to_dict()
+    unlabelled = labels["label"].isna().sum()
+    if unlabelled:
+        counts["without a label"] = unlabelled
+    text = ", ".join(f"{count} {name}" for name, count in counts.items())
+    if "uncertain" in labels:
+        text += f" ({labels['uncertain'].sum()} uncertain in all)"
+    return text
+
+
 def format_table(table: pd.DataFrame) -> pd.DataFrame:
     """Turn the cells into text, with as many digits as each is worth."""
     names = [str(column[-1] if isinstance(column, tuple) else column) for column in table.columns]
@@ -162,8 +174,12 @@ class Displayed:
         """
         raise NotImplementedError
 
+    def _printed(self) -> Digest:
+        """Return the digest as Python shows it."""
+        return self.digest()
+
     def __repr__(self) -> str:
-        return for_console(self.digest().text())
+        return for_console(self._printed().text())
 
     def _repr_html_(self) -> str:
-        return self.digest().html()
+        return self._printed().html()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -17,7 +18,7 @@ from bayescirc.inference.options import model_weights
 from bayescirc.models.base import Problem
 from bayescirc.models.formula.covariates import column_of
 from bayescirc.models.prior_summary import prior_table
-from bayescirc.output.display import Displayed
+from bayescirc.output.display import Digest, Displayed, counts_of
 from bayescirc.results.checks import FitChecks
 from bayescirc.results.sensitivity import alternatives, describe, spread_of, under_priors
 from bayescirc.results.summary import FitSummary, in_summary_order
@@ -32,6 +33,9 @@ __all__ = ["FIT_CLASSES", "Fit", "in_summary_order"]
 FIT_CLASSES: dict[tuple[type[Problem], bool], type[Fit]] = {}
 # A rounding grid with a smaller share of the rows would print as 0%.
 _MIN_SHARE_SHOWN = 0.005
+
+# Printing a larger fit would have to wait for its labels.
+_MOST_ROWS_COUNTED = 100_000
 
 
 class Fit(FitSummary, FitChecks, Displayed):
@@ -143,6 +147,13 @@ class Fit(FitSummary, FitChecks, Displayed):
         given = {name: column.array.copy() for name, column in points.table.items()}
         columns = given | self._classifier.columns(table, fdr) | extras
         return pd.DataFrame(columns, index=points.index, copy=False)
+
+    def _printed(self) -> Digest:
+        digest = self.digest()
+        if self.n > _MOST_ROWS_COUNTED:
+            return digest
+        counts = f"Labels, by .classify(): {counts_of(self.classify())}"
+        return replace(digest, lines=[*digest.lines[:1], counts, *digest.lines[1:]])
 
     def flags(self) -> pd.Series:
         """Give each row its QARTOD code: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing.

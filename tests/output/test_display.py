@@ -36,3 +36,12 @@ def test_a_printed_regression_says_what_its_slopes_are_in(link, unit):
     x = np.linspace(-1, 1, 40)
     frame = pd.DataFrame({"x": x, "y": np.random.default_rng(0).normal(90 + 30 * x, 5)})
     assert unit in bc.regress("y ~ x", frame, "VM", "ml", link=link, unit="degrees").digest().text()
+
+
+@pytest.mark.parametrize(("most", "is_counted"), [(310, True), (309, False)])
+def test_printing_counts_the_labels_unless_that_would_be_slow(wind, monkeypatch, most, is_counted):
+    monkeypatch.setattr("bayescirc.results.base._MOST_ROWS_COUNTED", most)
+    fit = bc.fit(wind, "uVM", "ml")
+    gross = (fit.classify()["label"] == "gross").sum()
+    for text in (repr(fit), fit._repr_html_()):
+        assert (f"{310 - gross} regular, 0 mild, {gross} gross" in text) == is_counted
