@@ -54,7 +54,8 @@ def sample_posteriors(
 ) -> list[Posterior]:
     """Sample each model's posterior, and estimate its evidence.
 
-    A model that has weight and fails the convergence checks is sampled again with more effort.
+    A model that has weight and fails the convergence checks is sampled again with more effort,
+    unless the user has set how much to spend.
 
     Parameters
     ----------
@@ -94,7 +95,7 @@ def sample_posteriors(
                 bar.update()
         weights = model_weights([sampler.result.log_evidence for sampler in samplers])
         weighty = [samplers[i] for i in np.flatnonzero(weights >= NEGLIGIBLE_WEIGHT * 0.8)]
-        doubtful = [sampler for sampler in weighty if sampler.result.warnings]
+        doubtful = [each for each in weighty if each.result.warnings and each.may_try_again]
         on_threads(_ModelSampler.mend_by_importance, doubtful, if_=are_cheap)
         for sampler in doubtful:
             sampler.mend_by_nuts()
@@ -120,7 +121,8 @@ class _ModelSampler:
         usual = _USUAL._replace(draws=min([_USUAL.draws, *fewer]))._replace(**user_settings)
         # The attempts that are left, by each sampler.
         self._by_importance, self._by_nuts = [usual], [usual]
-        if not user_settings:
+        self.may_try_again = not user_settings
+        if self.may_try_again:
             self._by_importance += [usual._replace(draws=2 * usual.draws)] * _MOST_EXTENSIONS
             self._by_nuts.append(_CAREFUL._replace(draws=3 * usual.draws))
             if is_behind and not options.thorough:

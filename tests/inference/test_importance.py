@@ -89,6 +89,11 @@ def test_a_failed_check_adds_to_the_draws_so_far(wind):
     assert starts.call_count == 1 and calls[-1] == (4, 2000) and not warns_of(fit, "Sampling")
 
 
+def test_too_few_draws_that_were_asked_for_get_a_warning_and_no_second_run(wind):
+    fit = bc.fit(wind, "uVM", seed=0, draws=50)
+    assert warns_of(fit, "effective sample size") and fit.idata.posterior.sizes["draw"] == 50
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_narrow_reference_under_a_large_mild_share_is_reached(seed):

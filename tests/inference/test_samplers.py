@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import bayescirc as bc
 from bayescirc.core import compat
-from bayescirc.inference import importance, nuts, posterior
+from bayescirc.inference import nuts, posterior
 from bayescirc.inference.optimiser import Optimiser
 from bayescirc.inference.proposal import Proposal
 from bayescirc.inference.transform import CircleTransform
@@ -67,7 +67,7 @@ def test_the_compiled_density_with_parts_switched_off_is_the_smaller_models(wind
 
 @pytest.mark.slow
 def test_nuts_takes_over_where_the_weights_fail_their_check(wind, monkeypatch):
-    monkeypatch.setattr(importance.compat, "pareto_k", lambda logs: 0.9)
+    monkeypatch.setattr(compat, "pareto_k", lambda logs: 0.9)
     assert is_by_nuts(bc.fit(wind, "uVM", seed=1))
 
 
